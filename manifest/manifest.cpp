@@ -1,0 +1,69 @@
+#include <algorithm>
+
+#include <aofkit/core/error.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/text.h>
+#include <aofkit/manifest/manifest.h>
+
+namespace aofkit {
+namespace {
+
+auto has_key(std::string_view key) {
+  return [key](const auto& pair) { return equals_ignoring_case(pair.first, key); };
+}
+
+void append_comments(std::string& out, const std::vector<std::string>& comments) {
+  for (const std::string& comment : comments) out += comment + '\n';
+}
+
+}  // namespace
+
+std::string_view to_string(PartType type) {
+  if (type == PartType::base) return "base";
+  return type == PartType::history ? "history" : "incr";
+}
+
+std::string_view to_string(PartFormat format) { return format == PartFormat::rdb ? "rdb" : "aof"; }
+
+std::optional<std::string> Entry::get(std::string_view key) const {
+  const auto found = std::find_if(extra.rbegin(), extra.rend(), has_key(key));
+  if (found == extra.rend()) return std::nullopt;
+  return found->second;
+}
+
+void Entry::set(std::string_view key, std::string value) {
+  erase(key);
+  extra.emplace_back(key, std::move(value));
+}
+
+void Entry::erase(std::string_view key) { std::erase_if(extra, has_key(key)); }
+
+bool Manifest::lists(std::string_view file) const {
+  bool found = false;
+  for_each([&](const Entry& entry, PartType /*type*/) { found = found || entry.file == file; });
+  return found;
+}
+
+std::string write_manifest(const Manifest& manifest) {
+  std::string out;
+  manifest.for_each([&out](const Entry& entry, PartType type) {
+    append_comments(out, entry.comments);
+    out += fmt::format("file {} seq {} type {}", config_word(entry.file), entry.seq,
+                       to_string(type).front());
+    for (const auto& [key, value] : entry.extra) {
+      out += fmt::format(" {} {}", config_word(key), config_word(value));
+    }
+    out += '\n';
+  });
+  append_comments(out, manifest.closing_comments);
+
+  std::string obstacle = "a key or comment would change its meaning";
+  try {
+    if (parse_manifest(out) == manifest) return out;
+  } catch (const Error& error) {
+    obstacle = error.what();
+  }
+  throw Error(ErrorKind::refused, "this manifest cannot be written for a server: " + obstacle);
+}
+
+}  // namespace aofkit
