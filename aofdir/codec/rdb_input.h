@@ -1,0 +1,77 @@
+#pragma once
+
+#include <aofkit/aofdir/codec/crc64.h>
+#include <aofkit/aofdir/codec/read_window.h>
+
+namespace aofkit {
+
+/// Ends a walk. It never leaves the walker, which turns it into a verdict.
+struct RdbFault : std::runtime_error {
+  enum class Kind { broken, unknown };
+
+  RdbFault(Kind fault_kind, const std::string& what) : std::runtime_error(what), kind(fault_kind) {}
+
+  Kind kind;
+};
+
+/// Reads an RDB's primitives in order, and sums the bytes as they pass.
+class RdbInput {
+ public:
+  RdbInput(const File& file, Offset end, const Progress& progress)
+      : window_(file, {Offset{0}, end}), progress_(progress) {}
+
+  std::uint8_t byte() {
+    if (at_ == end_) refill();
+    return static_cast<std::uint8_t>(*at_++);
+  }
+
+  void skip(ByteCount count) {
+    if (count > static_cast<ByteCount>(end_ - at_)) return skip_across_windows(count);
+    at_ += count;
+  }
+
+  std::uint64_t length() {
+    const std::uint8_t first = byte();
+    return first < kFirstLongLength ? first : long_length(first);
+  }
+
+  void skip_string() {
+    const std::uint8_t first = byte();
+    if (first < kFirstLongLength) return skip(first);
+    if (first != kCompressedString) return skip_long_string(first);
+    const std::uint64_t stored_size = length();
+    length();
+    skip(stored_size);
+  }
+
+  /// Consumes a string, and returns up to its first 64 bytes. Of a compressed one, that is as many
+  /// as were stored as they are.
+  std::string string_head();
+
+  std::uint64_t little_endian(unsigned size);
+
+  [[nodiscard]] Offset offset() const { return start_ + static_cast<ByteCount>(at_ - begin_); }
+  /// Of all that has been consumed.
+  [[nodiscard]] Crc64 crc() const { return Crc64{crc_}.add({begin_, at_}); }
+
+ private:
+  static constexpr std::uint8_t kFirstLongLength = 0x40;
+  static constexpr std::uint8_t kFirstEncodedString = 0xC0;
+  static constexpr std::uint8_t kCompressedString = 0xC3;
+
+  void refill();
+  void skip_across_windows(ByteCount count);
+  std::uint64_t long_length(std::uint8_t first);
+  void skip_long_string(std::uint8_t first);
+  std::string head_of_bytes(ByteCount wanted, ByteCount size);
+
+  ReadWindow window_;
+  const Progress& progress_;
+  Offset start_;
+  const char* begin_ = nullptr;
+  const char* at_ = nullptr;
+  const char* end_ = nullptr;
+  Crc64 crc_;
+};
+
+}  // namespace aofkit

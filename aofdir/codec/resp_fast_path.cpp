@@ -1,0 +1,128 @@
+// Whole commands, read a machine word at a time.
+
+#include <bit>
+#include <cstring>
+
+#include <aofkit/aofdir/codec/resp_scanner.h>
+
+namespace aofkit {
+namespace {
+
+/// Every load is of 8 bytes, and a number's line of up to 8 digits takes 11.
+constexpr std::ptrdiff_t kLookAhead = 16;
+
+/// Up to 8 characters, the first in the lowest byte.
+constexpr std::uint64_t packed(std::string_view text) {
+  std::uint64_t word = 0;
+  for (std::size_t i = text.size(); i-- > 0;)
+    word = word << 8U | static_cast<unsigned char>(text[i]);
+  return word;
+}
+
+inline std::uint64_t load(const char* at) {
+  std::uint64_t word = 0;
+  std::memcpy(&word, at, sizeof word);
+  return std::endian::native == std::endian::little ? word : __builtin_bswap64(word);
+}
+
+inline bool is_crlf(const char* at) { return (load(at) & 0xFFFFU) == packed("\r\n"); }
+
+/// Reads `<Mark><digits>CRLF`. Returns where it ends, or null.
+template <char Mark>
+inline const char* read_number(const char* at, std::uint64_t& number) {
+  // XOR with the expected shape leaves the digits' values, and zero everywhere else.
+  const std::uint64_t word = load(at);
+  const auto one = static_cast<std::uint32_t>(word ^ (packed("0\r\n") << 8U | Mark));
+  number = std::rotr(one, 8);
+  if (number <= 9) return at + 4;
+
+  const std::uint64_t two = word ^ (packed("00\r\n") << 8U | Mark);
+  const std::uint64_t tens = (two >> 8U) & 0xFFU;
+  const std::uint64_t ones = (two >> 16U) & 0xFFU;
+  number = tens * 10 + ones;
+  if ((two & 0xFF'FF00'00FFU) == 0 && tens <= 9 && ones <= 9) return at + 5;
+
+  if (*at != Mark) return nullptr;
+  const char* digit = at + 1;
+  for (number = 0; digit < at + 8 && *digit >= '0' && *digit <= '9'; ++digit) {
+    number = number * 10 + static_cast<std::uint64_t>(*digit - '0');
+  }
+  return digit > at + 1 && is_crlf(digit) ? digit + 2 : nullptr;
+}
+
+/// Reads one word that ends at or before `limit`. Returns where it ends, or null.
+inline const char* read_word(const char* at, const char* limit, std::string_view& word) {
+  std::uint64_t size = 0;
+  at = read_number<'$'>(at, size);
+  if (at == nullptr || static_cast<std::ptrdiff_t>(size) + 2 > limit - at) return nullptr;
+  word = {at, size};
+  return is_crlf(at + size) ? at + size + 2 : nullptr;
+}
+
+struct WholeCommand {
+  std::uint64_t words = 0;
+  std::string_view name;
+  std::string_view argument;
+};
+
+inline const char* read_command(const char* at, const char* limit, WholeCommand& command) {
+  at = read_number<'*'>(at, command.words);
+  if (at == nullptr || at > limit || command.words == 0) return nullptr;
+  at = read_word(at, limit, command.name);
+  if (at == nullptr || command.words == 1) return at;
+  at = read_word(at, limit, command.argument);
+  std::string_view later;
+  for (std::uint64_t left = command.words - 2; left > 0 && at != nullptr; --left) {
+    at = read_word(at, limit, later);
+  }
+  return at;
+}
+
+/// True for MULTI, EXEC and SELECT in any case, and for few other commands.
+inline bool may_steer(const WholeCommand& command) {
+  if (command.words > 2 && command.name.size() == 3) return false;
+  const std::uint64_t start = (load(command.name.data()) | packed("    ")) & 0xFFFF'FFFFU;
+  return start == packed("mult") || start == packed("exec") || start == packed("sele");
+}
+
+}  // namespace
+
+bool RespScanner::take_whole_command(std::string_view& input) {
+  if (std::ssize(input) <= kLookAhead) return false;
+  WholeCommand command;
+  const char* const end = read_command(input.data(), input.end() - kLookAhead, command);
+  if (end == nullptr) return false;
+  record_.kind = RecordKind::command;
+  record_.words = command.words;
+  record_.name = command.name.substr(0, kWordHeadSize);
+  record_.argument = command.argument.substr(0, kWordHeadSize);
+  record_.bytes = {input.data(), end};
+  record_.begin = offset_;
+  record_.end = offset_ += record_.bytes.size();
+  if (may_steer(command)) classify_command();
+  input.remove_prefix(record_.bytes.size());
+  return true;
+}
+
+PlainRun RespScanner::skip_plain(std::string_view& input) {
+  if (!at_boundary() || std::ssize(input) <= kLookAhead) return {};
+  const char* const limit = input.end() - kLookAhead;
+  const char* at = input.data();
+  const char* last = at;
+  std::uint64_t commands = 0;
+  std::uint64_t words = 0;
+  for (;;) {
+    WholeCommand command;
+    const char* const end = read_command(at, limit, command);
+    if (end == nullptr || may_steer(command)) break;
+    last = std::exchange(at, end);
+    ++commands;
+    words += command.words;
+  }
+  const Offset last_begin = offset_ + static_cast<ByteCount>(last - input.data());
+  offset_ += static_cast<ByteCount>(at - input.data());
+  input = {at, input.end()};
+  return {commands, words, last_begin, offset_};
+}
+
+}  // namespace aofkit

@@ -1,0 +1,29 @@
+#pragma once
+
+// Telling what a path holds, from names and first bytes.
+
+#include <aofkit/aofdir/location.h>
+
+namespace aofkit {
+
+inline constexpr std::string_view kDefaultAofName = "appendonly.aof";
+inline constexpr std::string_view kDefaultAofDirName = "appendonlydir";
+inline constexpr std::string_view kSavedFolderName = "aofkit-saved";
+
+/// Where bytes that were cut from an AOF are kept.
+inline Path default_saved_root(const Location& location) {
+  return location.dir / std::string{kSavedFolderName};
+}
+
+enum class FileRole { manifest, redis_conf, data };
+
+FileRole role_of_file(FileSystem& files, const Path& path);
+
+/// The `appendfilename` of each multi-part AOF whose manifest or parts lie in `folder`.
+std::vector<std::string> aof_names_in(FileSystem& files, const Path& folder);
+
+/// Every AOF of a server with this `dir` that fits `wanted`. Single files count only where there
+/// is no multi-part AOF.
+std::vector<Names> aofs_under(FileSystem& files, const Path& dir, const Names& wanted);
+
+}  // namespace aofkit

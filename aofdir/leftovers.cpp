@@ -1,0 +1,92 @@
+#include <algorithm>
+
+#include <aofkit/aofdir/examine.h>
+#include <aofkit/aofdir/leftovers.h>
+#include <aofkit/core/format.h>
+#include <aofkit/manifest/names.h>
+
+namespace aofkit {
+namespace {
+
+constexpr auto kDeadAfter = std::chrono::minutes{10};
+
+/// Only small files are read: a larger one is taken to hold data.
+bool holds_no_data(const Part& part) {
+  if (!part.info || part.size() > 4 * kKiB) return false;
+  const Examination found = examine(part);
+  const bool rdb_is_empty = !found.rdb || (found.rdb->keys == 0 && found.rdb->functions == 0 &&
+                                           found.rdb->problem.empty());
+  return rdb_is_empty && found.is_sound() && found.commands == 0;
+}
+
+bool dump_has_data(FileSystem& files, Location location) {
+  if (!is_regular_file(files, location.rdb_file)) return false;
+  location.only_file = location.rdb_file;
+  bool is_empty = false;
+  attempt([&] { is_empty = holds_no_data(View::pin(files, location).parts.front()); });
+  return !is_empty;
+}
+
+}  // namespace
+
+std::vector<TempFile> unused_temp_files(FileSystem& files, const View& view) {
+  const Location& location = view.location;
+  std::vector<TempFile> found;
+  for (const Path& folder : {location.dir, location.aof_dir}) {
+    std::vector<std::string> names;
+    // An AOF directory can be mounted on its own, under a parent that is closed to us.
+    attempt([&] { names = files.list(folder); });
+    for (const std::string& name : names) {
+      const Path path = folder / name;
+      if (!is_temp_name(name, location.name) || view.manifest.lists(name) ||
+          path == location.only_file)
+        continue;
+      const auto info = files.info(path);
+      if (info && info->kind == FileKind::regular && !info->is_symlink &&
+          files.is_open(path, Access::any) != Answer::yes) {
+        found.push_back({path, *info});
+      }
+    }
+  }
+  return found;
+}
+
+std::vector<TempFile> dead_temp_files(FileSystem& files, const View& view, Instant now) {
+  std::vector<TempFile> found = unused_temp_files(files, view);
+  std::erase_if(found,
+                [now](const TempFile& file) { return now - file.info.modified < kDeadAfter; });
+  return found;
+}
+
+std::vector<IgnoredFile> ignored_files(FileSystem& files, const View& view) {
+  const Location& location = view.location;
+  std::vector<IgnoredFile> found;
+  if (view.layout == Layout::multi_part && !view.parts.empty() &&
+      is_regular_file(files, location.legacy_file())) {
+    found.push_back(
+        {location.legacy_file(),
+         fmt::format(
+             "a server will silently ignore this single-file AOF, because {} already lists parts",
+             location.manifest.filename()),
+         fmt::format(
+             "if the single file is the one to load, move {} away and run: aofctl upgrade {}",
+             shell_word(location.aof_dir.string()), location.arguments)});
+  }
+  const bool lists_all = !view.parts.empty() || (view.unlisted.empty() && !view.manifest_error);
+  if (!location.only_file && lists_all && dump_has_data(files, location) &&
+      std::ranges::all_of(view.parts, holds_no_data)) {
+    const std::string upgrade = fmt::format("aofctl upgrade {} --from-rdb", location.arguments);
+    const Path& empty_aof =
+        view.layout == Layout::legacy ? view.parts.front().path : location.aof_dir;
+    found.push_back({location.rdb_file,
+                     "with 'appendonly yes' a server will silently ignore this snapshot, start "
+                     "empty, and overwrite it at its next save",
+                     view.layout == Layout::rdb_only
+                         ? upgrade
+                         : fmt::format("to load it, move {} away and run: {}",
+                                       shell_word(empty_aof.string()), upgrade)});
+  }
+  return found;
+}
+
+}  // namespace aofkit

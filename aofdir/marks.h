@@ -1,0 +1,41 @@
+#pragma once
+
+// The annotations that aofd adds to an archive's incrs. docs/archive-format.md has their grammar.
+
+#include <aofkit/aofdir/codec/crc64.h>
+#include <aofkit/aofdir/codec/resp_scanner.h>
+
+namespace aofkit {
+
+inline constexpr std::string_view kBatchOpener = "#AK:batch\r\n";
+
+inline constexpr std::string_view kMarkOpener = "#AK:mark ";
+
+/// Closes a batch. The source's position thus reaches the disk with the commands that lead to it.
+struct Mark {
+  Offset at;  ///< Its own offset, which sets it apart from one that was copied in.
+  Crc64 crc;  ///< Of all of the file before it.
+  std::optional<Instant> through;  ///< The archive holds all that the source wrote until then.
+  std::string position;            ///< In the source's own terms. Empty if it cannot be resumed.
+};
+
+std::string encode_mark(const Mark& mark);
+std::optional<Mark> parse_mark(const Record& record);
+
+/// Says that the source wrote nothing more until then.
+std::string encode_idle(Instant through);
+std::optional<Instant> parse_idle(const Record& record);
+
+struct MarkScan {
+  std::optional<Mark>
+      last;    ///< The last mark whose CRC holds, with `through` moved on by idle notes.
+  Offset end;  ///< Of that mark and its idle notes.
+  Crc64 crc;   ///< Of the file up to `end`.
+  std::optional<UnixTime> last_stamp;  ///< Up to `end`.
+  bool has_commands = false;           ///< Up to `end`.
+  bool found_wrong_crc = false;        ///< The batch after `end` is not as it was written.
+};
+
+MarkScan scan_marks(const File& file, Offset end, const Progress& progress = {});
+
+}  // namespace aofkit

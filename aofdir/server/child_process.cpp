@@ -1,0 +1,78 @@
+#include <csignal>
+#include <cstdlib>
+
+#include <boost/filesystem/operations.hpp>
+#include <fcntl.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+
+#include <aofkit/aofdir/io/descriptor.h>
+#include <aofkit/aofdir/server/child_process.h>
+#include <aofkit/core/error.h>
+#include <aofkit/core/text.h>
+
+namespace aofkit {
+namespace {
+
+/// Between fork and exec, so only async-signal-safe calls.
+[[noreturn]] void become(char* const* argv, const char* folder, int output, pid_t parent) {
+  sigset_t none;
+  sigemptyset(&none);
+  const bool ready = ::prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && ::getppid() == parent &&
+                     ::setpgid(0, 0) == 0 && ::sigprocmask(SIG_SETMASK, &none, nullptr) == 0 &&
+                     ::chdir(folder) == 0 && ::dup2(output, STDOUT_FILENO) >= 0 &&
+                     ::dup2(output, STDERR_FILENO) >= 0;
+  if (ready) {
+    ::close_range(STDERR_FILENO + 1, ~0U, 0);
+    ::execv(argv[0], argv);
+  }
+  ::_exit(127);
+}
+
+bool is_program(const Path& path) {
+  boost::system::error_code ignored;
+  return boost::filesystem::is_regular_file(path, ignored) && ::access(path.c_str(), X_OK) == 0;
+}
+
+}  // namespace
+
+ChildProcess::ChildProcess(const Path& program, std::vector<std::string> arguments,
+                           const Path& folder, const Path& log) {
+  const Descriptor output{
+      ::open(log.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_APPEND | O_CLOEXEC, 0600)};
+  if (!output) throw Error::from_errno(errno, "create", log);
+  std::string name = program.string();
+  std::vector<char*> argv{name.data()};
+  for (std::string& argument : arguments) argv.push_back(argument.data());
+  argv.push_back(nullptr);
+
+  const pid_t parent = ::getpid();
+  id_ = ::fork();
+  if (id_ < 0) throw Error::from_errno(errno, "start", program);
+  if (id_ == 0) become(argv.data(), folder.c_str(), output.get(), parent);
+}
+
+ChildProcess::~ChildProcess() {
+  ::kill(id_, SIGKILL);
+  ::kill(-id_, SIGKILL);
+  uninterrupted([this] { return ::waitpid(id_, nullptr, 0); });
+}
+
+bool ChildProcess::has_ended() const {
+  // It is not reaped here, so that its id cannot pass to a stranger before the destructor's kill.
+  siginfo_t status{};
+  return ::waitid(P_PID, static_cast<id_t>(id_), &status, WEXITED | WNOHANG | WNOWAIT) != 0 ||
+         status.si_pid != 0;
+}
+
+Path find_program(const Path& name) {
+  if (name.has_parent_path()) return is_program(name) ? boost::filesystem::absolute(name) : Path{};
+  const char* const search_path = std::getenv("PATH");
+  for (const std::string_view folder : split(search_path == nullptr ? "" : search_path, ':')) {
+    const Path candidate = Path{std::string{folder}} / name;
+    if (!folder.empty() && is_program(candidate)) return boost::filesystem::absolute(candidate);
+  }
+  return {};
+}
+
+}  // namespace aofkit

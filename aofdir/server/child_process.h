@@ -1,0 +1,33 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include <sys/types.h>
+
+#include <aofkit/core/units.h>
+
+namespace aofkit {
+
+/// A program that we started. It is killed, with its own children, when this object goes; and by
+/// the kernel when the thread that started it ends.
+class ChildProcess {
+ public:
+  /// Runs in `folder`, with its output in the new file `log`.
+  ChildProcess(const Path& program, std::vector<std::string> arguments, const Path& folder,
+               const Path& log);
+  ChildProcess(const ChildProcess&) = delete;
+  ChildProcess& operator=(const ChildProcess&) = delete;
+  ~ChildProcess();
+
+  [[nodiscard]] bool has_ended() const;
+
+ private:
+  pid_t id_ = -1;
+};
+
+/// The absolute path of a program, looked up on PATH if it has no slash; or empty. Symlinks stay,
+/// since a server decides what to be by the name that it is started under.
+Path find_program(const Path& name);
+
+}  // namespace aofkit

@@ -1,0 +1,117 @@
+#include <span>
+
+#include <hiredis/hiredis.h>
+
+#include <aofkit/aofdir/codec/resp_writer.h>
+#include <aofkit/aofdir/server/client.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/text.h>
+
+namespace aofkit {
+namespace {
+
+constexpr ByteCount kMaxReplySize = kMiB;
+constexpr std::size_t kMaxReplyItems = 1024;
+
+std::string text_of(const redisReply& reply) {
+  if (reply.type == REDIS_REPLY_INTEGER) return std::to_string(reply.integer);
+  return reply.str == nullptr ? std::string{} : std::string{reply.str, reply.len};
+}
+
+/// hiredis's reader, kept from sizing an array by whatever count the peer claims.
+class ReplyReader {
+ public:
+  ReplyReader() : reader_(redisReaderCreate(), redisReaderFree) {
+    if (!reader_) throw std::bad_alloc{};
+    guarded_ = *reader_->fn;
+    guarded_.createArray = [](const redisReadTask* task, auto count) -> void* {
+      const auto* const original = static_cast<redisReplyObjectFunctions*>(task->privdata);
+      return static_cast<std::size_t>(count) > kMaxReplyItems ? nullptr
+                                                              : original->createArray(task, count);
+    };
+    reader_->privdata = std::exchange(reader_->fn, &guarded_);
+  }
+
+  std::optional<Reply> take(std::string_view bytes, const Connection& connection) {
+    void* parsed = nullptr;
+    if (redisReaderFeed(reader_.get(), bytes.data(), bytes.size()) != REDIS_OK ||
+        redisReaderGetReply(reader_.get(), &parsed) != REDIS_OK) {
+      connection.fail(fmt::format("the reply is not Redis's protocol: it has {}",
+                                  config_word(bytes.substr(0, 40))));
+    }
+    if (parsed == nullptr) return std::nullopt;
+    const std::unique_ptr<redisReply, decltype(&freeReplyObject)> owned{
+        static_cast<redisReply*>(parsed), freeReplyObject};
+    Reply reply{.is_error = owned->type == REDIS_REPLY_ERROR, .text = text_of(*owned)};
+    for (const redisReply* item : std::span{owned->element, owned->elements}) {
+      reply.items.push_back(text_of(*item));
+    }
+    return reply;
+  }
+
+ private:
+  redisReplyObjectFunctions guarded_{};
+  std::unique_ptr<redisReader, decltype(&redisReaderFree)> reader_;
+};
+
+}  // namespace
+
+ServerInfo::ServerInfo(std::string_view reply) {
+  for (const std::string_view line : split(reply, '\n')) {
+    const std::size_t colon = line.find(':');
+    if (colon != std::string_view::npos)
+      fields_.emplace(line.substr(0, colon), trimmed(line.substr(colon + 1)));
+  }
+}
+
+std::string ServerInfo::text(const std::string& field) const {
+  const auto found = fields_.find(field);
+  return found == fields_.end() ? std::string{} : found->second;
+}
+
+std::int64_t ServerInfo::number(const std::string& field) const {
+  return parse_number<std::int64_t>(text(field)).value_or(0);
+}
+
+Client::Client(const Endpoint& endpoint, Duration timeout)
+    : connection_(endpoint, timeout), timeout_(timeout) {
+  if (endpoint.user.empty() && endpoint.password.empty()) return;
+  const Reply reply = endpoint.user.empty() ? call({"AUTH", endpoint.password})
+                                            : call({"AUTH", endpoint.user, endpoint.password});
+  // Only the error's code is shown: a server that does not know AUTH quotes its arguments back.
+  if (reply.is_error) {
+    connection_.fail(fmt::format("the server refused the user or password ({})",
+                                 printable(split(reply.text, ' ').front())));
+  }
+}
+
+Reply Client::call(std::initializer_list<std::string_view> words) {
+  connection_.send(encode_command(words));
+  const auto deadline = std::chrono::steady_clock::now() + timeout_;
+  ReplyReader reader;
+  for (ByteCount received = 0; received <= kMaxReplySize;) {
+    const auto left = std::chrono::ceil<Duration>(deadline - std::chrono::steady_clock::now());
+    const std::string_view bytes = left > Duration{} ? connection_.receive(left) : "";
+    if (bytes.empty())
+      connection_.fail(fmt::format("timed out waiting for the reply to {}", *words.begin()));
+    if (auto reply = reader.take(bytes, connection_)) return std::move(*reply);
+    received += bytes.size();
+  }
+  connection_.fail("the reply is larger than the limit of 1 MiB");
+}
+
+Reply Client::require(std::initializer_list<std::string_view> words) {
+  Reply reply = call(words);
+  if (reply.is_error) {
+    connection_.fail(
+        fmt::format("{} was refused: {}", *words.begin(), printable(reply.text.substr(0, 300))));
+  }
+  return reply;
+}
+
+std::optional<std::string> Client::config(std::string_view name) {
+  const Reply reply = call({"CONFIG", "GET", name});
+  return reply.items.size() == 2 ? std::optional{reply.items[1]} : std::nullopt;
+}
+
+}  // namespace aofkit

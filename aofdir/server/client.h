@@ -1,0 +1,53 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <vector>
+
+#include <aofkit/aofdir/server/connection.h>
+
+namespace aofkit {
+
+struct Reply {
+  bool is_error = false;
+  std::string text;                ///< A string, a status, an error's message or a number's digits.
+  std::vector<std::string> items;  ///< Of a flat array.
+};
+
+/// The fields of an `INFO` reply.
+class ServerInfo {
+ public:
+  explicit ServerInfo(std::string_view reply);
+
+  /// Empty, or 0, for a field that the server does not have.
+  [[nodiscard]] std::string text(const std::string& field) const;
+  [[nodiscard]] std::int64_t number(const std::string& field) const;
+  [[nodiscard]] bool flag(const std::string& field) const { return number(field) != 0; }
+
+ private:
+  std::map<std::string, std::string> fields_;
+};
+
+/// Requests and replies, one at a time, over a connection that is signed in.
+class Client {
+ public:
+  explicit Client(const Endpoint& endpoint, Duration timeout = std::chrono::seconds{5});
+
+  /// An error reply is returned. Silence, garbage or a reply above 1 MiB throws.
+  Reply call(std::initializer_list<std::string_view> words);
+  /// Here an error reply throws too.
+  Reply require(std::initializer_list<std::string_view> words);
+
+  ServerInfo info(std::string_view section) { return ServerInfo{require({"INFO", section}).text}; }
+
+  /// Nothing if the server does not say, as when `CONFIG` is disabled.
+  std::optional<std::string> config(std::string_view name);
+
+  Connection& connection() { return connection_; }
+
+ private:
+  Connection connection_;
+  Duration timeout_;
+};
+
+}  // namespace aofkit

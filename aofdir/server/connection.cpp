@@ -1,0 +1,174 @@
+#include <optional>
+#include <utility>
+
+#include <boost/asio/generic/stream_protocol.hpp>
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/ip/tcp.hpp>
+#include <boost/asio/local/stream_protocol.hpp>
+#include <boost/asio/ssl.hpp>
+#include <boost/asio/write.hpp>
+#include <fcntl.h>
+
+#include <aofkit/aofdir/server/connection.h>
+#include <aofkit/core/error.h>
+#include <aofkit/core/format.h>
+
+namespace aofkit {
+
+namespace asio = boost::asio;
+using ErrorCode = boost::system::error_code;
+using AnyProtocol = asio::generic::stream_protocol;
+
+class Connection::Socket {
+ public:
+  Socket(const Endpoint& endpoint, Duration timeout) : label_(endpoint.label()), timeout_(timeout) {
+    try {
+      connect(endpoint);
+      if (endpoint.transport == Endpoint::Transport::tls) start_tls(endpoint);
+    } catch (const boost::system::system_error& error) {
+      fail(fmt::format("cannot connect: {}", printable(error.what())));
+    }
+  }
+
+  void send(std::string_view bytes) {
+    const ErrorCode error = finish([&](auto done) {
+      on_stream([&](auto& stream) { asio::async_write(stream, asio::buffer(bytes), done); });
+    });
+    if (error) fail("cannot send: " + error.message());
+  }
+
+  std::string_view receive(Duration patience) {
+    // A read that outlasts the patience stays pending: TLS cannot safely cancel one.
+    if (!std::exchange(reading_, true)) {
+      on_stream([this](auto& stream) {
+        stream.async_read_some(asio::buffer(buffer_.get(), kBufferSize),
+                               [this](const ErrorCode& error, std::size_t size) {
+                                 read_result_ = error;
+                                 received_ = size;
+                               });
+      });
+    }
+    if (!run_until(read_result_, patience)) return {};
+    const ErrorCode error = *std::exchange(read_result_, std::nullopt);
+    reading_ = false;
+    if (error == asio::error::eof || error == asio::ssl::error::stream_truncated) {
+      fail("the server closed the connection");
+    }
+    if (error) fail("the connection was lost: " + error.message());
+    return {buffer_.get(), received_};
+  }
+
+  [[noreturn]] void fail(std::string_view cause) const {
+    throw Error(ErrorKind::failed, fmt::format("{}: {}", label_, cause));
+  }
+
+ private:
+  static constexpr std::size_t kBufferSize = 256 * kKiB;
+
+  template <class Use>
+  void on_stream(Use use) {
+    if (tls_) {
+      use(*tls_);
+    } else {
+      use(socket_);
+    }
+  }
+
+  bool run_until(const std::optional<ErrorCode>& result, Duration patience) {
+    const auto deadline = std::chrono::steady_clock::now() + patience;
+    io_.restart();
+    while (!result && (io_.poll_one() > 0 || io_.run_one_until(deadline) > 0)) {
+    }
+    return result.has_value();
+  }
+
+  /// Starts an operation and waits for it. One that times out is ended by closing the socket.
+  template <class Start>
+  ErrorCode finish(Start start) {
+    std::optional<ErrorCode> result;
+    start([&result](const ErrorCode& error, auto... /*size*/) { result = error; });
+    if (run_until(result, timeout_)) return *result;
+    ErrorCode ignored;
+    socket_.close(ignored);
+    io_.restart();
+    io_.run();
+    return asio::error::timed_out;
+  }
+
+  std::vector<AnyProtocol::endpoint> addresses_of(const Endpoint& endpoint) {
+    if (endpoint.transport == Endpoint::Transport::unix_socket) {
+      return {asio::local::stream_protocol::endpoint{endpoint.host}};
+    }
+    std::vector<AnyProtocol::endpoint> addresses;
+    for (const auto& entry :
+         asio::ip::tcp::resolver{io_}.resolve(endpoint.host, std::to_string(endpoint.port),
+                                              asio::ip::tcp::resolver::numeric_service)) {
+      addresses.emplace_back(entry.endpoint());
+    }
+    return addresses;
+  }
+
+  void connect(const Endpoint& endpoint) {
+    ErrorCode error = asio::error::host_not_found;
+    for (const AnyProtocol::endpoint& address : addresses_of(endpoint)) {
+      socket_ = AnyProtocol::socket{io_, address.protocol()};
+      ::fcntl(socket_.native_handle(), F_SETFD, FD_CLOEXEC);
+      error = finish([&](auto done) { socket_.async_connect(address, done); });
+      if (!error) break;
+    }
+    if (error) fail("cannot connect: " + error.message());
+    if (endpoint.transport != Endpoint::Transport::unix_socket) {
+      socket_.set_option(asio::ip::tcp::no_delay{true});
+    }
+  }
+
+  void start_tls(const Endpoint& endpoint) {
+    const TlsFiles& files = endpoint.tls;
+    asio::ssl::context& context = tls_context_.emplace(asio::ssl::context::tls_client);
+    if (files.ca_certificate.empty()) {
+      context.set_default_verify_paths();
+    } else {
+      context.load_verify_file(files.ca_certificate.string());
+    }
+    if (!files.certificate.empty()) {
+      context.use_certificate_chain_file(files.certificate.string());
+      context.use_private_key_file((files.key.empty() ? files.certificate : files.key).string(),
+                                   asio::ssl::context::pem);
+    }
+    std::string name = files.server_name.empty() ? endpoint.host : files.server_name;
+    tls_.emplace(socket_, context);
+    tls_->set_verify_mode(asio::ssl::verify_peer);
+    tls_->set_verify_callback(asio::ssl::host_name_verification{name});
+    SSL_ctrl(tls_->native_handle(), SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name,
+             name.data());
+    const ErrorCode error =
+        finish([this](auto done) { tls_->async_handshake(asio::ssl::stream_base::client, done); });
+    if (error) {
+      fail(fmt::format("the TLS handshake failed: {} (see --cacert, --cert and --sni)",
+                       error.message()));
+    }
+  }
+
+  std::string label_;
+  Duration timeout_;
+  std::unique_ptr<char[]> buffer_ = std::make_unique_for_overwrite<char[]>(kBufferSize);
+  bool reading_ = false;
+  std::optional<ErrorCode> read_result_;
+  std::size_t received_ = 0;
+  asio::io_context io_{1};
+  AnyProtocol::socket socket_{io_};
+  std::optional<asio::ssl::context> tls_context_;
+  std::optional<asio::ssl::stream<AnyProtocol::socket&>> tls_;
+};
+
+Connection::Connection(const Endpoint& endpoint, Duration timeout)
+    : socket_(std::make_unique<Socket>(endpoint, timeout)) {}
+Connection::Connection(Connection&&) noexcept = default;
+Connection& Connection::operator=(Connection&&) noexcept = default;
+Connection::~Connection() = default;
+
+void Connection::send(std::string_view bytes) { socket_->send(bytes); }
+std::string_view Connection::receive(Duration patience) { return socket_->receive(patience); }
+void Connection::fail(std::string_view cause) const { socket_->fail(cause); }
+
+}  // namespace aofkit

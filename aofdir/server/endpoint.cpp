@@ -1,0 +1,83 @@
+#include <aofkit/aofdir/server/endpoint.h>
+#include <aofkit/core/error.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/text.h>
+
+namespace aofkit {
+namespace {
+
+[[noreturn]] void reject_url(std::string_view cause) {
+  throw Error(ErrorKind::usage, fmt::format("the server's URL {}", cause),
+              {.advice = "write redis://[USER[:PASSWORD]@]HOST[:PORT], the same with rediss:// "
+                         "for TLS, or unix:///PATH"});
+}
+
+std::string percent_decoded(std::string_view text) {
+  std::string bytes;
+  while (!text.empty()) {
+    const auto escaped = text.size() >= 3 && text.front() == '%'
+                             ? parse_number<unsigned char>(text.substr(1, 2), 16)
+                             : std::nullopt;
+    bytes += escaped ? static_cast<char>(*escaped) : text.front();
+    text.remove_prefix(escaped ? 3 : 1);
+  }
+  return bytes;
+}
+
+void take_credentials(std::string_view& rest, Endpoint& endpoint) {
+  const bool is_socket = endpoint.transport == Endpoint::Transport::unix_socket;
+  const std::size_t at = rest.rfind(is_socket ? "@/" : "@");
+  if (at == std::string_view::npos || (is_socket && rest.starts_with('/'))) return;
+  const std::string_view credentials = rest.substr(0, at);
+  const std::size_t colon = credentials.find(':');
+  endpoint.user = percent_decoded(credentials.substr(0, colon));
+  if (colon != std::string_view::npos)
+    endpoint.password = percent_decoded(credentials.substr(colon + 1));
+  rest.remove_prefix(at + 1);
+}
+
+void take_host_and_port(std::string_view rest, Endpoint& endpoint) {
+  rest = rest.substr(0, rest.find('/'));  // An AOF covers every database.
+  const std::size_t colon = rest.rfind(':');
+  if (colon != std::string_view::npos && !rest.ends_with(']')) {
+    endpoint.port = parse_number<std::uint16_t>(rest.substr(colon + 1)).value_or(0);
+    if (endpoint.port == 0) reject_url("has a port that is not a number from 1 to 65535");
+    rest = rest.substr(0, colon);
+  }
+  if (rest.starts_with('[') && rest.ends_with(']')) rest = rest.substr(1, rest.size() - 2);
+  endpoint.host = rest;
+}
+
+}  // namespace
+
+std::string Endpoint::label() const {
+  const std::string who = user.empty() ? "" : printable(user) + "@";
+  if (transport == Transport::unix_socket) return fmt::format("unix://{}{}", who, printable(host));
+  const std::string place = host.find(':') == std::string::npos ? host : "[" + host + "]";
+  return fmt::format("redis{}://{}{}:{}", transport == Transport::tls ? "s" : "", who,
+                     printable(place), port);
+}
+
+Endpoint parse_url(std::string_view url) {
+  const std::size_t scheme_end = url.find("://");
+  const std::string scheme = lower_case(url.substr(0, scheme_end));
+  if (scheme_end == std::string_view::npos ||
+      (scheme != "redis" && scheme != "rediss" && scheme != "unix")) {
+    reject_url("does not start with redis://, rediss:// or unix://");
+  }
+  Endpoint endpoint;
+  if (scheme == "rediss") endpoint.transport = Endpoint::Transport::tls;
+  if (scheme == "unix") endpoint.transport = Endpoint::Transport::unix_socket;
+  std::string_view rest = url.substr(scheme_end + 3);
+  take_credentials(rest, endpoint);
+  if (rest.find('?') != std::string_view::npos) reject_url("has a query, which is not supported");
+  if (scheme == "unix") {
+    endpoint.host = percent_decoded(rest);
+  } else {
+    take_host_and_port(rest, endpoint);
+  }
+  if (endpoint.host.empty()) reject_url("names no host or socket");
+  return endpoint;
+}
+
+}  // namespace aofkit

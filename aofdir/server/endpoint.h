@@ -1,0 +1,36 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include <aofkit/core/units.h>
+
+namespace aofkit {
+
+struct TlsFiles {
+  Path ca_certificate;  ///< Empty for the system's own.
+  Path certificate;
+  Path key;
+  std::string server_name;  ///< What the server's certificate must name, if not the host.
+};
+
+/// Where a server is, and how to sign in to it.
+struct Endpoint {
+  enum class Transport { tcp, tls, unix_socket };
+
+  Transport transport = Transport::tcp;
+  std::string host;  ///< Or the socket's path.
+  std::uint16_t port = 6379;
+  std::string user;
+  std::string password;
+  TlsFiles tls;
+
+  /// Safe to print: it never holds the password.
+  [[nodiscard]] std::string label() const;
+};
+
+/// `redis://[user[:password]@]host[:port][/db]`, the same with `rediss://`, or
+/// `unix://[user[:password]@]/path`. The usage Error that it throws never quotes the URL.
+Endpoint parse_url(std::string_view url);
+
+}  // namespace aofkit

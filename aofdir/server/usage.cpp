@@ -1,0 +1,44 @@
+#include <aofkit/aofdir/server/usage.h>
+#include <aofkit/core/format.h>
+
+namespace aofkit {
+namespace {
+
+bool is_server(const Process& process) {
+  const auto has = [](const std::string& text, std::string_view piece) {
+    return text.find(piece) != std::string::npos;
+  };
+  // One executable is server, checker and sentinel, by the name that it is started under.
+  if (has(process.name, "-check-") || has(process.name, "-sentinel")) return false;
+  for (const std::string family : {"redis", "valkey", "keydb"}) {
+    if (has(process.name, family + "-server") || has(process.program, family + "-server") ||
+        has(process.program, family + "-check-rdb")) {
+      return true;
+    }
+  }
+  return false;
+}
+
+}  // namespace
+
+Usage server_usage(FileSystem& files, const Path& dir, const std::vector<Path>& last_parts) {
+  for (const Process& process : files.processes_in(dir)) {
+    if (is_server(process)) {
+      return {Answer::yes, fmt::format("{} (pid {}) is running in {}", printable(process.name),
+                                       process.id, dir)};
+    }
+  }
+  Usage usage;
+  for (const Path& part : last_parts) {
+    const Answer open = files.is_open(part, Access::write);
+    if (open == Answer::yes) {
+      return {open,
+              fmt::format("a running server or aofd has {} open for writing", part.filename())};
+    }
+    if (open == Answer::unknown)
+      usage = {open, fmt::format("no lease can be had on {}", part.filename())};
+  }
+  return usage;
+}
+
+}  // namespace aofkit

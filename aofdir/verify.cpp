@@ -1,0 +1,60 @@
+#include <aofkit/aofdir/codec/crc64.h>
+#include <aofkit/aofdir/verify.h>
+#include <aofkit/manifest/archive_keys.h>
+
+namespace aofkit {
+
+void require_sound(const Examination& found, const Part& part, const Location& location,
+                   TornEnd torn_end) {
+  const std::string check = "aofctl check " + location.arguments;
+  if (found.has_bad_rdb()) {
+    throw Error(ErrorKind::damaged, "the RDB is damaged: " + found.rdb->problem,
+                {.file = part.path, .offset = found.rdb->end, .advice = check});
+  }
+  const bool is_torn_end = found.has_only_torn_end() && !part.is_snapshot();
+  if (found.damage.empty() || (is_torn_end && torn_end == TornEnd::leave_out)) return;
+  const Damage& damage = found.damage.front();
+  throw Error(
+      is_torn_end && found.is_last ? ErrorKind::mendable : ErrorKind::damaged,
+      found.foreign ? "it is not an AOF: it looks like " + *found.foreign : damage.cause,
+      {.file = part.path,
+       .offset = damage.span.begin,
+       .advice = is_torn_end && found.is_last ? "aofctl repair " + location.arguments : check});
+}
+
+bool has_listed_crc(const Entry& entry, const File& file, const Progress& progress) {
+  const auto listed = entry.get(archive_key::kCrc);
+  return !listed || Crc64::from_text(*listed) == Crc64{}.add(file, whole(file), progress);
+}
+
+void require_listed_crc(const Part& part, const File& file, const Location& location) {
+  if (!has_listed_crc(part.entry, file)) {
+    throw Error(ErrorKind::damaged, "its content no longer has the CRC64 that the manifest gives",
+                {.file = part.path, .advice = "aofctl check " + location.arguments});
+  }
+}
+
+Examination examine_among(const std::vector<Part>& parts, std::size_t index,
+                          const Progress& progress) {
+  return examine(parts[index], {.base_version = rdb_version_of(&parts.front()),
+                                .is_last = index + 1 == parts.size(),
+                                .max_damage = 1,
+                                .progress = progress});
+}
+
+std::vector<Slice> sound_slices(const std::vector<Part>& parts, const Location& location,
+                                TornEnd torn_end, const Progress& progress) {
+  const ByteCount total = total_size(parts);
+  std::vector<Slice> slices;
+  ByteCount done = 0;
+  for (const Part& part : parts) {
+    const Examination found = examine_among(parts, slices.size(), part_of(progress, done, total));
+    require_sound(found, part, location, found.is_last ? torn_end : TornEnd::refuse);
+    require_listed_crc(part, *part.open(), location);
+    slices.push_back({part, found.sound_end(), found.highest_db()});
+    done += part.size();
+  }
+  return slices;
+}
+
+}  // namespace aofkit
