@@ -1,0 +1,34 @@
+#include <algorithm>
+
+#include <aofkit/rewrite/backoff.h>
+
+namespace aofkit {
+
+void Backoff::restore(std::uint64_t failures, Instant last_failure) {
+  failures_ = failures;
+  last_failure_ = std::min(last_failure, clock_->now());
+}
+
+Duration Backoff::delay() const {
+  if (failures_ == 0 || failures_ < settings_.threshold || settings_.first_delay <= Duration{})
+    return {};
+  Duration delay = settings_.first_delay;
+  for (std::uint64_t failure = std::max<std::uint64_t>(settings_.threshold, 1); failure < failures_;
+       ++failure) {
+    if (delay > settings_.cap / 2) return settings_.cap;
+    delay *= 2;
+  }
+  return std::min(delay, settings_.cap);
+}
+
+std::optional<Instant> Backoff::next_try() const {
+  return delay() == Duration{} ? std::nullopt : std::optional{last_failure_ + delay()};
+}
+
+bool Backoff::allows_try() const {
+  // A clock that was set back must not hold the next try beyond its delay.
+  const Duration since_failure = clock_->now() - last_failure_;
+  return std::chrono::abs(since_failure) >= delay();
+}
+
+}  // namespace aofkit

@@ -1,0 +1,133 @@
+#include <aofkit/aofdir/scratch_load.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/names.h>
+#include <aofkit/rewrite/compaction.h>
+
+namespace aofkit {
+namespace {
+
+// What every server that knows multi-part directories can read.
+constexpr RdbVersion kRedis7Rdb{RdbDialect::redis, 10};
+
+PartFormat format_for(const std::vector<Part>& sealed, const CompactionOptions& options) {
+  const bool has_base = !sealed.empty() && sealed.front().type == PartType::base;
+  return options.format.value_or(has_base ? sealed.front().format : PartFormat::rdb);
+}
+
+NewBase verified_copy(const OwnedDirectory& directory, const File& snapshot,
+                      const std::vector<Part>& sealed, const CompactionOptions& options) {
+  NewBase base{directory};
+  base.append(snapshot, whole(snapshot), options.progress);
+  base.verify(options.progress);
+  if (!base.rdb() || options.allow_newer_rdb) return base;
+  if (!base.rdb()->version) {
+    throw Error(ErrorKind::refused,
+                "the new base is compressed, which your server may be unable to read",
+                {.advice = "add --allow-newer-rdb if it can"});
+  }
+  require_no_newer(*base.rdb()->version,
+                   sealed.empty() ? std::nullopt : rdb_version_of(&sealed.front()));
+  return base;
+}
+
+NewBase given_base(const OwnedDirectory& directory, const View& view,
+                   const RewriteOptions& options) {
+  const auto file = open_existing(directory.files(), *options.base_file);
+  if (file->info().size == 0) {
+    throw Error(ErrorKind::damaged, "is empty, so as the base it would erase the dataset",
+                {.file = file->path()});
+  }
+  try {
+    return verified_copy(directory, *file, view.parts, options.compaction);
+  } catch (const Error& error) {
+    if (error.kind() != ErrorKind::damaged) throw;
+    throw Error(error.kind(), error.cause(),
+                {.file = file->path(), .offset = error.context().offset});
+  }
+}
+
+/// A server that came and went while the snapshot was being made has writes that it lacks.
+void require_unchanged(const OwnedDirectory& directory, const View& before) {
+  directory.claim().require_still_stopped();
+  const View now = directory.claim().view();
+  if (now.manifest != before.manifest || total_size(now.parts) != total_size(before.parts)) {
+    throw Error(ErrorKind::refused, "was written to during the rewrite",
+                {.file = before.location.aof_dir, .advice = "run the command again"});
+  }
+}
+
+Plan describe(const OwnedDirectory& directory, const View& view, const RewriteOptions& options) {
+  const std::string parts = fmt::format("{} ({})", counted(view.parts.size(), "part"),
+                                        format_size(total_size(view.parts)));
+  return {{options.base_file
+               ? fmt::format("verify {} as the new base", *options.base_file)
+               : fmt::format("compact {} into a new {} base in a scratch server", parts,
+                             to_string(format_for(view.parts, options.compaction))),
+           fmt::format("start {} and commit the new base",
+                       printable(directory.next_entry(PartType::incr, PartFormat::aof).file)),
+           options.history == History::keep
+               ? fmt::format("keep the old {} as history", parts)
+               : fmt::format("remove the old {}{}", parts,
+                             view.history.empty() ? "" : " and all earlier history")}};
+}
+
+}  // namespace
+
+void require_no_newer(RdbVersion next, std::optional<RdbVersion> current) {
+  const RdbVersion known = current.value_or(kRedis7Rdb);
+  if (next.dialect == known.dialect && next.number <= std::max(known.number, kRedis7Rdb.number))
+    return;
+  throw Error(ErrorKind::refused,
+              fmt::format("the new base would be {}, and your server is only known to read {}: it "
+                          "might no longer start",
+                          next.header(), known.header()),
+              {.advice = "name a matching server with --redis-server, or add --allow-newer-rdb"});
+}
+
+NewBase compact(const OwnedDirectory& directory, const std::vector<Part>& sealed,
+                const CompactionOptions& options) {
+  const Location& location = directory.location();
+  const std::vector<Slice> slices =
+      sound_slices(sealed, location, TornEnd::refuse, options.progress);
+  const PrivateFolder folder{directory.path_of(scratch_folder_name(location.name))};
+  ScratchLoad scratch{folder, slices, with_settings_of(location, options.scratch),
+                      format_for(sealed, options), options.progress};
+  return verified_copy(directory, *scratch.take_snapshot().open(), sealed, options);
+}
+
+Plan rewrite_stopped(OwnedDirectory& directory, const RewriteOptions& options,
+                     const CommitBase& commit) {
+  if (is_archive(directory.manifest()) && !commit) {
+    throw Error(ErrorKind::refused,
+                "is an archive, whose history and position a plain rewrite would lose",
+                {.file = directory.location().dir});
+  }
+  const View view = directory.claim().view();
+  Plan plan = describe(directory, view, options);
+  if (options.dry_run) {
+    if (!options.base_file) scratch_program(options.compaction.scratch);
+    return plan;
+  }
+
+  NewBase base = options.base_file ? given_base(directory, view, options)
+                                   : compact(directory, view.parts, options.compaction);
+  require_unchanged(directory, view);
+  std::optional<Error> history_error;
+  if (commit) {
+    history_error = commit(base);
+  } else {
+    Appender appender{directory, {.fsync = FsyncPolicy::no}};
+    history_error =
+        complete_rewrite(directory, start_rewrite(appender), base, {.history = options.history});
+  }
+  if (history_error) {
+    plan.warnings.push_back(
+        fmt::format("the rewrite is committed, but history remains ({}); run: aofctl gc {}",
+                    history_error->what(), view.location.arguments));
+  }
+  return plan;
+}
+
+}  // namespace aofkit

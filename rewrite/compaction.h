@@ -1,0 +1,43 @@
+#pragma once
+
+#include <aofkit/aofdir/server/scratch_options.h>
+#include <aofkit/core/plan.h>
+#include <aofkit/rewrite/rewrite.h>
+
+namespace aofkit {
+
+struct CompactionOptions {
+  std::optional<PartFormat> format;  ///< By default, as the current base is.
+  /// Accept a base that the server which wrote the current one may be unable to read.
+  bool allow_newer_rdb = false;
+  ScratchOptions scratch;
+  Progress progress;
+};
+
+/// Has a scratch server turn `sealed`, the base and the incrs before a rewrite's start, into a
+/// verified new base. It needs memory for the dataset, and disk for a copy of the parts and the
+/// snapshot. It changes nothing in `directory`, so another thread may go on appending.
+NewBase compact(const OwnedDirectory& directory, const std::vector<Part>& sealed,
+                const CompactionOptions& options = {});
+
+/// Throws a `refused` Error if `next` is of another dialect than `current`, or of a version above
+/// both that and 10.
+void require_no_newer(RdbVersion next, std::optional<RdbVersion> current);
+
+struct RewriteOptions {
+  CompactionOptions compaction;
+  std::optional<Path> base_file;  ///< A snapshot of the whole dataset, to commit instead.
+  History history = History::remove;
+  bool dry_run = false;
+  ClaimOptions claim;
+};
+
+/// Commits a verified base that covers every part. Returns what stopped the removal of history.
+using CommitBase = std::function<std::optional<Error>(NewBase&)>;
+
+/// Rewrites a stopped directory. Nothing is changed until the new base is verified. An archive is
+/// refused unless `commit` is given; `rewrite_archive` does that.
+Plan rewrite_stopped(OwnedDirectory& directory, const RewriteOptions& options = {},
+                     const CommitBase& commit = {});
+
+}  // namespace aofkit

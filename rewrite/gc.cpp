@@ -1,0 +1,129 @@
+#include <aofkit/aofdir/history.h>
+#include <aofkit/aofdir/leftovers.h>
+#include <aofkit/aofdir/verify.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/edits.h>
+#include <aofkit/manifest/names.h>
+#include <aofkit/rewrite/gc.h>
+
+namespace aofkit {
+namespace {
+
+std::vector<Generation> doomed_generations(const Manifest& manifest, std::size_t count) {
+  std::vector<Generation> history = generations(manifest);
+  history.pop_back();
+  std::vector<Generation> doomed;
+  for (Generation& generation : history) {
+    const bool is_begun = generation.entries().front().get(archive_key::kDropping).has_value();
+    if (!is_begun && count == 0) continue;
+    if (!is_begun) --count;
+    doomed.push_back(std::move(generation));
+  }
+  return doomed;
+}
+
+std::set<std::string> files_of(const std::vector<Generation>& doomed) {
+  std::set<std::string> files;
+  for (const Generation& generation : doomed) {
+    for (const Entry& entry : generation.entries()) files.insert(entry.file);
+  }
+  return files;
+}
+
+/// A history line that was edited by hand can name a file that is still needed.
+std::set<std::string> files_in_use(const Manifest& manifest, const Location& location) {
+  std::set<std::string> files = files_of({{manifest.base, manifest.incrs}});
+  files.insert(location.manifest.filename().string());
+  return files;
+}
+
+void remove_scratch_folder(const OwnedDirectory& directory, const GcOptions& options, Plan& plan) {
+  const Path scratch = directory.path_of(scratch_folder_name(directory.location().name));
+  if (!directory.files().info(scratch)) return;
+  plan.steps.push_back(fmt::format("remove {}, which an interrupted rewrite left", scratch));
+  if (!options.dry_run) remove_tree(directory.files(), scratch);
+}
+
+void remove_history(OwnedDirectory& directory, const View& view, const GcOptions& options,
+                    Plan& plan) {
+  std::size_t count = generations_of(view).size() - 1;
+  if (options.generations_to_drop) {
+    count = options.generations_to_drop(view);
+  } else if (is_archive(view.manifest) && std::exchange(count, 0) > 0) {
+    plan.warnings.emplace_back(
+        "this is an archive, so its history stays unless --keep or --keep-size is given");
+  }
+  const std::set<std::string> needed = files_in_use(view.manifest, view.location);
+  for (const Generation& generation : doomed_generations(view.manifest, count)) {
+    std::vector<Entry> in_order = generation.incrs;
+    if (generation.base) in_order.push_back(*generation.base);
+    for (const Entry& entry : in_order) {
+      plan.steps.push_back(fmt::format("{} history {}",
+                                       needed.contains(entry.file) ? "unlist" : "remove",
+                                       directory.path_of(entry.file)));
+    }
+  }
+  if (!options.dry_run) drop_history(directory, count);
+}
+
+}  // namespace
+
+void drop_history(OwnedDirectory& directory, std::size_t count) {
+  const std::vector<Generation> doomed = doomed_generations(directory.manifest(), count);
+  if (doomed.empty()) return;
+  const std::set<std::string> doomed_files = files_of(doomed);
+  const std::set<std::string> needed = files_in_use(directory.manifest(), directory.location());
+
+  // Marked first, so that a reader passes over a half-removed generation and a later run finishes
+  // it. This also makes sure that no older manifest, which needs these files, can come back.
+  Manifest marked = directory.manifest();
+  for (Entry& entry : marked.history) {
+    if (doomed_files.contains(entry.file)) entry.set(archive_key::kDropping, "1");
+  }
+  directory.commit(std::move(marked));
+
+  const auto remove = [&](const Entry& entry) {
+    if (!needed.contains(entry.file)) directory.files().remove(directory.path_of(entry.file));
+  };
+  for (const Generation& generation : doomed) {
+    for (const Entry& incr : generation.incrs) remove(incr);
+  }
+  directory.files().sync_folder(directory.location().aof_dir);
+  for (const Generation& generation : doomed) {
+    if (generation.base) remove(*generation.base);
+  }
+  directory.files().sync_folder(directory.location().aof_dir);
+  directory.commit(without_history(directory.manifest(), doomed_files));
+}
+
+Plan collect_garbage(FileSystem& files, const Location& location, const GcOptions& options) {
+  Plan plan;
+  View view = View::pin(files, location.whole_aof());
+  view.require_complete();
+  std::optional<OwnedDirectory> directory;
+  if (const Usage usage = usage_of(files, view); usage.in_use == Answer::yes) {
+    if (!view.history.empty()) plan.warnings.push_back("history stays, since " + usage.evidence);
+  } else if (view.layout == Layout::multi_part) {
+    view = directory.emplace(files, location, options.claim).claim().view();
+  }
+  sound_slices(view.parts, location, TornEnd::refuse, options.progress);
+
+  // Temp files go first: on a full disk they make the room that a new manifest needs.
+  for (const TempFile& temp : dead_temp_files(files, view, options.clock->now())) {
+    plan.steps.push_back(
+        fmt::format("remove dead temp file {} ({})", temp.path, format_size(temp.info.size)));
+    if (options.dry_run) continue;
+    files.remove(temp.path);
+    files.sync_folder(temp.path.parent_path());
+  }
+  if (directory) {
+    directory->claim().require_still_stopped();
+    remove_scratch_folder(*directory, options, plan);
+    remove_history(*directory, view, options, plan);
+  }
+  return plan;
+}
+
+}  // namespace aofkit

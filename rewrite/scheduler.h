@@ -1,0 +1,75 @@
+#pragma once
+
+#include <aofkit/core/log.h>
+#include <aofkit/rewrite/backoff.h>
+#include <aofkit/rewrite/live.h>
+#include <aofkit/rewrite/trigger.h>
+
+namespace aofkit {
+
+struct RewritePolicy {
+  RewriteTrigger trigger;
+  BackoffSettings backoff;
+};
+
+/// How rewrites are going, for whoever starts them.
+struct RewriteStatus {
+  bool in_progress = false;
+  std::uint64_t consecutive_failures = 0;
+  Duration delay{};
+  std::optional<Instant> next_try;
+  std::optional<ByteCount> baseline;  ///< The size that growth is measured from.
+  std::string held_back_by;           ///< Why one that is due has not started.
+
+  void take_backoff(const Backoff& backoff);
+};
+
+/// "; the next try waits 2m", or nothing below the threshold.
+std::string describe_wait(const Backoff& backoff);
+
+struct ServerStatus {
+  bool is_connected = false;
+  bool is_owner = false;
+  bool is_loading = false;
+  std::string problem;
+};
+
+/// Asks a live server to rewrite when that is due. `BGREWRITEAOF` bypasses the server's own
+/// limiter, so the backoff is applied here. It keeps no state of its own across restarts: each
+/// failed rewrite leaves an extra incr in the manifest, and those are counted.
+class RewriteScheduler {
+ public:
+  RewriteScheduler(Endpoint server, FileSystem& files, const Clock& clock,
+                   const RewritePolicy& policy, Log log);
+
+  /// Looks at the server once, and may start a rewrite. A server out of reach is no exception.
+  void step(const Location& location);
+
+  /// The next rewrite goes ahead whatever the trigger, the backoff and the free space.
+  void force() { forced_ = true; }
+
+  [[nodiscard]] const RewriteStatus& rewrite_status() const { return rewrite_; }
+  [[nodiscard]] const ServerStatus& server_status() const { return server_; }
+
+ private:
+  void look(const Location& location);
+  void note_outcomes(const View& view, const ServerInfo& info);
+  [[nodiscard]] std::string obstacle(const View& view, const ServerInfo& info);
+  void start(const View& view);
+  void fail(std::string_view why);
+
+  Endpoint endpoint_;
+  FileSystem& files_;
+  RewriteTrigger trigger_;
+  Log log_;
+  Backoff backoff_;
+  std::optional<Client> client_;
+  std::optional<Manifest> last_seen_;  // While no rewrite was under way.
+  bool awaits_outcome_ = false;
+  bool forced_ = false;
+  bool warned_of_disk_ = false;
+  RewriteStatus rewrite_;
+  ServerStatus server_;
+};
+
+}  // namespace aofkit

@@ -1,0 +1,119 @@
+#include <algorithm>
+
+#include <aofkit/aofdir/claim.h>
+#include <aofkit/aofdir/codec/resp_writer.h>
+#include <aofkit/aofdir/io/staged_file.h>
+#include <aofkit/aofdir/replay.h>
+#include <aofkit/aofdir/scratch_load.h>
+#include <aofkit/core/format.h>
+#include <aofkit/upgrade/downgrade.h>
+#include <aofkit/upgrade/export.h>
+
+namespace aofkit {
+namespace {
+
+void write_commands(const std::vector<Part>& parts, const Location& source, Downgrader* downgrader,
+                    StagedFile& out, const Progress& progress) {
+  std::string buffer;
+  const std::function<void(std::string_view)> write = [&](std::string_view bytes) {
+    buffer += bytes;
+    if (buffer.size() < kMiB) return;
+    out.append(buffer);
+    buffer.clear();
+  };
+  DatabaseCarrier carrier;
+  const auto on_command = [&](const Command& command) {
+    write(carrier.select_before(command));
+    if (downgrader != nullptr) return downgrader->translate(command, write);
+    command.read_protocol(write);
+  };
+  ReplayCursor cursor;
+  load_parts(parts, source,
+             {.allow_torn_end = true, .on_command = on_command, .progress = progress}, cursor);
+  out.append(buffer);
+}
+
+void require_readable(const std::vector<Part>& parts, const ServerVersion& scratch) {
+  const auto version = rdb_version_of(&parts.front());
+  if (version && !scratch.can_read(*version)) {
+    throw Error(ErrorKind::damaged,
+                fmt::format("is {}, which the scratch server, {}, cannot read", version->header(),
+                            scratch.name()),
+                {.file = parts.front().path,
+                 .advice = "name a server as new as the one that wrote it with --redis-server"});
+  }
+}
+
+void require_target_reads_rdb(const ExportOptions& options, const ServerVersion& scratch) {
+  if (options.format == PartFormat::rdb && options.target &&
+      !options.target->can_read(scratch.rdb())) {
+    throw Error(ErrorKind::refused,
+                fmt::format("the scratch server writes {}, which {} cannot read",
+                            scratch.rdb().header(), options.target->name()),
+                {.advice = "use --format aof"});
+  }
+}
+
+void convert(const std::vector<Slice>& slices, const PrivateFolder& folder, const Location& source,
+             const ExportOptions& options, Downgrader* downgrader, StagedFile& out) {
+  ScratchLoad scratch{folder, slices, with_settings_of(source, options.scratch), options.format,
+                      options.progress};
+  const std::vector<Part> snapshot{scratch.take_snapshot()};
+  if (options.format == PartFormat::aof)
+    return write_commands(snapshot, source, downgrader, out, options.progress);
+  sound_slices(snapshot, source, TornEnd::refuse);
+  out.append(*snapshot.front().open(), {Offset{0}, snapshot.front().end()}, options.progress);
+}
+
+}  // namespace
+
+Plan export_file(FileSystem& files, const Location& source, const Path& file,
+                 const ExportOptions& options) {
+  const Path target = files.resolve(file);
+  if (files.info(file))
+    throw Error(ErrorKind::refused, "already exists",
+                {.file = file, .advice = "choose a new name"});
+  const View view = View::pin(files, source);
+  view.require_complete();
+  const std::vector<Slice> slices =
+      sound_slices(view.parts, source, TornEnd::leave_out, options.progress);
+
+  Plan plan;
+  if (slices.back().end < view.parts.back().end() && usage_of(files, view).in_use != Answer::yes) {
+    plan.warnings.push_back(fmt::format("the torn end of {} is left out, from offset {}",
+                                        view.parts.back().path, slices.back().end));
+  }
+  std::optional<PrivateFolder> folder;
+  std::optional<Downgrader> downgrader;
+  // For a target, a rewrite also boils every command down to the few whose history is known.
+  if (options.format == PartFormat::rdb || options.target ||
+      std::ranges::any_of(view.parts,
+                          [](const Part& part) { return part.format == PartFormat::rdb; })) {
+    const ServerVersion scratch = scratch_version(folder.emplace(), options.scratch);
+    require_readable(view.parts, scratch);
+    require_target_reads_rdb(options, scratch);
+    if (options.target) downgrader.emplace(*options.target, scratch);
+    plan.steps.push_back(fmt::format("load a copy of the AOF in a scratch {}", scratch.name()));
+  }
+  plan.steps.push_back(fmt::format(
+      "write {} as {}", target, options.format == PartFormat::rdb ? "an RDB" : "plain commands"));
+  if (options.dry_run) return plan;
+
+  StagedFile out{files,
+                 target.parent_path() / ("." + target.filename().string() + ".aofkit-partial"),
+                 neighbours_ownership(files, view)};
+  if (folder) {
+    convert(slices, *folder, source, options, downgrader ? &*downgrader : nullptr, out);
+  } else {
+    write_commands(view.parts, source, nullptr, out, options.progress);
+  }
+  if (downgrader) {
+    downgrader->require_no_loss();
+    for (const std::string& dropped : downgrader->dropped())
+      plan.warnings.push_back("left out, as bookkeeping: " + dropped);
+  }
+  out.publish(target, IfExists::fail);
+  return plan;
+}
+
+}  // namespace aofkit
