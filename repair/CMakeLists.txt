@@ -1,0 +1,1 @@
+aofkit_folder(repair USES aofdir PUBLIC_HEADERS check.h repair.h)

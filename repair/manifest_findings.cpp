@@ -1,0 +1,262 @@
+#include <algorithm>
+#include <set>
+
+#include <aofkit/aofdir/io/files.h>
+#include <aofkit/core/format.h>
+#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/edits.h>
+#include <aofkit/manifest/names.h>
+#include <aofkit/repair/manifest_findings.h>
+
+namespace aofkit {
+namespace {
+
+/// The manifest that the files on disk spell out, or why they spell out none.
+struct Rebuilt {
+  std::optional<Manifest> manifest;
+  std::string obstacle;
+};
+
+class ManifestJudge {
+ public:
+  ManifestJudge(FileSystem& files, const View& view)
+      : files_(files), view_(view), location_(view.location) {}
+
+  ManifestVerdict judge() && {
+    if (view_.layout == Layout::legacy) {
+      judge_beside_single_file();
+    } else if (view_.manifest_error) {
+      judge_unreadable();
+    } else if (view_.layout == Layout::multi_part && view_.manifest.lists_no_data()) {
+      judge_listing_nothing();
+    } else {
+      judge_listing();
+    }
+    return std::move(verdict_);
+  }
+
+ private:
+  void report(FindingKind kind, std::string file, std::string message, const Rebuilt& cure) {
+    if (cure.manifest) verdict_.mended = cure.manifest;
+    verdict_.findings.push_back(
+        {.kind = kind,
+         .severity = cure.manifest ? Severity::mendable : Severity::needs_decision,
+         .file = std::move(file),
+         .message = cure.obstacle.empty() ? std::move(message)
+                                          : fmt::format("{}; aofkit will not guess, since {}",
+                                                        message, cure.obstacle),
+         .advice = cure.manifest ? "aofctl repair " + location_.arguments
+                                 : "put the right files back from a backup, or write the manifest "
+                                   "by hand; then run: aofctl check " +
+                                       location_.arguments});
+  }
+
+  [[nodiscard]] std::string manifest_file() const { return location_.manifest.filename().string(); }
+
+  void report_departures(const Rebuilt& cure) {
+    for (const Departure& departure : view_.departures) {
+      report(
+          FindingKind::bad_manifest, manifest_file(),
+          fmt::format("line {}: {}, so a server refuses to start", departure.line, departure.what),
+          cure);
+    }
+  }
+
+  /// A manifest that lists nothing still keeps its comments and such history as is there.
+  [[nodiscard]] Rebuilt rebuild() const {
+    std::vector<Entry> bases;
+    std::vector<Entry> incrs;
+    std::vector<Entry> on_disk;
+    for (const std::string& file : view_.unlisted)
+      on_disk.push_back({file, parse_part_name(file).value_or(PartName{.seq = Seq{1}}).seq});
+    for (const auto* parts : {&view_.parts, &view_.history}) {
+      for (const Part& part : *parts) {
+        if (part.info) on_disk.push_back(part.entry);
+      }
+    }
+    for (const Entry& entry : on_disk) {
+      const auto name = parse_part_name(entry.file);
+      (name && name->type == PartType::incr ? incrs : bases).push_back(entry);
+    }
+    if (bases.size() != 1) {
+      return {.obstacle = bases.empty() ? "there is no base"
+                                        : fmt::format("there are {} bases, and replaying an incr "
+                                                      "that a base covers would corrupt data",
+                                                      bases.size())};
+    }
+    std::ranges::sort(incrs, {}, &Entry::seq);
+    const auto hole = std::ranges::adjacent_find(
+        incrs, [](const Entry& a, const Entry& b) { return b.seq - 1 != a.seq; });
+    if (hole != incrs.end())
+      return {.obstacle = fmt::format("no incr directly follows incr {}", hole->seq)};
+    if (incrs.size() > 1 && predates(incrs.front(), bases.front())) {
+      return {.obstacle =
+                  fmt::format("{} was last written before the base was made, which may cover it",
+                              printable(incrs.front().file))};
+    }
+    std::set<std::string> gone;
+    view_.manifest.for_each([&](const Entry& entry, PartType /*type*/) {
+      if (!files_.info(location_.aof_dir / entry.file)) gone.insert(entry.file);
+    });
+    return {
+        Manifest{bases.front(), {}, incrs, without_files(view_.manifest, gone).closing_comments}};
+  }
+
+  [[nodiscard]] bool predates(const Entry& incr, const Entry& base) const {
+    const auto info = files_.info(location_.aof_dir / incr.file);
+    if (!info || info->size == 0 || !is_regular_file(files_, location_.aof_dir / base.file))
+      return false;
+    const auto created = rdb_creation_time(*open_existing(files_, location_.aof_dir / base.file));
+    return created && info->modified + std::chrono::seconds{1} < *created;
+  }
+
+  [[nodiscard]] bool has_unlisted_data() const {
+    return std::ranges::any_of(view_.unlisted, [this](const std::string& file) {
+      const auto info = files_.info(location_.aof_dir / file);
+      return (info && info->size > 0) || !file.ends_with(".incr.aof");
+    });
+  }
+
+  void judge_beside_single_file() {
+    if (has_unlisted_data()) {
+      report(
+          FindingKind::missing_manifest, manifest_file(),
+          "no manifest lists the parts, so a server would load the single file and write over them",
+          {.obstacle = "either of the two may be the right data"});
+    } else if (!view_.departures.empty()) {
+      report_departures({Manifest{}});
+      verdict_.mended.reset();
+      verdict_.remove = true;
+    }
+  }
+
+  void judge_unreadable() {
+    const Error& error = *view_.manifest_error;
+    const auto line = error.context().line;
+    const Rebuilt rebuilt = rebuild();
+    const bool is_torn = rebuilt.manifest && is_stump_of(*rebuilt.manifest);
+    report(FindingKind::bad_manifest, manifest_file(),
+           line ? fmt::format("line {}: {}", *line, error.cause()) : error.cause(),
+           is_torn ? rebuilt : Rebuilt{});
+    if (is_torn) return;
+    verdict_.findings.back().advice = fmt::format(
+        "correct it by hand{}: aofctl repair {}",
+        rebuilt.manifest ? ", or move it away to have it rebuilt; then run" : ", then run",
+        location_.arguments);
+  }
+
+  /// Whether the manifest is the start of this one, as a torn write leaves it.
+  [[nodiscard]] bool is_stump_of(const Manifest& whole) const {
+    const std::string text = write_manifest(whole);
+    if (view_.manifest_info->size > text.size() + 4 * kKiB) return false;
+    const std::string bytes = read_small_file(files_, location_.manifest, kMaxManifestSize);
+    return text.starts_with(bytes.substr(0, bytes.find_last_not_of('\0') + 1));
+  }
+
+  void judge_listing_nothing() {
+    if (is_archive(view_.manifest)) return;
+    if (!has_unlisted_data() && view_.departures.empty()) return;
+    if (!view_.manifest_info) {
+      report(FindingKind::missing_manifest, manifest_file(),
+             "the manifest is missing, so a server would start empty and write over the parts",
+             rebuild());
+    } else if (view_.departures.empty()) {
+      report(FindingKind::bad_manifest, manifest_file(),
+             "the manifest lists no parts, so a server would start empty and write over them",
+             rebuild());
+    } else {
+      report_departures(rebuild());
+    }
+  }
+
+  void judge_listing() {
+    report_departures({view_.manifest});
+    std::set<std::string_view> seen;
+    bool any_missing = false;
+    for (const Part& part : view_.parts) {
+      if (!seen.insert(part.entry.file).second) {
+        report(FindingKind::bad_manifest, manifest_file(),
+               printable(part.entry.file) + " is listed twice, so a server would replay it twice",
+               {});
+      }
+      any_missing = any_missing || !part.info;
+    }
+    if (any_missing) return judge_missing_parts();
+    for (const Part& part : view_.history) {
+      if (seen.contains(part.entry.file)) {
+        report(
+            FindingKind::bad_manifest, manifest_file(),
+            printable(part.entry.file) + " is also listed as history, so a server would delete it",
+            {});
+      }
+    }
+    if (!is_archive(view_.manifest)) judge_newer_incrs();
+  }
+
+  /// A newer base covers at least the first incr that was listed, so that one must be gone too.
+  void judge_missing_parts() {
+    Rebuilt cure = rebuild();
+    const Manifest& listed = view_.manifest;
+    if (cure.manifest) {
+      const Manifest& found = *cure.manifest;
+      const bool is_newer =
+          listed.base ? found.base->seq > listed.base->seq : !listed.lists(found.base->file);
+      const bool follows =
+          !found.incrs.empty() &&
+          (listed.incrs.empty() || (found.incrs.front().seq > listed.incrs.front().seq &&
+                                    found.incrs.back().seq >= listed.incrs.back().seq));
+      if (!is_newer || !follows) cure = {};
+    } else {
+      cure = {};
+    }
+    for (const Part& part : view_.parts) {
+      if (part.info) continue;
+      report(FindingKind::missing_file, part.entry.file,
+             cure.manifest
+                 ? "the manifest is outdated: it lists this missing file, which a newer base "
+                   "supersedes"
+                 : "the manifest lists this file, but it is missing or is not a regular file",
+             cure);
+    }
+  }
+
+  void judge_newer_incrs() {
+    const Seq last_listed = view_.manifest.incrs.empty() ? Seq{0} : view_.manifest.incrs.back().seq;
+    for (const std::string& file : view_.unlisted) {
+      const auto name = parse_part_name(file);
+      const auto info = files_.info(location_.aof_dir / file);
+      if (!name || name->type != PartType::incr || name->seq <= last_listed || !info ||
+          info->size == 0)
+        continue;
+      // If a server has written to the last listed part since, the two no longer fit together.
+      const Rebuilt cure = rebuild();
+      const bool continues = cure.manifest && cure.manifest->base == view_.manifest.base &&
+                             info->modified >= view_.parts.back().info->modified &&
+                             (view_.manifest.incrs.empty() ||
+                              cure.manifest->incrs.front() == view_.manifest.incrs.front());
+      if (continues)
+        return report(FindingKind::bad_manifest, manifest_file(),
+                      "the manifest is outdated: it does not list " + printable(file), cure);
+      verdict_.findings.push_back(
+          {.kind = FindingKind::ignored_data,
+           .severity = Severity::warning,
+           .file = file,
+           .message = "the manifest does not list this incr, so a server will ignore it and may "
+                      "write over it",
+           .advice = "aofctl cat " + shell_word((location_.aof_dir / file).string())});
+    }
+  }
+
+  FileSystem& files_;
+  const View& view_;
+  const Location& location_;
+  ManifestVerdict verdict_;
+};
+
+}  // namespace
+
+ManifestVerdict judge_manifest(FileSystem& files, const View& view) {
+  return view.location.only_file ? ManifestVerdict{} : ManifestJudge{files, view}.judge();
+}
+
+}  // namespace aofkit

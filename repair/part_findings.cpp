@@ -1,0 +1,174 @@
+#include <algorithm>
+
+#include <aofkit/aofdir/io/clock.h>
+#include <aofkit/aofdir/marks.h>
+#include <aofkit/aofdir/verify.h>
+#include <aofkit/core/format.h>
+#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/repair/part_findings.h>
+
+namespace aofkit {
+namespace {
+
+/// A flipped bit inside a value breaks no structure. The marks narrow it down to one batch.
+void hold_against_checksums(ExaminedPart& examined) {
+  const Part& part = examined.part;
+  Examination& found = examined.found;
+  const auto file = part.open();
+  const bool is_sealed = part.entry.get(archive_key::kCrc).has_value();
+  if (found.has_bad_rdb() || (is_sealed && has_listed_crc(part.entry, *file))) return;
+  const bool was_mended = part.entry.get(archive_key::kMended).has_value();
+  const MarkScan marks =
+      part.is_snapshot() || was_mended ? MarkScan{} : scan_marks(*file, part.end());
+  if (marks.found_wrong_crc && marks.end <= found.sound_end()) {
+    const Tally before = scan_committed(*file, {}, marks.end).committed;
+    found.damage = {
+        {.span = {marks.end, part.end()},
+         .cause = "the commands from here on do not have the CRC64 that was stored with them",
+         .last_good_time = before.command_time,
+         .whole_commands = found.commands - before.commands,
+         .commands_follow = true}};
+    found.commands_before = {before.commands};
+    found.commands = before.commands;
+  } else if (is_sealed) {
+    // A sealed part was whole once, so whatever is missing from it was committed.
+    for (Damage& damage : found.damage) damage.commands_follow = true;
+    examined.has_wrong_crc = found.damage.empty();
+  }
+}
+
+std::uint64_t whole_commands_in(const Examination& found) {
+  std::uint64_t commands = found.commands;
+  for (const Damage& damage : found.damage) commands += damage.whole_commands;
+  return commands;
+}
+
+void mark_tails(std::vector<ExaminedPart>& generation) {
+  for (auto examined = generation.rbegin(); examined != generation.rend(); ++examined) {
+    const Examination& found = examined->found;
+    if (!examined->part.info || found.foreign) return;
+    examined->ends_in_tail = !found.damage.empty() && !found.damage.back().commands_follow &&
+                             !examined->part.is_snapshot();
+    if (found.rdb || whole_commands_in(found) > 0 ||
+        std::ranges::any_of(found.damage, &Damage::commands_follow))
+      return;
+  }
+}
+
+void add_rdb_finding(const ExaminedPart& examined, const Location& location,
+                     std::vector<Finding>& findings) {
+  const auto& rdb = examined.found.rdb;
+  if (!rdb || rdb->problem.empty()) return;
+  if (rdb->verdict == RdbVerdict::damaged) {
+    findings.push_back(
+        {.kind = FindingKind::bad_rdb,
+         .file = examined.part.entry.file,
+         .offset = rdb->end,
+         .message = rdb->problem,
+         .advice = "no repair can mend an RDB: restore from a backup, an archive or a replica"});
+    return;
+  }
+  findings.push_back(
+      {.kind = FindingKind::unsupported_rdb,
+       .severity = Severity::warning,
+       .file = examined.part.entry.file,
+       .message =
+           rdb->problem + (rdb->verdict == RdbVerdict::unsupported ? "; its checksum holds" : ""),
+       .advice =
+           fmt::format("aofctl check {} --trial --redis-server PROGRAM", location.arguments)});
+}
+
+Finding damage_finding(const ExaminedPart& examined, std::size_t index, Loss after,
+                       const Location& location) {
+  const Examination& found = examined.found;
+  const Damage& damage = found.damage[index];
+  Finding finding{.file = examined.part.entry.file,
+                  .offset = damage.span.begin,
+                  .message = damage.cause,
+                  .advice = "aofctl repair " + location.arguments,
+                  .cut = Loss{damage.span.size(), damage.whole_commands},
+                  .last_good_time = damage.last_good_time};
+  if (examined.is_tail(index)) {
+    finding.kind = damage.opens_with_multi ? FindingKind::open_transaction : FindingKind::torn_tail;
+    finding.severity = Severity::mendable;
+    return finding;
+  }
+  finding.salvage = std::exchange(finding.cut, after);
+  finding.advice = fmt::format(
+      "{0} --salvage (keeps the later commands), or {0} --cut (keeps only what precedes)",
+      finding.advice);
+  if (found.foreign && index == 0) {
+    finding.message = "this is not an AOF: it looks like " + *found.foreign;
+    finding.advice =
+        "put back the file as the server wrote it, by unpacking or copying it again in binary mode";
+  } else if (damage.unmapped) {
+    finding.message += "; from here on there is too much damage to map";
+  } else if (examined.part.is_snapshot()) {
+    finding.message += "; this is the base, so part of the dataset is missing";
+  } else if (!damage.commands_follow) {
+    finding.message += ", and a later file has commands";
+  }
+  return finding;
+}
+
+}  // namespace
+
+std::vector<ExaminedPart> examine_generation(const PartList& parts, bool in_archive,
+                                             const Progress& progress) {
+  const auto base_version = parts.empty() ? std::nullopt : rdb_version_of(&parts.front());
+  const ByteCount total = total_size(parts);
+  ByteCount done = 0;
+  std::size_t damage_left = kMaxDamagedSpans;
+  std::optional<UnixTime> last_good_time;
+  std::vector<ExaminedPart> generation;
+  for (const Part& part : parts) {
+    ExaminedPart& examined = generation.emplace_back(ExaminedPart{part});
+    if (!part.info) continue;
+    examined.found = examine(part, {.base_version = base_version,
+                                    .is_last = &part == &parts.back(),
+                                    .max_damage = damage_left,
+                                    .now = wall_clock().now(),
+                                    .progress = part_of(progress, done, total)});
+    if (in_archive) hold_against_checksums(examined);
+    for (Damage& damage : examined.found.damage) {
+      if (!damage.last_good_time) damage.last_good_time = last_good_time;
+    }
+    if (const auto time = examined.found.first.committed.command_time) last_good_time = time;
+    damage_left -= std::min(damage_left, examined.found.damage.size());
+    done += part.size();
+  }
+  mark_tails(generation);
+  return generation;
+}
+
+std::vector<Finding> findings_in(const std::vector<ExaminedPart>& generation,
+                                 const Location& location) {
+  Loss from_here;
+  for (const ExaminedPart& examined : generation) {
+    from_here.bytes += examined.part.size();
+    from_here.commands += whole_commands_in(examined.found);
+  }
+  std::vector<Finding> findings;
+  for (const ExaminedPart& examined : generation) {
+    const Examination& found = examined.found;
+    add_rdb_finding(examined, location, findings);
+    if (examined.has_wrong_crc) {
+      findings.push_back(
+          {.file = examined.part.entry.file,
+           .message = "its content no longer has the CRC64 that the manifest gives",
+           .advice = "restore from a time that another generation covers, or from another copy"});
+    }
+    std::uint64_t in_earlier_damage = 0;
+    for (std::size_t index = 0; index < found.damage.size(); ++index) {
+      const Loss after{from_here.bytes - found.damage[index].span.begin.value(),
+                       from_here.commands - found.commands_before[index] - in_earlier_damage};
+      findings.push_back(damage_finding(examined, index, after, location));
+      in_earlier_damage += found.damage[index].whole_commands;
+    }
+    from_here.bytes -= examined.part.size();
+    from_here.commands -= whole_commands_in(found);
+  }
+  return findings;
+}
+
+}  // namespace aofkit

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <aofkit/aofdir/examine.h>
+#include <aofkit/aofdir/history.h>
+#include <aofkit/repair/check.h>
+
+namespace aofkit {
+
+struct ExaminedPart {
+  Part part;
+  Examination found;  ///< Empty if the file is missing.
+  /// It differs from its CRC64 in the manifest, and nothing shows where.
+  bool has_wrong_crc = false;
+  /// The last of its damage has no whole command after it, here or in a later file.
+  bool ends_in_tail = false;
+
+  [[nodiscard]] bool is_tail(std::size_t damage) const {
+    return ends_in_tail && damage + 1 == found.damage.size();
+  }
+};
+
+/// Reads one generation. In an archive it also holds each part against its checksums.
+std::vector<ExaminedPart> examine_generation(const PartList& parts, bool in_archive,
+                                             const Progress& progress);
+
+std::vector<Finding> findings_in(const std::vector<ExaminedPart>& generation,
+                                 const Location& location);
+
+}  // namespace aofkit

@@ -1,0 +1,152 @@
+#include <algorithm>
+
+#include <aofkit/aofdir/discovery.h>
+#include <aofkit/aofdir/io/staged_file.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+#include <aofkit/repair/apply.h>
+
+namespace aofkit {
+namespace {
+
+/// Whether one part's end is a tail depends on the parts after it, so a listed part is never
+/// repaired on its own.
+Location widened(FileSystem& files, const Location& location) {
+  if (!location.only_file) return location;
+  const Location whole = location.whole_aof();
+  const std::vector<Part> parts = View::pin(files, whole).parts;
+  return std::ranges::find(parts, *location.only_file, &Part::path) == parts.end() ? location
+                                                                                   : whole;
+}
+
+void require_confirmed(const Plan& plan, const RepairOptions& options) {
+  if (options.confirm && !options.confirm(plan)) {
+    throw Error(ErrorKind::refused, "the plan was not confirmed, so nothing was changed",
+                {.advice = "add --yes to go ahead without being asked"});
+  }
+}
+
+void require_within_limit(const RepairPlan& plan, const Location& location,
+                          const RepairOptions& options) {
+  if (!options.max_loss && options.mode != RepairMode::plain) return;
+  const ByteCount limit = options.max_loss.value_or(kDefaultMaxLoss);
+  if (plan.loss.bytes <= limit) return;
+  ByteCount loss = 0;
+  for (const PartSpan& lost : plan.lost) {
+    read_in_pieces(*lost.part.open(), lost.span, [&loss](std::string_view piece) {
+      loss += piece.size() - static_cast<ByteCount>(std::ranges::count(piece, '\0'));
+    });
+  }
+  if (loss <= limit) return;
+  throw Error(
+      ErrorKind::refused,
+      fmt::format("the repair would remove {} that are not NUL, and --max-loss is {}",
+                  counted(loss, "byte"), format_size(limit)),
+      {.file = plan.lost.front().part.path,
+       .offset = plan.lost.front().span.begin,
+       .advice = fmt::format("see what it is with aofctl check {}; to go ahead add --max-loss {}",
+                             location.arguments, loss)});
+}
+
+void require_undoable(FileSystem& files, const SavedRepair& saved) {
+  const auto refuse = [&saved](const Path& path) {
+    throw Error(
+        ErrorKind::refused, "has changed since the repair, so an undo would lose newer data",
+        {.file = path, .advice = fmt::format("the removed bytes are still in {}", saved.folder)});
+  };
+  for (const FileChange& change : saved.changes) {
+    if (!is_in_state(files, change.path, change.after) &&
+        !is_in_state(files, change.path, change.before))
+      refuse(change.path);
+  }
+  if (const auto changed = changed_witness(files, saved)) refuse(*changed);
+}
+
+/// Stages the original, and checks it, without touching the AOF.
+std::optional<StagedFile> stage_original(FileSystem& files, const SavedRepair& saved,
+                                         const FileChange& change, const Progress& progress) {
+  if (!change.before || is_in_state(files, change.path, change.before)) return std::nullopt;
+  StagedFile staged{files, temp_beside(change.path), change.ownership};
+  const auto bytes = open_existing(files, saved.folder / change.saved_name());
+  if (change.action == FileChange::Action::trim) {
+    staged.append(*open_existing(files, change.path), {Offset{0}, Offset{change.after->size}},
+                  progress);
+  }
+  staged.append(*bytes, whole(*bytes), progress);
+  if (fingerprint_of(staged.file(), whole(staged.file())) != change.before) {
+    throw Error(ErrorKind::damaged, "these saved bytes have been changed, so nothing was undone",
+                {.file = bytes->path()});
+  }
+  return staged;
+}
+
+}  // namespace
+
+RepairResult repair(FileSystem& files, const Location& location, const RepairOptions& options) {
+  const Claim claim{files, widened(files, location), options.claim};
+  RepairResult result;
+  const Path root =
+      options.save_to ? files.resolve(*options.save_to) : default_saved_root(claim.location());
+  if (const auto saved = has_unfinished_repair(files, root)
+                             ? latest_repair(files, claim.location(), root)
+                             : std::nullopt;
+      saved && !saved->is_finished) {
+    result.plan.steps.push_back(
+        fmt::format("settle the interrupted repair that is saved in {}", saved->folder));
+    if (options.dry_run) return result;
+    require_confirmed(result.plan, options);
+    settle_interrupted(claim, *saved);
+  }
+
+  const Diagnosis diagnosis = diagnose(files, claim.view(), options.progress);
+  result.findings = diagnosis.findings;
+  result.obstacles = obstacles_to(diagnosis, options.mode);
+  if (!result.obstacles.empty()) return result;
+  const RepairPlan plan = plan_repair(diagnosis, options.mode);
+  if (plan.text.steps.empty()) return result;
+
+  require_within_limit(plan, location, options);
+  result.loss = plan.loss;
+  result.plan.warnings = plan.text.warnings;
+  result.plan.steps.push_back(
+      fmt::format("save what is removed under {}", saved_root(files, claim.location(), options)));
+  result.plan.steps.insert(result.plan.steps.end(), plan.text.steps.begin(), plan.text.steps.end());
+  if (options.dry_run) return result;
+  require_confirmed(result.plan, options);
+  result.saved_in = apply_repair(claim, diagnosis.view, plan, options);
+  return result;
+}
+
+Plan undo_repair(FileSystem& files, const Location& location, const RepairOptions& options) {
+  const Claim claim{files, widened(files, location), options.claim};
+  const Path root = saved_root(files, claim.location(), options);
+  const auto saved = latest_repair(files, claim.location(), root);
+  if (!saved) {
+    throw Error(ErrorKind::refused, "holds no repair of this AOF to undo",
+                {.file = root, .advice = "if the repair had --save-to, give it again"});
+  }
+  require_undoable(files, *saved);
+  const std::vector<FileChange> changes{saved->changes.rbegin(), saved->changes.rend()};
+  Plan plan;
+  for (const FileChange& change : changes)
+    plan.steps.push_back(
+        fmt::format("{} {}", change.before ? "bring back the original" : "remove", change.path));
+  if (options.dry_run) return plan;
+  require_confirmed(plan, options);
+
+  std::vector<std::optional<StagedFile>> originals;
+  originals.reserve(changes.size());
+  for (const FileChange& change : changes)
+    originals.push_back(stage_original(files, *saved, change, options.progress));
+  claim.require_still_stopped();
+  require_undoable(files, *saved);
+  for (std::size_t i = 0; i < changes.size(); ++i) {
+    if (originals[i]) originals[i]->publish(changes[i].path, IfExists::replace);
+    if (!changes[i].before) files.remove(changes[i].path);
+    files.sync_folder(changes[i].path.parent_path());
+  }
+  forget(files, *saved);
+  return plan;
+}
+
+}  // namespace aofkit

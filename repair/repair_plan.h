@@ -1,0 +1,49 @@
+#pragma once
+
+#include <aofkit/repair/diagnosis.h>
+#include <aofkit/repair/repair.h>
+
+namespace aofkit {
+
+/// A span of the original to keep, and bytes to put after it.
+struct Piece {
+  Span keep;
+  std::string bridge;
+};
+
+/// A file to write from pieces of a part: in that part's place, or under a new name.
+struct Rewritten {
+  Part source;
+  Path target;
+  std::vector<Piece> pieces;
+};
+
+struct PartSpan {
+  Part part;
+  Span span;
+};
+
+/// A repair as a value. Carried out in the order of its fields, it passes through no state that
+/// loads other data than before or after.
+struct RepairPlan {
+  std::vector<Rewritten> rewritten;
+  std::vector<PartSpan> trimmed;
+  std::optional<Manifest> manifest;
+  bool remove_manifest = false;
+  std::vector<Part> set_aside;
+
+  std::vector<PartSpan> lost;
+  Loss loss;
+  Plan text;
+};
+
+/// The findings that `mode` cannot mend.
+std::vector<Finding> obstacles_to(const Diagnosis& diagnosis, RepairMode mode);
+
+/// There must be no obstacles.
+RepairPlan plan_repair(const Diagnosis& diagnosis, RepairMode mode);
+
+/// Cuts one part at a safe boundary, and changes nothing else that a server reads.
+RepairPlan plan_trim(const View& view, const Part& part, Offset at);
+
+}  // namespace aofkit

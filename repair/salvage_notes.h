@@ -1,0 +1,11 @@
+#pragma once
+
+#include <aofkit/aofdir/damage.h>
+#include <aofkit/aofdir/view.h>
+
+namespace aofkit {
+
+/// Adds what the operator must know before the commands after `damage` are kept.
+void add_salvage_notes(const Part& part, const Damage& damage, std::vector<std::string>& notes);
+
+}  // namespace aofkit
