@@ -1,0 +1,103 @@
+#pragma once
+
+#include <aofkit/aofdir/marks.h>
+#include <aofkit/archive/retention.h>
+#include <aofkit/archive/timeline.h>
+#include <aofkit/core/log.h>
+#include <aofkit/rewrite/compaction.h>
+
+namespace aofkit {
+
+struct ArchiveOptions {
+  Location location;
+  FsyncPolicy fsync = FsyncPolicy::everysec;
+  Retention retention;
+  ClaimOptions claim;
+  const Clock* clock = &wall_clock();
+  Log log = [](LogLevel, const std::string&) {};
+};
+
+using ManifestKeys = std::vector<std::pair<std::string_view, std::string>>;
+
+/// The one writer of an archive, whichever the source. Commands go in as batches, each closed by a
+/// mark with the source's position; opening cuts back to the last mark. After an Error, open anew.
+class ArchiveWriter {
+ public:
+  /// Creates the archive, or recovers it. Refuses a directory that holds any other AOF.
+  ArchiveWriter(FileSystem& files, const ArchiveOptions& options);
+  /// For a directory that is already owned.
+  ArchiveWriter(OwnedDirectory directory, ArchiveOptions options);
+
+  /// What the last mark says. The position is empty if only a new generation can follow.
+  [[nodiscard]] const std::string& position() const { return position_; }
+  [[nodiscard]] std::optional<Instant> through() const { return through_; }
+
+  /// Opens a batch, unless one is open, whose first command is for `db`. A stamp is written if
+  /// `time` is later than the last one, or if the file has none.
+  void open_batch(Db db, std::optional<UnixTime> time);
+  void stage(std::string_view bytes);
+  /// Takes note of a stamp among the staged bytes.
+  void note_stamp(UnixTime time);
+  /// Closes the batch, which may be empty.
+  void commit(std::string position, std::optional<Instant> through);
+  void roll_back();
+  [[nodiscard]] bool in_batch() const { return staged_ > 0; }
+
+  // The rest may be called only between batches.
+
+  /// Notes, at most once a second, that the source has written nothing more.
+  void note_idle(Instant through);
+  /// Commands of unknown time follow; no restore may aim at these seconds.
+  void record_gap(TimeRange gap);
+  /// Seals the incr with its CRC64, and starts the next with these keys and perhaps a new position.
+  RewriteTicket rotate(const ManifestKeys& keys = {},
+                       const std::optional<std::string>& position = std::nullopt);
+  /// Starts a generation that does not continue the last one. It has no position until a `commit`.
+  void begin_generation(NewBase& base, Crc64 crc, UnixTime from, std::string_view reason);
+
+  /// Starts a generation that continues the last one. It may be called inside a batch.
+  void adopt_base(NewBase& base, Crc64 crc, RewriteTicket ticket);
+  /// Drops what the retention no longer needs, if that is due for a look.
+  void apply_retention();
+
+  void sync() { appender_.sync(); }
+  /// After a failure: cuts what may not have reached the disk, to be copied again.
+  void abandon() noexcept;
+
+  /// These two only grow, across incrs too, and so say when a given batch is durable.
+  [[nodiscard]] ByteCount written();
+  [[nodiscard]] ByteCount synced();
+  /// Of the current generation.
+  [[nodiscard]] ByteCount size();
+  [[nodiscard]] ByteCount staged() const { return staged_; }
+
+  [[nodiscard]] OwnedDirectory& directory() { return directory_; }
+  [[nodiscard]] const ArchiveOptions& options() const { return options_; }
+
+ private:
+  RewriteTicket rotate_with_mark(const ManifestKeys& keys, const Mark& first);
+  void complete(NewBase& base, RewriteTicket ticket, const ManifestKeys& keys);
+  void finish_batch();
+  void measure_sealed();
+
+  ArchiveOptions options_;
+  OwnedDirectory directory_;
+  MarkScan recovered_;
+  Appender appender_;
+  std::string position_;
+  std::optional<Instant> through_;
+  std::optional<UnixTime> stamp_;  // The last one in the file.
+  bool has_commands_ = false;
+  std::pair<std::optional<UnixTime>, bool> before_batch_;  // Those two, for a rollback.
+  Crc64 committed_crc_;
+  Crc64 crc_;
+  ByteCount staged_ = 0;
+  ByteCount in_earlier_incrs_ = 0;
+  ByteCount sealed_size_ = 0;
+  Instant next_retention_;
+};
+
+/// Compacts an archive that no aofd is writing. Its history and its place in the source are kept.
+Plan rewrite_archive(OwnedDirectory directory, RewriteOptions options);
+
+}  // namespace aofkit

@@ -1,0 +1,91 @@
+#include <aofkit/archive/compactor.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+#include <aofkit/manifest/archive_keys.h>
+
+namespace aofkit {
+
+Compactor::Compactor(ArchiveWriter& archive, const RewritePolicy& policy, CompactionOptions options)
+    : archive_(archive),
+      trigger_(policy.trigger),
+      options_(std::move(options)),
+      backoff_(*archive.options().clock, policy.backoff) {
+  options_.progress = [this](ByteCount /*done*/, ByteCount /*total*/) {
+    if (cancelled_) throw Stopped{};
+  };
+  notice_new_base();
+  // The attempt that opened the first incr is the one that succeeded.
+  const std::vector<Entry>& incrs = archive.directory().manifest().incrs;
+  for (std::size_t i = 1; i < incrs.size(); ++i) {
+    if (const auto started = time_key(incrs[i], archive_key::kAttempt))
+      backoff_.restore(backoff_.failures() + 1, *started + std::chrono::seconds{1});
+  }
+}
+
+void Compactor::notice_new_base() {
+  OwnedDirectory& directory = archive_.directory();
+  const auto& base = directory.manifest().base;
+  if (!base || std::exchange(base_seq_, base->seq) == base->seq) return;
+  baseline_ = directory.files().info(directory.path_of(base->file)).value_or(FileInfo{}).size;
+  backoff_.record_success();
+}
+
+void Compactor::step(std::atomic<bool>& forced) {
+  if (running_.valid()) {
+    if (running_.wait_for(Duration{}) != std::future_status::ready) return;
+    finish();
+  }
+  if (!archive_.directory().manifest().base) return;
+  notice_new_base();
+  if (forced.exchange(false) ||
+      (trigger_.fires(archive_.size(), baseline_) && backoff_.allows_try()))
+    start();
+}
+
+void Compactor::start() {
+  const Instant now = archive_.options().clock->now();
+  archive_.options().log(LogLevel::info, fmt::format("starting a rewrite of {} in a scratch server",
+                                                     format_size(archive_.size())));
+  ticket_ =
+      archive_.rotate({{archive_key::kAttempt, std::to_string(unix_seconds(second_of(now)))}});
+  const OwnedDirectory& directory = archive_.directory();
+  std::vector<Part> sealed = directory.claim().view().parts;
+  sealed.pop_back();
+  running_ = std::async(std::launch::async, [this, &directory, sealed = std::move(sealed)] {
+    NewBase base = compact(directory, sealed, options_);
+    const Crc64 crc = Crc64{}.add(base.file(), whole(base.file()), options_.progress);
+    return Result{std::move(base), crc};
+  });
+}
+
+void Compactor::finish() {
+  const Log& log = archive_.options().log;
+  std::optional<Result> result;
+  try {
+    result.emplace(running_.get());
+  } catch (const Error& error) {
+    backoff_.record_failure();
+    return log(LogLevel::warning,
+               fmt::format("the rewrite failed ({} in a row): {}{}", backoff_.failures(),
+                           error.what(), describe_wait(backoff_)));
+  }
+  archive_.adopt_base(result->base, result->crc, ticket_);
+  notice_new_base();
+  baseline_ = archive_.size();
+  log(LogLevel::info, fmt::format("the rewrite succeeded; the current generation is now {}",
+                                  format_size(baseline_)));
+}
+
+void Compactor::cancel() {
+  cancelled_ = true;
+  if (running_.valid()) attempt([this] { running_.get(); });
+  cancelled_ = false;
+}
+
+RewriteStatus Compactor::status() const {
+  RewriteStatus status{.in_progress = running_.valid(), .baseline = baseline_};
+  status.take_backoff(backoff_);
+  return status;
+}
+
+}  // namespace aofkit

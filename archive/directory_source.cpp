@@ -1,0 +1,144 @@
+#include <thread>
+
+#include <aofkit/aofdir/io/folder_watch.h>
+#include <aofkit/archive/directory_mirror.h>
+#include <aofkit/archive/directory_source.h>
+
+namespace aofkit {
+namespace {
+
+using namespace std::chrono_literals;
+
+// Batches this far apart cost little beside the server's own work.
+constexpr Duration kBatchInterval = 20ms;
+constexpr Duration kRescanInterval = 250ms;
+
+class DirectorySource final : public ArchiveSource {
+ public:
+  DirectorySource(FileSystem& files, std::function<Location()> find_source,
+                  const ArchiveOptions& options)
+      : files_(files),
+        find_source_(std::move(find_source)),
+        options_(options),
+        archive_(std::in_place, files, options) {}
+
+  void run(const std::stop_token& stop) override {
+    const std::stop_callback wake{stop, [this] {
+                                    names_.wake();
+                                    writes_.wake();
+                                  }};
+    Duration retry_delay = kRescanInterval;
+    for (bool is_last_round = false; !is_last_round;) {
+      is_last_round = stop.stop_requested();
+      try {
+        if (mirror_ || !is_last_round) round(stop);
+        retry_delay = kRescanInterval;
+      } catch (const Stopped&) {
+        archive_->roll_back();
+        break;
+      } catch (const Error& error) {
+        const bool is_the_archive = recover_from(error);
+        sleep_unless_stopped(
+            stop, is_the_archive
+                      ? std::exchange(retry_delay, std::min<Duration>(retry_delay * 2, 4s))
+                      : kRescanInterval);
+      }
+    }
+    if (archive_) archive_->sync();
+  }
+
+  [[nodiscard]] ArchiveStatus status() const override { return status_.get(); }
+
+ private:
+  void round(const std::stop_token& stop) {
+    if (!archive_) archive_.emplace(files_, options_);
+    archive_->apply_retention();
+    if (!mirror_) {
+      source_ = find_source_();
+      report("it has not caught up with its source yet", false);
+      // A stop lets a short copy finish, so that a clean stop leaves nothing behind.
+      mirror_.emplace(files_, *source_, *archive_,
+                      [&stop, deadline = std::optional<Instant>{}, this]() mutable {
+                        if (stop.stop_requested() && !deadline)
+                          deadline = options_.clock->now() + 1s;
+                        if (deadline && options_.clock->now() > *deadline) throw Stopped{};
+                      });
+    }
+    names_.watch(source_->aof_dir);
+    writes_.watch(source_->aof_dir);
+    const Instant started = options_.clock->now();
+    const std::string problem = mirror_->step();
+    report(problem, true);
+    if (problem.empty()) {
+      status_.update([started](ArchiveStatus& status) {
+        status.last_success = started;
+        status.lag_bytes = 0;
+      });
+    }
+    if (stop.stop_requested()) return;
+    // A new manifest cuts the pause short, since a small rewrite is over in a moment. The waits end
+    // on round times, so that a batch seldom spans two seconds.
+    names_.wait(until_next(kBatchInterval));
+    writes_.wait(until_next(kRescanInterval));
+  }
+
+  [[nodiscard]] Duration until_next(Duration interval) const {
+    return interval - options_.clock->now().time_since_epoch() % interval;
+  }
+
+  /// Lets go of the source's files, which may be unlinked ones that take room on the server's disk.
+  bool recover_from(const Error& error) {
+    mirror_.reset();
+    const Path& file = error.context().file;
+    const bool is_the_archive = !archive_ || archive_->in_batch() || error.context().system ||
+                                is_within(file, options_.location.dir);
+    if (archive_) position_ = archive_->position();
+    if (is_the_archive && archive_) {
+      archive_->abandon();
+      archive_.reset();
+    }
+    report(error.what(), true);
+    return is_the_archive || error.kind() == ErrorKind::damaged;
+  }
+
+  void report(const std::string& problem, bool is_news) {
+    std::optional<ByteCount> behind;
+    if (!problem.empty() && source_) {
+      attempt([&] {
+        behind =
+            bytes_behind(View::pin(files_, *source_), archive_ ? archive_->position() : position_);
+      });
+    }
+    if (is_news && std::exchange(last_logged_, problem) != problem) {
+      options_.log(
+          problem.empty() ? LogLevel::info : LogLevel::error,
+          problem.empty() ? "the archive has caught up" : "archiving is held up: " + problem);
+    }
+    status_.update([&](ArchiveStatus& status) {
+      if (is_news || status.problem.empty()) status.problem = problem;
+      if (behind) status.lag_bytes = behind;
+    });
+  }
+
+  FileSystem& files_;
+  std::function<Location()> find_source_;
+  ArchiveOptions options_;
+  std::optional<ArchiveWriter> archive_;
+  std::optional<Location> source_;
+  std::optional<DirectoryMirror> mirror_;
+  std::string position_;
+  std::string last_logged_ = "starting";
+  FolderWatch names_{FolderWatch::Events::names};
+  FolderWatch writes_{FolderWatch::Events::names_and_writes};
+  Guarded<ArchiveStatus> status_;
+};
+
+}  // namespace
+
+std::unique_ptr<ArchiveSource> make_directory_source(FileSystem& files,
+                                                     std::function<Location()> find_source,
+                                                     const ArchiveOptions& options) {
+  return std::make_unique<DirectorySource>(files, std::move(find_source), options);
+}
+
+}  // namespace aofkit

@@ -1,0 +1,152 @@
+#include <aofkit/aofdir/codec/resp_writer.h>
+#include <aofkit/archive/replica_session.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+
+namespace aofkit {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr std::size_t kMostUnsyncedBatches = 1024;
+
+}  // namespace
+
+ReplicaSession::ReplicaSession(ArchiveWriter& archive, Hooks hooks)
+    : archive_(archive),
+      hooks_(std::move(hooks)),
+      resumed_from_(ReplicationPosition::parse(archive.position())) {}
+
+ReplicaSession::~ReplicaSession() {
+  attempt([this] { archive_.roll_back(); });
+}
+
+std::string ReplicaSession::request() const {
+  if (!resumed_from_) return encode_command({"PSYNC", "?", "-1"});
+  return encode_command(
+      {"PSYNC", resumed_from_->id, std::to_string(resumed_from_->offset.value() + 1)});
+}
+
+bool ReplicaSession::take(std::string_view bytes) {
+  const bool was_streaming = is_streaming();
+  if (!was_streaming) take_sync(bytes);
+  if (!is_streaming()) return false;
+
+  const Db db = filter_->position().db;
+  const StreamFilter::Output output = filter_->take(bytes);
+  stage(output.settled, db);
+  last_heard_ = archive_.options().clock->now();
+  if (output.has_advanced) settle();
+  stage(output.open, filter_->position().db);
+  return output.wants_ack || !was_streaming;
+}
+
+void ReplicaSession::take_sync(std::string_view& bytes) {
+  const Log& log = archive_.options().log;
+  while (!is_streaming()) {
+    switch (parser_.next(bytes)) {
+      case SyncParser::Event::needs_input: return;
+      case SyncParser::Event::continued:
+        if (!resumed_from_)
+          throw Error(ErrorKind::failed,
+                      "the primary offered to continue, but was asked for a full sync");
+        log(LogLevel::info,
+            fmt::format("resuming with a partial sync at offset {}", resumed_from_->offset));
+        resumed_at_ = archive_.options().clock->now();
+        begin_stream({parser_.id().empty() ? resumed_from_->id : parser_.id(),
+                      resumed_from_->offset, resumed_from_->db});
+        break;
+      case SyncParser::Event::full_sync: log(LogLevel::info, "starting a full sync"); break;
+      case SyncParser::Event::snapshot_begins: begin_snapshot(); break;
+      case SyncParser::Event::snapshot_bytes:
+        snapshot_->append(parser_.bytes());
+        snapshot_crc_.add(parser_.bytes());
+        break;
+      case SyncParser::Event::snapshot_ends: end_snapshot(); break;
+    }
+  }
+}
+
+void ReplicaSession::begin_snapshot() {
+  OwnedDirectory& directory = archive_.directory();
+  const ByteCount free = directory.files().free_space(directory.location().aof_dir);
+  if (parser_.snapshot_size() > free) {
+    throw Error(ErrorKind::failed, fmt::format("the primary gives its snapshot a length of {} "
+                                               "bytes, and the archive's disk has {} free",
+                                               *parser_.snapshot_size(), format_size(free)));
+  }
+  if (hooks_.before_snapshot) hooks_.before_snapshot();
+  snapshot_.emplace(directory);
+}
+
+void ReplicaSession::end_snapshot() {
+  snapshot_->verify(hooks_.tick);
+  const ByteCount size = snapshot_->file().info().size;
+  if (!snapshot_->rdb() || snapshot_->rdb()->end != Offset{size})
+    throw Error(ErrorKind::failed, "the primary's snapshot is not an RDB");
+  const Db db = snapshot_->rdb()->stream_db.value_or(Db{0});
+  archive_.begin_generation(*snapshot_, snapshot_crc_, second_of(archive_.options().clock->now()),
+                            "full-sync");
+  snapshot_.reset();
+  archive_.options().log(LogLevel::info,
+                         fmt::format("committed a snapshot of {} as the base", format_size(size)));
+  begin_stream({parser_.id(), parser_.offset(), db});
+}
+
+void ReplicaSession::begin_stream(ReplicationPosition position) {
+  last_heard_ = archive_.options().clock->now();
+  archive_.commit(position.text(), resumed_at_ ? std::nullopt : std::optional{last_heard_});
+  archive_.sync();
+  marked_ = synced_ = position.offset;
+  filter_.emplace(std::move(position));
+}
+
+void ReplicaSession::stage(std::string_view bytes, Db db) {
+  if (bytes.empty()) return;
+  if (!archive_.in_batch()) {
+    const Instant now = archive_.options().clock->now();
+    // What the primary wrote while the link was down arrives now, with no times.
+    if (std::exchange(resumed_at_, std::nullopt) && archive_.through())
+      archive_.record_gap({second_of(*archive_.through()), second_of(now) - 1s});
+    archive_.open_batch(db, second_of(now));
+  }
+  archive_.stage(bytes);
+}
+
+void ReplicaSession::settle() {
+  const ReplicationPosition& position = filter_->position();
+  if (!archive_.in_batch()) return idle();
+  archive_.commit(position.text(), last_heard_);
+  marked_ = position.offset;
+  if (unsynced_.size() == kMostUnsyncedBatches) unsynced_.pop_back();
+  unsynced_.emplace_back(archive_.written(), position.offset);
+  if (hooks_.between_batches) hooks_.between_batches();
+}
+
+void ReplicaSession::idle() {
+  if (!is_streaming() || archive_.in_batch()) return;
+  const Instant now = archive_.options().clock->now();
+  if (resumed_at_ && now - *resumed_at_ > 1s) resumed_at_.reset();
+  const auto through = archive_.through();
+  if (!resumed_at_ && (!through || second_of(*through) < second_of(now))) {
+    // Traffic that is left out still moves the offset, and the backlog will not wait for ever.
+    if (marked_ == filter_->position().offset) {
+      archive_.note_idle(now);
+    } else {
+      marked_ = filter_->position().offset;
+      archive_.commit(filter_->position().text(), now);
+    }
+  }
+  if (hooks_.between_batches) hooks_.between_batches();
+}
+
+std::string ReplicaSession::acknowledgement() {
+  const StreamOffset written = filter_->position().offset;
+  for (; !unsynced_.empty() && unsynced_.front().first <= archive_.synced(); unsynced_.pop_front())
+    synced_ = unsynced_.front().second;
+  if (unsynced_.empty()) synced_ = written;
+  return encode_command({"REPLCONF", "ACK", std::to_string(written.value()), "FACK",
+                         std::to_string(synced_.value())});
+}
+
+}  // namespace aofkit

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <deque>
+
+#include <aofkit/archive/archive_writer.h>
+#include <aofkit/archive/stream_filter.h>
+#include <aofkit/archive/sync_parser.h>
+
+namespace aofkit {
+
+/// Takes all that a primary sends on one connection into the archive. It knows no socket: bytes
+/// come in through `take`, and what to send back is asked of it.
+class ReplicaSession {
+ public:
+  struct Hooks {
+    /// Before a snapshot is written, which needs the directory's one temporary base for itself.
+    std::function<void()> before_snapshot;
+    /// Between batches, where the archive may be rotated.
+    std::function<void()> between_batches;
+    /// During long work on the snapshot.
+    Progress tick;
+  };
+
+  ReplicaSession(ArchiveWriter& archive, Hooks hooks);
+  ReplicaSession(const ReplicaSession&) = delete;
+  ReplicaSession& operator=(const ReplicaSession&) = delete;
+  /// Rolls back a command that was still arriving.
+  ~ReplicaSession();
+
+  /// The `PSYNC` to send first.
+  [[nodiscard]] std::string request() const;
+
+  /// Returns whether the primary is waiting for an acknowledgement. After an Error the session is
+  /// over.
+  bool take(std::string_view bytes);
+  /// Nothing came for a while.
+  void idle();
+
+  [[nodiscard]] bool is_streaming() const { return filter_.has_value(); }
+  /// `REPLCONF ACK` for what has been written, which under `always` is also synced, with `FACK` for
+  /// what has been synced.
+  std::string acknowledgement();
+
+ private:
+  void take_sync(std::string_view& bytes);
+  void begin_snapshot();
+  void end_snapshot();
+  void begin_stream(ReplicationPosition position);
+  void stage(std::string_view bytes, Db db);
+  void settle();
+
+  ArchiveWriter& archive_;
+  Hooks hooks_;
+  std::optional<ReplicationPosition> resumed_from_;
+  SyncParser parser_;
+  std::optional<NewBase> snapshot_;
+  Crc64 snapshot_crc_;
+  std::optional<StreamFilter> filter_;
+  std::optional<Instant> resumed_at_;  // Until what was missed meanwhile has begun to arrive.
+  Instant last_heard_;
+  StreamOffset marked_;
+  StreamOffset synced_;
+  std::deque<std::pair<ByteCount, StreamOffset>> unsynced_;
+};
+
+}  // namespace aofkit

@@ -1,0 +1,174 @@
+#include <algorithm>
+
+#include <aofkit/aofdir/replay.h>
+#include <aofkit/archive/restore_point.h>
+#include <aofkit/archive/timeline.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+#include <aofkit/core/text.h>
+#include <aofkit/manifest/archive_keys.h>
+
+namespace aofkit {
+namespace {
+
+Offset commands_begin(const Part& part, const File& file) {
+  return part.format == PartFormat::rdb ? walk_rdb(file, part.end()).end : Offset{0};
+}
+
+class PointFinder {
+ public:
+  PointFinder(const View& view, const CopyOptions& options) : view_(view), options_(options) {}
+
+  RestorePoint operator()(Newest /*target*/) const {
+    view_.require_complete();
+    if (is_archive(view_.manifest) && view_.base() == nullptr)
+      refuse("this archive has no generation yet", "wait for aofd to copy the first base");
+    return {.parts = view_.parts, .description = "the newest state"};
+  }
+
+  RestorePoint operator()(const AtTime& target) const {
+    const Timeline timeline = timeline_of(view_, written_until(view_, options_.clock->now()));
+    for (const GenerationTimes& generation : timeline.generations) {
+      if (std::ranges::none_of(generation.ranges,
+                               [&](const TimeRange& range) { return range.holds(target.time); }))
+        continue;
+      RestorePoint point = cut_at_time(generation.parts, target.time);
+      if (!is_archive(view_.manifest) && &generation != &timeline.generations.back() &&
+          target.time > generation.last_known) {
+        point.warnings.emplace_back(
+            "that time lies between two generations; if AOF was switched off then, the writes in "
+            "between were never logged");
+      }
+      return point;
+    }
+    const auto& ranges = timeline.restorable;
+    if (ranges.empty()) {
+      refuse("these files have no timestamps, so nothing can be restored by time",
+             "use --before or --before-last; for the future set aof-timestamp-enabled yes, or run "
+             "aofd --archive");
+    }
+    const bool is_inside = TimeRange{ranges.front().from, ranges.back().to}.holds(target.time);
+    refuse(fmt::format("{} is {}; restorable: {}", format_time(target.time),
+                       is_inside ? "in a gap" : "outside the window", describe(ranges)),
+           "choose one of those times, or give no target for the newest state");
+  }
+
+  RestorePoint operator()(const BeforePosition& target) const {
+    for (const PartList& parts : generations_of(view_)) {
+      for (std::size_t index = 0; index < parts.size(); ++index) {
+        const Entry& entry = parts[index].entry;
+        // `cat` escapes a name, and what it prints is what gets pasted.
+        if (entry.file == target.file || printable(entry.file) == target.file)
+          return cut_before(parts, index, target.offset);
+      }
+    }
+    refuse(fmt::format("no part is called {}", config_word(target.file)), history_command());
+  }
+
+  RestorePoint operator()(const BeforeLast& target) const {
+    const std::vector<PartList> generations = generations_of(view_);
+    for (auto parts = generations.rbegin(); parts != generations.rend(); ++parts) {
+      require_whole(*parts);
+      for (std::size_t index = parts->size(); index-- > 0 && !(*parts)[index].is_snapshot();) {
+        if (const auto found = find_last(*parts, index, target.command))
+          return cut_before(*parts, index, *found);
+      }
+    }
+    refuse(fmt::format("no {} is in these files or their history", config_word(target.command)),
+           history_command());
+  }
+
+ private:
+  [[noreturn]] void refuse(std::string cause, std::string advice) const {
+    throw Error(ErrorKind::refused, std::move(cause),
+                {.file = view_.location.dir, .advice = std::move(advice)});
+  }
+
+  [[nodiscard]] std::string history_command() const {
+    return fmt::format("aofctl cat {} --history", view_.location.arguments);
+  }
+
+  void require_whole(std::span<const Part> parts) const {
+    for (const Part& part : parts) {
+      if (!part.info) {
+        throw Error(ErrorKind::damaged, "is needed for this restore, but missing",
+                    {.file = part.path, .advice = "aofctl inspect " + view_.location.arguments});
+      }
+    }
+  }
+
+  [[nodiscard]] std::optional<Offset> find_last(const PartList& parts, std::size_t index,
+                                                std::string_view name) const {
+    const Examination found = examine_among(parts, index, options_.progress);
+    // Damage could hide a later one.
+    require_sound(found, parts[index], view_.location, TornEnd::leave_out);
+    std::optional<Offset> last;
+    ReplayCursor cursor{found.commands_begin};
+    replay(
+        parts[index], *parts[index].open(), cursor, found.sound_end(),
+        [&](const Command& command) {
+          if (equals_ignoring_case(command.name, name)) last = command.span.begin;
+        },
+        options_.progress);
+    return last;
+  }
+
+  [[nodiscard]] RestorePoint cut_at_time(const PartList& parts, UnixTime time) const {
+    RestorePoint point{.description = "the state at " + format_time(time)};
+    for (const Part& part : parts) {
+      point.parts.push_back(part);
+      if (part.is_snapshot()) continue;
+      const auto file = part.open();
+      const CommittedScan scan =
+          scan_committed(*file, {.end = commands_begin(part, *file)}, part.end(),
+                         {.latest_stamp = time, .progress = options_.progress});
+      if (scan.stop == ScanStop::clean && scan.committed.end < part.end()) {
+        point.cut = scan.committed.end;
+        break;
+      }
+    }
+    return point;
+  }
+
+  [[nodiscard]] RestorePoint cut_before(const PartList& parts, std::size_t index,
+                                        Offset offset) const {
+    const Part& part = parts[index];
+    require_whole(std::span{parts}.first(index + 1));
+    const std::string place = fmt::format("{}:{}", printable(part.entry.file), offset);
+    if (part.is_snapshot())
+      refuse(place + " is in a base, which is one snapshot and not a history", history_command());
+    const auto file = part.open();
+    const CommittedScan scan =
+        scan_committed(*file, {.end = commands_begin(part, *file)}, std::min(offset, part.end()),
+                       {.progress = options_.progress});
+    if (scan.stop != ScanStop::clean && scan.stop != ScanStop::ran_out) {
+      require_sound(examine_among(parts, index, {}), part, view_.location, TornEnd::refuse);
+    }
+    if (scan.seen.end != offset) refuse("no command starts at " + place, history_command());
+    RestorePoint point{{parts.begin(), parts.begin() + static_cast<std::ptrdiff_t>(index) + 1},
+                       scan.committed.end,
+                       {},
+                       "the state before " + place};
+    if (scan.in_transaction()) {
+      point.warnings.push_back(
+          fmt::format("{} is inside a transaction, which is left out whole, from offset {}", place,
+                      scan.committed.end));
+    }
+    return point;
+  }
+
+  const View& view_;
+  const CopyOptions& options_;
+};
+
+}  // namespace
+
+RestorePoint find_restore_point(const View& view, const RestoreTarget& target,
+                                const CopyOptions& options) {
+  // An older generation can be restored though the newest lacks a file.
+  if (view.history.empty() || view.manifest_error) view.require_complete();
+  require_known_archive_version(view.manifest);
+  return std::visit(PointFinder{view, options}, target);
+}
+
+}  // namespace aofkit

@@ -1,0 +1,13 @@
+#include <condition_variable>
+
+#include <aofkit/archive/source.h>
+
+namespace aofkit {
+
+void sleep_unless_stopped(const std::stop_token& stop, Duration duration) {
+  std::mutex mutex;
+  std::unique_lock lock{mutex};
+  std::condition_variable_any{}.wait_for(lock, stop, duration, [] { return false; });
+}
+
+}  // namespace aofkit

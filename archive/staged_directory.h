@@ -1,0 +1,33 @@
+#pragma once
+
+#include <aofkit/aofdir/claim.h>
+
+namespace aofkit {
+
+/// Throws a `refused` Error unless `destination` is absent, or a folder with nothing of a user's in
+/// it.
+void require_vacant(FileSystem& files, const Path& destination);
+
+/// A server's `dir` that is filled under a hidden name, so that half of one never looks usable.
+/// Destroyed before it is published, it removes itself.
+class StagedDirectory {
+ public:
+  StagedDirectory(FileSystem& files, Path destination, Ownership ownership);
+  StagedDirectory(const StagedDirectory&) = delete;
+  StagedDirectory& operator=(const StagedDirectory&) = delete;
+  ~StagedDirectory();
+
+  [[nodiscard]] const Path& path() const { return staging_; }
+
+  /// `content` is the one entry of the folder, and must be durable in itself.
+  void publish(const std::string& content);
+
+ private:
+  FileSystem& files_;
+  Path destination_;
+  bool fills_existing_;
+  Path staging_;
+  std::unique_ptr<FolderLock> lock_;
+};
+
+}  // namespace aofkit

@@ -1,0 +1,152 @@
+#include <aofkit/aofdir/history.h>
+#include <aofkit/archive/file_times.h>
+#include <aofkit/archive/timeline.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+#include <aofkit/core/text.h>
+#include <aofkit/manifest/archive_keys.h>
+
+namespace aofkit {
+namespace {
+
+constexpr std::chrono::seconds kSecond{1};
+
+/// One generation on its own, before it is fitted to its neighbours.
+struct Window {
+  std::optional<UnixTime> from;
+  std::optional<UnixTime> to;
+  std::vector<TimeRange> gaps;
+  bool has_stamps = false;
+};
+
+std::optional<TimeRange> gap_of(const Entry& entry) {
+  const std::string text = entry.get(archive_key::kGap).value_or("");
+  const auto ends = split(text, '-');
+  const auto from = parse_number<std::uint32_t>(ends.front());
+  const auto to = parse_number<std::uint32_t>(ends.back());
+  return from && to ? std::optional{TimeRange{unix_time(*from), unix_time(*to)}} : std::nullopt;
+}
+
+Window archive_window(const PartList& parts) {
+  Window window{.from = time_key(parts.front().entry, archive_key::kFrom), .has_stamps = true};
+  for (const Part& incr : std::span{parts}.subspan(1)) {
+    const auto sealed_at = time_key(incr.entry, archive_key::kTo);
+    window.to = std::max(window.to, sealed_at || !incr.info ? sealed_at : closing_time(incr, true));
+    if (const auto gap = gap_of(incr.entry)) window.gaps.push_back(*gap);
+  }
+  return window;
+}
+
+/// From the server's own `#TS`. It ends where commands without them begin.
+Window stamped_window(const PartList& parts) {
+  Window window;
+  bool follows_unstamped = false;
+  for (const Part& part : parts) {
+    if (part.is_snapshot()) {
+      window.from = window.to = creation_time(part);
+      continue;
+    }
+    const Opening opening = opening_of(part);
+    if (!opening.stamp) {
+      if (!opening.has_commands && part.format == PartFormat::aof) continue;
+      if (window.has_stamps)
+        return {window.from, window.to, {{*window.to + kSecond, UnixTime::max()}}, true};
+      follows_unstamped = true;
+      window = {};
+      continue;
+    }
+    if (!window.has_stamps)
+      window.from = std::min(window.from.value_or(*opening.stamp), *opening.stamp);
+    window.to = std::max({window.to, opening.stamp, closing_time(part, false)});
+    window.has_stamps = true;
+  }
+  return follows_unstamped && !window.has_stamps ? Window{} : window;
+}
+
+std::vector<TimeRange> without_gaps(TimeRange whole, const std::vector<TimeRange>& gaps) {
+  std::vector<TimeRange> ranges;
+  for (const TimeRange& gap : gaps) {
+    if (gap.from > whole.from)
+      ranges.push_back({whole.from, std::min(whole.to, gap.from - kSecond)});
+    if (gap.to >= whole.to) return ranges;
+    whole.from = std::max(whole.from, gap.to + kSecond);
+  }
+  ranges.push_back(whole);
+  return ranges;
+}
+
+void join(Timeline& timeline) {
+  for (const GenerationTimes& generation : timeline.generations) {
+    bool follows_break = generation.break_reason.has_value();
+    for (const TimeRange& range : generation.ranges) {
+      if (!std::exchange(follows_break, false) && !timeline.restorable.empty() &&
+          timeline.restorable.back().to + kSecond == range.from) {
+        timeline.restorable.back().to = range.to;
+      } else {
+        timeline.restorable.push_back(range);
+      }
+    }
+  }
+}
+
+}  // namespace
+
+Timeline timeline_of(const View& view, std::optional<UnixTime> live_until) {
+  const bool in_archive = is_archive(view.manifest);
+  Timeline timeline;
+  std::vector<Window> windows;
+  bool any_stamps = false;
+  for (PartList& parts : generations_of(view)) {
+    if (parts.empty()) continue;
+    const Window& window = windows.emplace_back(in_archive        ? archive_window(parts)
+                                                : is_whole(parts) ? stamped_window(parts)
+                                                                  : Window{});
+    const auto reason =
+        windows.size() > 1 ? parts.front().entry.get(archive_key::kBreak) : std::nullopt;
+    any_stamps = any_stamps || window.has_stamps;
+    timeline.gaps += window.gaps.size() + (reason ? 1 : 0);
+    timeline.generations.push_back({std::move(parts), {}, window.to, reason});
+  }
+  if (!any_stamps) return timeline;
+  if (!in_archive && windows.back().to) windows.back().to = std::max(windows.back().to, live_until);
+
+  // Newest first: a generation serves until the next one takes over.
+  std::optional<UnixTime> taken_from;
+  for (std::size_t i = windows.size(); i-- > 0;) {
+    const Window& window = windows[i];
+    GenerationTimes& generation = timeline.generations[i];
+    if (!window.from || !window.to || !is_whole(generation.parts)) continue;
+    TimeRange whole{*window.from, *window.to};
+    const bool is_continued =
+        i + 1 < windows.size() && windows[i + 1].from && !timeline.generations[i + 1].break_reason;
+    if (is_continued) whole.to = std::max(whole.to, *windows[i + 1].from);
+    if (taken_from) whole.to = std::min(whole.to, *taken_from - kSecond);
+    if (whole.from > whole.to) continue;
+    generation.ranges = without_gaps(whole, window.gaps);
+    taken_from = whole.from;
+  }
+  join(timeline);
+  return timeline;
+}
+
+std::optional<UnixTime> written_until(const View& view, Instant now) {
+  if (view.parts.empty()) return std::nullopt;
+  const Part& last = view.parts.back();
+  return last.files->is_open(last.path, Access::write) == Answer::yes
+             ? std::optional{second_of(now)}
+             : std::nullopt;
+}
+
+std::string describe(const std::vector<TimeRange>& ranges) {
+  constexpr std::size_t kMostShown = 20;
+  std::vector<std::string> texts;
+  for (const TimeRange& range : std::span{ranges}.last(std::min(ranges.size(), kMostShown))) {
+    texts.push_back(fmt::format("{} to {}", format_time(range.from), format_time(range.to)));
+  }
+  if (texts.empty()) return "nothing";
+  return fmt::format("{}{}",
+                     ranges.size() > kMostShown ? "earlier times that aofctl inspect lists, " : "",
+                     fmt::join(texts, ", "));
+}
+
+}  // namespace aofkit

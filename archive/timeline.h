@@ -1,0 +1,41 @@
+#pragma once
+
+#include <aofkit/aofdir/view.h>
+
+namespace aofkit {
+
+/// Whole seconds, both ends included.
+struct TimeRange {
+  UnixTime from;
+  UnixTime to;
+
+  [[nodiscard]] bool holds(UnixTime time) const { return from <= time && time <= to; }
+  bool operator==(const TimeRange&) const = default;
+};
+
+struct GenerationTimes {
+  std::vector<Part> parts;  ///< Its base, if it has one, and then its incrs.
+  /// The times that a restore would take from it, in order. None if it has no timestamps.
+  std::vector<TimeRange> ranges;
+  std::optional<UnixTime> last_known;  ///< Its last stamp or mark.
+  /// Why it does not continue the generation before, if an archive recorded that.
+  std::optional<std::string> break_reason;
+};
+
+struct Timeline {
+  std::vector<GenerationTimes> generations;  ///< Oldest first.
+  std::vector<TimeRange> restorable;         ///< In order, and joined where nothing is missing.
+  std::size_t gaps = 0;                      ///< Breaks and recorded gaps.
+};
+
+/// Reads only the manifest and the ends of some files. `live_until` is the present if a server
+/// is still writing the directory: nothing has then happened since its last stamp.
+Timeline timeline_of(const View& view, std::optional<UnixTime> live_until = std::nullopt);
+
+/// `now`, if a server has the last part open for writing.
+std::optional<UnixTime> written_until(const View& view, Instant now);
+
+/// "A to B, C to D", or "nothing".
+std::string describe(const std::vector<TimeRange>& ranges);
+
+}  // namespace aofkit
