@@ -1,0 +1,43 @@
+#pragma once
+
+#include <aofkit/aofdir/replay.h>
+
+#include "tools/aofctl/command_filter.h"
+#include "tools/aofctl/console.h"
+
+namespace aofkit::cli {
+
+/// Writes the commands that pass a filter, in bounded memory however large they are.
+class CommandPrinter {
+ public:
+  enum class Style { text, json, resp };
+
+  CommandPrinter(Console& console, Style style, CommandFilter filter)
+      : console_(console), style_(style), filter_(std::move(filter)) {}
+
+  void print(const Command& command);
+  void flush();
+
+ private:
+  void print_text(const Command& command);
+  void print_json(const Command& command);
+  void print_protocol(const Command& command);
+  void print_filtered_protocol(const Command& command);
+  void prepare_labels(const Command& command);
+  void write_if_full();
+
+  Console& console_;
+  Style style_;
+  CommandFilter filter_;
+  std::string out_;
+  std::string file_;
+  std::string file_label_;
+  std::optional<UnixTime> time_;
+  std::string time_label_ = "-";
+  DatabaseCarrier carrier_;
+  bool in_transaction_ = false;
+  bool has_written_multi_ = false;
+  std::optional<UnixTime> transaction_time_;
+};
+
+}  // namespace aofkit::cli

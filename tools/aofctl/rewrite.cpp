@@ -1,0 +1,76 @@
+#include <aofkit/archive/archive_writer.h>
+#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/rewrite/live.h>
+
+#include "tools/aofctl/verb.h"
+
+namespace aofkit::cli {
+namespace {
+
+Plan rewrite_here(const Invocation& run, const Location& location) {
+  const Arguments& arguments = run.arguments;
+  arguments.require_at_most_one_of({"base", "format"});
+  const RewriteOptions options{
+      .compaction = {format_from(arguments), arguments.has("allow-newer-rdb"),
+                     scratch_from(arguments), run.console.progress("rewriting")},
+      .base_file = arguments.text("base"),
+      .history = arguments.has("keep-history") ? History::keep : History::remove,
+      .dry_run = run.dry_run()};
+  const View view = View::pin(run.files, location.whole_aof());
+  if (const Usage usage = usage_of(run.files, view);
+      usage.in_use == Answer::yes && !is_archive(view.manifest)) {
+    throw Error(
+        ErrorKind::refused, "is in use: " + usage.evidence,
+        {.file = location.dir,
+         .advice = fmt::format("stop the server, or have it rewrite: aofctl rewrite {} --redis URL",
+                               location.arguments)});
+  }
+  OwnedDirectory directory{run.files, location, claim_from(arguments)};
+  return is_archive(directory.manifest()) ? rewrite_archive(std::move(directory), options)
+                                          : rewrite_stopped(directory, options);
+}
+
+int rewrite(const Invocation& run) {
+  // A running server rewrites by its own settings.
+  for (const std::string_view option : {"base", "format", "keep-history"})
+    run.arguments.require_at_most_one_of({"redis", option});
+  const auto server = endpoint_from(run.arguments, "redis");
+  const Location location = run.location();
+  const ByteCount before = total_size(View::pin(run.files, location.whole_aof()).parts);
+  const Plan plan = server ? rewrite_live(*server, run.files, location, run.dry_run(),
+                                          run.console.progress("waiting for the server"))
+                           : rewrite_here(run, location);
+  const ByteCount after = total_size(View::pin(run.files, location.whole_aof()).parts);
+  run.console.report(plan, run.dry_run(), "", {{"size_before", before}, {"size_after", after}});
+  if (!run.dry_run() && !run.console.is_json())
+    run.console.line(
+        fmt::format("the AOF went from {} to {}", format_size(before), format_size(after)));
+  return 0;
+}
+
+}  // namespace
+
+Verb rewrite_verb() {
+  return {{"aofctl rewrite",
+           "[PATH]",
+           "Compact the AOF into a new base",
+           "On a stopped directory a scratch server makes the base, which takes memory for the "
+           "dataset and disk for a copy of the parts. On a "
+           "live one, --redis asks that server and waits for the outcome. An archive always keeps "
+           "its history.",
+           for_writing(joined(
+               {{{"format", "rdb|aof", "The new base's format (default: as the current base is)"},
+                 {"base", "FILE",
+                  "Verify this snapshot of the whole dataset, and commit it as the base"},
+                 {"keep-history", "", "Keep the old parts, listed as history"},
+                 {"allow-newer-rdb", "", "Accept a base that your server may be too old to read"},
+                 {"redis", "URL", "The running server: redis://, rediss:// or unix://"}},
+                scratch_options(),
+                connection_options(),
+                claim_options()})),
+           {"aofctl rewrite /etc/redis/redis.conf",
+            "aofctl rewrite /var/lib/redis --redis redis://127.0.0.1:6379"}},
+          rewrite};
+}
+
+}  // namespace aofkit::cli

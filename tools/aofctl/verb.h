@@ -1,0 +1,52 @@
+#pragma once
+
+#include <aofkit/aofdir/io/clock.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+
+#include "tools/aofctl/console.h"
+#include "tools/cli/shared_options.h"
+
+namespace aofkit::cli {
+
+/// What a verb runs with.
+struct Invocation {
+  const Arguments& arguments;
+  Console& console;
+  FileSystem& files;
+
+  /// From PATH, which is the first operand or the working directory.
+  [[nodiscard]] Location location() const;
+  [[nodiscard]] bool dry_run() const { return arguments.has("dry-run"); }
+};
+
+struct Verb {
+  CommandSpec spec;
+  int (*run)(const Invocation&);  ///< Returns the exit code.
+
+  /// Without the program's.
+  [[nodiscard]] std::string_view name() const { return spec.name.substr(spec.name.find(' ') + 1); }
+};
+
+/// A verb's own options, followed by those of every verb that reads, or of every verb that writes.
+OptionSpecs for_reading(OptionSpecs own);
+OptionSpecs for_writing(OptionSpecs own);
+
+Verb inspect_verb();
+Verb check_verb();
+Verb repair_verb();
+Verb cat_verb();
+Verb upgrade_verb();
+Verb rewrite_verb();
+Verb gc_verb();
+Verb backup_verb();
+Verb restore_verb();
+Verb export_verb();
+
+std::vector<Verb> all_verbs();
+
+inline constexpr std::string_view kAboutPath =
+    "PATH (default .) is the server's dir, its AOF directory, a manifest, a single AOF file or a "
+    "redis.conf.";
+
+}  // namespace aofkit::cli

@@ -1,0 +1,149 @@
+#include "tools/aofd/daemon.h"
+
+#include <aofkit/archive/directory_source.h>
+
+namespace aofkit::cli {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr Duration kRescan = 1s;
+constexpr Duration kShortestPause = 20ms;
+
+/// When the scheduler has most to gain from looking again.
+Duration pause_for(const RewriteStatus& rewrite, Instant now) {
+  if (rewrite.in_progress) return 50ms;
+  return rewrite.next_try > now ? std::min<Duration>(*rewrite.next_try - now + 1ms, 500ms) : 500ms;
+}
+
+}  // namespace
+
+Daemon::Daemon(FileSystem& files, DaemonSettings settings, Log log, std::function<void()> on_fatal)
+    : files_(files),
+      settings_(std::move(settings)),
+      log_(std::move(log)),
+      on_fatal_(std::move(on_fatal)),
+      watcher_(
+          files, [this] { return find_directory(); },
+          settings_.replica ? Log{[](LogLevel, const std::string&) {}} : log_) {
+  try {
+    static_cast<void>(find_directory());
+  } catch (const Error& error) {
+    // A directory that is not there yet is waited for; a wrong command line is not.
+    if (error.kind() == ErrorKind::usage) throw;
+  }
+  if (!settings_.archive) return;
+  settings_.archive->log = log_;
+  source_ = settings_.replica
+                ? make_replica_source(files, *settings_.replica, *settings_.archive)
+                : make_directory_source(
+                      files, [this] { return current_directory(); }, *settings_.archive);
+}
+
+Location Daemon::find_directory() const {
+  if (!settings_.path) return settings_.archive->location;
+  const auto require_archive_elsewhere = [this](const Path& dir, const Path& aof_dir) {
+    if (!settings_.archive) return;
+    const Location& archive = settings_.archive->location;
+    if (archive.dir == dir || is_within(archive.aof_dir, aof_dir)) {
+      throw Error(ErrorKind::usage, "is the watched directory, in which aofd never writes",
+                  {.file = archive.dir, .advice = "give --archive a folder of its own"});
+    }
+  };
+  if (const Path path = files_.resolve(*settings_.path); !files_.info(path))
+    require_archive_elsewhere(path, location_in(path).aof_dir);
+  Location location = locate(files_, *settings_.path, settings_.names).whole_aof();
+  require_archive_elsewhere(files_.resolve(location.dir), files_.resolve(location.aof_dir));
+  return location;
+}
+
+Location Daemon::current_directory() const {
+  const auto location = location_.get();
+  return location ? *location : find_directory();
+}
+
+void Daemon::start() {
+  look();
+  spawn([this](const std::stop_token& stop) { watch(stop); });
+  if (settings_.redis) spawn([this](const std::stop_token& stop) { schedule(stop); });
+  if (source_) spawn([this](const std::stop_token& stop) { source_->run(stop); });
+}
+
+void Daemon::spawn(std::function<void(const std::stop_token&)> work) {
+  threads_.emplace_back([this, work = std::move(work)](const std::stop_token& stop) {
+    try {
+      work(stop);
+    } catch (const std::exception&) {
+      fatal_.update([](std::exception_ptr& fatal) { fatal = std::current_exception(); });
+      on_fatal_();
+    }
+  });
+}
+
+void Daemon::stop() {
+  for (std::jthread& thread : threads_) thread.request_stop();
+  threads_.clear();
+  if (const std::exception_ptr fatal = fatal_.get()) std::rethrow_exception(fatal);
+}
+
+DirectoryStatus Daemon::look() {
+  const std::scoped_lock lock{watcher_mutex_};
+  const DirectoryStatus& status = watcher_.look();
+  location_.update([&status](std::optional<Location>& location) {
+    location = status.problem.empty() ? std::optional{status.view->location} : std::nullopt;
+  });
+  return status;
+}
+
+void Daemon::watch(const std::stop_token& stop) {
+  const std::stop_callback wake{stop, [this] { directory_changes_.wake(); }};
+  while (!stop.stop_requested()) {
+    if (const auto view = look().view)
+      directory_changes_.watch(view->layout == Layout::multi_part ? view->location.aof_dir
+                                                                  : view->location.dir);
+    sleep_unless_stopped(stop, kShortestPause);
+    directory_changes_.wait(kRescan);
+  }
+}
+
+void Daemon::schedule(const std::stop_token& stop) {
+  const std::stop_callback wake{stop, [this] { scheduler_alarm_.wake(); }};
+  RewriteScheduler scheduler{*settings_.redis, files_, wall_clock(), settings_.rewrite, log_};
+  while (!stop.stop_requested()) {
+    if (forced_.exchange(false)) scheduler.force();
+    if (const auto location = location_.get()) scheduler.step(*location);
+    scheduled_.update([&scheduler](auto& status) {
+      status = {scheduler.rewrite_status(), scheduler.server_status()};
+    });
+    scheduler_alarm_.wait(pause_for(scheduler.rewrite_status(), wall_clock().now()));
+  }
+}
+
+void Daemon::force_rewrite() {
+  if (settings_.replica) return source_->force_rewrite();
+  if (!settings_.redis)
+    return log_(LogLevel::warning,
+                "SIGUSR1 is ignored: without --redis there is no server to ask for a rewrite");
+  forced_ = true;
+  scheduler_alarm_.wake();
+}
+
+DaemonStatus Daemon::status() {
+  DaemonStatus status{.started = started_, .directory = look()};
+  if (settings_.redis) {
+    std::tie(status.rewrite, status.server) = scheduled_.get();
+  } else if (const auto& view = status.directory.view; view && !settings_.replica) {
+    // With no server to ask, all incrs but the first and the one of a rewrite under way are
+    // failures.
+    status.rewrite.consecutive_failures = std::max<std::size_t>(view->manifest.incrs.size(), 2) - 2;
+  }
+  if (source_) {
+    status.archive = source_->status();
+    status.rewrite = status.archive->rewrite.value_or(status.rewrite);
+    status.contents = contents_of(files_, settings_.archive->location);
+  }
+  status.now = wall_clock().now();
+  return status;
+}
+
+}  // namespace aofkit::cli

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <atomic>
+#include <thread>
+
+#include <aofkit/aofdir/io/folder_watch.h>
+
+#include "tools/aofd/settings.h"
+#include "tools/aofd/watcher.h"
+
+namespace aofkit::cli {
+
+/// The watcher, the scheduler and the archiver, each on a thread of its own so that none waits for
+/// another's disk or socket.
+class Daemon {
+ public:
+  /// Throws if the archive cannot be had. `on_fatal` is called, from any thread, if the daemon must
+  /// stop.
+  Daemon(FileSystem& files, DaemonSettings settings, Log log, std::function<void()> on_fatal);
+
+  void start();
+  /// Waits for the threads, and throws what made one of them give up.
+  void stop();
+
+  void force_rewrite();
+  [[nodiscard]] DaemonStatus status();
+
+ private:
+  [[nodiscard]] Location find_directory() const;
+  /// The watcher's, while that is sound; so that all threads mean the same AOF.
+  [[nodiscard]] Location current_directory() const;
+  DirectoryStatus look();
+  void watch(const std::stop_token& stop);
+  void schedule(const std::stop_token& stop);
+  void spawn(std::function<void(const std::stop_token&)> work);
+
+  FileSystem& files_;
+  DaemonSettings settings_;
+  Log log_;
+  std::function<void()> on_fatal_;
+  Instant started_ = wall_clock().now();
+  std::mutex watcher_mutex_;
+  Watcher watcher_;
+  std::unique_ptr<ArchiveSource> source_;
+  Guarded<std::optional<Location>> location_;
+  Guarded<std::pair<RewriteStatus, ServerStatus>> scheduled_;
+  Guarded<std::exception_ptr> fatal_;
+  std::atomic<bool> forced_ = false;
+  FolderWatch directory_changes_{FolderWatch::Events::names};
+  FolderWatch scheduler_alarm_{FolderWatch::Events::names};
+  std::vector<std::jthread> threads_;
+};
+
+}  // namespace aofkit::cli

@@ -1,0 +1,82 @@
+#include <csignal>
+
+#include <malloc.h>
+#include <spdlog/logger.h>
+#include <spdlog/sinks/stdout_sinks.h>
+#include <unistd.h>
+
+#include <aofkit/core/format.h>
+
+#include "tools/aofd/daemon.h"
+#include "tools/aofd/http_service.h"
+#include "tools/cli/process.h"
+
+namespace aofkit::cli {
+namespace {
+
+Log make_log() {
+  auto logger =
+      std::make_shared<spdlog::logger>("aofd", std::make_shared<spdlog::sinks::stderr_sink_mt>());
+  logger->set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %l %v", spdlog::pattern_time_type::utc);
+  return [logger](LogLevel level, const std::string& text) {
+    const auto if_not_info = level == LogLevel::error ? spdlog::level::err : spdlog::level::warn;
+    logger->log(level == LogLevel::info ? spdlog::level::info : if_not_info,
+                spdlog::string_view_t{without_credentials(text)});
+  };
+}
+
+/// Blocked before any thread starts, so that only `sigwait` ever sees them.
+sigset_t block_signals() {
+  sigset_t signals;
+  sigemptyset(&signals);
+  for (const int number : {SIGINT, SIGTERM, SIGUSR1, SIGHUP}) sigaddset(&signals, number);
+  ::pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  std::signal(SIGPIPE, SIG_IGN);
+  return signals;
+}
+
+void serve(const DaemonSettings& settings) {
+  const sigset_t signals = block_signals();
+  // An arena for each thread would make memory follow the number of HTTP workers.
+  ::mallopt(M_ARENA_MAX, 2);
+  const Log log = make_log();
+  Daemon daemon{local_file_system(), settings, log, [] { ::kill(::getpid(), SIGTERM); }};
+  const HttpService http{settings.listen, [&daemon] { return daemon.status(); }};
+  log(LogLevel::info, fmt::format("aofd {} is listening on {}:{}", version(),
+                                  printable(settings.listen.host), http.port()));
+  daemon.start();
+  for (int number = 0;
+       ::sigwait(&signals, &number) == 0 && number != SIGINT && number != SIGTERM;) {
+    if (number == SIGUSR1) daemon.force_rewrite();
+  }
+  daemon.stop();
+  log(LogLevel::info, "stopped");
+}
+
+void dispatch(const std::vector<std::string>& words) {
+  const CommandSpec spec = daemon_spec();
+  Arguments arguments{spec, words};
+  if (arguments.has("help")) return fmt::print("{}", help_text(spec));
+  if (arguments.has("version")) return fmt::print("aofd {}\n", version());
+  FileSystem& files = local_file_system();
+  if (const auto config = arguments.text("config"))
+    arguments.add_config(read_small_file(files, *config, kMiB), *config);
+  serve(settings_from(arguments, files));
+}
+
+int run(const std::vector<std::string>& words) {
+  prepare_process();
+  try {
+    dispatch(words);
+    return 0;
+  } catch (const std::exception&) {
+    const Error error = current_error();
+    print_error("aofd", error);
+    return static_cast<int>(error.kind());
+  }
+}
+
+}  // namespace
+}  // namespace aofkit::cli
+
+int main(int argc, char** argv) { return aofkit::cli::run({argv + 1, argv + argc}); }

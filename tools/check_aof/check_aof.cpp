@@ -1,0 +1,201 @@
+#include "tools/check_aof/check_aof.h"
+
+#include <algorithm>
+#include <iostream>
+
+#include <aofkit/aofdir/discovery.h>
+#include <aofkit/core/format.h>
+#include <aofkit/repair/apply.h>
+
+#include "tools/check_aof/status_lines.h"
+
+namespace aofkit::cli {
+namespace {
+
+Location location_of(FileSystem& files, const Path& file) {
+  if (!is_regular_file(files, file)) {
+    throw Error(ErrorKind::failed,
+                fmt::format("Cannot open file {}: {}", file,
+                            files.info(file) ? "Is a directory" : "No such file or directory"));
+  }
+  return locate(files, file);
+}
+
+class Checker {
+ public:
+  explicit Checker(const CheckAofRequest& request)
+      : request_(request),
+        location_(location_of(files_, request.file)),
+        diagnosis_(diagnose(files_, View::pin(files_, location_), {})) {}
+
+  bool run() {
+    const bool is_multi_part = !location_.only_file;
+    fmt::print("Start checking {} AOF\n", is_multi_part ? "Multi Part" : "Old-Style");
+    if (is_multi_part && !manifest_is_valid(diagnosis_.view)) return false;
+    bool announced_incrs = false;
+    for (const Part& part : diagnosis_.view.parts) {
+      if (is_multi_part && part.type == PartType::base) {
+        fmt::print("Start to check BASE AOF ({} format).\n",
+                   part.format == PartFormat::rdb ? "RDB" : "RESP");
+      } else if (is_multi_part && !std::exchange(announced_incrs, true)) {
+        fmt::print("Start to check INCR files.\n");
+      }
+      if (!check_part(part)) return false;
+    }
+    for (const Finding& finding : diagnosis_.manifest.findings) {
+      if (finding.severity == Severity::warning) continue;
+      fmt::print("AOF manifest is not valid: {}\nRun: {}\n", finding.message, finding.advice);
+      return false;
+    }
+    if (is_multi_part) fmt::print("All AOF files and manifest are valid\n");
+    return true;
+  }
+
+ private:
+  [[nodiscard]] std::string name_of(const Part& part) const {
+    return printable(location_.only_file ? request_.file.string() : part.entry.file);
+  }
+
+  void print_status(const Part& part, std::string_view status) const {
+    const char* const role = part.type == PartType::base ? "BASE " : "INCR ";
+    fmt::print("{}AOF {} is {}\n", location_.only_file ? "" : role, name_of(part), status);
+  }
+
+  bool check_part(const Part& part) {
+    const auto examined =
+        std::ranges::find(diagnosis_.parts, part.path,
+                          [](const ExaminedPart& candidate) { return candidate.part.path; });
+    if (!part.info || examined == diagnosis_.parts.end()) {
+      fmt::print("Cannot open file {}: No such file or directory, aborting...\n", part.path);
+      return false;
+    }
+    const Examination& found = examined->found;
+    if (part.size() == 0 && found.is_sound()) {
+      print_status(part, "empty");
+      return true;
+    }
+    if (found.rdb && !print_rdb_lines(name_of(part), *found.rdb)) return false;
+    if (request_.truncate_to) {
+      if (const auto outcome = truncate_to_timestamp(part, found)) return *outcome;
+    }
+    if (!found.damage.empty()) print_damage_line(name_of(part), part, found);
+    lines_ += lines_read(found);
+    fmt::print("AOF analyzed: filename={}, size={}, ok_up_to={}, ok_up_to_line={}, diff={}\n",
+               name_of(part), part.size(), found.damage.empty() ? part.end() : found.sound_end(),
+               lines_, found.damage.empty() ? 0 : part.end() - found.sound_end());
+    if (examined->has_wrong_crc) {
+      fmt::print("AOF {} is not valid: it does not have the CRC64 that the manifest gives.\n",
+                 name_of(part));
+      return false;
+    }
+    if (!found.damage.empty()) return fix(part, found);
+    print_status(part, "valid");
+    return true;
+  }
+
+  /// Also for a part that was named on its own: a cut there would leave a hole before the next.
+  [[nodiscard]] bool is_last_file(const Part& part) const {
+    const std::vector<Part> parts = View::pin(files_, location_.whole_aof()).parts;
+    const auto listed = std::ranges::find(parts, part.path, &Part::path);
+    return listed == parts.end() || listed + 1 == parts.end();
+  }
+
+  bool fix(const Part& part, const Examination& found) {
+    if (!request_.fix) {
+      fmt::print("AOF {} is not valid. Use the --fix option to try fixing it.\n", name_of(part));
+      return false;
+    }
+    if (!is_last_file(part)) {
+      fmt::print(
+          "Failed to truncate AOF {} because it is not the last file\nRun: aofctl repair {}\n",
+          name_of(part), location_.arguments);
+      return false;
+    }
+    if (found.foreign) {
+      fmt::print("Failed to truncate AOF {} because it looks like {}\n", name_of(part),
+                 *found.foreign);
+      return false;
+    }
+    const Claim claim{files_, location_};
+    if (found.damage.front().commands_follow) {
+      fmt::print(
+          "Whole commands follow the damage. To keep them, answer no and run: aofctl repair {} "
+          "--salvage\n",
+          location_.arguments);
+    }
+    fmt::print(
+        "This will shrink the AOF {} from {} bytes, with {} bytes, to {} bytes\nContinue? [y/N]: ",
+        name_of(part), part.size(), part.end() - found.sound_end(), found.sound_end());
+    std::fflush(stdout);
+    if (const int answer = std::cin.get(); answer != 'y' && answer != 'Y') {
+      fmt::print("Aborting...\n");
+      return false;
+    }
+    cut(claim, part, found.sound_end(), "");
+    return true;
+  }
+
+  /// Nothing if the file holds no later stamp before its end or its first damage.
+  std::optional<bool> truncate_to_timestamp(const Part& part, const Examination& found) {
+    const std::int64_t seconds = unix_seconds(*request_.truncate_to);
+    const CommittedScan scan =
+        scan_committed(*part.open(), {.end = found.commands_begin}, found.sound_end(),
+                       {.latest_stamp = request_.truncate_to});
+    const Offset at = scan.committed.end;
+    if (at == found.sound_end()) {
+      if (found.damage.empty())
+        fmt::print("Truncate nothing in AOF {} to timestamp {}\n", name_of(part), seconds);
+      return std::nullopt;
+    }
+    if (at == Offset{0}) {
+      fmt::print("AOF {} has nothing before timestamp {}, aborting...\n", name_of(part), seconds);
+      return false;
+    }
+    if (!is_last_file(part)) {
+      fmt::print(
+          "Failed to truncate AOF {} to timestamp {} to offset {} because it is not the last "
+          "file.\nRun: aofctl restore {} DEST --to {}\n",
+          name_of(part), seconds, at, location_.arguments, seconds);
+      return false;
+    }
+    cut(Claim{files_, location_}, part, at, fmt::format(" to timestamp {}", seconds));
+    return true;
+  }
+
+  void cut(const Claim& claim, const Part& part, Offset at, std::string_view how) const {
+    const Path saved =
+        apply_repair(claim, diagnosis_.view, plan_trim(diagnosis_.view, part, at), {});
+    fmt::print(stderr, "The removed bytes are in {}. To bring them back: aofctl repair {} --undo\n",
+               saved, location_.arguments);
+    fmt::print("Successfully truncated AOF {}{}\n", name_of(part), how);
+  }
+
+  FileSystem& files_ = local_file_system();
+  const CheckAofRequest& request_;
+  Location location_;
+  Diagnosis diagnosis_;
+  std::uint64_t lines_ = 1;
+};
+
+}  // namespace
+
+bool check_aof(const CheckAofRequest& request) { return Checker{request}.run(); }
+
+CommandSpec check_aof_spec() {
+  return {"aofkit-check-aof",
+          "FILE",
+          "Stand in for redis-check-aof",
+          "FILE is a manifest or a single AOF file, and comes after the option. The exit code is 0 "
+          "if the AOF is valid in the end, and "
+          "otherwise 1. What is cut is saved first, so aofctl repair --undo brings it back. "
+          "Nothing is cut under a running server or inside a "
+          "transaction.",
+          {{"fix", "", "Cut the last file at its first damage, after asking on stdin"},
+           {"truncate-to-timestamp", "SECONDS",
+            "Cut the last file before the first command that is stamped later"},
+           {"version", "", "Show the version"},
+           {"help", "", "Show this help"}},
+          {"aofkit-check-aof --fix appendonlydir/appendonly.aof.manifest"}};
+}
+
+}  // namespace aofkit::cli

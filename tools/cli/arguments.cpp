@@ -1,0 +1,160 @@
+#include "tools/cli/arguments.h"
+
+#include <algorithm>
+
+#include <boost/program_options/options_description.hpp>
+#include <boost/program_options/parsers.hpp>
+#include <boost/program_options/value_semantic.hpp>
+
+#include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+#include <aofkit/core/text.h>
+
+namespace aofkit::cli {
+namespace {
+
+namespace po = boost::program_options;
+
+po::options_description describe(const CommandSpec& spec) {
+  po::options_description description;
+  for (const OptionSpec& option : spec.options) {
+    const std::string name = std::string{option.name} + (option.name == "help" ? ",h" : "") +
+                             (option.name == "yes" ? ",y" : "");
+    if (option.value.empty()) {
+      description.add_options()(name.c_str(), "");
+    } else {
+      description.add_options()(name.c_str(), po::value<std::string>(), "");
+    }
+  }
+  return description;
+}
+
+/// Names the option in what its parser throws.
+template <class Parse>
+auto parsed_with(const Arguments& arguments, std::string_view name, Parse parse)
+    -> std::optional<decltype(parse(""))> {
+  const auto text = arguments.text(name);
+  if (!text) return std::nullopt;
+  try {
+    return parse(*text);
+  } catch (const Error& error) {
+    throw Error(ErrorKind::usage, fmt::format("--{}: {}", name, error.cause()), error.context());
+  }
+}
+
+}  // namespace
+
+Arguments::Arguments(const CommandSpec& spec, const std::vector<std::string>& words)
+    : spec_(&spec) {
+  const po::options_description description = describe(spec);
+  std::vector<po::option> found;
+  try {
+    // No abbreviations: a later release could make one ambiguous.
+    const int style = po::command_line_style::unix_style ^ po::command_line_style::allow_guessing;
+    found = po::command_line_parser{words}
+                .options(description)
+                .style(style)
+                .allow_unregistered()
+                .run()
+                .options;
+  } catch (const po::error& error) {
+    reject(printable(error.what()));
+  }
+  for (const po::option& word : found) {
+    if (word.position_key >= 0) {
+      operands_.push_back(word.value.front());
+    } else {
+      const std::string_view name = word.string_key;
+      store(values_,
+            option(name.substr(name.starts_with('-') ? 1 : 0), name.starts_with('-') ? "-" : "--"),
+            word.value.empty() ? "" : word.value.front());
+    }
+  }
+  if (!has("help") && !has("version")) require_operands();
+}
+
+void Arguments::require_operands() const {
+  const auto names = split(spec_->operands, ' ');
+  if (operands_.size() > names.size())
+    reject(fmt::format("'{}' is one word too many", printable(operands_[names.size()])));
+  if (operands_.size() < names.size() && !names[operands_.size()].starts_with('['))
+    reject(fmt::format("{} is missing", names[operands_.size()]));
+  if (std::ranges::count(operands_, "") > 0) reject("a path is empty");
+}
+
+const OptionSpec& Arguments::option(std::string_view name, std::string_view dashes) const {
+  const auto found = std::ranges::find(spec_->options, name, &OptionSpec::name);
+  if (found != spec_->options.end()) return *found;
+  std::vector<std::string> known;
+  for (const OptionSpec& candidate : spec_->options)
+    known.push_back(fmt::format("{}{}", dashes.empty() ? "" : "--", candidate.name));
+  const std::string typed = fmt::format("{}{}", dashes, name.substr(0, 80));
+  reject(fmt::format("unknown option {}{}", config_word(typed), suggestion(typed, known)));
+}
+
+void Arguments::store(Values& values, const OptionSpec& option, std::string value) const {
+  if (const auto choices = split(option.value, '|'); choices.size() > 1) {
+    value = lower_case(value);
+    if (std::ranges::count(choices, value) == 0) {
+      reject(fmt::format("--{} takes {}, not '{}'", option.name, fmt::join(choices, " or "),
+                         printable(value)));
+    }
+  }
+  if (!option.value.empty() && value.empty())
+    reject(fmt::format("--{} needs a value", option.name));
+  std::vector<std::string>& given = values[std::string{option.name}];
+  if (!given.empty() && !option.repeats && given.front() != value)
+    reject(fmt::format("--{} is given twice", option.name));
+  given.push_back(std::move(value));
+}
+
+std::optional<std::string> Arguments::text(std::string_view name) const {
+  const auto found = values_.find(name);
+  return found == values_.end() ? std::nullopt : std::optional{found->second.front()};
+}
+
+std::vector<std::string> Arguments::all(std::string_view name) const {
+  const auto found = values_.find(name);
+  return found == values_.end() ? std::vector<std::string>{} : found->second;
+}
+
+std::optional<ByteCount> Arguments::size(std::string_view name) const {
+  return parsed_with(*this, name, parse_size);
+}
+
+std::optional<Duration> Arguments::duration(std::string_view name) const {
+  return parsed_with(*this, name, parse_duration);
+}
+
+std::optional<Duration> Arguments::seconds(std::string_view name) const {
+  const auto bare = parse_number<std::uint32_t>(text(name).value_or(""));
+  return bare ? std::chrono::seconds{*bare} : duration(name);
+}
+
+std::optional<std::uint32_t> Arguments::number(std::string_view name) const {
+  return parsed_with(*this, name, [](std::string_view digits) {
+    const auto value = parse_number<std::uint32_t>(digits);
+    if (!value)
+      throw Error(ErrorKind::usage,
+                  fmt::format("'{}' is not a whole number from 0 up", printable(digits)));
+    return *value;
+  });
+}
+
+std::optional<UnixTime> Arguments::time(std::string_view name, Instant now) const {
+  return parsed_with(*this, name, [now](std::string_view words) { return parse_time(words, now); });
+}
+
+void Arguments::require_at_most_one_of(std::initializer_list<std::string_view> names) const {
+  std::vector<std::string_view> given{names};
+  std::erase_if(given, [this](std::string_view name) { return !has(name); });
+  if (given.size() > 1)
+    reject(fmt::format("--{} cannot be used together", fmt::join(given, " and --")));
+}
+
+void Arguments::reject(std::string cause) const {
+  throw Error(ErrorKind::usage, std::move(cause),
+              {.advice = fmt::format("{} --help", spec_->name)});
+}
+
+}  // namespace aofkit::cli

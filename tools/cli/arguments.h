@@ -1,0 +1,48 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <span>
+
+#include <aofkit/core/error.h>
+
+#include "tools/cli/command_spec.h"
+
+namespace aofkit::cli {
+
+/// A parsed command line. Whatever is wrong with one throws a usage Error.
+class Arguments {
+ public:
+  Arguments(const CommandSpec& spec, const std::vector<std::string>& words);
+
+  /// Fills in, from `name = value` or `name value` lines, what the command line left unsaid.
+  void add_config(std::string_view bytes, const Path& file);
+
+  [[nodiscard]] bool has(std::string_view name) const { return values_.contains(name); }
+  [[nodiscard]] std::optional<std::string> text(std::string_view name) const;
+  [[nodiscard]] std::vector<std::string> all(std::string_view name) const;
+  [[nodiscard]] std::optional<ByteCount> size(std::string_view name) const;
+  [[nodiscard]] std::optional<Duration> duration(std::string_view name) const;
+  /// A duration for which a bare number means seconds, as in redis.conf.
+  [[nodiscard]] std::optional<Duration> seconds(std::string_view name) const;
+  [[nodiscard]] std::optional<std::uint32_t> number(std::string_view name) const;
+  [[nodiscard]] std::optional<UnixTime> time(std::string_view name, Instant now) const;
+  [[nodiscard]] const std::vector<std::string>& operands() const { return operands_; }
+
+  void require_at_most_one_of(std::initializer_list<std::string_view> names) const;
+  [[noreturn]] void reject(std::string cause) const;
+
+ private:
+  using Values = std::map<std::string, std::vector<std::string>, std::less<>>;
+
+  [[nodiscard]] const OptionSpec& option(std::string_view name, std::string_view dashes) const;
+  void store(Values& values, const OptionSpec& option, std::string value) const;
+  void add_config_line(std::string_view line, Values& values);
+  void require_operands() const;
+
+  const CommandSpec* spec_;
+  Values values_;
+  std::vector<std::string> operands_;
+};
+
+}  // namespace aofkit::cli

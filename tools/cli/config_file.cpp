@@ -1,0 +1,82 @@
+#include <algorithm>
+
+#include <aofkit/core/format.h>
+#include <aofkit/core/text.h>
+
+#include "tools/cli/arguments.h"
+
+namespace aofkit::cli {
+namespace {
+
+/// Without quotes around it, or a comment after it.
+std::string value_in(std::string_view text) {
+  if (!text.starts_with('"') && !text.starts_with('\'')) {
+    const std::size_t comment =
+        text.starts_with('#') ? 0 : std::min(text.find(" #"), text.find("\t#"));
+    return std::string{trimmed(text.substr(0, comment))};
+  }
+  for (std::size_t end = 1; (end = text.find(text.front(), end)) != std::string_view::npos; ++end) {
+    const auto words = split_words(text.substr(0, end + 1));
+    const std::string_view rest = trimmed(text.substr(end + 1));
+    if (words && words->size() == 1 && (rest.empty() || rest.starts_with('#')))
+      return words->front();
+  }
+  throw Error(ErrorKind::usage, "a quote is not closed, or words follow it");
+}
+
+bool is_on(std::string_view name, const std::string& value) {
+  const std::string word = lower_case(value);
+  if (word.empty() || word == "yes" || word == "true" || word == "on" || word == "1") return true;
+  if (word == "no" || word == "false" || word == "off" || word == "0") return false;
+  throw Error(ErrorKind::usage,
+              fmt::format("{} takes yes or no, not '{}'", name, printable(value)));
+}
+
+}  // namespace
+
+void Arguments::add_config_line(std::string_view line, Values& values) {
+  if (line.starts_with("--")) line.remove_prefix(2);
+  const std::size_t name_end = std::min(line.find_first_of(" \t="), line.size());
+  std::string name = lower_case(line.substr(0, name_end));
+  std::ranges::replace(name, '_', '-');
+  std::string_view rest = trimmed(line.substr(name_end));
+  if (rest.starts_with('=')) rest = trimmed(rest.substr(1));
+  for (const std::string_view lookalike : {"\xC2\xA0", "\xE2\x80\x9C", "\xE2\x80\x98"}) {
+    if (name.find(lookalike) != std::string::npos || rest.starts_with(lookalike) ||
+        rest.ends_with(lookalike)) {
+      throw Error(ErrorKind::usage,
+                  "the line has a no-break space or a curly quote; type it again with plain ones");
+    }
+  }
+  std::string value = value_in(rest);
+
+  if (name == "path") {
+    if (operands_.empty() && !value.empty()) operands_.push_back(std::move(value));
+    return;
+  }
+  const OptionSpec& spec = option(name, "");
+  if (name == "config" || name == "help" || name == "version")
+    reject(name + " has no place in a config file");
+  if (!spec.value.empty()) return store(values, spec, std::move(value));
+  if (is_on(name, value)) store(values, spec, "");
+}
+
+void Arguments::add_config(std::string_view bytes, const Path& file) {
+  const DecodedText decoded = decode_text(bytes);
+  Values from_file;
+  std::size_t number = 0;
+  for (const std::string_view untrimmed : split(decoded.text, '\n')) {
+    ++number;
+    const std::string_view line = trimmed(untrimmed);
+    if (line.empty() || line.starts_with('#') || line.starts_with(';') || line == "\x1a") continue;
+    try {
+      add_config_line(line, from_file);
+    } catch (const Error& error) {
+      throw Error(ErrorKind::usage, error.cause(),
+                  {.file = file, .line = number, .advice = error.context().advice});
+    }
+  }
+  values_.merge(from_file);
+}
+
+}  // namespace aofkit::cli

@@ -1,0 +1,75 @@
+#include "tools/cli/process.h"
+
+#include <csignal>
+#include <cstdio>
+
+#include <sys/resource.h>
+
+#include <aofkit/core/format.h>
+
+namespace aofkit::cli {
+namespace {
+
+volatile std::sig_atomic_t pending_signal = 0;
+
+extern "C" void note_signal(int number) { pending_signal = number; }
+
+}  // namespace
+
+void prepare_process() {
+  rlimit limit{};
+  if (::getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+    limit.rlim_cur = limit.rlim_max;
+    ::setrlimit(RLIMIT_NOFILE, &limit);
+  }
+  std::signal(SIGXFSZ, SIG_IGN);
+}
+
+void defer_interrupts() {
+  struct sigaction action {};
+  action.sa_handler = note_signal;
+  action.sa_flags = static_cast<int>(SA_RESETHAND);
+  for (const int number : {SIGINT, SIGTERM}) ::sigaction(number, &action, nullptr);
+}
+
+bool is_interrupted() { return pending_signal != 0; }
+
+void throw_if_interrupted() {
+  if (is_interrupted()) throw Error(ErrorKind::failed, "interrupted");
+}
+
+void die_if_interrupted() {
+  if (is_interrupted()) std::raise(pending_signal);
+}
+
+Error current_error() {
+  try {
+    throw;
+  } catch (const Error& error) {
+    return error;
+  } catch (const std::bad_alloc&) {
+    return {ErrorKind::failed, "out of memory"};
+  } catch (const std::exception& error) {
+    return {ErrorKind::failed, printable(error.what())};
+  }
+}
+
+std::string without_credentials(std::string text) {
+  for (std::size_t scheme = 0; (scheme = text.find("://", scheme)) != std::string::npos;) {
+    scheme += 3;
+    const std::string_view url =
+        std::string_view{text}.substr(scheme, text.find(' ', scheme) - scheme);
+    const std::size_t at = url.rfind('@');
+    if (at != std::string_view::npos && url.find(':') < at && !url.starts_with("[USER"))
+      text.replace(scheme, at, "***");
+  }
+  return text;
+}
+
+void print_error(std::string_view program, const Error& error) {
+  std::string text = fmt::format("{}: {}\n", program, error.what());
+  if (!error.context().advice.empty()) text += fmt::format("  next: {}\n", error.context().advice);
+  std::fputs(without_credentials(text).c_str(), stderr);
+}
+
+}  // namespace aofkit::cli

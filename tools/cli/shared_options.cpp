@@ -1,0 +1,111 @@
+#include "tools/cli/shared_options.h"
+
+#include <cstdlib>
+#include <fstream>
+
+#include <aofkit/core/text.h>
+
+namespace aofkit::cli {
+namespace {
+
+/// It may be a pipe, as from a secret store, so it is read as a stream.
+std::string read_password(const Path& path) {
+  std::ifstream file{path.string(), std::ios::binary};
+  if (!file) throw Error::from_errno(errno, "open the password file", path);
+  std::string bytes(4 * kKiB, '\0');
+  file.read(bytes.data(), std::ssize(bytes));
+  bytes.resize(static_cast<std::size_t>(file.gcount()));
+  const std::string text = decode_text(bytes).text;
+  std::string password = text.substr(0, text.find_first_of("\r\n"));
+  if (password.empty())
+    throw Error(ErrorKind::usage, "its first line holds no password", {.file = path});
+  return password;
+}
+
+}  // namespace
+
+OptionSpecs name_options() {
+  return {{"appendfilename", "NAME", "Which AOF is meant, where PATH holds several"},
+          {"appenddirname", "NAME", "Which AOF directory is meant, where PATH holds several"}};
+}
+
+Names names_from(const Arguments& arguments) {
+  return {arguments.text("appendfilename").value_or(""),
+          arguments.text("appenddirname").value_or("")};
+}
+
+OptionSpecs claim_options() {
+  return {{"assume-stopped", "",
+           "Go ahead where the kernel cannot tell whether a server is running, as on NFS"}};
+}
+
+ClaimOptions claim_from(const Arguments& arguments) {
+  return {.assume_stopped = arguments.has("assume-stopped")};
+}
+
+OptionSpecs scratch_options() {
+  return {{"redis-server", "PROGRAM",
+           "The scratch server (default: redis-server, then valkey-server, on PATH)"},
+          {"server-arg", "SETTING",
+           "A setting for the scratch server, such as 'databases 64'; may be repeated", true}};
+}
+
+ScratchOptions scratch_from(const Arguments& arguments) {
+  return {arguments.text("redis-server").value_or(""),
+          parse_server_arguments(arguments.all("server-arg"))};
+}
+
+OptionSpecs retention_options() {
+  return {
+      {"keep", "DURATION", "Keep the history that a restore needs this far back, such as 7d"},
+      {"keep-size", "SIZE",
+       "Drop the oldest history above this total size, such as 50gb; never any that --keep needs"}};
+}
+
+Retention retention_from(const Arguments& arguments) {
+  return {arguments.duration("keep"), arguments.size("keep-size")};
+}
+
+OptionSpecs connection_options() {
+  return {
+      {"password-file", "FILE",
+       "Read the password from this file (default: the URL's, then REDISCLI_AUTH)"},
+      {"cacert", "FILE",
+       "For rediss://, the authority that signed the server's certificate (default: the system's)"},
+      {"cert", "FILE", "For rediss://, the client's certificate"},
+      {"key", "FILE", "For rediss://, the client's private key"},
+      {"sni", "NAME",
+       "For rediss://, the name that the server's certificate must have (default: the URL's "
+       "host)"}};
+}
+
+std::optional<Endpoint> endpoint_from(const Arguments& arguments, std::string_view name) {
+  const auto url = arguments.text(name);
+  if (!url) return std::nullopt;
+  Endpoint endpoint = parse_url(*url);
+  const auto file = arguments.text("password-file");
+  const char* const from_environment = std::getenv("REDISCLI_AUTH");
+  if (endpoint.password.empty() && file) endpoint.password = read_password(*file);
+  if (endpoint.password.empty() && from_environment != nullptr)
+    endpoint.password = from_environment;
+  // redis-cli reads a lone word before the @ as the password.
+  if (endpoint.password.empty() && !endpoint.user.empty() && url->find(":@") == std::string::npos) {
+    endpoint.password = std::exchange(endpoint.user, "");
+  }
+  endpoint.tls = {arguments.text("cacert").value_or(""), arguments.text("cert").value_or(""),
+                  arguments.text("key").value_or(""), arguments.text("sni").value_or("")};
+  return endpoint;
+}
+
+std::optional<PartFormat> format_from(const Arguments& arguments) {
+  const auto format = arguments.text("format");
+  if (!format) return std::nullopt;
+  return *format == "rdb" ? PartFormat::rdb : PartFormat::aof;
+}
+
+std::optional<ServerVersion> target_from(const Arguments& arguments) {
+  const auto target = arguments.text("target");
+  return target ? std::optional{ServerVersion::parse(*target)} : std::nullopt;
+}
+
+}  // namespace aofkit::cli

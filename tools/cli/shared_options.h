@@ -1,0 +1,34 @@
+#pragma once
+
+// The options that several commands take, each group with the function that reads it.
+
+#include <aofkit/aofdir/claim.h>
+#include <aofkit/aofdir/server/endpoint.h>
+#include <aofkit/aofdir/server/scratch_options.h>
+#include <aofkit/aofdir/server/server_version.h>
+#include <aofkit/archive/retention.h>
+
+#include "tools/cli/arguments.h"
+
+namespace aofkit::cli {
+
+OptionSpecs name_options();
+Names names_from(const Arguments& arguments);
+
+OptionSpecs claim_options();
+ClaimOptions claim_from(const Arguments& arguments);
+
+OptionSpecs scratch_options();
+ScratchOptions scratch_from(const Arguments& arguments);
+
+OptionSpecs retention_options();
+Retention retention_from(const Arguments& arguments);
+
+OptionSpecs connection_options();
+/// The server that the option `name` gives the URL of, if it is there.
+std::optional<Endpoint> endpoint_from(const Arguments& arguments, std::string_view name);
+
+std::optional<PartFormat> format_from(const Arguments& arguments);
+std::optional<ServerVersion> target_from(const Arguments& arguments);
+
+}  // namespace aofkit::cli

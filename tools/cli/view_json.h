@@ -1,0 +1,18 @@
+#pragma once
+
+#include <aofkit/aofdir/view.h>
+#include <aofkit/archive/timeline.h>
+#include <aofkit/core/json.h>
+
+namespace aofkit::cli {
+
+/// `layout`, `dir`, `base`, `incr`, `history`, `size` and `problems`: what `inspect` and aofd
+/// share.
+Json view_to_json(const View& view);
+
+Json ranges_to_json(const std::vector<TimeRange>& ranges);
+
+/// What stops a server from starting, as far as the manifest and the file names show.
+std::vector<std::string> problems_of(const View& view);
+
+}  // namespace aofkit::cli

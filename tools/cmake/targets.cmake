@@ -1,0 +1,45 @@
+# Headers lie beside their sources; links in the build tree make them <aofkit/FOLDER/...>.
+set(AOFKIT_INCLUDE_DIR ${PROJECT_BINARY_DIR}/include)
+file(MAKE_DIRECTORY ${AOFKIT_INCLUDE_DIR}/aofkit)
+foreach(folder core manifest aofdir upgrade rewrite repair archive)
+  file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${folder} ${AOFKIT_INCLUDE_DIR}/aofkit/${folder} SYMBOLIC)
+endforeach()
+
+if(AOFKIT_SANITIZE)
+  add_compile_options(-fsanitize=${AOFKIT_SANITIZE} -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
+  add_link_options(-fsanitize=${AOFKIT_SANITIZE})
+endif()
+if(AOFKIT_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
+endif()
+
+# The settings of every target that has sources.
+function(aofkit_compile target)
+  target_compile_features(${target} PUBLIC cxx_std_20)
+  set_target_properties(${target} PROPERTIES CXX_EXTENSIONS OFF POSITION_INDEPENDENT_CODE ON)
+  # Designated initializers leave fields to their defaults on purpose.
+  target_compile_options(${target} PRIVATE
+    -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wsign-conversion -Wold-style-cast
+    -Wnon-virtual-dtor -Woverloaded-virtual -Wimplicit-fallthrough -Wformat=2
+    -Wno-missing-field-initializers -fno-semantic-interposition
+    $<$<BOOL:${AOFKIT_WERROR}>:-Werror>)
+  target_link_libraries(${target} PRIVATE ${AOFKIT_FMT} $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
+endfunction()
+
+# One folder of the library. It can link only to what USES names; PUBLIC_HEADERS are installed.
+function(aofkit_folder name)
+  cmake_parse_arguments(FOLDER "" "" "USES;PUBLIC_HEADERS" ${ARGN})
+  file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+  add_library(aofkit_${name} STATIC ${sources})
+  aofkit_compile(aofkit_${name})
+  target_include_directories(aofkit_${name} PUBLIC $<BUILD_INTERFACE:${AOFKIT_INCLUDE_DIR}>
+                             $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  list(TRANSFORM FOLDER_USES PREPEND aofkit_)
+  target_link_libraries(aofkit_${name} PUBLIC ${FOLDER_USES})
+  if(PROJECT_IS_TOP_LEVEL AND NOT AOFKIT_STATIC)
+    file(RELATIVE_PATH folder ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR})
+    install(TARGETS aofkit_${name} EXPORT aofkit)
+    install(FILES ${FOLDER_PUBLIC_HEADERS} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/aofkit/${folder})
+  endif()
+endfunction()
