@@ -32,9 +32,8 @@ Appender::Appender(OwnedDirectory& directory, AppendOptions options)
   const Examination found = examine_among(view.parts, view.parts.size() - 1, {});
   require_sound(found, last, view.location, TornEnd::refuse);
 
-  // Its last writer may have left data or names unsynced, which a power cut would turn into a
-  // hole before ours.
-  directory.files().sync_folder(view.location.aof_dir);
+  // Its last writer may have left data unsynced, which a power cut would turn into a hole before
+  // ours.
   const bool is_ours_alone =
       last.type == PartType::incr && !last.info->is_symlink && last.info->links == 1;
   auto file = is_ours_alone ? directory.files().open_to_write(last.path)

@@ -1,5 +1,6 @@
 #include <aofkit/aofdir/damage.h>
 #include <aofkit/core/format.h>
+#include <aofkit/core/text.h>
 
 namespace aofkit {
 
@@ -14,7 +15,8 @@ struct DamageMapper::Stretch {
 };
 
 DamageMapper::DamageMapper(const File& file, Offset end, bool select_follows_multi)
-    : end_(end),
+    : file_(file),
+      end_(end),
       select_follows_multi_(select_follows_multi),
       reader_(file, {Offset{0}, end}, 32 * kKiB),
       search_(file, end) {}
@@ -88,10 +90,32 @@ void DamageMapper::map_transaction(Damage& damage, Offset from, bool at_its_star
   damage.span.end = end_;
 }
 
+/// Whether the broken bytes are words that the command before them lost to a wrong count. Only a
+/// command that no server could have written is taken for that; any other may be committed.
+bool DamageMapper::lacks_words(Offset previous, const PartialRecord& broken) {
+  reader_.seek(previous);
+  const Record* const record = reader_.next();
+  if (record == nullptr || record->kind != RecordKind::command ||
+      read_bytes(file_, broken.begin, 1) != "$")
+    return false;
+  const auto is_among = [name = ' ' + lower_case(record->name) + ' '](std::string_view names) {
+    return names.find(name) != std::string_view::npos;
+  };
+  return (record->words < 2 && is_among(" select del unlink incr decr lpop rpop persist ")) ||
+         (record->words < 3 && is_among(" set append incrby decrby lpush rpush sadd srem hdel zrem "
+                                        "pexpireat rename mset ")) ||
+         (record->words < 4 &&
+          is_among(" hset hmset hincrby zadd zincrby lset ltrim lrem setrange xadd "));
+}
+
 void DamageMapper::map_broken_bytes(Damage& damage, const CommittedScan& scan) {
   const PartialRecord& broken = *scan.partial;
   const auto resume = find_command_after(broken, scan.seen.last_record);
   damage.span.end = resume.value_or(end_);
+  if (scan.seen.last_record && lacks_words(*scan.seen.last_record, broken)) {
+    damage.span.begin = *scan.seen.last_record;
+    damage.cause = "a command's count of words is too low";
+  }
   if (!resume) return;
   damage.commands_follow = true;
   damage.db_uncertain = true;

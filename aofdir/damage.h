@@ -46,9 +46,11 @@ class DamageMapper {
   std::optional<Offset> find_command_after(const PartialRecord& broken,
                                            std::optional<Offset> previous);
   void map_transaction(Damage& damage, Offset from, bool at_its_start);
+  bool lacks_words(Offset previous, const PartialRecord& broken);
   void map_broken_bytes(Damage& damage, const CommittedScan& scan);
   void absorb(Damage& damage, Offset from, Offset to);
 
+  const File& file_;
   Offset end_;
   bool select_follows_multi_;
   RecordReader reader_;

@@ -114,6 +114,16 @@ std::vector<Names> aofs_under(FileSystem& files, const Path& dir, const Names& w
     for (const std::string& name : single_files_in(files, dir))
       found.push_back({name, wanted.appenddirname});
   }
+  // A folder under another name may be just a copy, with the single file the one that a server
+  // loads.
+  const bool is_guessed = wanted.appenddirname.empty() && found.size() == 1 &&
+                          found.front().appenddirname != kDefaultAofDirName &&
+                          !found.front().appenddirname.empty();
+  if (is_guessed && is_regular_file(files, dir / found.front().appendfilename) &&
+      files.list(dir / found.front().appenddirname) !=
+          std::vector{manifest_name(found.front().appendfilename)}) {
+    found.push_back({found.front().appendfilename, std::string{kDefaultAofDirName}});
+  }
   return found;
 }
 

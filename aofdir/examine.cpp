@@ -52,6 +52,17 @@ void map_damage(const Part& part, const File& file, const ExamineOptions& option
   }
 }
 
+/// Only the trailing commands of a legacy file can be a tail, and these bytes may be its whole
+/// dataset.
+bool lost_its_start(const File& file, const Examination& found) {
+  if (read_bytes(file, Offset{0}, 1) != std::string(1, '\0')) return false;
+  bool has_data = false;
+  read_in_pieces(file, found.damage.front().span, [&has_data](std::string_view piece) {
+    has_data = has_data || piece.find_first_not_of('\0') != std::string_view::npos;
+  });
+  return has_data;
+}
+
 RdbSummary missing_rdb(const Part& part, const File& file) {
   if (part.size() == 0) return {.problem = "the file is empty"};
   const auto looks_like = foreign_start(file);
@@ -86,8 +97,18 @@ Examination examine(const Part& part, const ExamineOptions& options) {
   if (found.first.stop == ScanStop::clean) return found;
   map_damage(part, *file, options, found);
   if (!found.damage.empty() && !found.rdb && found.first.seen.commands == 0)
-    found.foreign = foreign_start(*file);
+    found.foreign = part.is_legacy && lost_its_start(*file, found)
+                        ? "one whose start, perhaps an RDB, was overwritten with NULs"
+                        : foreign_start(*file);
   return found;
+}
+
+bool holds_no_data(const Part& part) {
+  if (!part.info || part.size() > 4 * kKiB) return false;
+  const Examination found = examine(part);
+  const bool rdb_is_empty = !found.rdb || (found.rdb->keys == 0 && found.rdb->functions == 0 &&
+                                           found.rdb->problem.empty());
+  return rdb_is_empty && found.is_sound() && found.commands == 0;
 }
 
 Part part_in(FileSystem& files, const File& file, Entry entry, PartType type) {

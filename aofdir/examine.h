@@ -12,6 +12,7 @@ inline constexpr std::size_t kMaxDamagedSpans = 10'000;
 
 struct Examination {
   bool is_last = false;
+  bool ends_the_data = false;  ///< Any later parts are empty. Set by `examine_among`.
   std::optional<RdbSummary> rdb;
   Offset commands_begin;
   CommittedScan first;         ///< The scan up to the first damage, or the end.
@@ -45,6 +46,9 @@ struct ExamineOptions {
 };
 
 Examination examine(const Part& part, const ExamineOptions& options = {});
+
+/// Only small files are read: a larger one is taken to hold data.
+bool holds_no_data(const Part& part);
 
 /// An open file that no view lists, as a part to examine. The file must outlive it.
 Part part_in(FileSystem& files, const File& file, Entry entry, PartType type);

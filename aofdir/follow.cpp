@@ -34,7 +34,7 @@ class Tail {
       drain();
       part_ = part;
       file_ = part.open();
-      cursor_ = {};
+      cursor_ = {.time = cursor_.time};
     }
   }
 

@@ -10,15 +10,6 @@ namespace {
 
 constexpr auto kDeadAfter = std::chrono::minutes{10};
 
-/// Only small files are read: a larger one is taken to hold data.
-bool holds_no_data(const Part& part) {
-  if (!part.info || part.size() > 4 * kKiB) return false;
-  const Examination found = examine(part);
-  const bool rdb_is_empty = !found.rdb || (found.rdb->keys == 0 && found.rdb->functions == 0 &&
-                                           found.rdb->problem.empty());
-  return rdb_is_empty && found.is_sound() && found.commands == 0;
-}
-
 bool dump_has_data(FileSystem& files, Location location) {
   if (!is_regular_file(files, location.rdb_file)) return false;
   location.only_file = location.rdb_file;
@@ -68,9 +59,9 @@ std::vector<IgnoredFile> ignored_files(FileSystem& files, const View& view) {
          fmt::format(
              "a server will silently ignore this single-file AOF, because {} already lists parts",
              location.manifest.filename()),
-         fmt::format(
-             "if the single file is the one to load, move {} away and run: aofctl upgrade {}",
-             shell_word(location.aof_dir.string()), location.arguments)});
+         fmt::format("if the single file is the one to load, move {} out of the server's dir and "
+                     "run: aofctl upgrade {}",
+                     shell_word(location.aof_dir.string()), location.arguments)});
   }
   const bool lists_all = !view.parts.empty() || (view.unlisted.empty() && !view.manifest_error);
   if (!location.only_file && lists_all && dump_has_data(files, location) &&
@@ -83,7 +74,7 @@ std::vector<IgnoredFile> ignored_files(FileSystem& files, const View& view) {
                      "empty, and overwrite it at its next save",
                      view.layout == Layout::rdb_only
                          ? upgrade
-                         : fmt::format("to load it, move {} away and run: {}",
+                         : fmt::format("to load it, move {} out of the server's dir and run: {}",
                                        shell_word(empty_aof.string()), upgrade)});
   }
   return found;

@@ -44,6 +44,7 @@ LoadResult load_parts(const std::vector<Part>& parts, const Location& location,
                       const LoadOptions& options, ReplayCursor& last) {
   const ByteCount total = total_size(parts);
   LoadResult result;
+  std::optional<UnixTime> base_time;
   ByteCount done = 0;
   for (std::size_t index = 0; index < parts.size(); ++index) {
     const Part& part = parts[index];
@@ -53,7 +54,10 @@ LoadResult load_parts(const std::vector<Part>& parts, const Location& location,
     const auto file = part.open();
     if (!found.has_bad_rdb()) {
       if (found.rdb && options.on_rdb) options.on_rdb(part, *file, *found.rdb);
-      last = {.offset = found.commands_begin};
+      // A server writes no new stamp at the start of a file if the second has not changed.
+      last = {.offset = found.commands_begin,
+              .time = found.first.seen.first_stamp && !last.time ? base_time : last.time};
+      if (found.rdb) base_time = found.rdb->created;
       replay(part, *file, last, found.sound_end(), options.on_command,
              part_of(options.progress, done, total));
     }

@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include <aofkit/aofdir/discovery.h>
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/location.h>
@@ -44,12 +46,17 @@ Location from_folder(FileSystem& files, const Path& folder, const Names& wanted)
   const bool named_as_aof_dir =
       folder.filename() == plain_name_or(wanted.appenddirname, kDefaultAofDirName);
   const std::vector<Names> below = aofs_under(files, folder, wanted);
-  const bool has_aof_dir_below = !below.empty() && !below.front().appenddirname.empty();
+  // A copy in a subfolder must not stand in for the parts that are right here.
+  const bool has_aof_dir_below =
+      std::ranges::count(below, plain_name_or(wanted.appenddirname, kDefaultAofDirName),
+                         &Names::appenddirname) > 0 &&
+      !named_as_aof_dir;
   std::vector<Names> here;
   for (const std::string& name : aof_names_in(files, folder)) {
     if (wanted.appendfilename.empty() || wanted.appendfilename == name) here.push_back({name, ""});
   }
-  if (has_aof_dir_below || (here.empty() && !named_as_aof_dir)) {
+  if (has_aof_dir_below ||
+      (here.empty() && (!named_as_aof_dir || files.info(folder / folder.filename())))) {
     return location_in(folder, the_only_one(below, wanted, folder));
   }
   return in_aof_dir(folder, the_only_one(here, wanted, folder).appendfilename);
@@ -72,6 +79,7 @@ Location from_conf(FileSystem& files, const Path& conf, Names names) {
   Location location = location_in(dir, names);
   location.rdb_file =
       dir / plain_name_or(setting(directives, "dbfilename").value_or(""), "dump.rdb");
+  if (!setting(directives, "databases")) location.server_settings.push_back({"databases", {"16"}});
   for (const Directive& directive : directives) {
     // No AOF holds these two, and a scratch server is driven by them.
     const std::string first =

@@ -29,6 +29,17 @@ bool holds_nothing(FileSystem& files, const View& view) {
          });
 }
 
+/// Building on a manifest that may be outdated would orphan these commands for good.
+void require_no_unlisted_sequel(FileSystem& files, const View& view) {
+  const Location& location = view.location;
+  const Path sequel = location.aof_dir /
+                      to_string(PartName{location.name, next_seq(view.manifest, PartType::incr)});
+  if (!is_archive(view.manifest) && files.info(sequel) && !is_empty_incr(files, sequel)) {
+    throw Error(ErrorKind::refused, "is newer than every incr that the manifest lists",
+                {.file = sequel, .advice = "aofctl check " + location.arguments});
+  }
+}
+
 }  // namespace
 
 OwnedDirectory::OwnedDirectory(FileSystem& files, const Location& location, ClaimOptions options,
@@ -43,7 +54,10 @@ OwnedDirectory::OwnedDirectory(FileSystem& files, const Location& location, Clai
     claim_.create_aof_dir(nearest_ownership(files, location.dir));
   } else {
     view.require_complete();
+    require_no_unlisted_sequel(files, view);
   }
+  // What its last writer left unsynced could still be lost, and so must not be built upon.
+  files.sync_folder(location.aof_dir);
   manifest_ = view.manifest;
   ownership_ = neighbours_ownership(files, view);
 }

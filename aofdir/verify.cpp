@@ -1,5 +1,9 @@
+#include <algorithm>
+
 #include <aofkit/aofdir/codec/crc64.h>
+#include <aofkit/aofdir/marks.h>
 #include <aofkit/aofdir/verify.h>
+#include <aofkit/core/format.h>
 #include <aofkit/manifest/archive_keys.h>
 
 namespace aofkit {
@@ -14,12 +18,12 @@ void require_sound(const Examination& found, const Part& part, const Location& l
   const bool is_torn_end = found.has_only_torn_end() && !part.is_snapshot();
   if (found.damage.empty() || (is_torn_end && torn_end == TornEnd::leave_out)) return;
   const Damage& damage = found.damage.front();
-  throw Error(
-      is_torn_end && found.is_last ? ErrorKind::mendable : ErrorKind::damaged,
-      found.foreign ? "it is not an AOF: it looks like " + *found.foreign : damage.cause,
-      {.file = part.path,
-       .offset = damage.span.begin,
-       .advice = is_torn_end && found.is_last ? "aofctl repair " + location.arguments : check});
+  throw Error(is_torn_end && found.ends_the_data ? ErrorKind::mendable : ErrorKind::damaged,
+              found.foreign ? "it is not an AOF: it looks like " + *found.foreign : damage.cause,
+              {.file = part.path,
+               .offset = damage.span.begin,
+               .advice = is_torn_end && found.ends_the_data ? "aofctl repair " + location.arguments
+                                                            : check});
 }
 
 bool has_listed_crc(const Entry& entry, const File& file, const Progress& progress) {
@@ -27,19 +31,38 @@ bool has_listed_crc(const Entry& entry, const File& file, const Progress& progre
   return !listed || Crc64::from_text(*listed) == Crc64{}.add(file, whole(file), progress);
 }
 
-void require_listed_crc(const Part& part, const File& file, const Location& location) {
-  if (!has_listed_crc(part.entry, file)) {
+void require_checksums(const Part& part, const File& content, const Location& location) {
+  const Offset end = whole(content).end;
+  const ErrorContext context{.file = part.path, .advice = "aofctl check " + location.arguments};
+  if (end >= part.end() && part.entry.get(archive_key::kCrc)) {
+    if (has_listed_crc(part.entry, content)) return;
     throw Error(ErrorKind::damaged, "its content no longer has the CRC64 that the manifest gives",
-                {.file = part.path, .advice = "aofctl check " + location.arguments});
+                context);
+  }
+  if (part.entry.get(archive_key::kMended)) return;
+  // The mark that vouches for the last batch of a part that was cut lies beyond the cut.
+  const MarkScan marks = scan_marks(*part.open(), part.end());
+  if (marks.found_wrong_crc && marks.end + kBatchOpener.size() < end) {
+    throw Error(
+        ErrorKind::damaged,
+        fmt::format(
+            "the commands from offset {} on do not have the CRC64 that was stored with them",
+            marks.end),
+        context);
   }
 }
 
 Examination examine_among(const std::vector<Part>& parts, std::size_t index,
                           const Progress& progress) {
-  return examine(parts[index], {.base_version = rdb_version_of(&parts.front()),
-                                .is_last = index + 1 == parts.size(),
-                                .max_damage = 1,
-                                .progress = progress});
+  Examination found = examine(parts[index], {.base_version = rdb_version_of(&parts.front()),
+                                             .is_last = index + 1 == parts.size(),
+                                             .max_damage = 1,
+                                             .progress = progress});
+  const auto later = std::span{parts}.subspan(index + 1);
+  found.ends_the_data = !found.damage.empty() && std::ranges::all_of(later, [](const Part& part) {
+    return part.size() == 0;
+  });
+  return found;
 }
 
 std::vector<Slice> sound_slices(const std::vector<Part>& parts, const Location& location,
@@ -50,7 +73,8 @@ std::vector<Slice> sound_slices(const std::vector<Part>& parts, const Location& 
   for (const Part& part : parts) {
     const Examination found = examine_among(parts, slices.size(), part_of(progress, done, total));
     require_sound(found, part, location, found.is_last ? torn_end : TornEnd::refuse);
-    require_listed_crc(part, *part.open(), location);
+    if (parts.front().entry.get(archive_key::kVersion))
+      require_checksums(part, *part.open(), location);
     slices.push_back({part, found.sound_end(), found.highest_db()});
     done += part.size();
   }

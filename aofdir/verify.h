@@ -22,7 +22,8 @@ void require_sound(const Examination& found, const Part& part, const Location& l
 
 /// Whether `file` has the CRC64 that the manifest gives for `entry`, if it gives one.
 bool has_listed_crc(const Entry& entry, const File& file, const Progress& progress = {});
-void require_listed_crc(const Part& part, const File& file, const Location& location);
+/// For a part of an archive: `content` is that part, or a copy of it or of its start.
+void require_checksums(const Part& part, const File& content, const Location& location);
 
 /// Examines `parts[index]` as one of a generation, whose first part is the base if it has one.
 Examination examine_among(const std::vector<Part>& parts, std::size_t index,

@@ -16,11 +16,12 @@ namespace {
 
 using namespace std::chrono_literals;
 
-OwnedDirectory own(FileSystem& files, const ArchiveOptions& options) {
+std::unique_ptr<OwnedDirectory> own(FileSystem& files, const ArchiveOptions& options) {
   const Path& dir = options.location.dir;
   // It is a full copy of the data, and so not for every user's eyes.
   create_folders(files, dir, {::geteuid(), ::getegid(), 0750});
-  return {files, options.location, options.claim, OwnedDirectory::IfEmpty::create};
+  return std::make_unique<OwnedDirectory>(files, options.location, options.claim,
+                                          OwnedDirectory::IfEmpty::create);
 }
 
 std::string seconds_text(UnixTime time) { return std::to_string(unix_seconds(time)); }
@@ -39,9 +40,14 @@ std::optional<UnixTime> sealed_until(const Manifest& manifest, Seq first_kept) {
 ArchiveWriter::ArchiveWriter(FileSystem& files, const ArchiveOptions& options)
     : ArchiveWriter(own(files, options), options) {}
 
-ArchiveWriter::ArchiveWriter(OwnedDirectory directory, ArchiveOptions options)
+ArchiveWriter::ArchiveWriter(std::unique_ptr<OwnedDirectory> directory, ArchiveOptions options)
+    : ArchiveWriter(*directory, std::move(options)) {
+  own_directory_ = std::move(directory);
+}
+
+ArchiveWriter::ArchiveWriter(OwnedDirectory& directory, ArchiveOptions options)
     : options_(std::move(options)),
-      directory_(std::move(directory)),
+      directory_(directory),
       recovered_(recover_archive(directory_, options_.log)),
       appender_(directory_, {.fsync = options_.fsync}),
       position_(recovered_.last ? recovered_.last->position : ""),
@@ -115,13 +121,18 @@ void ArchiveWriter::note_idle(Instant through) {
 
 void ArchiveWriter::record_gap(TimeRange gap) {
   if (gap.from > gap.to) return;
+  // Each try at the same commands, as on a full disk, only widens their gap.
+  const auto recorded = gap_of(directory_.manifest().incrs.back());
+  const bool widens = recorded && gap.from <= recorded->to + 1s;
+  if (widens) gap = {std::min(gap.from, recorded->from), std::max(gap.to, recorded->to)};
+  if (gap == recorded) return;
   const std::string text = fmt::format("{}-{}", seconds_text(gap.from), seconds_text(gap.to));
   options_.log(LogLevel::warning,
                fmt::format("the next commands have no known time, which leaves a gap from {}",
                            describe({gap})));
   Manifest next = directory_.manifest();
   // A line holds one gap, which keeps it within a server's limit.
-  if (next.incrs.back().get(archive_key::kGap)) {
+  if (recorded && !widens) {
     rotate({{archive_key::kGap, text}});
     return;
   }
@@ -198,9 +209,23 @@ void ArchiveWriter::complete(NewBase& base, RewriteTicket ticket, const Manifest
   next_retention_ = {};
 }
 
-void ArchiveWriter::apply_retention() {
+/// Writes to a file that has been unlinked go on succeeding.
+void ArchiveWriter::require_still_there() {
+  if (directory_.manifest().incrs.empty()) return;
+  const Path path = directory_.path_of(directory_.manifest().incrs.back().file);
+  const auto info = directory_.files().info(path);
+  if (!info || info->id != appender_.writer().file_id()) {
+    throw Error(ErrorKind::failed, "was removed or replaced while aofd was writing it",
+                {.file = path});
+  }
+}
+
+void ArchiveWriter::maintain() {
   const Retention& retention = options_.retention;
   const Instant now = options_.clock->now();
+  if (std::chrono::abs(now - last_look_) < 250ms) return;
+  last_look_ = now;
+  require_still_there();
   if (now < next_retention_ || directory_.manifest().history.empty()) return;
   next_retention_ = now + std::clamp<Duration>(retention.keep.value_or(10s) / 10, 1s, 1min);
   const std::size_t count =
@@ -215,22 +240,6 @@ void ArchiveWriter::abandon() noexcept {
   // A sync that works makes the cut needless; one that has failed before is not tried again.
   if (!attempt([this] { appender_.sync(); }))
     attempt([this] { appender_.writer().discard_unsynced(); });
-}
-
-Plan rewrite_archive(OwnedDirectory directory, RewriteOptions options) {
-  options.history = History::keep;
-  if (options.base_file) {
-    throw Error(ErrorKind::refused, "is an archive, whose bases must follow from its own commands",
-                {.file = directory.location().dir, .advice = "leave out --base"});
-  }
-  const CommitBase never = [](NewBase& /*base*/) { return std::optional<Error>{}; };
-  if (options.dry_run) return rewrite_stopped(directory, options, never);
-  const Location location = directory.location();
-  ArchiveWriter writer{std::move(directory), {.location = location, .fsync = FsyncPolicy::always}};
-  return rewrite_stopped(writer.directory(), options, [&writer](NewBase& base) {
-    writer.adopt_base(base, Crc64{}.add(base.file(), whole(base.file())), writer.rotate());
-    return std::optional<Error>{};
-  });
 }
 
 }  // namespace aofkit

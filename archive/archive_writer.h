@@ -4,7 +4,7 @@
 #include <aofkit/archive/retention.h>
 #include <aofkit/archive/timeline.h>
 #include <aofkit/core/log.h>
-#include <aofkit/rewrite/compaction.h>
+#include <aofkit/rewrite/rewrite.h>
 
 namespace aofkit {
 
@@ -25,8 +25,8 @@ class ArchiveWriter {
  public:
   /// Creates the archive, or recovers it. Refuses a directory that holds any other AOF.
   ArchiveWriter(FileSystem& files, const ArchiveOptions& options);
-  /// For a directory that is already owned.
-  ArchiveWriter(OwnedDirectory directory, ArchiveOptions options);
+  /// For a directory that is already owned, and outlives it.
+  ArchiveWriter(OwnedDirectory& directory, ArchiveOptions options);
 
   /// What the last mark says. The position is empty if only a new generation can follow.
   [[nodiscard]] const std::string& position() const { return position_; }
@@ -57,8 +57,9 @@ class ArchiveWriter {
 
   /// Starts a generation that continues the last one. It may be called inside a batch.
   void adopt_base(NewBase& base, Crc64 crc, RewriteTicket ticket);
-  /// Drops what the retention no longer needs, if that is due for a look.
-  void apply_retention();
+  /// Now and then, drops what the retention no longer needs, and throws if the archive has been
+  /// removed.
+  void maintain();
 
   void sync() { appender_.sync(); }
   /// After a failure: cuts what may not have reached the disk, to be copied again.
@@ -75,13 +76,17 @@ class ArchiveWriter {
   [[nodiscard]] const ArchiveOptions& options() const { return options_; }
 
  private:
+  ArchiveWriter(std::unique_ptr<OwnedDirectory> directory, ArchiveOptions options);
+
+  void require_still_there();
   RewriteTicket rotate_with_mark(const ManifestKeys& keys, const Mark& first);
   void complete(NewBase& base, RewriteTicket ticket, const ManifestKeys& keys);
   void finish_batch();
   void measure_sealed();
 
   ArchiveOptions options_;
-  OwnedDirectory directory_;
+  std::unique_ptr<OwnedDirectory> own_directory_;
+  OwnedDirectory& directory_;
   MarkScan recovered_;
   Appender appender_;
   std::string position_;
@@ -95,9 +100,7 @@ class ArchiveWriter {
   ByteCount in_earlier_incrs_ = 0;
   ByteCount sealed_size_ = 0;
   Instant next_retention_;
+  Instant last_look_;
 };
-
-/// Compacts an archive that no aofd is writing. Its history and its place in the source are kept.
-Plan rewrite_archive(OwnedDirectory directory, RewriteOptions options);
 
 }  // namespace aofkit

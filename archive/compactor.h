@@ -4,6 +4,7 @@
 #include <future>
 
 #include <aofkit/archive/source.h>
+#include <aofkit/rewrite/compaction.h>
 
 namespace aofkit {
 

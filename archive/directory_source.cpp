@@ -52,7 +52,7 @@ class DirectorySource final : public ArchiveSource {
  private:
   void round(const std::stop_token& stop) {
     if (!archive_) archive_.emplace(files_, options_);
-    archive_->apply_retention();
+    archive_->maintain();
     if (!mirror_) {
       source_ = find_source_();
       report("it has not caught up with its source yet", false);

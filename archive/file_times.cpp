@@ -74,12 +74,23 @@ std::optional<UnixTime> creation_time(const Part& base) {
   return base.format == PartFormat::rdb ? rdb_creation_time(*base.open()) : opening_of(base).stamp;
 }
 
-std::optional<UnixTime> closing_time(const Part& part, bool with_marks) {
+std::optional<UnixTime> first_stamp(const Part& part, ByteCount reach) {
+  const auto file = part.open();
+  const Offset end{std::min(reach, part.size())};
+  RecordReader reader{*file, {Offset{0}, end}, kFirstLookBack};
+  while (const Record* const record = reader.next()) {
+    if (record->kind == RecordKind::stamp) return record->time;
+    reader.skip_plain(end);
+  }
+  return std::nullopt;
+}
+
+std::optional<UnixTime> closing_time(const Part& part, bool with_marks, ByteCount reach) {
   const auto file = part.open();
   for (ByteCount look_back = kFirstLookBack;; look_back *= 8) {
     const Offset from = part.end() - std::min(look_back, part.size());
     const auto time = latest_time_from(part, *file, from, with_marks);
-    if (time || from == Offset{0} || look_back >= 256 * kMiB) return time;
+    if (time || from == Offset{0} || look_back * 8 > reach) return time;
   }
 }
 

@@ -103,9 +103,12 @@ void IncrCopier::copy_batch(const Tally& batch, Instant written_at, Instant thro
 }
 
 void IncrCopier::advance_to(const Part& incr) {
-  const DirectoryPosition next{position_.base_seq,
-                               Crc64{position_.earlier}.add(position_.crc.text()), incr.entry.seq,
-                               false};
+  // A server writes no new stamp at the start of a file if the second has not changed.
+  const DirectoryPosition next{.base_seq = position_.base_seq,
+                               .earlier = Crc64{position_.earlier}.add(position_.crc.text()),
+                               .incr_seq = incr.entry.seq,
+                               .is_first_incr = false,
+                               .server_stamp = position_.server_stamp};
   archive_.rotate({{archive_key::kSourceIncr, std::to_string(next.incr_seq.value())}}, next.text());
   position_ = next;
   reopen(incr);

@@ -32,11 +32,11 @@ bool ReplicaSession::take(std::string_view bytes) {
   if (!was_streaming) take_sync(bytes);
   if (!is_streaming()) return false;
 
+  read_clock();
   const Db db = filter_->position().db;
   const StreamFilter::Output output = filter_->take(bytes);
   stage(output.settled, db);
-  last_heard_ = archive_.options().clock->now();
-  if (output.has_advanced) settle();
+  if (output.has_advanced) settle(bytes.size() >= 64 * kKiB);
   stage(output.open, filter_->position().db);
   return output.wants_ack || !was_streaming;
 }
@@ -52,7 +52,8 @@ void ReplicaSession::take_sync(std::string_view& bytes) {
                       "the primary offered to continue, but was asked for a full sync");
         log(LogLevel::info,
             fmt::format("resuming with a partial sync at offset {}", resumed_from_->offset));
-        resumed_at_ = archive_.options().clock->now();
+        if (const auto through = archive_.through())
+          absence_ = {second_of(*through), archive_.options().clock->now()};
         begin_stream({parser_.id().empty() ? resumed_from_->id : parser_.id(),
                       resumed_from_->offset, resumed_from_->db});
         break;
@@ -94,8 +95,8 @@ void ReplicaSession::end_snapshot() {
 }
 
 void ReplicaSession::begin_stream(ReplicationPosition position) {
-  last_heard_ = archive_.options().clock->now();
-  archive_.commit(position.text(), resumed_at_ ? std::nullopt : std::optional{last_heard_});
+  now_ = archive_.options().clock->now();
+  archive_.commit(position.text(), absence_ ? std::nullopt : std::optional{now_});
   archive_.sync();
   marked_ = synced_ = position.offset;
   filter_.emplace(std::move(position));
@@ -104,19 +105,30 @@ void ReplicaSession::begin_stream(ReplicationPosition position) {
 void ReplicaSession::stage(std::string_view bytes, Db db) {
   if (bytes.empty()) return;
   if (!archive_.in_batch()) {
-    const Instant now = archive_.options().clock->now();
-    // What the primary wrote while the link was down arrives now, with no times.
-    if (std::exchange(resumed_at_, std::nullopt) && archive_.through())
-      archive_.record_gap({second_of(*archive_.through()), second_of(now) - 1s});
-    archive_.open_batch(db, second_of(now));
+    record_absence();
+    archive_.open_batch(db, second_of(now_));
   }
   archive_.stage(bytes);
 }
 
-void ReplicaSession::settle() {
+void ReplicaSession::read_clock() {
+  const Instant before = std::exchange(now_, archive_.options().clock->now());
+  if (now_ - before > 1s) absence_ = {absence_ ? absence_->since : second_of(before), now_};
+}
+
+void ReplicaSession::record_absence() {
+  if (!absence_) return;
+  archive_.record_gap({absence_->since, second_of(now_) - 1s});
+  absence_->is_recorded = true;
+}
+
+void ReplicaSession::settle(bool more_is_waiting) {
   const ReplicationPosition& position = filter_->position();
   if (!archive_.in_batch()) return idle();
-  archive_.commit(position.text(), last_heard_);
+  archive_.commit(position.text(), now_);
+  // The gap lasts for as long as the backlog takes to drain.
+  record_absence();
+  if (!more_is_waiting) absence_.reset();
   marked_ = position.offset;
   if (unsynced_.size() == kMostUnsyncedBatches) unsynced_.pop_back();
   unsynced_.emplace_back(archive_.written(), position.offset);
@@ -124,11 +136,13 @@ void ReplicaSession::settle() {
 }
 
 void ReplicaSession::idle() {
-  if (!is_streaming() || archive_.in_batch()) return;
-  const Instant now = archive_.options().clock->now();
-  if (resumed_at_ && now - *resumed_at_ > 1s) resumed_at_.reset();
+  if (!is_streaming()) return;
+  read_clock();
+  if (archive_.in_batch()) return;
+  const Instant now = now_;
+  if (absence_ && (absence_->is_recorded || now - absence_->ended > 1s)) absence_.reset();
   const auto through = archive_.through();
-  if (!resumed_at_ && (!through || second_of(*through) < second_of(now))) {
+  if (!absence_ && (!through || second_of(*through) < second_of(now))) {
     // Traffic that is left out still moves the offset, and the backlog will not wait for ever.
     if (marked_ == filter_->position().offset) {
       archive_.note_idle(now);

@@ -47,7 +47,9 @@ class ReplicaSession {
   void end_snapshot();
   void begin_stream(ReplicationPosition position);
   void stage(std::string_view bytes, Db db);
-  void settle();
+  void settle(bool more_is_waiting);
+  void read_clock();
+  void record_absence();
 
   ArchiveWriter& archive_;
   Hooks hooks_;
@@ -56,8 +58,14 @@ class ReplicaSession {
   std::optional<NewBase> snapshot_;
   Crc64 snapshot_crc_;
   std::optional<StreamFilter> filter_;
-  std::optional<Instant> resumed_at_;  // Until what was missed meanwhile has begun to arrive.
-  Instant last_heard_;
+  /// After a reconnection or a stall, what the primary wrote meanwhile arrives with no times.
+  struct Absence {
+    UnixTime since;
+    Instant ended;
+    bool is_recorded = false;
+  };
+  std::optional<Absence> absence_;
+  Instant now_;  // As of the latest call.
   StreamOffset marked_;
   StreamOffset synced_;
   std::deque<std::pair<ByteCount, StreamOffset>> unsynced_;

@@ -69,7 +69,7 @@ class ReplicaSource final : public ArchiveSource {
 
   void look_after_archive() {
     compactor_->step(forced_);
-    archive_->apply_retention();
+    archive_->maintain();
     status_.update([this](ArchiveStatus& status) { status.rewrite = compactor_->status(); });
   }
 

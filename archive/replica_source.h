@@ -1,6 +1,7 @@
 #pragma once
 
 #include <aofkit/archive/source.h>
+#include <aofkit/rewrite/compaction.h>
 
 namespace aofkit {
 

@@ -1,4 +1,3 @@
-#include <aofkit/aofdir/marks.h>
 #include <aofkit/aofdir/verify.h>
 #include <aofkit/archive/restore_point.h>
 #include <aofkit/archive/staged_directory.h>
@@ -80,7 +79,7 @@ class Restorer {
     if (!was_in_progress)
       require_sound(found, part, view_.location,
                     may_end_torn ? TornEnd::leave_out : TornEnd::refuse);
-    if (is_archive(view_.manifest)) require_checksums(part, *copy);
+    if (is_archive(view_.manifest)) require_checksums(part, *copy, view_.location);
     const Offset end = was_in_progress ? found.first.committed.end : found.sound_end();
     if (end < copied.end()) {
       copy->truncate(end);
@@ -94,22 +93,6 @@ class Restorer {
     result_.commands += found.commands;
     if (const auto time = found.first.committed.command_time) result_.last_time = time;
     list(part, end);
-  }
-
-  void require_checksums(const Part& part, const File& copy) const {
-    const Offset end = whole(copy).end;
-    if (end == part.end() && part.entry.get(archive_key::kCrc))
-      return require_listed_crc(part, copy, view_.location);
-    if (part.entry.get(archive_key::kMended)) return;
-    // The mark that vouches for the last batch of the copy lies beyond the cut.
-    const MarkScan marks = scan_marks(*part.open(), part.end());
-    if (marks.found_wrong_crc && marks.end < end) {
-      throw Error(ErrorKind::damaged,
-                  "the commands from here on do not have the CRC64 that was stored with them",
-                  {.file = part.path,
-                   .offset = marks.end,
-                   .advice = "aofctl check " + view_.location.arguments});
-    }
   }
 
   void list(const Part& part, Offset end) {

@@ -21,13 +21,13 @@ class PointFinder {
 
   RestorePoint operator()(Newest /*target*/) const {
     view_.require_complete();
-    if (is_archive(view_.manifest) && view_.base() == nullptr)
-      refuse("this archive has no generation yet", "wait for aofd to copy the first base");
+
     return {.parts = view_.parts, .description = "the newest state"};
   }
 
   RestorePoint operator()(const AtTime& target) const {
-    const Timeline timeline = timeline_of(view_, written_until(view_, options_.clock->now()));
+    const Timeline timeline =
+        timeline_of(view_, {written_until(view_, options_.clock->now()), true});
     for (const GenerationTimes& generation : timeline.generations) {
       if (std::ranges::none_of(generation.ranges,
                                [&](const TimeRange& range) { return range.holds(target.time); }))
@@ -67,12 +67,20 @@ class PointFinder {
 
   RestorePoint operator()(const BeforeLast& target) const {
     const std::vector<PartList> generations = generations_of(view_);
+    bool crossed_a_break = false;
     for (auto parts = generations.rbegin(); parts != generations.rend(); ++parts) {
       require_whole(*parts);
       for (std::size_t index = parts->size(); index-- > 0 && !(*parts)[index].is_snapshot();) {
-        if (const auto found = find_last(*parts, index, target.command))
-          return cut_before(*parts, index, *found);
+        const auto found = find_last(*parts, index, target.command);
+        if (!found) continue;
+        RestorePoint point = cut_before(*parts, index, *found);
+        if (crossed_a_break)
+          point.warnings.emplace_back(
+              "a gap follows this command; a later one of its kind may have fallen in the gap");
+        return point;
       }
+      crossed_a_break =
+          crossed_a_break || (!parts->empty() && parts->front().entry.get(archive_key::kBreak));
     }
     refuse(fmt::format("no {} is in these files or their history", config_word(target.command)),
            history_command());
@@ -165,6 +173,10 @@ class PointFinder {
 
 RestorePoint find_restore_point(const View& view, const RestoreTarget& target,
                                 const CopyOptions& options) {
+  if (is_archive(view.manifest) && view.base() == nullptr) {
+    throw Error(ErrorKind::failed, "this archive has no generation yet",
+                {.file = view.location.dir, .advice = "wait for aofd to copy the first base"});
+  }
   // An older generation can be restored though the newest lacks a file.
   if (view.history.empty() || view.manifest_error) view.require_complete();
   require_known_archive_version(view.manifest);

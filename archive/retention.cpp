@@ -1,20 +1,24 @@
+#include <aofkit/aofdir/examine.h>
 #include <aofkit/archive/retention.h>
 #include <aofkit/archive/timeline.h>
 
 namespace aofkit {
 namespace {
 
-/// The end of the last second that the generation can serve.
-Instant end_of(const GenerationTimes& generation) {
-  const auto last =
-      generation.ranges.empty()
-          ? generation.last_known
-          : std::max(generation.last_known, std::optional{generation.ranges.back().to});
-  if (last) return *last + std::chrono::seconds{1};
+/// Until the next generation starts, this one holds the latest state that is known.
+Instant needed_until(const GenerationTimes& generation, const GenerationTimes& next) {
+  if (!next.ranges.empty()) return next.ranges.front().from;
+  if (generation.last_known) return *generation.last_known + std::chrono::seconds{1};
   Instant modified;
   for (const Part& part : generation.parts)
     modified = std::max(modified, part.info ? part.info->modified : Instant{});
   return modified;
+}
+
+bool was_emptied(const GenerationTimes& generation, const GenerationTimes& next) {
+  const Part& next_base = next.parts.front();
+  return next.break_reason &&
+         (next_base.size() < generation.parts.front().size() / 2 || holds_no_data(next_base));
 }
 
 }  // namespace
@@ -26,13 +30,12 @@ std::size_t expired_generations(const View& view, const Retention& retention, In
 
   std::size_t count = 0;
   for (; count + 1 < generations.size(); ++count) {
-    const ByteCount size = total_size(generations[count].parts);
-    const bool may_be_the_only_data =
-        generations[count + 1].break_reason && total - size < size / 2;
-    const bool goes = retention.keep ? end_of(generations[count]) <= now - *retention.keep
-                                     : retention.keep_size && total > *retention.keep_size &&
-                                           !may_be_the_only_data;
-    if (!goes) break;
+    const GenerationTimes& oldest = generations[count];
+    const GenerationTimes& next = generations[count + 1];
+    const ByteCount size = total_size(oldest.parts);
+    const bool has_expired = retention.keep ? needed_until(oldest, next) <= now - *retention.keep
+                                            : retention.keep_size && total > *retention.keep_size;
+    if (!has_expired || (total - size < size / 2 && was_emptied(oldest, next))) break;
     total -= size;
   }
   return count;

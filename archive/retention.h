@@ -11,9 +11,9 @@ struct Retention {
   [[nodiscard]] bool is_set() const { return keep || keep_size; }
 };
 
-/// How many of the oldest generations may go. Never the newest, nor one that the window needs. Nor,
-/// for size, one that ended in a break while all that came after is under half its size: the source
-/// may have been emptied by accident.
+/// How many of the oldest generations may go. Never the newest, nor one that the window needs. Nor
+/// one after which the source came back emptied, while all that followed is under half its size: it
+/// may be the only copy of the data.
 std::size_t expired_generations(const View& view, const Retention& retention, Instant now);
 
 }  // namespace aofkit

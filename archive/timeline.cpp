@@ -3,7 +3,6 @@
 #include <aofkit/archive/timeline.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
-#include <aofkit/core/text.h>
 #include <aofkit/manifest/archive_keys.h>
 
 namespace aofkit {
@@ -19,14 +18,6 @@ struct Window {
   bool has_stamps = false;
 };
 
-std::optional<TimeRange> gap_of(const Entry& entry) {
-  const std::string text = entry.get(archive_key::kGap).value_or("");
-  const auto ends = split(text, '-');
-  const auto from = parse_number<std::uint32_t>(ends.front());
-  const auto to = parse_number<std::uint32_t>(ends.back());
-  return from && to ? std::optional{TimeRange{unix_time(*from), unix_time(*to)}} : std::nullopt;
-}
-
 Window archive_window(const PartList& parts) {
   Window window{.from = time_key(parts.front().entry, archive_key::kFrom), .has_stamps = true};
   for (const Part& incr : std::span{parts}.subspan(1)) {
@@ -37,30 +28,38 @@ Window archive_window(const PartList& parts) {
   return window;
 }
 
-/// From the server's own `#TS`. It ends where commands without them begin.
-Window stamped_window(const PartList& parts) {
+/// From the server's own `#TS`. It ends where commands without them begin. `carried` is the last
+/// stamp of the generation before: a server writes none at the start of a file if the second has
+/// not changed.
+Window stamped_window(const PartList& parts, UnixTime carried, bool reads_through) {
   Window window;
-  bool follows_unstamped = false;
   for (const Part& part : parts) {
     if (part.is_snapshot()) {
       window.from = window.to = creation_time(part);
+      if (!window.from || carried < *window.from - kSecond) carried = {};
       continue;
     }
     const Opening opening = opening_of(part);
-    if (!opening.stamp) {
-      if (!opening.has_commands && part.format == PartFormat::aof) continue;
-      if (window.has_stamps)
-        return {window.from, window.to, {{*window.to + kSecond, UnixTime::max()}}, true};
-      follows_unstamped = true;
-      window = {};
-      continue;
+    if (!opening.has_commands && !opening.stamp && part.format == PartFormat::aof) continue;
+    const ByteCount reach = reads_through ? part.size() : std::max(64 * kKiB, part.size() / 16);
+    const auto first = part.format == PartFormat::rdb ? std::nullopt : first_stamp(part, reach);
+    const bool head_has_time =
+        opening.stamp ||
+        (carried > UnixTime{} && (first || part.info->modified < carried + 3 * kSecond));
+    if (!head_has_time && window.has_stamps)
+      return {window.from, window.to, {{*window.to + kSecond, UnixTime::max()}}, true};
+    if (!head_has_time) window = {};
+    if (part.format == PartFormat::rdb) {  // A single file, with its commands behind a preamble.
+      window.to = closing_time(part, false, reach);
+      window.from = window.to ? creation_time(part) : std::nullopt;
+    } else if (first) {
+      window.from = std::min(window.from.value_or(*first), *first);
+      window.to = std::max({window.to, first, closing_time(part, false)});
     }
-    if (!window.has_stamps)
-      window.from = std::min(window.from.value_or(*opening.stamp), *opening.stamp);
-    window.to = std::max({window.to, opening.stamp, closing_time(part, false)});
-    window.has_stamps = true;
+    carried = window.to.value_or(UnixTime{});
+    window.has_stamps = window.from && window.to;
   }
-  return follows_unstamped && !window.has_stamps ? Window{} : window;
+  return window;
 }
 
 std::vector<TimeRange> without_gaps(TimeRange whole, const std::vector<TimeRange>& gaps) {
@@ -91,16 +90,20 @@ void join(Timeline& timeline) {
 
 }  // namespace
 
-Timeline timeline_of(const View& view, std::optional<UnixTime> live_until) {
+Timeline timeline_of(const View& view, const TimelineOptions& options) {
   const bool in_archive = is_archive(view.manifest);
   Timeline timeline;
   std::vector<Window> windows;
   bool any_stamps = false;
   for (PartList& parts : generations_of(view)) {
     if (parts.empty()) continue;
-    const Window& window = windows.emplace_back(in_archive        ? archive_window(parts)
-                                                : is_whole(parts) ? stamped_window(parts)
-                                                                  : Window{});
+    const UnixTime carried = !in_archive && !windows.empty() && windows.back().has_stamps
+                                 ? *windows.back().to
+                                 : UnixTime{};
+    Window& window = windows.emplace_back();
+    if (in_archive) window = archive_window(parts);
+    if (!in_archive && is_whole(parts))
+      window = stamped_window(parts, carried, options.reads_through);
     const auto reason =
         windows.size() > 1 ? parts.front().entry.get(archive_key::kBreak) : std::nullopt;
     any_stamps = any_stamps || window.has_stamps;
@@ -108,7 +111,12 @@ Timeline timeline_of(const View& view, std::optional<UnixTime> live_until) {
     timeline.generations.push_back({std::move(parts), {}, window.to, reason});
   }
   if (!any_stamps) return timeline;
-  if (!in_archive && windows.back().to) windows.back().to = std::max(windows.back().to, live_until);
+  if (Window& newest = windows.back(); !in_archive && newest.to && options.live_until) {
+    // Writes well after the last stamp show that stamps have been switched off.
+    const Part& last = view.parts.back();
+    const bool still_stamps = last.size() == 0 || last.info->modified < *newest.to + 3 * kSecond;
+    newest.to = still_stamps ? std::max(*newest.to, *options.live_until) : *newest.to - kSecond;
+  }
 
   // Newest first: a generation serves until the next one takes over.
   std::optional<UnixTime> taken_from;

@@ -4,15 +4,6 @@
 
 namespace aofkit {
 
-/// Whole seconds, both ends included.
-struct TimeRange {
-  UnixTime from;
-  UnixTime to;
-
-  [[nodiscard]] bool holds(UnixTime time) const { return from <= time && time <= to; }
-  bool operator==(const TimeRange&) const = default;
-};
-
 struct GenerationTimes {
   std::vector<Part> parts;  ///< Its base, if it has one, and then its incrs.
   /// The times that a restore would take from it, in order. None if it has no timestamps.
@@ -28,9 +19,16 @@ struct Timeline {
   std::size_t gaps = 0;                      ///< Breaks and recorded gaps.
 };
 
-/// Reads only the manifest and the ends of some files. `live_until` is the present if a server
-/// is still writing the directory: nothing has then happened since its last stamp.
-Timeline timeline_of(const View& view, std::optional<UnixTime> live_until = std::nullopt);
+struct TimelineOptions {
+  /// The present, if a server is still writing the directory: nothing has then happened since its
+  /// last stamp.
+  std::optional<UnixTime> live_until;
+  /// Look through a file that does not start with a stamp, and not just into its first sixteenth.
+  bool reads_through = false;
+};
+
+/// By default it reads only the manifest and the ends of some files.
+Timeline timeline_of(const View& view, const TimelineOptions& options = {});
 
 /// `now`, if a server has the last part open for writing.
 std::optional<UnixTime> written_until(const View& view, Instant now);

@@ -55,6 +55,15 @@ struct Span {
   [[nodiscard]] ByteCount size() const { return end - begin; }
 };
 
+/// Whole seconds, both ends included.
+struct TimeRange {
+  UnixTime from;
+  UnixTime to;
+
+  [[nodiscard]] bool holds(UnixTime time) const { return from <= time && time <= to; }
+  bool operator==(const TimeRange&) const = default;
+};
+
 inline constexpr ByteCount kKiB = 1024;
 inline constexpr ByteCount kMiB = 1024 * kKiB;
 inline constexpr ByteCount kGiB = 1024 * kMiB;

@@ -35,8 +35,12 @@ std::optional<UnixTime> time_key(const Entry& entry, std::string_view key) {
   return seconds ? std::optional{unix_time(*seconds)} : std::nullopt;
 }
 
-void set_time_key(Entry& entry, std::string_view key, UnixTime time) {
-  entry.set(key, std::to_string(unix_seconds(time)));
+std::optional<TimeRange> gap_of(const Entry& incr) {
+  const std::string text = incr.get(archive_key::kGap).value_or("");
+  const auto ends = split(text, '-');
+  const auto from = parse_number<std::uint32_t>(ends.front());
+  const auto to = parse_number<std::uint32_t>(ends.back());
+  return from && to ? std::optional{TimeRange{unix_time(*from), unix_time(*to)}} : std::nullopt;
 }
 
 }  // namespace aofkit

@@ -32,6 +32,6 @@ void require_known_archive_version(const Manifest& manifest);
 Entry without_archive_keys(Entry entry);
 
 std::optional<UnixTime> time_key(const Entry& entry, std::string_view key);
-void set_time_key(Entry& entry, std::string_view key, UnixTime time);
+std::optional<TimeRange> gap_of(const Entry& incr);
 
 }  // namespace aofkit

@@ -62,12 +62,15 @@ std::optional<std::string> parse_manifest_name(std::string_view file) {
 
 std::string temp_name(std::string_view file) { return fmt::format("{}{}", kTempPrefix, file); }
 
+std::string mending_name(std::string_view file) { return temp_name(file) + ".mend"; }
+
 std::string temp_base_name(std::string_view name) { return temp_name(name) + ".base"; }
 
 std::string scratch_folder_name(std::string_view name) { return temp_name(name) + ".scratch"; }
 
 bool is_temp_name(std::string_view file, std::string_view name) {
   if (!strip_prefix(file, kTempPrefix)) return false;
+  strip_suffix(file, ".mend");
   if (const auto part = parse_part_name(file)) return part->name == name;
   if (is_rewrite_child_output(file)) return true;
   return strip_prefix(file, name) &&

@@ -33,6 +33,9 @@ std::optional<std::string> parse_manifest_name(std::string_view file);
 /// Where `file` is written before it is renamed into place.
 std::string temp_name(std::string_view file);
 
+/// The same for a repair, which must not write over what a server left under `temp_name`.
+std::string mending_name(std::string_view file);
+
 /// Where a new base is written before its number and format are settled.
 std::string temp_base_name(std::string_view name);
 

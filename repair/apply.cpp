@@ -135,7 +135,7 @@ void save(const Claim& claim, const View& view, SavedRepair& saved, const Repair
 }  // namespace
 
 Path temp_beside(const Path& path) {
-  return path.parent_path() / temp_name(path.filename().string());
+  return path.parent_path() / mending_name(path.filename().string());
 }
 
 Path saved_root(FileSystem& files, const Location& location, const RepairOptions& options) {

@@ -15,6 +15,13 @@ void append(std::vector<Finding>& to, const std::vector<Finding>& more) {
   to.insert(to.end(), more.begin(), more.end());
 }
 
+/// For a part that was named on its own.
+bool is_followed_by_data(FileSystem& files, const Location& location) {
+  const std::vector<Part> parts = View::pin(files, location.whole_aof()).parts;
+  const auto listed = std::ranges::find(parts, location.only_file, &Part::path);
+  return listed != parts.end() && total_size({listed + 1, parts.end()}) > 0;
+}
+
 void check_history(const View& view, const Progress& progress, CheckReport& report) {
   std::vector<PartList> history = generations_of(view);
   history.pop_back();
@@ -119,6 +126,8 @@ Diagnosis diagnose(FileSystem& files, View view, const Progress& progress) {
   const bool lists_other_files = mended && *mended != diagnosis.view.manifest;
   const View meant = lists_other_files ? View::pin_as(files, location, *mended) : diagnosis.view;
   diagnosis.parts = examine_generation(meant.parts, is_archive(meant.manifest), progress);
+  if (location.only_file && is_followed_by_data(files, location))
+    diagnosis.parts.front().ends_in_tail = false;
   diagnosis.findings = diagnosis.manifest.findings;
   append(diagnosis.findings, findings_in(diagnosis.parts, location));
   append(diagnosis.findings, warnings_about(files, diagnosis.view));

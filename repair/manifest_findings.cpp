@@ -89,10 +89,9 @@ class ManifestJudge {
         incrs, [](const Entry& a, const Entry& b) { return b.seq - 1 != a.seq; });
     if (hole != incrs.end())
       return {.obstacle = fmt::format("no incr directly follows incr {}", hole->seq)};
-    if (incrs.size() > 1 && predates(incrs.front(), bases.front())) {
+    if (!incrs.empty() && may_be_covered(incrs, bases.front())) {
       return {.obstacle =
-                  fmt::format("{} was last written before the base was made, which may cover it",
-                              printable(incrs.front().file))};
+                  fmt::format("the base may already cover {}", printable(incrs.front().file))};
     }
     std::set<std::string> gone;
     view_.manifest.for_each([&](const Entry& entry, PartType /*type*/) {
@@ -102,10 +101,12 @@ class ManifestJudge {
         Manifest{bases.front(), {}, incrs, without_files(view_.manifest, gone).closing_comments}};
   }
 
-  [[nodiscard]] bool predates(const Entry& incr, const Entry& base) const {
-    const auto info = files_.info(location_.aof_dir / incr.file);
+  /// A rewrite raises both numbers, and the incr that it starts is written after its snapshot.
+  [[nodiscard]] bool may_be_covered(const std::vector<Entry>& incrs, const Entry& base) const {
+    const auto info = files_.info(location_.aof_dir / incrs.front().file);
     if (!info || info->size == 0 || !is_regular_file(files_, location_.aof_dir / base.file))
       return false;
+    if (incrs.front().seq < base.seq && base.seq <= incrs.back().seq) return true;
     const auto created = rdb_creation_time(*open_existing(files_, location_.aof_dir / base.file));
     return created && info->modified + std::chrono::seconds{1} < *created;
   }
@@ -190,7 +191,7 @@ class ManifestJudge {
             {});
       }
     }
-    if (!is_archive(view_.manifest)) judge_newer_incrs();
+    if (!is_archive(view_.manifest)) judge_unlisted_parts();
   }
 
   /// A newer base covers at least the first incr that was listed, so that one must be gone too.
@@ -220,31 +221,44 @@ class ManifestJudge {
     }
   }
 
-  void judge_newer_incrs() {
-    const Seq last_listed = view_.manifest.incrs.empty() ? Seq{0} : view_.manifest.incrs.back().seq;
+  /// An unlisted incr with commands, or an unlisted base where none is listed: a line may have been
+  /// lost.
+  void judge_unlisted_parts() {
+    const Manifest& listed = view_.manifest;
     for (const std::string& file : view_.unlisted) {
       const auto name = parse_part_name(file);
       const auto info = files_.info(location_.aof_dir / file);
-      if (!name || name->type != PartType::incr || name->seq <= last_listed || !info ||
-          info->size == 0)
-        continue;
-      // If a server has written to the last listed part since, the two no longer fit together.
+      const bool is_incr = name && name->type == PartType::incr;
+      if (!info || info->size == 0 || (!is_incr && listed.base)) continue;
       const Rebuilt cure = rebuild();
-      const bool continues = cure.manifest && cure.manifest->base == view_.manifest.base &&
-                             info->modified >= view_.parts.back().info->modified &&
-                             (view_.manifest.incrs.empty() ||
-                              cure.manifest->incrs.front() == view_.manifest.incrs.front());
-      if (continues)
+      if (cure.manifest && fits(*cure.manifest, is_incr ? name->seq : Seq{}, *info)) {
         return report(FindingKind::bad_manifest, manifest_file(),
                       "the manifest is outdated: it does not list " + printable(file), cure);
+      }
+      if (is_incr && !listed.incrs.empty() && name->seq < listed.incrs.front().seq) continue;
       verdict_.findings.push_back(
           {.kind = FindingKind::ignored_data,
            .severity = Severity::warning,
            .file = file,
-           .message = "the manifest does not list this incr, so a server will ignore it and may "
+           .message = "the manifest does not list this part, so a server will ignore it and may "
                       "write over it",
-           .advice = "aofctl cat " + shell_word((location_.aof_dir / file).string())});
+           .advice = "aofctl check " + shell_word((location_.aof_dir / file).string())});
     }
+  }
+
+  /// Whether `whole` can only be the listed parts together with the unlisted one.
+  [[nodiscard]] bool fits(const Manifest& whole, Seq unlisted_incr,
+                          const FileInfo& unlisted) const {
+    const Manifest& listed = view_.manifest;
+    // Beside several incrs, a base may be that of a first rewrite that was never committed.
+    if (!listed.base) return whole.incrs.size() == 1;
+    if (whole.base != listed.base) return false;
+    if (listed.incrs.empty()) return true;
+    if (unlisted_incr < listed.incrs.front().seq) return whole.incrs.front().seq == whole.base->seq;
+    // If a server has written to the last listed incr since, the two no longer fit together.
+    return whole.incrs.front() == listed.incrs.front() &&
+           (unlisted_incr < listed.incrs.back().seq ||
+            unlisted.modified >= view_.parts.back().info->modified);
   }
 
   FileSystem& files_;

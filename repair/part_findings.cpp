@@ -101,10 +101,14 @@ Finding damage_finding(const ExaminedPart& examined, std::size_t index, Loss aft
     finding.message = "this is not an AOF: it looks like " + *found.foreign;
     finding.advice =
         "put back the file as the server wrote it, by unpacking or copying it again in binary mode";
+    if (!damage.commands_follow) finding.salvage.reset();
   } else if (damage.unmapped) {
     finding.message += "; from here on there is too much damage to map";
   } else if (examined.part.is_snapshot()) {
     finding.message += "; this is the base, so part of the dataset is missing";
+  } else if (damage.commands_follow && damage.span.end == examined.part.end()) {
+    finding.message +=
+        "; nothing shows where it ends, so even a salvage keeps no later command of this file";
   } else if (!damage.commands_follow) {
     finding.message += ", and a later file has commands";
   }

@@ -90,7 +90,7 @@ class Planner {
                              damage.span.end, cost));
       plan_.lost.push_back({part, damage.span});
       plan_.loss.commands += damage.whole_commands;
-      add_salvage_notes(part, damage, plan_.text.warnings);
+      add_salvage_notes(part, damage, &damage != &fate.dropped.front(), plan_.text.warnings);
     }
     Entry* const entry = find_entry(manifest_, part.entry.file);
     if (entry == nullptr || fate.dropped.empty()) return;
@@ -156,7 +156,8 @@ std::vector<Finding> obstacles_to(const Diagnosis& diagnosis, RepairMode mode) {
   std::vector<Finding> obstacles = diagnosis.findings;
   std::erase_if(obstacles, [mode](const Finding& finding) {
     return finding.severity != Severity::needs_decision ||
-           (mode != RepairMode::plain && finding.cut);
+           (mode == RepairMode::cut && finding.cut) ||
+           (mode == RepairMode::salvage && finding.salvage);
   });
   return obstacles;
 }

@@ -9,9 +9,24 @@ constexpr std::size_t kMostNotes = 1000;
 
 }  // namespace
 
-void add_salvage_notes(const Part& part, const Damage& damage, std::vector<std::string>& notes) {
-  if (damage.span.end == part.end() || notes.size() >= kMostNotes) return;
+void add_salvage_notes(const Part& part, const Damage& damage, bool follows_damage,
+                       std::vector<std::string>& notes) {
+  if (notes.size() >= kMostNotes) return;
   const std::string name = printable(part.entry.file);
+  if (follows_damage && !damage.opens_with_multi && damage.whole_commands > 0) {
+    notes.push_back(
+        fmt::format("{}:{}: a transaction ends here whose MULTI is lost; if it was lost in the "
+                    "damage before, the commands kept in between are part of it",
+                    name, damage.span.begin));
+  }
+  if (damage.span.end == part.end()) {
+    if (damage.commands_follow)
+      notes.push_back(
+          fmt::format("{}:{}: nothing shows where this damage ends, so all that follows in the "
+                      "file goes with it",
+                      name, damage.span.begin));
+    return;
+  }
   if (damage.db_uncertain) {
     notes.push_back(
         fmt::format("{}:{}: the database of the commands from here on is uncertain: the dropped "

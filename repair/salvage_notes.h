@@ -6,6 +6,7 @@
 namespace aofkit {
 
 /// Adds what the operator must know before the commands after `damage` are kept.
-void add_salvage_notes(const Part& part, const Damage& damage, std::vector<std::string>& notes);
+void add_salvage_notes(const Part& part, const Damage& damage, bool follows_damage,
+                       std::vector<std::string>& notes);
 
 }  // namespace aofkit

@@ -113,7 +113,7 @@ std::string FileChange::saved_name() const {
 
 Path create_repair_folder(FileSystem& files, const Path& root, Ownership ownership, Instant now) {
   create_folders(files, root, ownership);
-  files.sync_folder(root.parent_path());
+
   const auto folders = repair_folders(files, root);
   std::string time = format_time(second_of(now));
   std::erase_if(time, [](char letter) { return letter == '-' || letter == ':'; });

@@ -32,19 +32,33 @@ NewBase verified_copy(const OwnedDirectory& directory, const File& snapshot,
   return base;
 }
 
+std::unique_ptr<File> open_sound_base(FileSystem& files, const Path& path,
+                                      const Progress& progress) {
+  auto file = open_existing(files, path);
+  const Part part = part_in(files, *file, {.file = path.filename().string()}, PartType::base);
+  const Examination found = examine(part, {.max_damage = 1, .progress = progress});
+  require_sound(found, part, {.arguments = shell_word(path.string())}, TornEnd::refuse);
+  if (!found.rdb && found.commands == 0) {
+    throw Error(ErrorKind::damaged, "holds nothing, so as the base it would erase the dataset",
+                {.file = path});
+  }
+  return file;
+}
+
 NewBase given_base(const OwnedDirectory& directory, const View& view,
                    const RewriteOptions& options) {
-  const auto file = open_existing(directory.files(), *options.base_file);
-  if (file->info().size == 0) {
-    throw Error(ErrorKind::damaged, "is empty, so as the base it would erase the dataset",
-                {.file = file->path()});
-  }
-  try {
-    return verified_copy(directory, *file, view.parts, options.compaction);
-  } catch (const Error& error) {
-    if (error.kind() != ErrorKind::damaged) throw;
-    throw Error(error.kind(), error.cause(),
-                {.file = file->path(), .offset = error.context().offset});
+  const auto file =
+      open_sound_base(directory.files(), *options.base_file, options.compaction.progress);
+  return verified_copy(directory, *file, view.parts, options.compaction);
+}
+
+/// Makes the checks that need no scratch server and write nothing.
+void rehearse(const OwnedDirectory& directory, const View& view, const RewriteOptions& options) {
+  if (options.base_file) {
+    open_sound_base(directory.files(), *options.base_file, options.compaction.progress);
+  } else {
+    sound_slices(view.parts, view.location, TornEnd::refuse, options.compaction.progress);
+    scratch_program(options.compaction.scratch);
   }
 }
 
@@ -107,7 +121,7 @@ Plan rewrite_stopped(OwnedDirectory& directory, const RewriteOptions& options,
   const View view = directory.claim().view();
   Plan plan = describe(directory, view, options);
   if (options.dry_run) {
-    if (!options.base_file) scratch_program(options.compaction.scratch);
+    rehearse(directory, view, options);
     return plan;
   }
 
@@ -116,7 +130,7 @@ Plan rewrite_stopped(OwnedDirectory& directory, const RewriteOptions& options,
   require_unchanged(directory, view);
   std::optional<Error> history_error;
   if (commit) {
-    history_error = commit(base);
+    commit(base);
   } else {
     Appender appender{directory, {.fsync = FsyncPolicy::no}};
     history_error =

@@ -29,11 +29,10 @@ struct RewriteOptions {
   std::optional<Path> base_file;  ///< A snapshot of the whole dataset, to commit instead.
   History history = History::remove;
   bool dry_run = false;
-  ClaimOptions claim;
 };
 
-/// Commits a verified base that covers every part. Returns what stopped the removal of history.
-using CommitBase = std::function<std::optional<Error>(NewBase&)>;
+/// Commits a verified base that covers every part.
+using CommitBase = std::function<void(NewBase&)>;
 
 /// Rewrites a stopped directory. Nothing is changed until the new base is verified. An archive is
 /// refused unless `commit` is given; `rewrite_archive` does that.

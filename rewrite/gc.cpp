@@ -50,7 +50,11 @@ void remove_history(OwnedDirectory& directory, const View& view, const GcOptions
                     Plan& plan) {
   std::size_t count = generations_of(view).size() - 1;
   if (options.generations_to_drop) {
-    count = options.generations_to_drop(view);
+    const std::size_t kept = count - options.generations_to_drop(view);
+    count -= kept;
+    if (kept > 0 && count == 0)
+      plan.warnings.push_back(
+          fmt::format("the retention keeps {} of history", counted(kept, "generation")));
   } else if (is_archive(view.manifest) && std::exchange(count, 0) > 0) {
     plan.warnings.emplace_back(
         "this is an archive, so its history stays unless --keep or --keep-size is given");
@@ -101,7 +105,8 @@ void drop_history(OwnedDirectory& directory, std::size_t count) {
 Plan collect_garbage(FileSystem& files, const Location& location, const GcOptions& options) {
   Plan plan;
   View view = View::pin(files, location.whole_aof());
-  view.require_complete();
+  // A first rewrite that crashed leaves a temp file, and no AOF.
+  if (view.layout != Layout::rdb_only) view.require_complete();
   std::optional<OwnedDirectory> directory;
   if (const Usage usage = usage_of(files, view); usage.in_use == Answer::yes) {
     if (!view.history.empty()) plan.warnings.push_back("history stays, since " + usage.evidence);

@@ -73,6 +73,10 @@ Plan export_file(FileSystem& files, const Location& source, const Path& file,
   if (files.info(file))
     throw Error(ErrorKind::refused, "already exists",
                 {.file = file, .advice = "choose a new name"});
+  if (is_within(target, files.resolve(source.aof_dir)) || !is_folder(files, target.parent_path())) {
+    throw Error(ErrorKind::refused, "must be in a folder that exists, outside the AOF directory",
+                {.file = file, .advice = "choose another place"});
+  }
   const View view = View::pin(files, source);
   view.require_complete();
   const std::vector<Slice> slices =
@@ -97,6 +101,8 @@ Plan export_file(FileSystem& files, const Location& source, const Path& file,
   }
   plan.steps.push_back(fmt::format(
       "write {} as {}", target, options.format == PartFormat::rdb ? "an RDB" : "plain commands"));
+  if (options.dry_run && downgrader)
+    plan.warnings.emplace_back("only a real run finds out whether the target would lose data");
   if (options.dry_run) return plan;
 
   StagedFile out{files,

@@ -120,6 +120,11 @@ class Upgrader {
     // Also when resuming: the manifest that is there may not be durable yet.
     list_base(single.entry, single.info->ownership);
     step(fmt::format("move {} into {}", single.path, location_.aof_dir), [&] { move_in(single); });
+    if (location_.name != location_in(location_.dir).name) {
+      plan_.warnings.push_back(fmt::format("a server loads this AOF only with 'appendfilename {}'",
+                                           config_word(location_.name)));
+    }
+    warn_of_ignored_files(options_.dry_run ? view_ : claim_->view());
   }
 
   /// An upgrade reads no file through, but must not adopt one that is plainly something else.
@@ -169,7 +174,9 @@ class Upgrader {
     if (view_.parts.empty() && (view_.manifest_error || !view_.unlisted.empty()))
       view_.require_complete();
     // An earlier run may have stopped before its last sync.
-    if (!options_.dry_run) files_.sync_folder(location_.aof_dir);
+    for (const Path& folder : {location_.aof_dir, location_.dir}) {
+      if (!options_.dry_run) sync_if_permitted(files_, folder);
+    }
     if (left_the_original(files_, view_) && usage_of(files_, view_).in_use != Answer::yes) {
       if (!claim_) claim_.emplace(files_, location_, options_.claim);
       return step(
@@ -179,7 +186,11 @@ class Upgrader {
             files_.sync_folder(location_.dir);
           });
     }
-    for (const IgnoredFile& ignored : ignored_files(files_, view_)) {
+    warn_of_ignored_files(view_);
+  }
+
+  void warn_of_ignored_files(const View& view) {
+    for (const IgnoredFile& ignored : ignored_files(files_, view)) {
       plan_.warnings.push_back(
           fmt::format("{}: {}; {}", ignored.path, ignored.explanation, ignored.advice));
     }

@@ -10,18 +10,34 @@
 #endif
 
 namespace aofkit {
+namespace {
 
-Crc64& Crc64::add(std::string_view bytes) {
+constexpr std::uint64_t kJones = 0xAD93D23594C935A9;
+constexpr std::uint64_t kEcma = 0x42F0E1EBA9EA3693;
+
+/// Carries on a reflected CRC's register, with no inversion at either end.
+template <std::uint64_t Polynomial>
+std::uint64_t extend_register(std::uint64_t state, std::string_view bytes) {
 #ifdef AOFKIT_STATIC
   std::uint64_t unreflected = 0;
-  for (unsigned bit = 0; bit < 64; ++bit) unreflected |= ((value_ >> bit) & 1U) << (63 - bit);
-  boost::crc_optimal<64, 0xAD93D23594C935A9, 0, 0, true, true> crc{unreflected};
+  for (unsigned bit = 0; bit < 64; ++bit) unreflected |= ((state >> bit) & 1U) << (63 - bit);
+  boost::crc_optimal<64, Polynomial, 0, 0, true, true> crc{unreflected};
   crc.process_bytes(bytes.data(), bytes.size());
-  value_ = crc.checksum();
+  return crc.checksum();
 #else
-  const auto* const data = reinterpret_cast<const unsigned char*>(bytes.data());
-  value_ = ~crc64_jones_refl(~value_, data, bytes.size());
+  const auto extend = Polynomial == kJones ? crc64_jones_refl : crc64_ecma_refl;
+  return ~extend(~state, reinterpret_cast<const unsigned char*>(bytes.data()), bytes.size());
 #endif
+}
+
+}  // namespace
+
+std::uint64_t extend_rdb_checksum(std::uint64_t checksum, std::string_view bytes) {
+  return extend_register<kJones>(checksum, bytes);
+}
+
+Crc64& Crc64::add(std::string_view bytes) {
+  value_ = ~extend_register<kEcma>(~value_, bytes);
   return *this;
 }
 

@@ -9,7 +9,11 @@
 
 namespace aofkit {
 
-/// The CRC64 of RDB files (Jones, reflected, from 0), over the bytes added so far.
+/// The checksum of RDB files (Jones, reflected, from 0), carried on over `bytes`.
+std::uint64_t extend_rdb_checksum(std::uint64_t checksum, std::string_view bytes);
+
+/// aofkit's own checksum, CRC-64/XZ, of the bytes added so far. The RDB's would not do: an RDB ends
+/// in it, so that every whole RDB would sum to zero.
 class Crc64 {
  public:
   Crc64() = default;
@@ -17,8 +21,6 @@ class Crc64 {
 
   Crc64& add(std::string_view bytes);
   Crc64& add(const File& file, Span span, const Progress& progress = {});
-
-  [[nodiscard]] std::uint64_t value() const { return value_; }
 
   /// Sixteen hexadecimal digits.
   [[nodiscard]] std::string text() const;

@@ -135,15 +135,15 @@ class RdbWalker {
   }
 
   void verify_checksum() {
-    const Crc64 computed = input_.crc();
+    const std::uint64_t computed = input_.checksum();
     const bool has_checksum = summary_.version->number >= kFirstVersionWithChecksum;
-    const Crc64 stored{has_checksum ? input_.little_endian(8) : 0};
-    if (stored != Crc64{} && stored != computed) {
-      throw RdbFault{RdbFault::Kind::broken,
-                     fmt::format("the checksum is {} but the content sums to {}", stored.text(),
-                                 computed.text())};
+    const std::uint64_t stored = has_checksum ? input_.little_endian(8) : 0;
+    if (stored != 0 && stored != computed) {
+      throw RdbFault{
+          RdbFault::Kind::broken,
+          fmt::format("the checksum is {:016x} but the content sums to {:016x}", stored, computed)};
     }
-    summary_.verdict = stored == Crc64{} ? RdbVerdict::unverified : RdbVerdict::verified;
+    summary_.verdict = stored == 0 ? RdbVerdict::unverified : RdbVerdict::verified;
     summary_.end = input_.offset();
   }
 
@@ -156,21 +156,21 @@ class RdbWalker {
 /// Finds the end of an RDB that cannot be walked: an end opcode followed by the sum of all before.
 std::optional<Offset> find_checksum(const File& file, Offset end) {
   constexpr std::size_t kTrailerSize = 9;
-  Crc64 crc;
+  std::uint64_t checksum = 0;
   for (Offset at; end - at >= kTrailerSize;) {
     const std::string bytes = read_bytes(file, at, std::min<ByteCount>(end - at, kReadWindowSize));
     if (bytes.size() < kTrailerSize) break;
     const std::string_view searched{bytes.data(), bytes.size() - kTrailerSize + 1};
     std::size_t summed = 0;
     for (std::size_t hit = 0; (hit = searched.find('\xff', summed)) != std::string_view::npos;) {
-      crc.add(searched.substr(summed, hit + 1 - summed));
+      checksum = extend_rdb_checksum(checksum, searched.substr(summed, hit + 1 - summed));
       summed = hit + 1;
       std::uint64_t stored = 0;
       for (std::size_t i = 8; i > 0; --i)
         stored = stored << 8U | static_cast<std::uint8_t>(bytes[hit + i]);
-      if (stored == crc.value()) return at + hit + kTrailerSize;
+      if (stored == checksum) return at + hit + kTrailerSize;
     }
-    crc.add(searched.substr(summed));
+    checksum = extend_rdb_checksum(checksum, searched.substr(summed));
     at += searched.size();
   }
   return std::nullopt;

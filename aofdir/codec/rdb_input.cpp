@@ -4,7 +4,7 @@
 namespace aofkit {
 
 void RdbInput::refill() {
-  crc_ = crc();
+  checksum_ = checksum();
   start_ = offset();
   const std::string_view bytes = window_.from(start_);
   begin_ = at_ = bytes.data();

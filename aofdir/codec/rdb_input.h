@@ -52,7 +52,9 @@ class RdbInput {
 
   [[nodiscard]] Offset offset() const { return start_ + static_cast<ByteCount>(at_ - begin_); }
   /// Of all that has been consumed.
-  [[nodiscard]] Crc64 crc() const { return Crc64{crc_}.add({begin_, at_}); }
+  [[nodiscard]] std::uint64_t checksum() const {
+    return extend_rdb_checksum(checksum_, {begin_, at_});
+  }
 
  private:
   static constexpr std::uint8_t kFirstLongLength = 0x40;
@@ -71,7 +73,7 @@ class RdbInput {
   const char* begin_ = nullptr;
   const char* at_ = nullptr;
   const char* end_ = nullptr;
-  Crc64 crc_;
+  std::uint64_t checksum_ = 0;
 };
 
 }  // namespace aofkit

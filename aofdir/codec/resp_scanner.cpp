@@ -115,6 +115,7 @@ void RespScanner::take_digit(char byte) {
     if (is_count && number_ > kMaxWordCount) reject("the count of words is absurd");
     if (!is_count && number_ > kMaxWordSize) {
       partial_.declared_end = kBeyondAnyFile;
+      ++partial_.lines;
       reject("a length is absurd: it is above the limit of 4 GiB");
     }
   }

@@ -98,8 +98,17 @@ Ownership nearest_ownership(FileSystem& files, const Path& path) {
   throw Error::from_errno(ENOENT, "stat", path);
 }
 
+void sync_if_permitted(FileSystem& files, const Path& folder) {
+  try {
+    if (!folder.empty()) files.sync_folder(folder);
+  } catch (const Error& error) {
+    if (error.context().system != std::errc::permission_denied) throw;
+  }
+}
+
 void create_folders(FileSystem& files, const Path& folder, Ownership ownership) {
-  if (is_folder(files, folder)) return;
+  // An interrupted run may have made it, and not synced.
+  if (is_folder(files, folder)) return sync_if_permitted(files, folder.parent_path());
   create_folders(files, folder.parent_path(), ownership);
   files.create_folder(folder, ownership);
   files.sync_folder(folder.parent_path());

@@ -34,6 +34,10 @@ bool is_within(const Path& path, const Path& folder);
 /// The ownership of `path`, or of the nearest folder above it that exists.
 Ownership nearest_ownership(FileSystem& files, const Path& path);
 
+/// For a folder in which an earlier run may have left a change unsynced. One that we cannot even
+/// open holds no change of ours.
+void sync_if_permitted(FileSystem& files, const Path& folder);
+
 /// Creates a folder, and any that are missing above it, durably. One that exists is left alone.
 void create_folders(FileSystem& files, const Path& folder, Ownership ownership);
 

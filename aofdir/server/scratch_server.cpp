@@ -127,6 +127,10 @@ void ScratchServer::wait_for(const std::function<bool(const ServerInfo&)>& is_do
       !log_line_with("ppend only file").empty()) {
     throw Error(ErrorKind::damaged, "the scratch server could not load the files: " + last_words());
   }
+  if (loading && !log_line_with("BUG REPORT START").empty()) {
+    throw Error(ErrorKind::damaged, "the scratch server crashed while it loaded the files: " +
+                                        log_line_with("==>") + log_line_with("crashed by signal"));
+  }
   if (loading && !log_line_with("AOF loading aborted").empty()) {
     throw Error(ErrorKind::damaged, "the scratch server could not load the base: " + last_words());
   }

@@ -29,7 +29,7 @@ void print_finding(Console& console, const Finding& finding) {
   if (finding.cut && finding.salvage) {
     console.line(fmt::format("  cost: --salvage removes {}; --cut removes {}",
                              describe_loss(*finding.salvage), describe_loss(*finding.cut)));
-  } else if (finding.cut) {
+  } else if (finding.cut && finding.severity == Severity::mendable) {
     console.line(fmt::format("  cost: {}, and no committed command", describe_loss(*finding.cut)));
   }
   if (finding.last_good_time)

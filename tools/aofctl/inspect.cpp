@@ -91,7 +91,7 @@ int inspect(const Invocation& run) {
   Timeline timeline;
   std::vector<std::string> problems = problems_of(view);
   try {
-    timeline = timeline_of(view, written_until(view, wall_clock().now()));
+    timeline = timeline_of(view, {written_until(view, wall_clock().now())});
   } catch (const Error& error) {
     problems.emplace_back(error.what());
   }

@@ -1,4 +1,4 @@
-#include <aofkit/archive/archive_writer.h>
+#include <aofkit/archive/rewrite_archive.h>
 #include <aofkit/manifest/archive_keys.h>
 #include <aofkit/rewrite/live.h>
 
@@ -26,7 +26,7 @@ Plan rewrite_here(const Invocation& run, const Location& location) {
                                location.arguments)});
   }
   OwnedDirectory directory{run.files, location, claim_from(arguments)};
-  return is_archive(directory.manifest()) ? rewrite_archive(std::move(directory), options)
+  return is_archive(directory.manifest()) ? rewrite_archive(directory, options)
                                           : rewrite_stopped(directory, options);
 }
 

@@ -34,13 +34,23 @@ RewritePolicy policy_from(const Arguments& arguments) {
 
 ArchiveOptions archive_from(const Arguments& arguments, const Path& dir, FileSystem& files) {
   const Path resolved = files.resolve(dir);
-  const Names names = arguments.has("replicaof") ? names_from(arguments) : Names{};
+  // With the source's names, the source's own redis.conf can start on a restore.
+  Names names = names_from(arguments);
+  if (!arguments.operands().empty()) {
+    attempt([&] {
+      const Location source = locate(files, arguments.operands().front(), names);
+      names = {source.name, source.aof_dir.filename().string()};
+    });
+  }
   const std::string fsync = arguments.text("appendfsync").value_or("everysec");
   ArchiveOptions options{.location = location_in(resolved, names),
                          .retention = retention_from(arguments),
                          .claim = claim_from(arguments)};
   // Whatever AOF is there already must be seen, to be continued or refused.
-  if (is_folder(files, resolved)) options.location = locate(files, resolved, names);
+  if (is_folder(files, resolved)) {
+    const Location found = locate(files, resolved);
+    if (View::pin(files, found).layout != Layout::empty) options.location = found;
+  }
   if (fsync != "everysec")
     options.fsync = fsync == "always" ? FsyncPolicy::always : FsyncPolicy::no;
   return options;

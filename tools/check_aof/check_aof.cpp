@@ -135,7 +135,7 @@ class Checker {
     return true;
   }
 
-  /// Nothing if the file holds no later stamp before its end or its first damage.
+  /// Nothing if damage comes before any later stamp.
   std::optional<bool> truncate_to_timestamp(const Part& part, const Examination& found) {
     const std::int64_t seconds = unix_seconds(*request_.truncate_to);
     const CommittedScan scan =
@@ -143,9 +143,10 @@ class Checker {
                        {.latest_stamp = request_.truncate_to});
     const Offset at = scan.committed.end;
     if (at == found.sound_end()) {
-      if (found.damage.empty())
-        fmt::print("Truncate nothing in AOF {} to timestamp {}\n", name_of(part), seconds);
-      return std::nullopt;
+      if (!found.damage.empty()) return std::nullopt;
+      fmt::print("Truncate nothing in AOF {} to timestamp {}\n", name_of(part), seconds);
+      print_status(part, "valid");
+      return true;
     }
     if (at == Offset{0}) {
       fmt::print("AOF {} has nothing before timestamp {}, aborting...\n", name_of(part), seconds);

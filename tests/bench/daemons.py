@@ -1,0 +1,88 @@
+"""aofd beside the server that it follows, and beside a real replica."""
+
+import contextlib
+import statistics
+import time
+
+from bench.measure import cpu_seconds, memory_mb, pipelined, report
+from support.load import repeating
+from support.programs import Client, Server, Workspace, wait_for
+
+FOUR_MILLION_SETS = "-t set -n 4000000 -r 100000000"
+NO_REWRITES = ("--auto-aof-rewrite-percentage", 0)
+
+
+def primary(space: Workspace) -> Server:
+    return space.server(None, "--appendonly", "no", "--hz", 10, "--client-output-buffer-limit", "replica 0 0 0", tcp=True)
+
+
+def idle(space: Workspace) -> None:
+    server = space.server()
+    daemon = space.daemon(server.dir, "--redis", server.url, "--archive", space.path())
+    daemon.catch_up()
+    before = cpu_seconds(daemon.process.pid)
+    time.sleep(30)
+    report("share of a core, with --redis and --archive", (cpu_seconds(daemon.process.pid) - before) / 30 * 100, "%", at_most=0.5)
+    report("peak memory", memory_mb(daemon.process.pid), "MB", at_most=20)
+
+
+def archive(space: Workspace) -> None:
+    server = space.server(None, "--hz", 10)
+    daemon = space.daemon(server.dir, "--archive", folder := space.path())
+    pipelined(server, FOUR_MILLION_SETS)
+    finished = time.perf_counter()
+    daemon.catch_up()
+    report("caught up after the last write in", time.perf_counter() - finished, "s", at_most=1)
+    report("CPU time against the server's", cpu_seconds(daemon.process.pid) / cpu_seconds(server.process.pid), "x", at_most=0.1)
+    report("peak memory", memory_mb(daemon.process.pid), "MB", at_most=32)
+    assert space.ask(space.restored(folder), "DBSIZE") == server("DBSIZE")
+
+
+def replica(space: Workspace) -> None:
+    server = primary(space)
+    peer = space.server(None, "--hz", 10, "--replicaof", "127.0.0.1", server.port)
+    daemon = space.daemon("--replicaof", server.url, "--archive", folder := space.path(), *NO_REWRITES)
+    wait_for(lambda: server("WAIT", 2, 100) == 2 and daemon.metric("replica_link_up") == 1)
+    time.sleep(3)  # aofd stays eager for a while after a WAIT.
+    pipelined(server, FOUR_MILLION_SETS)
+    server("SET", "last", 1)
+    wait_for(lambda: server("WAIT", 2, 100) == 2)
+    report("the Redis replica's CPU time", cpu_seconds(peer.process.pid), "s")
+    report("the Redis replica's peak memory", memory_mb(peer.process.pid), "MB")
+    report("CPU time against that replica's", cpu_seconds(daemon.process.pid) / cpu_seconds(peer.process.pid), "x", at_most=0.1)
+    report("peak memory", memory_mb(daemon.process.pid), "MB", at_most=32)
+    peer.stop()
+    server("SET", "huge", bytes(512 << 20))
+    daemon.catch_up(server)
+    report("peak memory after a value of 512 MiB", memory_mb(daemon.process.pid), "MB", at_most=32)
+    assert space.ask(space.restored(folder), "STRLEN", "huge") == 512 << 20
+
+
+def latencies_of_wait(server: Server, clients: int, seconds: float) -> list[float]:
+    latencies: list[float] = []
+
+    def write(client: Client) -> None:
+        started = time.perf_counter()
+        client("INCR", "n")
+        assert client("WAIT", 1, 0) == 1
+        latencies.append(time.perf_counter() - started)
+
+    with contextlib.ExitStack() as threads:
+        for _ in range(clients):
+            threads.enter_context(repeating(server, write, 0))
+        time.sleep(seconds)
+    return latencies
+
+
+def wait(space: Workspace) -> None:
+    for policy in ("always", "everysec", "no"):
+        server = primary(space)
+        daemon = space.daemon("--replicaof", server.url, "--archive", space.path(), "--appendfsync", policy, *NO_REWRITES)
+        daemon.catch_up(server)
+        alone = latencies_of_wait(server, 1, 3)
+        report(f"{policy}: INCR and WAIT 1, median", statistics.median(alone) * 1000, "ms")
+        report(f"{policy}: INCR and WAIT 1, 99th percentile", statistics.quantiles(alone, n=100)[98] * 1000, "ms")
+        report(f"{policy}: confirmed writes, 1 client", len(alone) / 3, "/s")
+        report(f"{policy}: confirmed writes, 16 clients", len(latencies_of_wait(server, 16, 3)) / 3, "/s")
+        daemon.stop()
+        server.stop()

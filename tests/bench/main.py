@@ -1,0 +1,23 @@
+import sys
+from collections.abc import Callable
+
+from bench import daemons, files, soak
+from support.programs import Workspace
+
+BENCHMARKS: dict[str, Callable[[Workspace], None]] = {
+    "check": files.check, "scale": files.scale, "limits": files.limits, "copy": files.copy, "idle": daemons.idle,
+    "archive": daemons.archive, "replica": daemons.replica, "wait": daemons.wait, "soak": soak.soak,
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(BENCHMARKS):
+        sys.exit(f"unknown: {' '.join(unknown)}; choose from {' '.join(BENCHMARKS)}")
+    for name in names or [name for name in BENCHMARKS if name != "soak"]:
+        print(f"\n{name}", flush=True)
+        with Workspace() as space:
+            BENCHMARKS[name](space)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

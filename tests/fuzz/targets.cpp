@@ -1,0 +1,148 @@
+#include "tests/fuzz/targets.h"
+
+#include <aofkit/aofdir/marks.h>
+#include <aofkit/aofdir/replay.h>
+#include <aofkit/archive/file_times.h>
+#include <aofkit/archive/stream_filter.h>
+#include <aofkit/archive/sync_parser.h>
+#include <aofkit/core/escape.h>
+#include <aofkit/core/text.h>
+#include <aofkit/manifest/edits.h>
+
+#include "tests/support/memory_file_system.h"
+
+namespace aofkit::fuzz {
+namespace {
+
+void expect(bool holds, const char* property) {
+  if (!holds) throw std::logic_error{property};
+}
+
+/// False if the parser refused the input, which is its right.
+template <class Parse>
+bool accepts(Parse parse) {
+  try {
+    parse();
+    return true;
+  } catch (const Error& error) {
+    expect(printable(error.what()) == error.what(), "an error is safe to print");
+    return false;
+  }
+}
+
+Part part_with(testing::MemoryFileSystem& files, std::string_view bytes) {
+  files.put("/data/fuzz.aof", bytes);
+  return View::pin(files, locate(files, "/data/fuzz.aof")).parts.front();
+}
+
+/// What a replica would keep, given the input in pieces of this size; nothing if it is refused.
+std::optional<std::string> replicate(std::string_view bytes, std::size_t piece_size) {
+  SyncParser parser;
+  std::optional<StreamFilter> filter;
+  std::string kept;
+  std::string open;
+  const bool accepted = accepts([&] {
+    for (; !bytes.empty(); bytes.remove_prefix(std::min(piece_size, bytes.size()))) {
+      std::string_view piece = bytes.substr(0, piece_size);
+      for (auto event = SyncParser::Event::full_sync;
+           !filter && event != SyncParser::Event::needs_input;) {
+        event = parser.next(piece);
+        if (event == SyncParser::Event::snapshot_bytes) kept += parser.bytes();
+        if (event == SyncParser::Event::continued || event == SyncParser::Event::snapshot_ends)
+          filter.emplace(ReplicationPosition{});
+      }
+      if (!filter) continue;
+      const StreamFilter::Output output = filter->take(piece);
+      if (output.has_advanced) kept += std::exchange(open, {}) + std::string{output.settled};
+      open += output.open;
+    }
+  });
+  return accepted ? std::optional{kept + (filter ? filter->position().text() : "")} : std::nullopt;
+}
+
+}  // namespace
+
+void manifest(std::string_view bytes) {
+  LenientManifest lenient;
+  if (!accepts([&] { lenient = parse_manifest_leniently(bytes); })) return;
+  expect(accepts([&] { parse_manifest(bytes); }) == lenient.departures.empty(),
+         "strict is lenient with no departures");
+  std::size_t entries = 0;
+  for (const Generation& generation : generations(lenient.manifest))
+    entries += generation.entries().size();
+  lenient.manifest.for_each([&entries](const Entry& /*entry*/, PartType /*type*/) { --entries; });
+  expect(entries == 0, "every entry is in one generation");
+
+  std::string written;
+  if (!accepts([&] { written = write_manifest(lenient.manifest); })) return;
+  expect(parse_manifest(written) == lenient.manifest, "a written manifest reads back");
+  const std::string json = manifest_to_json(lenient.manifest);
+  expect(manifest_to_json(manifest_from_json(json)) == json, "JSON reads back");
+}
+
+void resp(std::string_view bytes) {
+  testing::MemoryFileSystem files;
+  const Part part = part_with(files, bytes);
+  const auto file = part.open();
+  const CommittedScan serial = scan_committed(*file, {}, part.end());
+  const CommittedScan parallel = scan_committed_in_parallel(
+      *file, {}, part.end(), {}, 1 + static_cast<unsigned>(bytes.size() % 4));
+  expect(serial.committed == parallel.committed && serial.seen == parallel.seen &&
+             serial.stop == parallel.stop,
+         "a parallel scan is the serial one");
+
+  RespScanner scanner;
+  Tally bytewise;
+  for (std::size_t i = 0; i < serial.seen.end.value(); ++i) {
+    std::string_view byte = bytes.substr(i, 1);
+    if (scanner.next(byte) == RespScanner::Step::record) bytewise.add(scanner.record());
+  }
+  expect(bytewise == serial.seen, "the fast path agrees with the grammar");
+
+  const Examination found = examine(part);
+  if (found.has_bad_rdb()) return;
+  Offset at = found.commands_begin;
+  for (const Damage& damage : found.damage) {
+    expect(at <= damage.span.begin && damage.span.begin < damage.span.end,
+           "damage is in order, and not empty");
+    expect(scan_committed(*file, {.end = at}, damage.span.begin).stop == ScanStop::clean,
+           "what lies between damage is committed");
+    at = damage.span.end;
+  }
+  expect(scan_committed(*file, {.end = at}, part.end()).stop == ScanStop::clean,
+         "what follows the last damage is committed");
+  ReplayCursor cursor{found.commands_begin};
+  replay(part, *file, cursor, found.sound_end(), [](const Command& command) {
+    expect(command.words().size() == command.word_count, "every word is read");
+  });
+  expect(scan_marks(*file, part.end()).end <= part.end(), "marks lie in the file");
+  closing_time(part, true);
+}
+
+void rdb(std::string_view bytes) {
+  testing::MemoryFileSystem files;
+  const Part part = part_with(files, bytes);
+  const RdbSummary summary = walk_rdb(*part.open(), part.end());
+  expect(summary.end <= part.end() && summary.keys <= bytes.size(), "a walk stays in its file");
+  expect(summary.problem.empty() ==
+             (summary.verdict == RdbVerdict::verified || summary.verdict == RdbVerdict::unverified),
+         "a problem is named");
+}
+
+void conf(std::string_view bytes) {
+  expect(from_json_text(to_json_text(bytes)) == bytes, "JSON text loses nothing");
+  expect(split_words(config_word(bytes)) == std::vector{std::string{bytes}},
+         "a quoted word reads back");
+  testing::MemoryFileSystem files;
+  files.put("/etc/redis.conf", bytes);
+  files.put("/etc/conf.d/more.conf", "databases 32\ninclude ../*.inc\n");
+  accepts([&] { locate(files, "/etc/redis.conf"); });
+  accepts([&] { parse_server_arguments({std::string{bytes}, "1"}); });
+}
+
+void replication(std::string_view bytes) {
+  expect(replicate(bytes, bytes.size()) == replicate(bytes, 1 + bytes.size() % 47),
+         "the result does not depend on how the stream is cut");
+}
+
+}  // namespace aofkit::fuzz

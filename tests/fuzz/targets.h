@@ -1,0 +1,16 @@
+#pragma once
+
+// Each target feeds arbitrary bytes to one parser, and throws `std::logic_error` if a property that
+// must hold for any input does not. libFuzzer runs them, and the tests replay the corpus.
+
+#include <string_view>
+
+namespace aofkit::fuzz {
+
+void manifest(std::string_view bytes);
+void resp(std::string_view bytes);
+void rdb(std::string_view bytes);
+void conf(std::string_view bytes);
+void replication(std::string_view bytes);
+
+}  // namespace aofkit::fuzz

@@ -1,0 +1,113 @@
+#include <aofkit/repair/repair.h>
+
+#include "tests/support/testing.h"
+
+namespace aofkit::testing {
+namespace {
+
+using Tree = std::map<std::string, std::string>;
+
+/// What a server could see: no temp files and no saved bytes.
+Tree aof_files(const MemoryFileSystem& files) {
+  Tree tree = files.tree("/data/appendonlydir");
+  std::erase_if(tree,
+                [](const auto& file) { return file.first.find("/temp-") != std::string::npos; });
+  return tree;
+}
+
+/// Once an undo is complete, there is none left to do.
+void undo_if_any(MemoryFileSystem& files, const Clock& clock) {
+  const auto error = error_of([&] { undo_repair(files, here(), {.clock = &clock}); });
+  if (error && error->cause().find("holds no repair") == std::string::npos) throw Error{*error};
+}
+
+void sweep_repair_and_undo(const std::vector<std::string>& incrs, const char* manifest_suffix,
+                           RepairMode mode, const std::string& mended) {
+  const FakeClock clock;
+  const auto arrange = [&](MemoryFileSystem& files) {
+    put_parts(files, "", incrs);
+    files.put(kManifest, files.content(kManifest) + manifest_suffix);
+  };
+  const auto mend = [&](MemoryFileSystem& files) {
+    repair(files, here(), {.mode = mode, .clock = &clock});
+  };
+  MemoryFileSystem damaged;
+  arrange(damaged);
+  const Tree original = aof_files(damaged);
+
+  CHECK(sweep({.arrange = arrange,
+               .act = mend,
+               .states = {"refuses", mended},
+               .is_finished = [&](MemoryFileSystem& files) {
+                 undo_if_any(files, clock);
+                 return aof_files(files) == original;
+               }}) == "");
+  CHECK(sweep({.arrange =
+                   [&](MemoryFileSystem& files) {
+                     arrange(files);
+                     mend(files);
+                   },
+               .act = [&](MemoryFileSystem& files) { undo_if_any(files, clock); },
+               .states = {mended, "refuses"},
+               .is_finished =
+                   [&](MemoryFileSystem& files) { return aof_files(files) == original; }}) == "");
+}
+
+}  // namespace
+
+TEST_CASE("sweep: cutting a tail and mending the manifest, and undoing that") {
+  sweep_repair_and_undo({commands("INCR n") + "*2\r\n"}, "\n", RepairMode::plain, "0/n=1");
+}
+
+TEST_CASE("sweep: a salvage of one file, and its undo") {
+  sweep_repair_and_undo({commands("INCR n") + "junk" + commands("INCR n")}, "", RepairMode::salvage,
+                        "0/n=2");
+}
+
+TEST_CASE("sweep: a cut across files, and its undo") {
+  sweep_repair_and_undo({commands("INCR n") + "junk", commands("INCR n")}, "", RepairMode::cut,
+                        "0/n=1");
+}
+
+TEST_CASE("a repair that is too costly or not confirmed changes nothing") {
+  MemoryFileSystem files;
+  put_parts(files, "", {commands("SET a 1") + "junk!" + std::string(5000, '\0')});
+  const Tree before = files.tree();
+  CHECK(throws(ErrorKind::refused, "5 bytes that are not NUL",
+               [&] { repair(files, here(), {.max_loss = 4}); }));
+  CHECK(throws(ErrorKind::refused, "not confirmed",
+               [&] { repair(files, here(), {.confirm = [](const Plan&) { return false; }}); }));
+  CHECK(files.tree() == before);
+  CHECK(repair(files, here(), {.max_loss = 5}).loss.bytes == 5005);
+}
+
+TEST_CASE("a cut drops endoffset, and spares a file's other hard links") {
+  MemoryFileSystem files;
+  const std::string torn = commands("SET a 1") + "*3";
+  files.put(incr_path(1), torn);
+  files.put(kManifest,
+            "# mine\nfile appendonly.aof.1.incr.aof seq 1 type i startoffset 1 endoffset 9\n");
+  files.link(incr_path(1), "/data/backup");
+  repair(files, here());
+  CHECK(files.content(kManifest) ==
+        "# mine\nfile appendonly.aof.1.incr.aof seq 1 type i startoffset 1\n");
+  CHECK(files.content("/data/backup") == torn);
+}
+
+TEST_CASE("an undo is refused once a server has written, or the saved bytes have changed") {
+  MemoryFileSystem files;
+  put_parts(files, "", {commands("SET a 1") + "*3", ""});
+  const Path saved = repair(files, here()).saved_in.value();
+  ErrorKind expected = ErrorKind::refused;
+  SUBCASE("the same file") { files.put(incr_path(1), commands("SET a 2")); }
+  SUBCASE("a later file") { files.put(incr_path(2), commands("SET b 1")); }
+  SUBCASE("the saved bytes") {
+    files.put(saved / "appendonly.aof.1.incr.aof.from-27", "*4");
+    expected = ErrorKind::damaged;
+  }
+  const Tree before = files.tree();
+  CHECK(throws(expected, "changed", [&] { undo_repair(files, here()); }));
+  CHECK(files.tree() == before);
+}
+
+}  // namespace aofkit::testing

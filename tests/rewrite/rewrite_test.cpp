@@ -1,0 +1,173 @@
+#include <algorithm>
+#include <cerrno>
+
+#include <aofkit/rewrite/backoff.h>
+#include <aofkit/rewrite/compaction.h>
+#include <aofkit/rewrite/gc.h>
+#include <aofkit/rewrite/trigger.h>
+
+#include "tests/support/testing.h"
+
+namespace aofkit::testing {
+namespace {
+
+void two_increments(MemoryFileSystem& files) {
+  put_parts(files, commands("INCR n"), {commands("INCR n")});
+}
+
+void rewrite_to_two(MemoryFileSystem& files, History history) {
+  OwnedDirectory directory{files, here()};
+  Appender appender{directory, {.fsync = FsyncPolicy::always}};
+  const RewriteTicket ticket = start_rewrite(appender);
+  NewBase base{directory};
+  base.append(rdb_file(rdb_string("n", "2")));
+  complete_rewrite(directory, ticket, base, {.history = history});
+}
+
+Manifest manifest_in(const MemoryFileSystem& files) {
+  return parse_manifest(files.content(kManifest));
+}
+
+}  // namespace
+
+TEST_CASE(
+    "the backoff waits from the third failure, doubles up to its cap, and ends with a success") {
+  FakeClock clock;
+  Backoff backoff{clock};
+  for (const int minutes : {0, 0, 1, 2, 4, 8, 16, 32, 60, 60}) {
+    backoff.record_failure();
+    CHECK(backoff.delay() == minutes * 1min);
+    clock.advance(minutes * 1min - 1ms);
+    CHECK(backoff.allows_try() == (minutes == 0));
+    clock.advance(1ms);
+    CHECK(backoff.allows_try());
+  }
+  backoff.restore(1'000'000, clock.now());
+  CHECK(backoff.next_try() == clock.now() + 1h);
+  backoff.record_success();
+  CHECK(backoff.allows_try());
+}
+
+TEST_CASE("the trigger needs both size and growth, and an absolute size does not loop") {
+  CHECK(RewriteTrigger{}.fires(128 * kMiB, 64 * kMiB));
+  CHECK_FALSE(RewriteTrigger{}.fires(128 * kMiB - 1, 64 * kMiB));
+  CHECK_FALSE(RewriteTrigger{}.fires(64 * kMiB, 0));
+  CHECK_FALSE(RewriteTrigger{.percentage = 0}.fires(kGiB, 1));
+  CHECK(RewriteTrigger{.max_size = 1000}.fires(1001, 900));
+  CHECK_FALSE(RewriteTrigger{.max_size = 1000}.fires(5000, 4900));
+}
+
+TEST_CASE("a new base must be of the current dialect, and no newer than the current one or 10") {
+  const auto allows = [](const char* next, const char* current) {
+    return !error_of(
+        [&] { require_no_newer(parse_rdb_header(next).value(), parse_rdb_header(current)); });
+  };
+  CHECK(allows("REDIS0010", "REDIS0009"));
+  CHECK(allows("REDIS0011", "REDIS0012"));
+  CHECK_FALSE(allows("REDIS0011", "REDIS0010"));
+  CHECK_FALSE(allows("REDIS0011", "commands"));
+  CHECK_FALSE(allows("VALKEY080", "REDIS0011"));
+  CHECK_FALSE(allows("REDIS0010", "VALKEY080"));
+}
+
+TEST_CASE("writes during a rewrite are kept, and a damaged base is never committed") {
+  MemoryFileSystem files;
+  two_increments(files);
+  OwnedDirectory directory{files, here()};
+  Appender appender{directory, {.fsync = FsyncPolicy::no}};
+  const RewriteTicket ticket = start_rewrite(appender);
+  appender.append({Db{0}, {"INCR", "n"}});
+  NewBase base{directory};
+  base.append(commands("MULTI; SET n 2"));
+  CHECK(throws(ErrorKind::damaged, "not committed",
+               [&] { complete_rewrite(directory, ticket, base); }));
+  base.append(commands("EXEC"));
+  CHECK_FALSE(complete_rewrite(directory, ticket, base));
+  CHECK(dataset(files) == "0/n=3");
+  CHECK(files.list("/data/appendonlydir") == std::vector<std::string>{"appendonly.aof.2.base.aof",
+                                                                      "appendonly.aof.2.incr.aof",
+                                                                      "appendonly.aof.manifest"});
+}
+
+TEST_CASE("nothing is built on a manifest that lacks the newest incr") {
+  MemoryFileSystem files;
+  two_increments(files);
+  files.put(incr_path(2), commands("INCR n"));
+  CHECK(throws(ErrorKind::refused, "newer than every incr",
+               [&] { rewrite_to_two(files, History::remove); }));
+}
+
+TEST_CASE("when the sync after the manifest's rename fails, the files of both versions stay") {
+  MemoryFileSystem files;
+  two_increments(files);
+  MemoryFileSystem rehearsal{files};
+  rewrite_to_two(rehearsal, History::keep);
+  REQUIRE(rehearsal.operations().back() == "sync /data/appendonlydir");
+  files.inject(Fault{rehearsal.operations().size() - 1, EIO});
+  CHECK(throws(ErrorKind::failed, "cannot sync", [&] { rewrite_to_two(files, History::remove); }));
+  for (const std::string& path : {base_path(1), incr_path(1), base_path(2, "rdb"), incr_path(2)})
+    CHECK(files.info(path));
+}
+
+TEST_CASE("sweep: a rewrite's start and completion lose and repeat nothing, and need their syncs") {
+  const Scenario rewriting{
+      .arrange = two_increments,
+      .act = [](MemoryFileSystem& files) { rewrite_to_two(files, History::remove); },
+      .states = {"0/n=2"},
+      .is_finished =
+          [](MemoryFileSystem& files) {
+            const Manifest manifest = manifest_in(files);
+            return manifest.base.value().seq > Seq{1} && manifest.history.empty() &&
+                   !files.info(base_path(1));
+          }};
+  CHECK(sweep(rewriting) == "");
+  // The old incr is durable already, and the new one is empty.
+  CHECK(syncs_not_missed(rewriting) == std::vector<std::string>{incr_path(1), incr_path(2)});
+}
+
+TEST_CASE("sweep: gc never leaves a covered incr without its base") {
+  const auto with_history = [](MemoryFileSystem& files) {
+    two_increments(files);
+    rewrite_to_two(files, History::keep);
+  };
+  CHECK(sweep({.arrange = with_history,
+               .act = [](MemoryFileSystem& files) { collect_garbage(files, here()); },
+               .states = {"0/n=2"},
+               .observe =
+                   [](MemoryFileSystem& files) {
+                     return files.info(incr_path(1)) && !files.info(base_path(1)) ? "orphan"
+                                                                                  : dataset(files);
+                   },
+               .is_finished =
+                   [](MemoryFileSystem& files) {
+                     return manifest_in(files).history.empty() && files.tree().size() == 3;
+                   }}) == "");
+}
+
+TEST_CASE(
+    "gc takes only dead temp files under a server, and nothing from a directory that does not "
+    "load") {
+  MemoryFileSystem files;
+  FakeClock clock;
+  files.use_clock(clock);
+  two_increments(files);
+  rewrite_to_two(files, History::keep);
+  for (const char* name : {"temp-rewriteaof-1.aof", "temp-rewriteaof-2.aof", "notes.txt"})
+    files.put(Path{kDir} / name, "x");
+  files.set_open("/data/temp-rewriteaof-2.aof", Answer::yes);
+  clock.advance(10min);
+  files.put("/data/temp-rewriteaof-3.aof", "x");
+  auto expected = files.tree();
+
+  files.put(incr_path(2), "*3");
+  CHECK(throws(ErrorKind::mendable, "cut short",
+               [&] { collect_garbage(files, here(), {.clock = &clock}); }));
+  files.set_open(incr_path(2), Answer::yes);
+  files.put(incr_path(2), "");
+  CHECK(files.tree() == expected);
+  collect_garbage(files, here(), {.clock = &clock});
+  expected.erase("/data/temp-rewriteaof-1.aof");
+  CHECK(files.tree() == expected);
+}
+
+}  // namespace aofkit::testing

@@ -1,0 +1,265 @@
+"""Runs real servers and aofkit's programs, each on files and sockets of its own."""
+
+import contextlib
+import json
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+import urllib.error
+import urllib.request
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+TESTS = Path(__file__).resolve().parent.parent
+BIN = Path(os.environ.get("AOFKIT_BIN", TESTS.parent / "build/bin"))
+SAMPLES = TESTS / "data/samples"
+LOOPBACK_ONLY = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def wait_for(condition: Callable[[], Any], what: str = "a condition", seconds: float = 60) -> Any:
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise AssertionError(f"gave up waiting for {what}")
+        time.sleep(0.01)
+    return result
+
+
+def protocol(*words: object) -> bytes:
+    encoded = [word if isinstance(word, bytes) else str(word).encode() for word in words]
+    return b"".join([b"*%d\r\n" % len(encoded), *(b"$%d\r\n%b\r\n" % (len(word), word) for word in encoded)])
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+class ServerError(Exception):
+    pass
+
+
+class Client:
+    def __init__(self, path: Path) -> None:
+        self.socket = socket.socket(socket.AF_UNIX)
+        try:
+            self.socket.connect(str(path))
+        except OSError:
+            self.socket.close()
+            raise
+        self.replies = self.socket.makefile("rb")
+
+    def close(self) -> None:
+        self.replies.close()
+        self.socket.close()
+
+    def __call__(self, *words: object) -> Any:
+        self.socket.sendall(protocol(*words))
+        return self.read()
+
+    def read(self) -> Any:
+        line = self.replies.readline()
+        match line[:1], line[1:-2]:
+            case b"", _:
+                raise ConnectionError("the server has gone")
+            case b"-", message:
+                raise ServerError(message.decode())
+            case b":", number:
+                return int(number)
+            case (b"$" | b"*"), b"-1":
+                return None
+            case b"$", size:
+                return self.replies.read(int(size) + 2)[:-2].decode("latin-1")
+            case b"*", count:
+                return [self.read() for _ in range(int(count))]
+            case _, text:
+                return text.decode()
+
+
+class Server:
+    """A redis-server on `folder`, with AOF on and no tolerance for a torn file."""
+
+    def __init__(self, folder: Path, private: Path, *options: object, tcp: bool = False, user: int | None = None) -> None:
+        self.dir, self.socket, self.log = folder, private / "redis.sock", private / "redis.log"
+        self.port = free_port() if tcp else 0
+        self.url = f"redis://127.0.0.1:{self.port}" if tcp else f"unix://{self.socket}"
+        self.user = user
+        self.command = ["redis-server", "--port", self.port, "--bind", "127.0.0.1", "--unixsocket", self.socket,
+                        "--dir", folder, "--save", "", "--appendonly", "yes", "--aof-load-truncated", "no",
+                        "--enable-debug-command", "yes", "--auto-aof-rewrite-percentage", 0, "--hz", 50,
+                        "--repl-diskless-sync-delay", 0, "--shutdown-timeout", 0, *options]
+        self.client: Client | None = None
+        self.start()
+
+    def start(self) -> None:
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen(list(map(str, self.command)), stdout=log, stderr=log, user=self.user)
+        wait_for(self._is_ready, "the server to load")
+
+    def _is_ready(self) -> bool:
+        if self.process.poll() is not None:
+            raise ServerError(self.log.read_text(errors="replace")[-600:])
+        try:
+            self.client = self.client or Client(self.socket)
+            return self.info("loading") == "0"
+        except OSError:
+            return False
+
+    def stop(self, how: signal.Signals = signal.SIGTERM) -> None:
+        if self.client:
+            self.client.close()
+            self.client = None
+        self.process.send_signal(how)
+        self.process.wait()
+
+    def __call__(self, *words: object) -> Any:
+        assert self.client
+        return self.client(*words)
+
+    def info(self, field: str) -> str:
+        return dict(line.split(":", 1) for line in self("INFO").splitlines() if ":" in line).get(field, "")
+
+    def digest(self) -> str:
+        return self("DEBUG", "DIGEST")
+
+    def rewrite(self) -> None:
+        self("BGREWRITEAOF")
+        wait_for(lambda: self.info("aof_rewrite_in_progress") == "0" == self.info("aof_rewrite_scheduled"))
+
+
+class Daemon:
+    def __init__(self, log: Path, *arguments: object, **popen: Any) -> None:
+        self.log, self.arguments, self.popen = log, arguments, popen
+        self.start()
+
+    def start(self) -> None:
+        with self.log.open("ab") as log:
+            start = log.tell()
+            command = [BIN / "aofd", "--listen", "127.0.0.1:0", *map(str, self.arguments)]
+            self.process = subprocess.Popen(command, stderr=log, **self.popen)
+
+        def port() -> list[bytes]:
+            found = re.findall(rb"listening on 127.0.0.1:(\d+)\n", self.log.read_bytes()[start:])
+            assert found or self.process.poll() is None, self.text()
+            return found
+
+        self.port = int(wait_for(port, "aofd to listen")[0])
+
+    def stop(self, how: signal.Signals = signal.SIGTERM) -> None:
+        was_running = self.process.poll() is None
+        self.process.send_signal(how)
+        code = self.process.wait(60)
+        assert not was_running or code == (0 if how == signal.SIGTERM else -how), self.text()
+        assert "Sanitizer" not in self.text(), self.text()
+
+    def kill(self) -> None:
+        self.stop(signal.SIGKILL)
+
+    def text(self) -> str:
+        return self.log.read_text(errors="replace")
+
+    def get(self, route: str) -> tuple[int, str]:
+        try:
+            with LOOPBACK_ONLY.open(f"http://127.0.0.1:{self.port}{route}", timeout=30) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            with error:
+                return error.code, error.read().decode()
+
+    def metric(self, name: str) -> float:
+        found = re.search(rf"^aofd_{name} (\S+)$", self.get("/metrics")[1], re.M)
+        return float(found[1]) if found else float("nan")
+
+    def catch_up(self, server: Server | None = None) -> None:
+        """Waits until all that was written so far is archived. `server` is the primary of a replica."""
+        if server:
+            wait_for(lambda: self.metric("replica_link_up") == 1, "the link")
+            server("SET", "barrier", time.time())
+            assert wait_for(lambda: server("WAIT", 1, 100) >= 1, "an acknowledgement")
+        else:
+            now = time.time()
+            wait_for(lambda: self.metric("archive_last_success_timestamp_seconds") > now, "the archive")
+
+
+class Workspace(contextlib.ExitStack):
+    """Makes folders, servers and daemons, and removes them all when it is closed."""
+
+    def __init__(self, parent: Path | None = None) -> None:
+        super().__init__()
+        self.root = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="aofkit-test-", dir=parent)))
+        self.root.chmod(0o755)
+        self.count = 0
+
+    def path(self) -> Path:
+        self.count += 1
+        return self.root / str(self.count)
+
+    def folder(self) -> Path:
+        (path := self.path()).mkdir()
+        return path
+
+    def copy(self, folder: Path) -> Path:
+        return Path(shutil.copytree(folder, self.path()))
+
+    def server(self, folder: Path | None = None, *options: object, **keywords: Any) -> Server:
+        (private := self.folder()).chmod(0o777)
+        server = Server(folder or self.folder(), private, *options, **keywords)
+        self.callback(server.stop, signal.SIGKILL)
+        return server
+
+    def daemon(self, *arguments: object, **popen: Any) -> Daemon:
+        daemon = Daemon(self.path(), *arguments, **popen)
+        self.callback(daemon.stop)
+        return daemon
+
+    def ask(self, folder: Path, *words: object, options: tuple[object, ...] = ()) -> Any:
+        """The answer of a server that has loaded a copy of `folder`."""
+        copy = self.copy(folder)
+        server = self.server(copy, *options)
+        answer = server(*words)
+        server.stop(signal.SIGKILL)
+        shutil.rmtree(copy)
+        return answer
+
+    def digest(self, folder: Path, *options: object) -> str:
+        return self.ask(folder, "DEBUG", "DIGEST", options=options)
+
+    def restored(self, source: Path, *target: object) -> Path:
+        aofctl("restore", source, destination := self.path(), *target)
+        return destination
+
+
+def aofctl(*words: object, code: int | None = 0, prefix: tuple[object, ...] = (), **keywords: Any) -> subprocess.CompletedProcess[bytes]:
+    keywords.setdefault("stdin", subprocess.DEVNULL)
+    done = subprocess.run(list(map(str, [*prefix, BIN / "aofctl", *words])), capture_output=True, timeout=300, **keywords)
+    assert code in (None, done.returncode) and b"Sanitizer" not in done.stderr, (words, done.returncode, done.stdout, done.stderr)
+    return done
+
+
+def aofctl_json(*words: object, code: int | None = 0) -> Any:
+    return json.loads(aofctl(*words, "--json", code=code).stdout)
+
+
+def contents(folder: Path) -> dict[str, bytes]:
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def last_incr(folder: Path) -> Path:
+    return folder / "appendonlydir" / aofctl_json("inspect", folder)["incr"][-1]["file"]
+
+
+@contextlib.contextmanager
+def small_disk(folder: Path, size: str) -> Iterator[bool]:
+    """Mounts a tmpfs on `folder`, and says whether that was allowed."""
+    mounted = subprocess.run(["mount", "-t", "tmpfs", "-o", f"size={size}", "tmpfs", folder], capture_output=True).returncode == 0
+    try:
+        yield mounted
+    finally:
+        if mounted:
+            subprocess.run(["umount", "--lazy", folder], check=True)

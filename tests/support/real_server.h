@@ -1,0 +1,23 @@
+#pragma once
+
+#include <aofkit/aofdir/server/child_process.h>
+#include <aofkit/aofdir/server/client.h>
+
+namespace aofkit::testing {
+
+/// A `redis-server` that has loaded `dir`, strictly. Throws if there is none, or it refuses the
+/// files.
+class RealServer {
+ public:
+  explicit RealServer(const Path& dir);
+
+  std::string ask(std::initializer_list<std::string_view> words) {
+    return client_->require(words).text;
+  }
+
+ private:
+  ChildProcess process_;
+  std::optional<Client> client_;
+};
+
+}  // namespace aofkit::testing

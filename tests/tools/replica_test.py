@@ -1,0 +1,201 @@
+import contextlib
+import random
+import signal
+import socket
+import subprocess
+import time
+
+from support.case import Case
+from support.load import TimedCounter, mixed_writes, repeating
+from support.programs import BIN, Client, aofctl, aofctl_json, free_port, wait_for
+
+NO_AOF = ("--appendonly", "no")
+
+
+class Replica(Case):
+    def setUp(self):
+        super().setUp()
+        self.archive = self.space.path()
+
+    def attach(self, url, *options):
+        return self.space.daemon("--replicaof", url, "--archive", self.archive, *options)
+
+    def assert_in_step(self, daemon, server):
+        daemon.catch_up(server)
+        self.assertEqual(self.space.digest(self.space.restored(self.archive)), server.digest())
+        aofctl("check", self.archive)
+
+    def scratch_server(self):
+        """One that fails for as long as the returned file exists."""
+        program, broken = self.space.path(), self.space.path()
+        program.write_text(f'#!/bin/sh\n[ -e {broken} ] && [ "$1" != --version ] && exit 1\nexec redis-server "$@"\n')
+        program.chmod(0o755)
+        return program, broken
+
+    def test_kills_and_dropped_links_resume_partially_and_an_overflow_starts_a_generation(self):
+        for diskless in ("yes", "no"):
+            self.archive = self.space.path()
+            server = self.space.server(None, *NO_AOF, "--repl-diskless-sync", diskless, "--repl-backlog-size", "4mb")
+            daemon = self.attach(server.url, "--auto-aof-rewrite-min-size", "40kb")
+            daemon.catch_up(server)
+            chance = random.Random(3)
+            with repeating(server, mixed_writes(3), 0.0005):
+                for round_number in range(10):
+                    time.sleep(chance.uniform(0.05, 0.6))  # Not a wait: this picks the moment.
+                    if round_number % 3:
+                        daemon.kill()
+                        daemon.start()
+                    else:
+                        server("CLIENT", "KILL", "TYPE", "replica")
+            self.assert_in_step(daemon, server)
+            self.assertEqual((server.info("sync_full"), server.info("total_forks")), ("1", "1"))
+            self.assertIn("the rewrite succeeded", daemon.text())
+
+            daemon.stop()
+            generations = len(aofctl_json("inspect", self.archive)["history"])
+            server("SET", "overflow", bytes(5_000_000))
+            for _ in range(10):
+                server("SET", "overflow", bytes(500_000))
+            daemon.start()
+            self.assert_in_step(daemon, server)
+            self.assertEqual(server.info("sync_full"), "2")
+            self.assertGreater(len(aofctl_json("inspect", self.archive)["history"]), generations)
+
+    def test_a_failover_resumes_partially_and_a_replica_can_be_the_source(self):
+        primary, standby = self.space.server(None, *NO_AOF, tcp=True), self.space.server(None, *NO_AOF)
+        standby("REPLICAOF", "127.0.0.1", primary.port)
+        wait_for(lambda: standby.info("master_link_status") == "up")
+        with repeating(primary, mixed_writes(4)):
+            daemon = self.attach(standby.url)
+            wait_for(lambda: daemon.metric("size_bytes") > 10_000)
+            daemon.stop()
+            daemon = self.attach(primary.url)
+            wait_for(lambda: daemon.metric("size_bytes") > 20_000)
+        primary("SET", "last", 1)
+        wait_for(lambda: primary("WAIT", 2, 100) == 2)
+        daemon.kill()
+        primary.stop(signal.SIGKILL)
+        standby("REPLICAOF", "NO", "ONE")
+        with repeating(standby, mixed_writes(5)):
+            daemon = self.attach(standby.url)
+            wait_for(lambda: daemon.metric("size_bytes") > 30_000)
+        self.assert_in_step(daemon, standby)
+        self.assertEqual(daemon.metric("archive_generations"), 1)
+
+    def test_a_broken_scratch_server_backs_off_and_compaction_keeps_a_key_that_is_persisted_later(self):
+        server = self.space.server(None, *NO_AOF)
+        program, broken = self.scratch_server()
+        broken.touch()
+        daemon = self.attach(server.url, "--redis-server", program, "--auto-aof-rewrite-min-size", "10kb")
+        daemon.catch_up(server)
+        server("SET", "big", "x" * 20_000)
+        for _ in range(2):
+            wait_for(lambda: daemon.metric("rewrite_backoff_seconds") == 60)
+            self.assert_in_step(daemon, server)
+            self.assertEqual(daemon.metric("incr_files"), 4)
+            daemon.kill()
+            daemon.start()
+
+        program.write_text('#!/bin/sh\nsleep 3\nexec redis-server "$@"\n')
+        server("SET", "reprieved", 1, "PX", 2500)
+        daemon.catch_up(server)
+        daemon.process.send_signal(signal.SIGUSR1)
+        wait_for(lambda: daemon.metric("incr_files") == 5)
+        self.assertEqual(server("PERSIST", "reprieved"), 1)
+        wait_for(lambda: daemon.metric("incr_files") == 1 and daemon.metric("rewrite_consecutive_failures") == 0)
+        self.assert_in_step(daemon, server)
+
+    def test_a_scratch_server_that_is_missing_or_unsuitable_stops_the_start(self):
+        server = self.space.server(None, *NO_AOF)
+        (newer := self.space.path()).write_text("#!/bin/sh\necho Redis server v=8.0.1 sha=0\n")
+        newer.chmod(0o755)
+        for program, code, message in (("/no/such", 5, b"no such program"), (newer, 4, b"--allow-newer-rdb")):
+            done = subprocess.run([BIN / "aofd", "--listen", "127.0.0.1:0", "--replicaof", server.url, "--archive", self.archive, "--redis-server", program],
+                                  capture_output=True, timeout=60)
+            self.assertEqual(done.returncode, code)
+            self.assertIn(message, done.stderr)
+
+    def test_every_write_that_wait_confirmed_outlives_both_processes(self):
+        server = self.space.server(None, *NO_AOF)
+        daemon = self.attach(server.url, "--appendfsync", "always")
+        daemon.catch_up(server)
+        confirmed = []
+
+        def write(client):
+            value = client("INCR", "n")
+            if client("WAIT", 1, 1000) == 1:
+                confirmed.append(value)
+
+        with repeating(server, write, 0), repeating(server, write, 0):
+            wait_for(lambda: len(confirmed) > 300)
+            daemon.kill()
+            server.stop(signal.SIGKILL)
+        self.assertGreaterEqual(int(self.space.ask(self.space.restored(self.archive), "GET", "n")), max(confirmed))
+
+    def test_a_primary_that_comes_back_empty_destroys_nothing(self):
+        server = self.space.server(None, *NO_AOF)
+        daemon = self.attach(server.url, "--keep-size", 1)
+        daemon.catch_up(server)
+        server("SET", "precious", "x" * 5000)
+        daemon.catch_up(server)
+        last_second = aofctl_json("inspect", self.archive)["restorable"][-1]["to"]
+        server.stop(signal.SIGKILL)
+        server.start()
+        wait_for(lambda: daemon.metric("archive_generations") == 2)
+        self.assert_in_step(daemon, server)
+        self.assertEqual(self.space.ask(self.space.restored(self.archive, "--to", last_second), "STRLEN", "precious"), 5000)
+
+    def test_a_stall_is_a_gap(self):
+        server, counter = self.space.server(None, *NO_AOF), TimedCounter()
+        daemon = self.attach(server.url)
+        daemon.catch_up(server)
+        with repeating(server, counter):
+            for pause in (signal.SIGCONT, signal.SIGSTOP, signal.SIGCONT):
+                daemon.process.send_signal(pause)
+                until = time.time() + 2.5
+                wait_for(lambda: time.time() > until)
+        self.assert_in_step(daemon, server)
+        spans = aofctl_json("inspect", self.archive)["restorable"]
+        self.assertGreater(len(spans), 1)
+        for second in (spans[0]["to"], spans[1]["from"]):
+            value = self.space.ask(self.space.restored(self.archive, "--to", second), "GET", "n")
+            self.assertIn(int(value), counter.right_to_the_second(second))
+
+    def test_a_cluster_node_can_be_the_source(self):
+        server = self.space.server(None, *NO_AOF, "--cluster-enabled", "yes", "--cluster-port", free_port(), tcp=True)
+        server("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
+        wait_for(lambda: "cluster_state:ok" in server("CLUSTER", "INFO"))
+        self.assert_in_step(self.attach(server.url), server)
+
+    def test_sentinel_finds_nothing_to_promote(self):
+        server, folder = self.space.server(None, *NO_AOF, tcp=True), self.space.folder()
+        self.attach(server.url).catch_up(server)
+        (folder / "sentinel.conf").write_text(f"port {free_port()}\nbind 127.0.0.1\nunixsocket {folder}/sock\ndir {folder}\n"
+                                              f"sentinel monitor shard 127.0.0.1 {server.port} 1\nsentinel down-after-milliseconds shard 200\n")
+        with (folder / "log").open("wb") as log:
+            sentinel = subprocess.Popen(["redis-server", folder / "sentinel.conf", "--sentinel"], stdout=log)
+        self.addCleanup(sentinel.wait)
+        self.addCleanup(sentinel.kill)
+        wait_for((folder / "sock").exists)
+        with contextlib.closing(Client(folder / "sock")) as ask:
+            wait_for(lambda: server.info("run_id") in ask("SENTINEL", "MASTER", "shard"))
+        server.stop(signal.SIGKILL)
+        wait_for(lambda: "failover-abort-no-good-slave" in (folder / "log").read_text())
+
+    def test_a_peer_that_is_garbled_or_silent_gets_an_error_and_a_reconnect(self):
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(str(path := self.space.path()))
+            listener.listen()
+            listener.settimeout(60)
+            daemon = self.attach(f"unix://{path}", "--repl-timeout", "1")
+            full_sync = b"+FULLRESYNC " + b"a" * 40 + b" 0\r\n"
+            for replies, problem in (([b"*2000000000\r\n"], "not Redis's protocol"),
+                                     ([b"-NOPERM\r\n", b"+OK\r\n", full_sync + b"$500\r\nREDIS0010"], "sent nothing for 1s"),
+                                     ([b"-NOPERM\r\n", b"+OK\r\n", full_sync + b"$99999999999999999\r\n"], "disk has")):
+                with listener.accept()[0] as peer:
+                    for reply in replies:
+                        peer.recv(4096)
+                        peer.sendall(reply)
+                    wait_for(lambda: problem in daemon.text(), problem)
+            self.assertEqual(daemon.get("/healthz")[0], 503)
+        aofctl("check", self.archive)

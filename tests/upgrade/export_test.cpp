@@ -1,0 +1,31 @@
+#include <aofkit/upgrade/export.h>
+
+#include "tests/support/testing.h"
+
+namespace aofkit::testing {
+
+TEST_CASE("an export joins the files without annotations, and each still starts in database 0") {
+  MemoryFileSystem files;
+  put_parts(files, commands("#TS:1; SELECT 2; SET a 1"), {commands("#note; SET b 1")});
+  export_file(files, here(), "/data/out");
+  CHECK(files.content("/data/out") == commands("SELECT 2; SET a 1; SELECT 0; SET b 1"));
+  CHECK(throws(ErrorKind::refused, "already exists",
+               [&] { export_file(files, here(), "/data/out"); }));
+}
+
+TEST_CASE("sweep: an export appears whole or not at all") {
+  CHECK(sweep({.arrange =
+                   [](MemoryFileSystem& files) {
+                     put_parts(files, commands("INCR n"), {commands("INCR n")});
+                     files.add_folder("/to");
+                   },
+               .act =
+                   [](MemoryFileSystem& files) {
+                     if (files.info("/to/appendonly.aof")) return files.sync_folder("/to");
+                     export_file(files, here(), "/to/appendonly.aof");
+                   },
+               .states = {"", "0/n=2"},
+               .observe = [](MemoryFileSystem& files) { return dataset(files, "/to"); }}) == "");
+}
+
+}  // namespace aofkit::testing

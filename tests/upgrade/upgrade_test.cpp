@@ -1,0 +1,89 @@
+#include <aofkit/upgrade/upgrade.h>
+
+#include "tests/support/testing.h"
+
+namespace aofkit::testing {
+namespace {
+
+constexpr const char* kAdopted = "/data/appendonlydir/appendonly.aof";
+constexpr const char* kListsLegacy = "file appendonly.aof seq 1 type b\n";
+
+UpgradeState state_of(MemoryFileSystem& files) {
+  return upgrade_state(files, View::pin(files, here()));
+}
+
+Scenario upgrading(bool other_mount) {
+  return {.arrange =
+              [other_mount](MemoryFileSystem& files) {
+                files.put(kLegacy, rdb_file(rdb_string("a", "1")) + commands("INCR n"));
+                if (other_mount) files.mount("/data/appendonlydir");
+              },
+          .act = [](MemoryFileSystem& files) { upgrade(files, here()); },
+          .states = {"0/a=1 0/n=1"},
+          .is_finished =
+              [](MemoryFileSystem& files) { return files.info(kAdopted) && !files.info(kLegacy); }};
+}
+
+}  // namespace
+
+TEST_CASE("the three states in which a server upgrades are told apart, and each is finished") {
+  MemoryFileSystem files;
+  files.put(kLegacy, commands("SET a 1"));
+  SUBCASE("no directory") { CHECK(state_of(files) == UpgradeState::no_aof_dir); }
+  SUBCASE("nothing listed") {
+    files.put(kManifest, "");
+    CHECK(state_of(files) == UpgradeState::nothing_listed);
+  }
+  SUBCASE("interrupted") {
+    files.put(kManifest, kListsLegacy);
+    CHECK(state_of(files) == UpgradeState::interrupted);
+  }
+  const auto before = files.tree();
+  const Plan dry = upgrade(files, here(), {.dry_run = true});
+  CHECK(files.tree() == before);
+  CHECK(upgrade(files, here()).steps == dry.steps);
+  CHECK(files.tree() == std::map<std::string, std::string>{{kAdopted, commands("SET a 1")},
+                                                           {kManifest, kListsLegacy}});
+  CHECK(upgrade(files, here()).steps.empty());
+}
+
+TEST_CASE("an upgrade orphans no part, and explains a single file that will be ignored") {
+  MemoryFileSystem files;
+  files.put(kLegacy, commands("SET old 1"));
+  put_parts(files, "", {commands("SET a 1")});
+  CHECK(upgrade(files, here()).warnings.at(0).find("silently ignore") != std::string::npos);
+  files.remove(kManifest);
+  const auto before = files.tree();
+  CHECK(throws(ErrorKind::refused, "would orphan", [&] { upgrade(files, here()); }));
+  CHECK(files.tree() == before);
+}
+
+TEST_CASE("a snapshot becomes the base only when asked, and only if it is sound") {
+  MemoryFileSystem files;
+  files.put("/data/dump.rdb", rdb_file(rdb_string("a", "1")).substr(0, 16));
+  CHECK(throws(ErrorKind::refused, "appendonly yes", [&] { upgrade(files, here()); }));
+  CHECK(
+      throws(ErrorKind::damaged, "cut short", [&] { upgrade(files, here(), {.from_rdb = true}); }));
+  CHECK(files.tree().size() == 1);
+}
+
+TEST_CASE("sweep: an upgrade keeps the data, also across mounts") {
+  CHECK(sweep(upgrading(false)) == "");
+  CHECK(sweep(upgrading(true)) == "");
+}
+
+TEST_CASE("sweep: an upgrade from a snapshot needs every one of its syncs") {
+  const Scenario from_rdb{
+      .arrange =
+          [](MemoryFileSystem& files) {
+            files.put("/data/dump.rdb", rdb_file(rdb_string("a", "1")));
+          },
+      .act = [](MemoryFileSystem& files) { upgrade(files, here(), {.from_rdb = true}); },
+      .states = {"", "0/a=1"},
+      .is_finished =
+          [](MemoryFileSystem& files) { return files.info("/data/dump.rdb").has_value(); }};
+  CHECK(sweep(from_rdb) == "");
+  CHECK(syncs_not_missed(from_rdb) == std::vector<std::string>{});
+}
+
+}  // namespace aofkit::testing

@@ -1,0 +1,50 @@
+groups:
+  - name: aofd
+    rules:
+      - alert: AofdDown
+        expr: up{job="aofd"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "aofd on {{ $labels.instance }} does not answer, so nothing is being archived"
+      - alert: AofdUnhealthy
+        expr: aofd_healthy == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "aofd on {{ $labels.instance }} is unhealthy; /healthz says why"
+      - alert: AofRewritesFailing
+        expr: aofd_rewrite_consecutive_failures >= 3
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} rewrites in a row have failed on {{ $labels.instance }}"
+      - alert: AofDiskTooFullToRewrite
+        expr: aofd_disk_free_bytes < 1.1 * aofd_base_size_bytes
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "The AOF's disk on {{ $labels.instance }} has no room for a new base"
+      - alert: AofStaleTempFiles
+        expr: aofd_stale_temp_bytes > 1e9
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "Dead temp files take {{ $value | humanize1024 }}B on {{ $labels.instance }}; run aofctl gc"
+      - alert: AofArchiveBehind
+        expr: aofd_archive_lag_seconds > 60
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The archive on {{ $labels.instance }} is {{ $value | humanizeDuration }} behind"
+      - alert: AofArchiveGap
+        expr: delta(aofd_archive_gaps[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The archive on {{ $labels.instance }} has a new gap; aofctl inspect shows it"
+      - alert: AofArchiveDiskFilling
+        expr: predict_linear(aofd_archive_disk_free_bytes[6h], 86400) < 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "The archive's disk on {{ $labels.instance }} will be full within a day"

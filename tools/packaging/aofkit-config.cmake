@@ -1,0 +1,6 @@
+include(CMakeFindDependencyMacro)
+find_dependency(Threads)
+find_dependency(Boost 1.74 COMPONENTS filesystem)
+find_dependency(OpenSSL)
+find_dependency(fmt)
+include(${CMAKE_CURRENT_LIST_DIR}/aofkit-targets.cmake)
