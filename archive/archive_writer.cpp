@@ -20,8 +20,10 @@ std::unique_ptr<OwnedDirectory> own(FileSystem& files, const ArchiveOptions& opt
   const Path& dir = options.location.dir;
   // It is a full copy of the data, and so not for every user's eyes.
   create_folders(files, dir, {::geteuid(), ::getegid(), 0750});
-  return std::make_unique<OwnedDirectory>(files, options.location, options.claim,
-                                          OwnedDirectory::IfEmpty::create);
+  auto directory = std::make_unique<OwnedDirectory>(files, options.location, options.claim,
+                                                    OwnedDirectory::IfEmpty::create);
+  tidy_archive(*directory);
+  return directory;
 }
 
 std::string seconds_text(UnixTime time) { return std::to_string(unix_seconds(time)); }

@@ -25,7 +25,7 @@ class ArchiveWriter {
  public:
   /// Creates the archive, or recovers it. Refuses a directory that holds any other AOF.
   ArchiveWriter(FileSystem& files, const ArchiveOptions& options);
-  /// For a directory that is already owned, and outlives it.
+  /// For an archive that is already owned and tidied, and outlives it.
   ArchiveWriter(OwnedDirectory& directory, ArchiveOptions options);
 
   /// What the last mark says. The position is empty if only a new generation can follow.

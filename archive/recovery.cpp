@@ -76,10 +76,13 @@ MarkScan keep_unmarked(const View& view, const Log& log) {
 
 }  // namespace
 
-MarkScan recover_archive(OwnedDirectory& directory, const Log& log) {
+void tidy_archive(OwnedDirectory& directory) {
   require_archive(directory);
+  remove_unlisted_successors(directory, directory.claim().view());
+}
+
+MarkScan recover_archive(OwnedDirectory& directory, const Log& log) {
   const View view = directory.claim().view();
-  remove_unlisted_successors(directory, view);
   if (view.manifest.incrs.empty()) return {};
 
   const Part& last = view.parts.back();

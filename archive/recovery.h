@@ -6,8 +6,11 @@
 
 namespace aofkit {
 
-/// Brings an archive, or an empty directory, to where appends can go on: removes what an
-/// interrupted change left, and cuts the last incr back to its last mark. The result describes that
+/// Makes an empty directory an archive, refuses any other AOF, and removes what an interrupted
+/// change left.
+void tidy_archive(OwnedDirectory& directory);
+
+/// Cuts the last incr back to its last mark, so that appends can go on. The result describes that
 /// incr; it has no mark if the source's position cannot be trusted.
 MarkScan recover_archive(OwnedDirectory& directory, const Log& log);
 

@@ -18,6 +18,7 @@ Plan rewrite_archive(OwnedDirectory& directory, RewriteOptions options) {
     // time.
     sound_slices(directory.claim().view().parts, location, TornEnd::leave_out,
                  options.compaction.progress);
+    tidy_archive(directory);
     recover_archive(directory, archive.log);
   }
   return rewrite_stopped(directory, options, [&](NewBase& base) {

@@ -33,7 +33,9 @@ bool compare_settings(Client& client, FileSystem& files, const Location& locatio
 bool sizes_agree(Client& client, FileSystem& files, const Location& location) {
   const View before = View::pin(files, location);
   const ServerInfo info = client.info("persistence");
-  const auto size = static_cast<ByteCount>(info.number("aof_current_size"));
+  auto size = static_cast<ByteCount>(info.number("aof_current_size"));
+  // A server does not count the empty base that it makes at its very first start.
+  if (!info.flag("aof_base_size") && before.base() != nullptr) size += before.base()->size();
   return total_size(before.parts) <= size && size <= total_size(View::pin(files, location).parts);
 }
 

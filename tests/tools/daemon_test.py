@@ -108,7 +108,7 @@ class Scheduling(Case):
 
     def test_it_waits_while_the_server_saves_or_the_disk_is_full(self):
         server = self.space.server(self.mount(self.space.folder(), "1m"), "--rdb-key-save-delay", 60_000_000)
-        server("SET", "a", os.urandom(600_000))
+        server("SET", "a", "x" * 600_000)
         server("BGSAVE")
         daemon = self.space.daemon(server.dir, "--redis", server.url, "--auto-aof-rewrite-min-size", 1)
         held_back_by = lambda: json.loads(daemon.get("/status")[1])["rewrite"]["held_back_by"]

@@ -56,6 +56,10 @@ class Checker {
     return printable(location_.only_file ? request_.file.string() : part.entry.file);
   }
 
+  [[nodiscard]] Path path_of(const Part& part) const {
+    return request_.file.parent_path() / part.entry.file;
+  }
+
   void print_status(const Part& part, std::string_view status) const {
     const char* const role = part.type == PartType::base ? "BASE " : "INCR ";
     fmt::print("{}AOF {} is {}\n", location_.only_file ? "" : role, name_of(part), status);
@@ -149,14 +153,14 @@ class Checker {
       return true;
     }
     if (at == Offset{0}) {
-      fmt::print("AOF {} has nothing before timestamp {}, aborting...\n", name_of(part), seconds);
+      fmt::print("AOF {} has nothing before timestamp {}, aborting...\n", path_of(part), seconds);
       return false;
     }
     if (!is_last_file(part)) {
       fmt::print(
           "Failed to truncate AOF {} to timestamp {} to offset {} because it is not the last "
           "file.\nRun: aofctl restore {} DEST --to {}\n",
-          name_of(part), seconds, at, location_.arguments, seconds);
+          path_of(part), seconds, at, location_.arguments, seconds);
       return false;
     }
     cut(Claim{files_, location_}, part, at, fmt::format(" to timestamp {}", seconds));
