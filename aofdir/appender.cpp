@@ -96,7 +96,7 @@ void Appender::sync() {
 Entry Appender::start_next_incr(const std::function<void(Manifest&)>& amend,
                                 std::string_view first_bytes) {
   sync();
-  const Entry entry = directory_.next_entry(PartType::incr, PartFormat::aof);
+  Entry entry = directory_.next_entry(PartType::incr, PartFormat::aof);
   Manifest next = directory_.manifest();
   next.incrs.push_back(entry);
   if (amend) amend(next);

@@ -95,7 +95,7 @@ std::unique_ptr<File> OwnedDirectory::create_incr(const Entry& entry,
   return file;
 }
 
-void OwnedDirectory::discard(const std::string& file) noexcept {
+void OwnedDirectory::discard(const std::string& file) const noexcept {
   if (!in_doubt_) attempt([&] { files().remove(path_of(file)); });
 }
 

@@ -34,7 +34,7 @@ class OwnedDirectory {
   std::unique_ptr<File> create_incr(const Entry& entry, std::string_view first_bytes);
 
   /// Removes a file that was made for a commit that failed, unless that is in doubt.
-  void discard(const std::string& file) noexcept;
+  void discard(const std::string& file) const noexcept;
 
  private:
   Claim claim_;

@@ -196,6 +196,7 @@ std::string DirectoryMirror::step() {
     if (outcome != Outcome::diverged && continues(*next)) {
       view_ = std::move(*next);
     } else {
+      catch_up();  // The old incr may have grown until this very manifest came.
       attach(std::move(*next));
     }
     outcome = catch_up();

@@ -4,18 +4,12 @@
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/core/format.h>
 #include <aofkit/manifest/archive_keys.h>
-#include <aofkit/manifest/edits.h>
 #include <aofkit/manifest/names.h>
 #include <aofkit/repair/manifest_findings.h>
+#include <aofkit/repair/manifest_rebuild.h>
 
 namespace aofkit {
 namespace {
-
-/// The manifest that the files on disk spell out, or why they spell out none.
-struct Rebuilt {
-  std::optional<Manifest> manifest;
-  std::string obstacle;
-};
 
 class ManifestJudge {
  public:
@@ -62,55 +56,6 @@ class ManifestJudge {
     }
   }
 
-  /// A manifest that lists nothing still keeps its comments and such history as is there.
-  [[nodiscard]] Rebuilt rebuild() const {
-    std::vector<Entry> bases;
-    std::vector<Entry> incrs;
-    std::vector<Entry> on_disk;
-    for (const std::string& file : view_.unlisted)
-      on_disk.push_back({file, parse_part_name(file).value_or(PartName{.seq = Seq{1}}).seq});
-    for (const auto* parts : {&view_.parts, &view_.history}) {
-      for (const Part& part : *parts) {
-        if (part.info) on_disk.push_back(part.entry);
-      }
-    }
-    for (const Entry& entry : on_disk) {
-      const auto name = parse_part_name(entry.file);
-      (name && name->type == PartType::incr ? incrs : bases).push_back(entry);
-    }
-    if (bases.size() != 1) {
-      return {.obstacle = bases.empty() ? "there is no base"
-                                        : fmt::format("there are {} bases, and replaying an incr "
-                                                      "that a base covers would corrupt data",
-                                                      bases.size())};
-    }
-    std::ranges::sort(incrs, {}, &Entry::seq);
-    const auto hole = std::ranges::adjacent_find(
-        incrs, [](const Entry& a, const Entry& b) { return b.seq - 1 != a.seq; });
-    if (hole != incrs.end())
-      return {.obstacle = fmt::format("no incr directly follows incr {}", hole->seq)};
-    if (!incrs.empty() && may_be_covered(incrs, bases.front())) {
-      return {.obstacle =
-                  fmt::format("the base may already cover {}", printable(incrs.front().file))};
-    }
-    std::set<std::string> gone;
-    view_.manifest.for_each([&](const Entry& entry, PartType /*type*/) {
-      if (!files_.info(location_.aof_dir / entry.file)) gone.insert(entry.file);
-    });
-    return {
-        Manifest{bases.front(), {}, incrs, without_files(view_.manifest, gone).closing_comments}};
-  }
-
-  /// A rewrite raises both numbers, and the incr that it starts is written after its snapshot.
-  [[nodiscard]] bool may_be_covered(const std::vector<Entry>& incrs, const Entry& base) const {
-    const auto info = files_.info(location_.aof_dir / incrs.front().file);
-    if (!info || info->size == 0 || !is_regular_file(files_, location_.aof_dir / base.file))
-      return false;
-    if (incrs.front().seq < base.seq && base.seq <= incrs.back().seq) return true;
-    const auto created = rdb_creation_time(*open_existing(files_, location_.aof_dir / base.file));
-    return created && info->modified + std::chrono::seconds{1} < *created;
-  }
-
   [[nodiscard]] bool has_unlisted_data() const {
     return std::ranges::any_of(view_.unlisted, [this](const std::string& file) {
       const auto info = files_.info(location_.aof_dir / file);
@@ -134,7 +79,7 @@ class ManifestJudge {
   void judge_unreadable() {
     const Error& error = *view_.manifest_error;
     const auto line = error.context().line;
-    const Rebuilt rebuilt = rebuild();
+    const Rebuilt rebuilt = rebuild_manifest(files_, view_);
     const bool is_torn = rebuilt.manifest && is_stump_of(*rebuilt.manifest);
     report(FindingKind::bad_manifest, manifest_file(),
            line ? fmt::format("line {}: {}", *line, error.cause()) : error.cause(),
@@ -160,13 +105,13 @@ class ManifestJudge {
     if (!view_.manifest_info) {
       report(FindingKind::missing_manifest, manifest_file(),
              "the manifest is missing, so a server would start empty and write over the parts",
-             rebuild());
+             rebuild_manifest(files_, view_));
     } else if (view_.departures.empty()) {
       report(FindingKind::bad_manifest, manifest_file(),
              "the manifest lists no parts, so a server would start empty and write over them",
-             rebuild());
+             rebuild_manifest(files_, view_));
     } else {
-      report_departures(rebuild());
+      report_departures(rebuild_manifest(files_, view_));
     }
   }
 
@@ -196,7 +141,7 @@ class ManifestJudge {
 
   /// A newer base covers at least the first incr that was listed, so that one must be gone too.
   void judge_missing_parts() {
-    Rebuilt cure = rebuild();
+    Rebuilt cure = rebuild_manifest(files_, view_);
     const Manifest& listed = view_.manifest;
     if (cure.manifest) {
       const Manifest& found = *cure.manifest;
@@ -225,12 +170,12 @@ class ManifestJudge {
   /// lost.
   void judge_unlisted_parts() {
     const Manifest& listed = view_.manifest;
+    const Rebuilt cure = view_.unlisted.empty() ? Rebuilt{} : rebuild_manifest(files_, view_);
     for (const std::string& file : view_.unlisted) {
       const auto name = parse_part_name(file);
       const auto info = files_.info(location_.aof_dir / file);
       const bool is_incr = name && name->type == PartType::incr;
       if (!info || info->size == 0 || (!is_incr && listed.base)) continue;
-      const Rebuilt cure = rebuild();
       if (cure.manifest && fits(*cure.manifest, is_incr ? name->seq : Seq{}, *info)) {
         return report(FindingKind::bad_manifest, manifest_file(),
                       "the manifest is outdated: it does not list " + printable(file), cure);

@@ -2,6 +2,7 @@
 
 #include <aofkit/aofdir/codec/rdb.h>
 #include <aofkit/aofdir/codec/rdb_values.h>
+#include <aofkit/aofdir/codec/read_window.h>
 #include <aofkit/aofdir/codec/resp_scanner.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>

@@ -4,17 +4,17 @@
 namespace aofkit {
 
 void RdbInput::refill() {
-  checksum_ = checksum();
   start_ = offset();
-  const std::string_view bytes = window_.from(start_);
+  const auto [bytes, checksum_before] = blocks_.next();
+  checksum_ = checksum_before;
   begin_ = at_ = bytes.data();
   end_ = bytes.data() + bytes.size();
   if (bytes.empty()) throw RdbFault{RdbFault::Kind::broken, "the RDB is cut short"};
-  if (progress_) progress_(start_.value(), window_.end().value());
+  if (progress_) progress_(start_.value(), file_end_.value());
 }
 
 void RdbInput::skip_across_windows(ByteCount count) {
-  if (count > window_.end() - offset()) {
+  if (count > file_end_ - offset()) {
     throw RdbFault{RdbFault::Kind::broken, "the RDB is cut short, or a length in it is wrong"};
   }
   while (count > 0) {

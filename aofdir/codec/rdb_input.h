@@ -1,7 +1,7 @@
 #pragma once
 
 #include <aofkit/aofdir/codec/crc64.h>
-#include <aofkit/aofdir/codec/read_window.h>
+#include <aofkit/aofdir/codec/summed_blocks.h>
 
 namespace aofkit {
 
@@ -18,7 +18,7 @@ struct RdbFault : std::runtime_error {
 class RdbInput {
  public:
   RdbInput(const File& file, Offset end, const Progress& progress)
-      : window_(file, {Offset{0}, end}), progress_(progress) {}
+      : blocks_(file, end), file_end_(end), progress_(progress) {}
 
   std::uint8_t byte() {
     if (at_ == end_) refill();
@@ -67,13 +67,14 @@ class RdbInput {
   void skip_long_string(std::uint8_t first);
   std::string head_of_bytes(ByteCount wanted, ByteCount size);
 
-  ReadWindow window_;
+  SummedBlocks blocks_;
+  Offset file_end_;
   const Progress& progress_;
   Offset start_;
   const char* begin_ = nullptr;
   const char* at_ = nullptr;
   const char* end_ = nullptr;
-  std::uint64_t checksum_ = 0;
+  std::uint64_t checksum_ = 0;  // Of all before `begin_`.
 };
 
 }  // namespace aofkit

@@ -1,3 +1,6 @@
+#include <algorithm>
+#include <array>
+
 #include <aofkit/aofdir/server/usage.h>
 #include <aofkit/core/format.h>
 
@@ -10,13 +13,11 @@ bool is_server(const Process& process) {
   };
   // One executable is server, checker and sentinel, by the name that it is started under.
   if (has(process.name, "-check-") || has(process.name, "-sentinel")) return false;
-  for (const std::string family : {"redis", "valkey", "keydb"}) {
-    if (has(process.name, family + "-server") || has(process.program, family + "-server") ||
-        has(process.program, family + "-check-rdb")) {
-      return true;
-    }
-  }
-  return false;
+  return std::ranges::any_of(
+      std::array{"redis", "valkey", "keydb"}, [&](const std::string& family) {
+        return has(process.name, family + "-server") || has(process.program, family + "-server") ||
+               has(process.program, family + "-check-rdb");
+      });
 }
 
 }  // namespace

@@ -68,6 +68,24 @@ TEST_CASE("every type is stepped over by its own dialect's layout") {
   }
 }
 
+TEST_CASE(
+    "an RDB that is large enough to be read ahead is judged the same, and a read error is no "
+    "verdict") {
+  std::string body;
+  while (body.size() < 9 * kMiB) body += rdb_string("key", std::string(body.size() % 60, 'v'));
+  std::string bytes = rdb_file(body);
+  CHECK(walked(bytes + commands("SET a 1")).end == Offset{bytes.size()});
+  CHECK(walked(bytes).verdict == RdbVerdict::verified);
+  bytes[bytes.rfind("key")] = 'K';
+  CHECK(walked(bytes).verdict == RdbVerdict::damaged);
+
+  MemoryFileSystem files;
+  files.put("/file", bytes);
+  files.inject(Fault{20, EIO});
+  CHECK(throws(ErrorKind::failed, "cannot read",
+               [&] { walk_rdb(*files.open_to_read("/file"), Offset{bytes.size()}); }));
+}
+
 TEST_CASE("the modules that a base needs are named") {
   const RdbSummary summary =
       walked(rdb_file("\x07\x01k\x81\x45\xe2\x52\x38\xdf\x91\x2c\x03" + fields("5s 21 0")));

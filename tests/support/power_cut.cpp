@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <random>
 
+#include <aofkit/core/format.h>
+
 #include "tests/support/memory_file_system.h"
 
 namespace aofkit::testing {
@@ -52,8 +54,9 @@ std::string MemoryFileSystem::signature() const {
   std::string text;
   for (const auto& [path, data] : tree()) {
     const Node& node = nodes_[require(path)];
-    text += path + '\n' + data + '\n' + (node.durable_data == data ? "=" : node.durable_data) +
-            std::to_string(node.lost_bytes.size());
+    text +=
+        fmt::format("{}\n{}\n{}{}", path, data, node.durable_data == data ? "=" : node.durable_data,
+                    node.lost_bytes.size());
   }
   for (const Node& node : nodes_) {
     for (const auto& entry : node.entries) text += entry.first + '/';

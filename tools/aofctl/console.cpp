@@ -83,7 +83,8 @@ Progress Console::progress(std::string label) {
   };
 }
 
-void Console::report(const Plan& plan, bool dry_run, std::string_view if_nothing, Json fields) {
+void Console::report(const Plan& plan, bool dry_run, std::string_view if_nothing,
+                     const Json& fields) {
   if (json_) {
     Json object = {{"ok", true},
                    {"dry_run", dry_run},

@@ -35,7 +35,7 @@ class Console {
 
   /// Prints the steps and warnings, or adds them to `fields` and prints that as JSON.
   void report(const Plan& plan, bool dry_run, std::string_view if_nothing,
-              Json fields = Json::object());
+              const Json& fields = Json::object());
   void report(const Error& error, bool on_one_line);
 
   /// Shows the plan on stderr and asks. False without a terminal.

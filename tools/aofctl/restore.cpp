@@ -1,9 +1,6 @@
-// `backup` is here too: it is a restore with no target.
-
-#include <aofkit/archive/restore.h>
 #include <aofkit/core/text.h>
 
-#include "tools/aofctl/verb.h"
+#include "tools/aofctl/copy_out.h"
 
 namespace aofkit::cli {
 namespace {
@@ -21,46 +18,9 @@ RestoreTarget restore_target_from(const Arguments& arguments) {
   return BeforePosition{Path{position->substr(0, colon)}.filename().string(), Offset{*offset}};
 }
 
-int copy_out(const Invocation& run) {
-  const RestoreTarget target = restore_target_from(run.arguments);
-  const Location source = run.location();
-  const CopyResult result =
-      restore(run.files, source, run.arguments.operands()[1], target,
-              {.dry_run = run.dry_run(), .progress = run.console.progress("copying")});
-  const auto* const at_time = std::get_if<AtTime>(&target);
-  run.console.report(result.plan, run.dry_run(), "",
-                     {{"dir", json_of(result.dir)},
-                      {"bytes", result.bytes},
-                      {"commands", result.commands},
-                      {"to", at_time != nullptr ? json_of(at_time->time) : Json()},
-                      {"last_command_time", json_of(result.last_time)}});
-  if (run.dry_run() || run.console.is_json()) return 0;
-  if (result.last_time)
-    run.console.line("the last command is from " + format_time(*result.last_time));
-  const Location usual = location_in(result.dir);
-  run.console.line(fmt::format(
-      "to use it: redis-server --dir {} --appendonly yes{}{}", shell_word(result.dir.string()),
-      source.name == usual.name ? "" : " --appendfilename " + shell_word(source.name),
-      source.aof_dir.filename() == usual.aof_dir.filename()
-          ? ""
-          : " --appenddirname " + shell_word(source.aof_dir.filename().string())));
-  return 0;
-}
+int run_restore(const Invocation& run) { return copy_out(run, restore_target_from(run.arguments)); }
 
 }  // namespace
-
-Verb backup_verb() {
-  return {{"aofctl backup",
-           "PATH DEST",
-           "Take a consistent copy, even of a live directory",
-           "It needs no pause, fork or connection. The copy ends on a committed command, is "
-           "verified, and appears at DEST only when it is "
-           "whole and durable. DEST must be new or empty, and becomes a dir that a server can "
-           "start on.",
-           for_writing({}),
-           {"aofctl backup /var/lib/redis /backup/redis-2026-12-21"}},
-          copy_out};
-}
 
 Verb restore_verb() {
   return {{"aofctl restore",
@@ -79,7 +39,7 @@ Verb restore_verb() {
                          "Stop before the last command of this name, such as FLUSHALL"}}),
            {"aofctl restore /backup/redis /var/lib/redis-new --to '10m ago'",
             "aofctl restore /backup/redis /var/lib/redis-new --before-last FLUSHALL"}},
-          copy_out};
+          run_restore};
 }
 
 }  // namespace aofkit::cli

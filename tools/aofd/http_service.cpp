@@ -1,6 +1,6 @@
 #include "tools/aofd/http_service.h"
 
-#include <semaphore>
+#include <condition_variable>
 
 #include <httplib.h>
 #include <poll.h>
@@ -18,7 +18,7 @@ constexpr std::size_t kMaxRequestSize = 16 * kKiB;
 constexpr auto kRequestTime = 2s;
 constexpr auto kResponseTime = 5s;
 constexpr std::size_t kWorkers = 8;
-constexpr std::ptrdiff_t kMostConnections = 64;
+constexpr std::size_t kMostConnections = 64;
 
 /// One request and its response. The library's own stream limits neither a request's size nor its
 /// total time.
@@ -126,21 +126,29 @@ class HttpService::Server final : public httplib::Server {
   /// While all slots are taken, new clients wait in the kernel's backlog and hold no descriptor of
   /// ours.
   bool process_and_close_socket(socket_t socket) override {
-    slots_.acquire();
+    std::unique_lock lock{mutex_};
+    slot_freed_.wait(lock, [this] { return connections_ < kMostConnections; });
+    ++connections_;
     workers_.enqueue([this, socket, accepted = Steady::now()] {
       {
         const Descriptor closer{socket};
-        BoundedStream stream{socket, accepted};
-        bool closed = false;
-        attempt([&] { process_request(stream, true, closed, nullptr); });
+        attempt([&] {
+          BoundedStream stream{socket, accepted};
+          bool closed = false;
+          process_request(stream, true, closed, nullptr);
+        });
       }
-      slots_.release();
+      const std::scoped_lock freeing{mutex_};
+      --connections_;
+      slot_freed_.notify_one();
     });
     return true;
   }
 
   std::function<DaemonStatus()> status_;
-  std::counting_semaphore<kMostConnections> slots_{kMostConnections};
+  std::mutex mutex_;
+  std::condition_variable slot_freed_;
+  std::size_t connections_ = 0;
   httplib::ThreadPool workers_{kWorkers};
 };
 

@@ -1,0 +1,30 @@
+#include "tools/aofctl/copy_out.h"
+
+namespace aofkit::cli {
+
+int copy_out(const Invocation& run, const RestoreTarget& target) {
+  const Location source = run.location();
+  const CopyResult result =
+      restore(run.files, source, run.arguments.operands()[1], target,
+              {.dry_run = run.dry_run(), .progress = run.console.progress("copying")});
+  const auto* const at_time = std::get_if<AtTime>(&target);
+  run.console.report(result.plan, run.dry_run(), "",
+                     {{"dir", json_of(result.dir)},
+                      {"bytes", result.bytes},
+                      {"commands", result.commands},
+                      {"to", at_time != nullptr ? json_of(at_time->time) : Json()},
+                      {"last_command_time", json_of(result.last_time)}});
+  if (run.dry_run() || run.console.is_json()) return 0;
+  if (result.last_time)
+    run.console.line("the last command is from " + format_time(*result.last_time));
+  const Location usual = location_in(result.dir);
+  run.console.line(fmt::format(
+      "to use it: redis-server --dir {} --appendonly yes{}{}", shell_word(result.dir.string()),
+      source.name == usual.name ? "" : " --appendfilename " + shell_word(source.name),
+      source.aof_dir.filename() == usual.aof_dir.filename()
+          ? ""
+          : " --appenddirname " + shell_word(source.aof_dir.filename().string())));
+  return 0;
+}
+
+}  // namespace aofkit::cli
