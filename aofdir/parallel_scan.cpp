@@ -6,17 +6,16 @@
 #include <future>
 #include <thread>
 
-#include <sched.h>
-
 #include <aofkit/aofdir/codec/record_reader.h>
 #include <aofkit/aofdir/committed_scan.h>
+#include <aofkit/aofdir/io/cores.h>
 
 namespace aofkit {
 namespace {
 
 constexpr ByteCount kSmallestChunk = 8 * kMiB;
 constexpr unsigned kMostChunks = 8;
-constexpr std::size_t kGuessWindow = 256 * kKiB;
+constexpr std::size_t kGuessWindow = 32 * kKiB;
 
 struct Lookahead {
   Offset begin;
@@ -24,10 +23,8 @@ struct Lookahead {
 };
 
 unsigned chunks_for(ByteCount size) {
-  cpu_set_t cores;
-  const int count = ::sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : 1;
   return static_cast<unsigned>(
-      std::min<ByteCount>({size / kSmallestChunk, static_cast<unsigned>(count), kMostChunks}));
+      std::min<ByteCount>({size / kSmallestChunk, usable_cores(), kMostChunks}));
 }
 
 std::optional<Offset> guess_boundary(const File& file, Offset near, Offset end) {

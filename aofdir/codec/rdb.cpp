@@ -30,18 +30,13 @@ class RdbWalker {
   void walk() {
     input_.skip(kRdbHeaderSize);
     for (;;) {
+      summary_.keys += input_.skip_short_string_entries();
       summary_.end = input_.offset();
       const std::uint8_t id = input_.byte();
-      if (id == 0) {  // A string: so common that it is worth taking first.
-        input_.skip_string();
-        input_.skip_string();
-        ++summary_.keys;
-      } else if (id == kEndOpcode) {
-        return verify_checksum();
-      } else if (!take_opcode(id)) {
-        values_.skip_entry(id);
-        ++summary_.keys;
-      }
+      if (id == kEndOpcode) return verify_checksum();
+      if (take_opcode(id)) continue;
+      values_.skip_entry(id);
+      ++summary_.keys;
     }
   }
 

@@ -13,6 +13,28 @@ void RdbInput::refill() {
   if (progress_) progress_(start_.value(), file_end_.value());
 }
 
+std::uint64_t RdbInput::skip_short_string_entries() {
+  constexpr std::ptrdiff_t kLongestEntry = 2 + 63 + 3 + 63;
+  constexpr std::ptrdiff_t kPrefetchDistance = 1024;
+  // A local pointer stays in a register, which the member cannot while bytes are read.
+  const auto* at = reinterpret_cast<const std::uint8_t*>(at_);
+  const auto* const end = reinterpret_cast<const std::uint8_t*>(end_);
+  std::uint64_t entries = 0;
+  for (; end - at >= kLongestEntry && at[0] == 0 && at[1] < kFirstLongLength; ++entries) {
+    __builtin_prefetch(at + std::min(end - at, kPrefetchDistance));
+    const std::uint8_t* const value = at + 2 + at[1];
+    if (value[0] < kFirstLongLength) {
+      at = value + 1 + value[0];
+    } else if (value[0] == kCompressedString && (value[1] | value[2]) < kFirstLongLength) {
+      at = value + 3 + value[1];
+    } else {
+      break;
+    }
+  }
+  at_ = reinterpret_cast<const char*>(at);
+  return entries;
+}
+
 void RdbInput::skip_across_windows(ByteCount count) {
   if (count > file_end_ - offset()) {
     throw RdbFault{RdbFault::Kind::broken, "the RDB is cut short, or a length in it is wrong"};

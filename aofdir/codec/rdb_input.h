@@ -44,6 +44,10 @@ class RdbInput {
     skip(stored_size);
   }
 
+  /// Steps over a run of short string keys with short values, which is most of most files. It may
+  /// stop early. Returns how many there were.
+  std::uint64_t skip_short_string_entries();
+
   /// Consumes a string, and returns up to its first 64 bytes. Of a compressed one, that is as many
   /// as were stored as they are.
   std::string string_head();

@@ -29,7 +29,7 @@ inline bool is_crlf(const char* at) { return (load(at) & 0xFFFFU) == packed("\r\
 
 /// Reads `<Mark><digits>CRLF`. Returns where it ends, or null.
 template <char Mark>
-inline const char* read_number(const char* at, std::uint64_t& number) {
+[[gnu::always_inline]] inline const char* read_number(const char* at, std::uint64_t& number) {
   // XOR with the expected shape leaves the digits' values, and zero everywhere else.
   const std::uint64_t word = load(at);
   const auto one = static_cast<std::uint32_t>(word ^ (packed("0\r\n") << 8U | Mark));
@@ -51,7 +51,8 @@ inline const char* read_number(const char* at, std::uint64_t& number) {
 }
 
 /// Reads one word that ends at or before `limit`. Returns where it ends, or null.
-inline const char* read_word(const char* at, const char* limit, std::string_view& word) {
+[[gnu::always_inline]] inline const char* read_word(const char* at, const char* limit,
+                                                    std::string_view& word) {
   std::uint64_t size = 0;
   at = read_number<'$'>(at, size);
   if (at == nullptr || static_cast<std::ptrdiff_t>(size) + 2 > limit - at) return nullptr;
@@ -65,7 +66,8 @@ struct WholeCommand {
   std::string_view argument;
 };
 
-inline const char* read_command(const char* at, const char* limit, WholeCommand& command) {
+[[gnu::always_inline]] inline const char* read_command(const char* at, const char* limit,
+                                                       WholeCommand& command) {
   at = read_number<'*'>(at, command.words);
   if (at == nullptr || at > limit || command.words == 0) return nullptr;
   at = read_word(at, limit, command.name);
@@ -79,7 +81,7 @@ inline const char* read_command(const char* at, const char* limit, WholeCommand&
 }
 
 /// True for MULTI, EXEC and SELECT in any case, and for few other commands.
-inline bool may_steer(const WholeCommand& command) {
+[[gnu::always_inline]] inline bool may_steer(const WholeCommand& command) {
   if (command.words > 2 && command.name.size() == 3) return false;
   const std::uint64_t start = (load(command.name.data()) | packed("    ")) & 0xFFFF'FFFFU;
   return start == packed("mult") || start == packed("exec") || start == packed("sele");

@@ -1,20 +1,22 @@
 #include <aofkit/aofdir/codec/crc64.h>
-#include <aofkit/aofdir/codec/read_window.h>
 #include <aofkit/aofdir/codec/summed_blocks.h>
+#include <aofkit/aofdir/io/cores.h>
 
 namespace aofkit {
 
 SummedBlocks::SummedBlocks(const File& file, Offset end)
     : file_(file),
       end_(end),
-      block_size_(std::min<ByteCount>(end.value(), kReadWindowSize)),
-      slots_(end.value() > 8 * kMiB ? kSlots : 1),
+      block_size_(std::min<ByteCount>(end.value(), 128 * kKiB)),
+      slots_(end.value() > 8 * kMiB && usable_cores() > 1 ? kSlots : 1),
       buffer_(std::make_unique_for_overwrite<char[]>(slots_ * block_size_)) {
   // Where no thread can be started, `next` does the reading itself.
-  if (slots_ > 1)
-    attempt([this] {
-      reader_ = std::jthread{[this](const std::stop_token& stop) { read_ahead(stop); }};
-    });
+  if (slots_ > 1) attempt([this] { reader_ = std::jthread{[this] { read_ahead(); }}; });
+}
+
+SummedBlocks::~SummedBlocks() {
+  is_over_ = true;
+  announce();
 }
 
 void SummedBlocks::fill(std::size_t index) {
@@ -26,23 +28,35 @@ void SummedBlocks::fill(std::size_t index) {
   read_end_ += bytes.size();
 }
 
-void SummedBlocks::read_ahead(const std::stop_token& stop) {
+/// A block takes about as long as a wake-up does, so a short spin comes first.
+template <class Condition>
+void SummedBlocks::wait_until(Condition holds) {
+  const auto patience = std::chrono::steady_clock::now() + std::chrono::microseconds{50};
+  while (std::chrono::steady_clock::now() < patience) {
+    if (holds()) return;
+  }
   std::unique_lock lock{mutex_};
-  // The block that was taken last is still in use.
-  while (changed_.wait(lock, stop, [this] { return filled_ - taken_ + 1 < slots_; }) &&
-         !stop.stop_requested()) {
-    const std::size_t index = filled_;
-    lock.unlock();
-    try {
-      fill(index);
-      lock.lock();
+  changed_.wait(lock, holds);
+}
+
+void SummedBlocks::announce() {
+  const std::scoped_lock lock{mutex_};
+  changed_.notify_one();
+}
+
+void SummedBlocks::read_ahead() {
+  try {
+    for (;; announce()) {
+      // The block that was taken last is still in use.
+      wait_until([this] { return filled_ - taken_ + 1 < slots_ || is_over_; });
+      if (is_over_) return;
+      fill(filled_);
       ++filled_;
-    } catch (...) {
-      lock.lock();
-      failure_ = std::current_exception();
     }
-    changed_.notify_one();
-    if (failure_) return;
+  } catch (...) {
+    failure_ = std::current_exception();
+    is_over_ = true;
+    announce();
   }
 }
 
@@ -51,12 +65,11 @@ SummedBlocks::Block SummedBlocks::next() {
     fill(0);
     return blocks_.front();
   }
-  std::unique_lock lock{mutex_};
-  changed_.wait(lock, [this] { return filled_ > taken_ || failure_; });
+  wait_until([this] { return filled_ > taken_ || is_over_; });
   if (filled_ == taken_) std::rethrow_exception(failure_);
-  const Block block = blocks_.at(taken_++ % slots_);
-  // Waking the reader for several blocks at a time saves most of the wake-ups.
-  if (filled_ - taken_ < slots_ / 2) changed_.notify_one();
+  const Block block = blocks_.at(taken_ % slots_);
+  ++taken_;
+  announce();
   return block;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <atomic>
 #include <condition_variable>
 #include <mutex>
 #include <thread>
@@ -20,13 +21,21 @@ class SummedBlocks {
 
   SummedBlocks(const File& file, Offset end);
 
+  SummedBlocks(const SummedBlocks&) = delete;
+  SummedBlocks& operator=(const SummedBlocks&) = delete;
+  ~SummedBlocks();
+
   Block next();
 
  private:
-  static constexpr std::size_t kSlots = 8;
+  // Each page of buffer costs a fault, so more and larger blocks measure slower.
+  static constexpr std::size_t kSlots = 4;
 
   void fill(std::size_t index);
-  void read_ahead(const std::stop_token& stop);
+  void read_ahead();
+  template <class Condition>
+  void wait_until(Condition holds);
+  void announce();
 
   const File& file_;
   Offset end_;
@@ -38,9 +47,10 @@ class SummedBlocks {
   std::uint64_t checksum_ = 0;
 
   std::mutex mutex_;
-  std::condition_variable_any changed_;
-  std::size_t filled_ = 0;
-  std::size_t taken_ = 0;
+  std::condition_variable changed_;
+  std::atomic<std::size_t> filled_ = 0;
+  std::atomic<std::size_t> taken_ = 0;
+  std::atomic<bool> is_over_ = false;
   std::exception_ptr failure_;
   std::jthread reader_;
 };
