@@ -4,8 +4,8 @@ namespace aofkit {
 namespace {
 
 // Probes jump about, so a large window would mostly be read for nothing.
-constexpr std::size_t kProbeWindow = 512;
-constexpr std::uint64_t kEffortPerByte = 24;
+constexpr std::size_t kProbeWindow = 2 * kKiB;
+constexpr std::uint64_t kEffortPerByte = 10;
 
 /// Whether `bytes` could be, or be cut from, `*<digits>CRLF$`.
 bool may_open_command(std::string_view bytes) {

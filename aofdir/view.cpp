@@ -102,6 +102,7 @@ class Pinner {
   void pin_parts() {
     const Location& location = view_.location;
     const Manifest& manifest = view_.manifest;
+    view_.parts.reserve(manifest.incrs.size() + 1);
     if (view_.layout == Layout::legacy || view_.layout == Layout::upgrade_interrupted) {
       const Entry entry = manifest.base.value_or(Entry{location.name, Seq{1}});
       view_.parts.push_back(pin_part(entry, PartType::base, location.legacy_file()));

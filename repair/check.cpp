@@ -124,7 +124,9 @@ Diagnosis diagnose(FileSystem& files, View view, const Progress& progress) {
   diagnosis.manifest = judge_manifest(files, diagnosis.view);
   const auto& mended = diagnosis.manifest.mended;
   const bool lists_other_files = mended && *mended != diagnosis.view.manifest;
-  const View meant = lists_other_files ? View::pin_as(files, location, *mended) : diagnosis.view;
+  const auto rebuilt =
+      lists_other_files ? std::optional{View::pin_as(files, location, *mended)} : std::nullopt;
+  const View& meant = rebuilt ? *rebuilt : diagnosis.view;
   diagnosis.parts = examine_generation(meant.parts, is_archive(meant.manifest), progress);
   if (location.only_file && is_followed_by_data(files, location))
     diagnosis.parts.front().ends_in_tail = false;

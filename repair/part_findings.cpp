@@ -125,6 +125,7 @@ std::vector<ExaminedPart> examine_generation(const PartList& parts, bool in_arch
   std::size_t damage_left = kMaxDamagedSpans;
   std::optional<UnixTime> last_good_time;
   std::vector<ExaminedPart> generation;
+  generation.reserve(parts.size());
   for (const Part& part : parts) {
     ExaminedPart& examined = generation.emplace_back(ExaminedPart{part});
     if (!part.info) continue;

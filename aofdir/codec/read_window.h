@@ -14,34 +14,44 @@ inline constexpr std::size_t kReadWindowSize = 256 * kKiB;
 class ReadWindow {
  public:
   ReadWindow(const File& file, Span span, std::size_t size = kReadWindowSize)
-      : file_(&file),
-        end_(span.end),
-        capacity_(std::min<ByteCount>(size, span.size())),
-        buffer_(std::make_unique_for_overwrite<char[]>(capacity_)) {}
+      : file_(&file), end_(span.end), capacity_(std::min<ByteCount>(size, span.size())) {}
 
   /// Some of the bytes from `at` on, read only if they are not at hand. Empty at the end, which
   /// comes early if the file has shrunk. The view lasts until the next call.
   std::string_view from(Offset at) {
     if (at >= end_) return {};
-    if (at < start_ || at >= start_ + held_) {
-      start_ = at;
-      held_ = 0;  // Stays so if the read throws.
-      held_ = file_->read_at(at, {buffer_.get(), std::min<ByteCount>(capacity_, end_ - at)});
-      ++reads_;
-    }
-    return {buffer_.get() + (at - start_), held_ - (at - start_)};
+    // A jump leaves its pane as it is, since a search jumps back and forth between two places.
+    if (!front_.holds(at) && at != front_.start + front_.size && front_.size > 0)
+      std::swap(front_, back_);
+    if (!front_.holds(at)) read(at);
+    return {front_.buffer.get() + (at - front_.start), front_.size - (at - front_.start)};
   }
 
-  [[nodiscard]] Offset end() const { return end_; }
   [[nodiscard]] std::uint64_t reads() const { return reads_; }
 
  private:
+  struct Pane {
+    std::unique_ptr<char[]> buffer;
+    Offset start;
+    std::size_t size = 0;
+
+    [[nodiscard]] bool holds(Offset at) const { return start <= at && at < start + size; }
+  };
+
+  void read(Offset at) {
+    if (!front_.buffer) front_.buffer = std::make_unique_for_overwrite<char[]>(capacity_);
+    front_.start = at;
+    front_.size = 0;  // Stays so if the read throws.
+    front_.size =
+        file_->read_at(at, {front_.buffer.get(), std::min<ByteCount>(capacity_, end_ - at)});
+    ++reads_;
+  }
+
   const File* file_;
   Offset end_;
   std::size_t capacity_;
-  std::unique_ptr<char[]> buffer_;
-  Offset start_;
-  std::size_t held_ = 0;
+  Pane front_;
+  Pane back_;
   std::uint64_t reads_ = 0;
 };
 

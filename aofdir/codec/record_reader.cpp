@@ -4,14 +4,20 @@ namespace aofkit {
 
 const Record* RecordReader::next() {
   for (;;) {
-    const std::size_t before = input_.size();
     const RespScanner::Step step = scanner_.next(input_);
-    scanned_ += before - input_.size();
-    if (step == RespScanner::Step::record) return &scanner_.record();
-    if (step == RespScanner::Step::malformed) return nullptr;
-    scanner_.skip(scanner_.skippable());
-    input_ = window_.from(scanner_.offset());
-    if (input_.empty()) return nullptr;
+    if (step == RespScanner::Step::record) {
+      lines_ += 1 + 2 * scanner_.record().words;
+      return &scanner_.record();
+    }
+    if (step == RespScanner::Step::needs_input) {
+      // Reading straight on is cheaper than a jump, unless the jump passes over a whole window.
+      if (scanner_.skippable() >= window_size_) scanner_.skip(scanner_.skippable());
+      input_ = window_.from(scanner_.offset());
+    }
+    if (step == RespScanner::Step::malformed || input_.empty()) {
+      if (!scanner_.at_boundary()) lines_ += scanner_.partial().lines;
+      return nullptr;
+    }
   }
 }
 
@@ -21,7 +27,6 @@ PlainRun RecordReader::skip_plain(Offset until) {
   const std::size_t before = allowed.size();
   const PlainRun run = scanner_.skip_plain(allowed);
   input_.remove_prefix(before - allowed.size());
-  scanned_ += before - allowed.size();
   return run;
 }
 
@@ -31,8 +36,9 @@ void RecordReader::seek(Offset at) {
 }
 
 std::uint64_t RecordReader::effort() const {
+  constexpr std::uint64_t kEffortOfALine = 4;
   constexpr std::uint64_t kEffortOfARead = 64;
-  return scanned_ + window_.reads() * kEffortOfARead;
+  return lines_ * kEffortOfALine + window_.reads() * kEffortOfARead;
 }
 
 }  // namespace aofkit

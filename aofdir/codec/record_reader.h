@@ -10,7 +10,7 @@ namespace aofkit {
 class RecordReader {
  public:
   RecordReader(const File& file, Span span, std::size_t window_size = kReadWindowSize)
-      : window_(file, span, window_size), scanner_(span.begin) {}
+      : window_size_(window_size), window_(file, span, window_size), scanner_(span.begin) {}
 
   /// Null when no whole record follows. The record lasts until the reader is next used.
   const Record* next();
@@ -25,14 +25,15 @@ class RecordReader {
     return scanner_.at_boundary() ? nullptr : &scanner_.partial();
   }
 
-  /// Grows with the time spent so far, in units of about one byte scanned.
+  /// Grows with the time that `next` has taken, in units of about one byte scanned.
   [[nodiscard]] std::uint64_t effort() const;
 
  private:
+  std::size_t window_size_;
   ReadWindow window_;
   RespScanner scanner_;
   std::string_view input_;
-  std::uint64_t scanned_ = 0;
+  std::uint64_t lines_ = 0;
 };
 
 }  // namespace aofkit

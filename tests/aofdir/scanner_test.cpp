@@ -84,8 +84,7 @@ TEST_CASE("a length or count that is absurd is refused at once") {
 
 TEST_CASE("the search for commands after damage reads in proportion to the file") {
   for (const std::string& unit :
-       {"*9999999\r\n$14\r\n"s + "xx\r\n*9999999\r\n\r\n"s.substr(2) + "\r\n", "*1\r\n$70000\r\n"s,
-        "*"s, "*9\r\n$2\r\n"s}) {
+       {"$8\r\n*9999999\r\n"s, "*1\r\n$70000\r\n"s, "*"s, "*9\r\n$2\r\n"s}) {
     std::vector<std::size_t> reads;
     for (const std::size_t size : {256 * kKiB, 1024 * kKiB}) {
       std::string log = commands("SET a 1") + "junk";

@@ -80,7 +80,7 @@ def limits(space: Workspace) -> None:
             ("an annotation of 16 MB", "a.aof", good + b"#" + b"x" * (16 << 20), 0, 1),
             ("an RDB string of 2^63 bytes", "a.rdb", b"REDIS0010\0\x81\x80" + bytes(7), 0, 3),
             ("a million damaged spans", "a.aof", (good + b"?") * 1_000_000, 0, 3),
-            ("16 MB of nested false starts", "a.aof", good + b"?" + b"$10\r\n*9999999\r\n\r\n" * 1_000_000, 0, 3),
+            ("16 MB of nested false starts", "a.aof", good + b"?" + b"$8\r\n*9999999\r\n" * 1_200_000, 0, 3),
             ("16 MB of far-reaching false starts", "a.aof", good + b"?" + b"*1\r\n$70000\r\n" * 1_400_000, 0, 1)):
         (path := space.folder() / file).write_bytes(content)
         os.truncate(path, size or len(content))
