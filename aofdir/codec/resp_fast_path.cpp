@@ -60,48 +60,72 @@ template <char Mark>
   return is_crlf(at + size) ? at + size + 2 : nullptr;
 }
 
-struct WholeCommand {
-  std::uint64_t words = 0;
-  std::string_view name;
-  std::string_view argument;
-};
+/// Reads the count and the name.
+[[gnu::always_inline]] inline const char* read_opening(const char* at, const char* limit,
+                                                       std::uint64_t& words,
+                                                       std::string_view& name) {
+  at = read_number<'*'>(at, words);
+  return at == nullptr || at > limit || words == 0 ? nullptr : read_word(at, limit, name);
+}
 
-[[gnu::always_inline]] inline const char* read_command(const char* at, const char* limit,
-                                                       WholeCommand& command) {
-  at = read_number<'*'>(at, command.words);
-  if (at == nullptr || at > limit || command.words == 0) return nullptr;
-  at = read_word(at, limit, command.name);
-  if (at == nullptr || command.words == 1) return at;
-  at = read_word(at, limit, command.argument);
-  std::string_view later;
-  for (std::uint64_t left = command.words - 2; left > 0 && at != nullptr; --left) {
-    at = read_word(at, limit, later);
-  }
+[[gnu::always_inline]] inline const char* skip_words(const char* at, const char* limit,
+                                                     std::uint64_t count) {
+  for (std::string_view word; count > 0 && at != nullptr; --count) at = read_word(at, limit, word);
   return at;
 }
 
 /// True for MULTI, EXEC and SELECT in any case, and for few other commands.
-[[gnu::always_inline]] inline bool may_steer(const WholeCommand& command) {
-  if (command.words > 2 && command.name.size() == 3) return false;
-  const std::uint64_t start = (load(command.name.data()) | packed("    ")) & 0xFFFF'FFFFU;
+inline bool may_steer(std::string_view name) {
+  const std::uint64_t start = (load(name.data()) | packed("    ")) & 0xFFFF'FFFFU;
   return start == packed("mult") || start == packed("exec") || start == packed("sele");
 }
+
+/// The count and name of the previous command. The next often has the same, and comparing is faster
+/// than parsing, where each step waits for the one before.
+class KnownOpening {
+ public:
+  void remember(const char* begin, const char* end) {
+    size_ = end - begin;
+    const bool fits = size_ <= 16;
+    mask_ = fits ? ~std::uint64_t{0} >> (8 * (16 - size_)) : 0;
+    first_ = load(begin);
+    second_ = fits ? load(begin + 8) & mask_ : 1;
+  }
+
+  /// Where it ends, if it is at `at`; otherwise null.
+  [[nodiscard]] const char* skip(const char* at, const char* limit) const {
+    return load(at) == first_ && (load(at + 8) & mask_) == second_ && size_ <= limit - at
+               ? at + size_
+               : nullptr;
+  }
+
+ private:
+  std::ptrdiff_t size_ = 0;
+  std::uint64_t first_ = 0;
+  std::uint64_t second_ = 1;  // Under an empty mask nothing equals this.
+  std::uint64_t mask_ = 0;
+};
 
 }  // namespace
 
 bool RespScanner::take_whole_command(std::string_view& input) {
   if (std::ssize(input) <= kLookAhead) return false;
-  WholeCommand command;
-  const char* const end = read_command(input.data(), input.end() - kLookAhead, command);
+  const char* const limit = input.end() - kLookAhead;
+  std::uint64_t words = 0;
+  std::string_view name;
+  std::string_view argument;
+  const char* end = read_opening(input.data(), limit, words, name);
+  if (end != nullptr && words > 1)
+    end = skip_words(read_word(end, limit, argument), limit, words - 2);
   if (end == nullptr) return false;
   record_.kind = RecordKind::command;
-  record_.words = command.words;
-  record_.name = command.name.substr(0, kWordHeadSize);
-  record_.argument = command.argument.substr(0, kWordHeadSize);
+  record_.words = words;
+  record_.name = name.substr(0, kWordHeadSize);
+  record_.argument = argument.substr(0, kWordHeadSize);
   record_.bytes = {input.data(), end};
   record_.begin = offset_;
   record_.end = offset_ += record_.bytes.size();
-  if (may_steer(command)) classify_command();
+  if (may_steer(name)) classify_command();
   input.remove_prefix(record_.bytes.size());
   return true;
 }
@@ -113,13 +137,18 @@ PlainRun RespScanner::skip_plain(std::string_view& input) {
   const char* last = at;
   std::uint64_t commands = 0;
   std::uint64_t words = 0;
-  for (;;) {
-    WholeCommand command;
-    const char* const end = read_command(at, limit, command);
-    if (end == nullptr || may_steer(command)) break;
+  KnownOpening known;
+  for (std::uint64_t count = 0;; ++commands, words += count) {
+    const char* end = known.skip(at, limit);
+    if (end == nullptr) {
+      std::string_view name;
+      end = read_opening(at, limit, count, name);
+      if (end == nullptr || may_steer(name)) break;
+      known.remember(at, end);
+    }
+    end = skip_words(end, limit, count - 1);
+    if (end == nullptr) break;
     last = std::exchange(at, end);
-    ++commands;
-    words += command.words;
   }
   const Offset last_begin = offset_ + static_cast<ByteCount>(last - input.data());
   offset_ += static_cast<ByteCount>(at - input.data());
