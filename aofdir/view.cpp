@@ -224,7 +224,10 @@ void View::require_complete() const {
                         : "holds no AOF",
                 {.file = location.dir,
                  .advice = has_rdb ? fmt::format("aofctl upgrade {} --from-rdb", location.arguments)
-                                   : "give the server's dir or its redis.conf"});
+                                   : (location.server_settings.empty()
+                                          ? "give the server's dir or its redis.conf"
+                                          : "give the server's dir itself; a relative 'dir' is "
+                                            "taken from the redis.conf's own folder")});
   }
   std::set<std::string_view> seen;
   for (const Part& part : parts) {

@@ -9,6 +9,13 @@
 namespace aofkit {
 namespace {
 
+/// The source may be write-protected, and a server must be able to append to the copy.
+Ownership writable(const Part& part) {
+  Ownership ownership = part.info->ownership;
+  ownership.mode |= 0600U;
+  return ownership;
+}
+
 class Restorer {
  public:
   Restorer(FileSystem& files, const View& view, RestorePoint point, const CopyOptions& options)
@@ -25,9 +32,16 @@ class Restorer {
     if (options_.dry_run) return std::move(result_);
 
     const Location& source = view_.location;
-    const Ownership file_ownership = point_.parts.back().info->ownership;
+    const Ownership file_ownership = writable(point_.parts.back());
     const Ownership folder_ownership = file_ownership.for_folder();
     StagedDirectory staged{files_, destination, folder_ownership};
+    if (const Ownership there = nearest_ownership(files_, destination);
+        files_.info(destination) && there.user != file_ownership.user && file_ownership.user != 0) {
+      result_.plan.warnings.push_back(
+          fmt::format("{} belongs to user {}, and the server's files to user {}, who must be able "
+                      "to write in it",
+                      destination, there.user, file_ownership.user));
+    }
     const bool is_single_file = view_.layout != Layout::multi_part;
     const std::string content =
         is_single_file ? point_.parts.front().entry.file : source.aof_dir.filename().string();
@@ -55,7 +69,7 @@ class Restorer {
   /// A live server takes back a write that fell short, which can shrink its last file under us.
   std::unique_ptr<File> copy_bytes(const Part& part, const Path& folder) {
     const auto source = part.open();
-    auto copy = files_.create(folder / part.entry.file, part.info->ownership);
+    auto copy = files_.create(folder / part.entry.file, writable(part));
     const Offset end = is_last(part) && !point_.cut && !part.is_snapshot()
                            ? std::min(part.end(), whole(*source).end)
                            : wanted_end(part);
@@ -91,6 +105,7 @@ class Restorer {
 
     copied_ += end.value();
     result_.commands += found.commands;
+    result_.highest_db = std::max(result_.highest_db, found.highest_db());
     if (const auto time = found.first.committed.command_time) result_.last_time = time;
     list(part, end);
   }

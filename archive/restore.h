@@ -37,6 +37,7 @@ struct CopyResult {
   Path dir;  ///< The `dir` for a server to start on.
   ByteCount bytes = 0;
   std::uint64_t commands = 0;         ///< 0 in a dry run.
+  Db highest_db;                      ///< A server with too few `databases` would merge data.
   std::optional<UnixTime> last_time;  ///< Of the last command that was kept.
 };
 

@@ -19,7 +19,9 @@ std::string advice_for_errno(int number) {
     case ENOSPC:
     case EDQUOT: return "free some space on that disk, then run the command again";
     case EACCES:
-    case EPERM: return "run the command as the files' owner or as root";
+    case EPERM:
+      return "give this user access to it and to its folder, or run the command as its owner or as "
+             "root";
     case EROFS: return "mount the disk for writing, or work on a copy";
     case EIO: return "look for disk errors with dmesg, and copy the directory to a sound disk";
     case EMFILE: return "raise the limit on open files with ulimit -n";

@@ -135,7 +135,7 @@ Duration parse_duration(std::string_view text) {
 UnixTime parse_time(std::string_view text, Instant now) {
   const std::string lower = lower_case(trimmed(text));
   if (lower == "now") return second_of(now);
-  if (lower.ends_with("ago")) {
+  if (lower.ends_with("ago") && lower.find_first_not_of("0123456789 wdhms") == lower.size() - 3) {
     return second_of(now - parse_duration(trimmed(lower.substr(0, lower.size() - 3))));
   }
   const auto seconds = parse_number<std::int64_t>(lower);

@@ -126,8 +126,9 @@ void save(const Claim& claim, const View& view, SavedRepair& saved, const Repair
     if (!saved.folder.empty()) attempt([&] { forget(files, saved); });
     if (!error.context().system) throw;
     ErrorContext context = error.context();
-    context.advice =
-        "nothing was changed; add --save-to DIR to save the removed bytes on another disk";
+    context.advice = fmt::format(
+        "nothing was changed; add --save-to DIR to save the removed bytes elsewhere{}{}",
+        context.advice.empty() ? "" : ", or ", context.advice);
     throw Error(error.kind(), error.cause(), context);
   }
 }

@@ -89,15 +89,19 @@ void run_trial(const Diagnosis& diagnosis, const CheckOptions& options, CheckRep
     report.passed_trial = true;
   } catch (const Error& error) {
     if (error.kind() != ErrorKind::damaged && error.kind() != ErrorKind::refused) throw;
+    const std::string hint = location.server_settings.empty()
+                                 ? "give the redis.conf as PATH, so that its modules and renamed "
+                                   "commands apply, or try another --redis-server"
+                                 : "load the module or allow the command in the redis.conf, or try "
+                                   "another --redis-server";
     const auto named = std::ranges::find_if(slices, [&error](const Slice& slice) {
       return error.cause().find(slice.part.entry.file) != std::string::npos;
     });
     report.findings.push_back(
         {.kind = FindingKind::trial_failed,
-         .file = (named == slices.end() ? slices.front() : *named).part.entry.file,
+         .file = (named == slices.end() ? slices.back() : *named).part.entry.file,
          .message = error.cause(),
-         .advice = "give the redis.conf as PATH, so that its modules and renamed commands apply, "
-                   "or try another --redis-server"});
+         .advice = error.context().advice.empty() ? hint : error.context().advice});
   }
 }
 

@@ -4,6 +4,7 @@
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/core/format.h>
 #include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/edits.h>
 #include <aofkit/manifest/names.h>
 #include <aofkit/repair/manifest_findings.h>
 #include <aofkit/repair/manifest_rebuild.h>
@@ -136,7 +137,7 @@ class ManifestJudge {
             {});
       }
     }
-    if (!is_archive(view_.manifest)) judge_unlisted_parts();
+    if (!is_archive(view_.manifest) && !judge_newer_generation()) judge_unlisted_parts();
   }
 
   /// A newer base covers at least the first incr that was listed, so that one must be gone too.
@@ -164,6 +165,33 @@ class ManifestJudge {
                  : "the manifest lists this file, but it is missing or is not a regular file",
              cure);
     }
+  }
+
+  /// A server that lost its manifest starts empty and from 1, and would later write over the real
+  /// data.
+  bool judge_newer_generation() {
+    const auto newer = [this](PartType type) {
+      return std::ranges::find_if(
+          view_.unlisted, [type, next = next_seq(view_.manifest, type)](const std::string& file) {
+            const auto name = parse_part_name(file);
+            return name && name->type == type && name->seq >= next;
+          });
+    };
+    if (view_.unlisted.empty()) return false;
+    const auto base = newer(PartType::base);
+    const auto incr = newer(PartType::incr);
+    if (base == view_.unlisted.end() || incr == view_.unlisted.end()) return false;
+    verdict_.findings.push_back(
+        {.kind = FindingKind::bad_manifest,
+         .file = manifest_file(),
+         .message = fmt::format("{} and {} are newer than all that it lists; a server ignores "
+                                "them, and will write over them",
+                                printable(*base), printable(*incr)),
+         .advice =
+             fmt::format("to load them, move the manifest and the parts that it lists out of the "
+                         "directory, and run: aofctl repair {}; otherwise move those two out",
+                         location_.arguments)});
+    return true;
   }
 
   /// An unlisted incr with commands, or an unlisted base where none is listed: a line may have been

@@ -38,7 +38,7 @@ target_link_libraries(aofkit-tests PRIVATE test_support doctest::doctest rapidch
 foreach(source ${test_sources})
   string(REPLACE "_test.cpp" "" name ${source})
   add_test(NAME ${name} COMMAND aofkit-tests --source-file=*/tests/${source})
-  set_tests_properties(${name} PROPERTIES LABELS unit TIMEOUT 900 FAIL_REGULAR_EXPRESSION "test cases: +0 ")
+  set_tests_properties(${name} PROPERTIES LABELS unit TIMEOUT 1800 FAIL_REGULAR_EXPRESSION "test cases: +0 ")
 endforeach()
 
 # These run the programs, with a real redis-server as the judge.

@@ -196,6 +196,16 @@ TEST_CASE("a manifest is mended only where the files allow one reading") {
   CHECK(findings_of(files) == "missing-manifest/3");
 }
 
+TEST_CASE("the parts that a server left behind when it started empty need a decision") {
+  MemoryFileSystem files;
+  put_parts(files, commands("SET a 1"), {commands("SET b 1")}, 2);
+  put_parts(files, "", {""});
+  CHECK(findings_of(files) == "bad-manifest/3");
+  for (const std::string& path : {std::string{kManifest}, base_path(1), incr_path(1)})
+    files.remove(path);
+  CHECK(after_repair(files, RepairMode::plain) == "0/a=1 0/b=1");
+}
+
 TEST_CASE("what a server would ignore, or could not write, is a warning") {
   MemoryFileSystem files;
   put_parts(files, rdb_file(), {""});

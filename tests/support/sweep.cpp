@@ -60,11 +60,12 @@ class Sweeper {
   }
 
   /// Runs to the end with no fault, and returns the operations that it took.
-  std::vector<std::string> finish(const MemoryFileSystem& start, const std::string& story) const {
+  std::vector<std::string> finish(const MemoryFileSystem& start, const std::string& story) {
     MemoryFileSystem files{start};
     if (const auto error = error_of([&] { scenario_.act(files); }))
       throw BrokenPromise{fmt::format("{}: {}", story, error->what())};
     for_each_outcome(files, [&](MemoryFileSystem& outcome, const char* how) {
+      if (!finished_.insert(outcome.signature()).second) return;
       require_allowed(outcome, true, story + how);
       if (!scenario_.is_finished(outcome))
         throw BrokenPromise{story + how + ": the work is not finished"};
@@ -96,6 +97,8 @@ class Sweeper {
   }
 
   const Scenario& scenario_;
+  // The states that have been judged already, by their signatures.
+  std::set<std::string> finished_;
   std::set<std::string> retried_;
   std::set<std::string> crashed_again_;
 };

@@ -166,6 +166,15 @@ class Backup(Case):
                 self.assertIn(int(counter), range(before, after + 1))
         self.assertGreater(int(server.info("aof_rewrites")), 20)
 
+    def test_a_write_protected_source_with_many_databases_gives_a_copy_that_can_be_started(self):
+        server = self.space.server(None, "--databases", 64)
+        server("SELECT", 40)
+        server("SET", "a", 1)
+        server.stop()
+        last_incr(server.dir).chmod(0o400)
+        self.assertIn(b"--databases 41", aofctl("backup", server.dir, backup := self.space.path()).stdout)
+        self.assertEqual(last_incr(backup).stat().st_mode & 0o777, 0o600)
+
 
 class Export(Case):
     def test_either_format_loads_with_the_same_digest(self):

@@ -59,6 +59,10 @@ void print_report(Console& console, const CheckReport& report, const CheckOption
 }
 
 int run_check(const Invocation& run) {
+  for (const std::string_view option : {"redis-server", "server-arg"}) {
+    if (run.arguments.has(option) && !run.arguments.has("trial"))
+      run.console.warn(fmt::format("--{} has no effect without --trial", option));
+  }
   const CheckOptions options{target_from(run.arguments), run.arguments.has("trial"),
                              scratch_from(run.arguments), run.console.progress("checking")};
   const CheckReport report = check(run.files, run.location(), options);

@@ -19,7 +19,9 @@ int copy_out(const Invocation& run, const RestoreTarget& target) {
     run.console.line("the last command is from " + format_time(*result.last_time));
   const Location usual = location_in(result.dir);
   run.console.line(fmt::format(
-      "to use it: redis-server --dir {} --appendonly yes{}{}", shell_word(result.dir.string()),
+      "to use it, with your usual redis.conf: redis-server --dir {} --appendonly yes{}{}{}",
+      shell_word(result.dir.string()),
+      result.highest_db < Db{16} ? "" : fmt::format(" --databases {}", result.highest_db + 1),
       source.name == usual.name ? "" : " --appendfilename " + shell_word(source.name),
       source.aof_dir.filename() == usual.aof_dir.filename()
           ? ""

@@ -8,6 +8,7 @@ namespace {
 int run_export(const Invocation& run) {
   const Arguments& arguments = run.arguments;
   const std::string& file = arguments.operands()[1];
+  if (file == "-" || file.ends_with('/')) arguments.reject("FILE must be the name of a new file");
   const ExportOptions options{
       format_from(arguments).value_or(file.ends_with(".rdb") ? PartFormat::rdb : PartFormat::aof),
       target_from(arguments), scratch_from(arguments), run.dry_run(),

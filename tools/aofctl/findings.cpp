@@ -30,7 +30,8 @@ void print_finding(Console& console, const Finding& finding) {
     console.line(fmt::format("  cost: --salvage removes {}; --cut removes {}",
                              describe_loss(*finding.salvage), describe_loss(*finding.cut)));
   } else if (finding.cut && finding.severity == Severity::mendable) {
-    console.line(fmt::format("  cost: {}, and no committed command", describe_loss(*finding.cut)));
+    console.line(
+        fmt::format("  cost: {}; nothing that was committed", describe_loss(*finding.cut)));
   }
   if (finding.last_good_time)
     console.line("  last good command: " + format_time(*finding.last_good_time));
