@@ -8,6 +8,14 @@
 namespace aofkit::testing {
 namespace {
 
+// A sanitizer makes a sweep twenty times slower, and crashing the retry runs no new code for it to
+// watch.
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+constexpr bool kCrashesRetries = false;
+#else
+constexpr bool kCrashesRetries = true;
+#endif
+
 struct BrokenPromise : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
@@ -26,7 +34,7 @@ class Sweeper {
     for (std::size_t at = 0; at < operations.size(); ++at) {
       for (const int error : {0, EIO, ENOSPC})
         try_fault(start, {at, error}, fmt::format("errno {} at {} ({})", error, at, operations[at]),
-                  error == 0);
+                  kCrashesRetries && error == 0);
       if (operations[at].starts_with("rename "))
         try_fault(start, {at, EIO, true}, "a false error at " + operations[at], false);
     }
