@@ -1,7 +1,10 @@
 """aofctl on files, beside redis-check-aof, dd and cp."""
 
+import contextlib
 import os
 import shutil
+import socket
+import threading
 from pathlib import Path
 
 from bench.measure import MB, median_of, peak_mb_of, pipelined, report, seconds_of
@@ -79,12 +82,34 @@ def limits(space: Workspace) -> None:
             ("a count of 3 billion words", "a.aof", good + b"*3000000000\r\n", 0, 1),
             ("an annotation of 16 MB", "a.aof", good + b"#" + b"x" * (16 << 20), 0, 1),
             ("an RDB string of 2^63 bytes", "a.rdb", b"REDIS0010\0\x81\x80" + bytes(7), 0, 3),
+            ("300,000 hash templates", "a.rdb", b"REDIS0015" + b"".join(b"\xf2\x80%b\0" % n.to_bytes(4, "big") for n in range(300_000)), 0, 3),
+            ("100,000 modules", "a.rdb", b"REDIS0010" + b"".join(b"\7\0\x81%b\0" % (n << 10).to_bytes(8, "big") for n in range(100_000)) + b"\xff" + bytes(8), 0, 0),
             ("a million damaged spans", "a.aof", (good + b"?") * 1_000_000, 0, 3),
             ("16 MB of nested false starts", "a.aof", good + b"?" + b"$8\r\n*9999999\r\n" * 1_200_000, 0, 3),
             ("16 MB of far-reaching false starts", "a.aof", good + b"?" + b"*1\r\n$70000\r\n" * 1_400_000, 0, 1)):
         (path := space.folder() / file).write_bytes(content)
         os.truncate(path, size or len(content))
         report(f"{name}: exit {code} after", seconds_of("timeout", 20, "prlimit", "--as=268435456", AOFCTL, "check", path, code=code), "s")
+
+    capped = ("timeout", 20, "prlimit", "--as=268435456", "--nofile=64")
+    (config := space.path()).touch()
+    os.truncate(config, 8 << 30)
+    report("an aofd config file of 8 GB: exit 4 after", seconds_of(*capped, BIN / "aofd", "--config", config, code=4), "s")
+    (selects := space.folder() / "a.aof").write_bytes(protocol("SELECT", 2_000_000))
+    report("database 2,000,000 in a trial: exit 3 after", seconds_of(*capped, AOFCTL, "check", selects, "--trial", code=3), "s")
+    report("1,000 parts with 64 open files: exit 0 after", seconds_of(*capped, AOFCTL, "check", directory_of(space, 1, 1000)), "s")
+    with socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(str(path := space.path()))
+        listener.listen()
+        threading.Thread(target=reply_without_end, args=[listener], daemon=True).start()
+        report("a reply without end: exit 5 after", seconds_of(*capped, AOFCTL, "rewrite", selects.parent, "--redis", f"unix://{path}", code=5), "s")
+
+
+def reply_without_end(listener: socket.socket) -> None:
+    with listener.accept()[0] as peer, contextlib.suppress(OSError):
+        peer.sendall(b"$400000000\r\n")
+        while True:
+            peer.sendall(bytes(65536))
 
 
 def copy(space: Workspace) -> None:
