@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import subprocess
+import time
 from pathlib import Path
 
 from support.case import Case
@@ -46,6 +47,17 @@ class Watching(Case):
             wait_for(lambda: any(b"the flood" in data for data in contents(archive).values()))
             self.assertLess(len(os.listdir(f"/proc/{daemon.process.pid}/fd")), 100)
             self.assertEqual(daemon.get("/healthz")[0], 200)
+
+    def test_requests_that_arrive_interleaved_are_each_answered(self):
+        daemon = self.space.daemon(self.space.folder())
+        clients = [self.space.enter_context(socket.create_connection(("127.0.0.1", daemon.port), 60)) for _ in range(6)]
+        for piece in (b"GET /metrics HTTP/1.1\r\n", b"Range: bytes=1-2\r\n", b"\r\n"):
+            for client in clients:
+                client.sendall(piece)
+                time.sleep(0.005)  # Not a wait: this spreads the pieces over the workers.
+        for client in clients:
+            with client.makefile("rb") as response:
+                self.assertRegex(response.read(), b"(?s)^HTTP/1.1 200 .*aofd_healthy 0")
 
     def test_a_config_file_reads_the_same_however_it_is_saved(self):
         server, config = self.space.server(), self.space.path()

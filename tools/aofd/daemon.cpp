@@ -140,8 +140,6 @@ DaemonStatus Daemon::status() {
   if (source_) {
     status.archive = source_->status();
     status.rewrite = status.archive->rewrite.value_or(status.rewrite);
-    // One request at a time, since this opens every file of the archive.
-    const std::scoped_lock lock{contents_mutex_};
     status.contents = contents_of(files_, settings_.archive->location);
   }
   status.now = wall_clock().now();

@@ -41,7 +41,7 @@ class Daemon {
   Instant started_ = wall_clock().now();
   std::mutex watcher_mutex_;
   Watcher watcher_;
-  std::mutex contents_mutex_;
+
   std::unique_ptr<ArchiveSource> source_;
   Guarded<std::optional<Location>> location_;
   Guarded<std::pair<RewriteStatus, ServerStatus>> scheduled_;

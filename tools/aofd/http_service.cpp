@@ -21,11 +21,11 @@ constexpr std::size_t kWorkers = 8;
 constexpr std::size_t kMostConnections = 64;
 
 /// One request and its response. The library's own stream limits neither a request's size nor its
-/// total time.
+/// total time. It holds `turn` for as long as it lives, except while it waits for its client.
 class BoundedStream final : public httplib::Stream {
  public:
-  BoundedStream(socket_t socket, Steady::time_point accepted)
-      : socket_(socket), read_deadline_(accepted + kRequestTime) {}
+  BoundedStream(socket_t socket, Steady::time_point accepted, std::mutex& turn)
+      : socket_(socket), read_deadline_(accepted + kRequestTime), turn_(turn) {}
 
   [[nodiscard]] bool is_readable() const override { return is_ready(POLLIN, read_deadline_); }
   [[nodiscard]] bool is_writable() const override { return is_ready(POLLOUT, write_deadline_); }
@@ -55,11 +55,15 @@ class BoundedStream final : public httplib::Stream {
   [[nodiscard]] bool is_ready(short event, Steady::time_point deadline) const {
     pollfd source{socket_, event, 0};
     const auto left = std::max(std::chrono::ceil<Duration>(deadline - Steady::now()), 0ms);
-    return ::poll(&source, 1, static_cast<int>(left.count())) > 0;
+    turn_.unlock();
+    const int ready = ::poll(&source, 1, static_cast<int>(left.count()));
+    turn_.lock();
+    return ready > 0;
   }
 
   socket_t socket_;
   Steady::time_point read_deadline_;
+  mutable std::unique_lock<std::mutex> turn_;
   Steady::time_point write_deadline_ = Steady::now() + kResponseTime;
   std::array<char, kMaxRequestSize> request_{};
   std::size_t received_ = 0;
@@ -133,7 +137,7 @@ class HttpService::Server final : public httplib::Server {
       {
         const Descriptor closer{socket};
         attempt([&] {
-          BoundedStream stream{socket, accepted};
+          BoundedStream stream{socket, accepted, turn_};
           bool closed = false;
           process_request(stream, true, closed, nullptr);
         });
@@ -146,6 +150,9 @@ class HttpService::Server final : public httplib::Server {
   }
 
   std::function<DaemonStatus()> status_;
+  // The workers wait for their clients together but work in turn, so that HTTP takes one core at
+  // most.
+  std::mutex turn_;
   std::mutex mutex_;
   std::condition_variable slot_freed_;
   std::size_t connections_ = 0;

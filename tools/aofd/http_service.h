@@ -12,7 +12,8 @@ namespace aofkit::cli {
 /// is the number that are taken on, so that no client can starve the rest of the daemon.
 class HttpService {
  public:
-  /// Throws if the address cannot be had. `status` is called from the service's threads.
+  /// Throws if the address cannot be had. `status` is called from the service's threads, one at a
+  /// time.
   HttpService(const ListenAddress& address, std::function<DaemonStatus()> status);
   HttpService(const HttpService&) = delete;
   HttpService& operator=(const HttpService&) = delete;
