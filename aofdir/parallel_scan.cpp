@@ -3,29 +3,19 @@
 // would do the same, so the result is the serial one whatever the guess; a bad guess only costs
 // time.
 
-#include <future>
-#include <thread>
-
 #include <aofkit/aofdir/codec/record_reader.h>
 #include <aofkit/aofdir/committed_scan.h>
-#include <aofkit/aofdir/io/cores.h>
+#include <aofkit/aofdir/io/helper_threads.h>
 
 namespace aofkit {
 namespace {
 
-constexpr ByteCount kSmallestChunk = 8 * kMiB;
-constexpr unsigned kMostChunks = 8;
 constexpr std::size_t kGuessWindow = 32 * kKiB;
 
 struct Lookahead {
   Offset begin;
   Tally tally;
 };
-
-unsigned chunks_for(ByteCount size) {
-  return static_cast<unsigned>(
-      std::min<ByteCount>({size / kSmallestChunk, usable_cores(), kMostChunks}));
-}
 
 std::optional<Offset> guess_boundary(const File& file, Offset near, Offset end) {
   constexpr int kGuesses = 16;
@@ -58,18 +48,16 @@ Lookahead look_ahead(const File& file, Offset begin, Offset until, Offset end) {
 CommittedScan scan_committed_in_parallel(const File& file, const Tally& start, Offset end,
                                          const Progress& progress, unsigned chunks) {
   const ByteCount size = std::max(start.end, end) - start.end;
-  if (chunks == 0) chunks = chunks_for(size);
+  if (chunks == 0) chunks = threads_for(size);
   std::vector<Offset> guesses;
   for (unsigned chunk = 1; chunk < chunks; ++chunk) {
     if (const auto guess = guess_boundary(file, start.end + size / chunks * chunk, end))
       guesses.push_back(*guess);
   }
-  std::vector<std::future<Lookahead>> helpers;
+  std::vector<Helper<Lookahead>> helpers;
   for (std::size_t i = 0; i < guesses.size(); ++i) {
-    // `deferred` is the fallback where no more threads can be started.
-    helpers.push_back(std::async(std::launch::async | std::launch::deferred, look_ahead,
-                                 std::cref(file), guesses[i],
-                                 i + 1 < guesses.size() ? guesses[i + 1] : end, end));
+    const Offset until = i + 1 < guesses.size() ? guesses[i + 1] : end;
+    helpers.emplace_back([&, i, until] { return look_ahead(file, guesses[i], until, end); });
   }
 
   Tally tally = start;
@@ -78,7 +66,7 @@ CommittedScan scan_committed_in_parallel(const File& file, const Tally& start, O
         scan_committed(file, tally, end, {.until = guesses[i], .progress = progress});
     if (scan.stop != ScanStop::clean) return scan;
     tally = scan.committed;
-    const Lookahead ahead = helpers[i].get();
+    const Lookahead ahead = helpers[i].take();
     if (ahead.begin == tally.end) tally.add(ahead.tally);
   }
   return scan_committed(file, tally, end, {.progress = progress});

@@ -12,6 +12,9 @@ namespace aofkit {
 /// The checksum of RDB files (Jones, reflected, from 0), carried on over `bytes`.
 std::uint64_t extend_rdb_checksum(std::uint64_t checksum, std::string_view bytes);
 
+/// The RDB checksum of two stretches together, from that of each on its own.
+std::uint64_t join_rdb_checksums(std::uint64_t first, std::uint64_t second, ByteCount second_size);
+
 /// aofkit's own checksum, CRC-64/XZ, of the bytes added so far. The RDB's would not do: an RDB ends
 /// in it, so that every whole RDB would sum to zero.
 class Crc64 {

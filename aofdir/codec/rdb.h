@@ -48,6 +48,8 @@ struct RdbSummary {
   std::set<std::string> modules;
   std::optional<UnixTime> created;
   std::optional<Db> stream_db;  ///< Where a replication stream that follows it starts.
+
+  bool operator==(const RdbSummary&) const = default;
 };
 
 struct RdbWalkOptions {

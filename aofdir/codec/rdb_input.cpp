@@ -4,24 +4,29 @@
 namespace aofkit {
 
 void RdbInput::refill() {
+  checksum_ = checksum();
   start_ = offset();
-  const auto [bytes, checksum_before] = blocks_.next();
-  checksum_ = checksum_before;
+  const std::string_view bytes = window_.from(start_);
   begin_ = at_ = bytes.data();
   end_ = bytes.data() + bytes.size();
   if (bytes.empty()) throw RdbFault{RdbFault::Kind::broken, "the RDB is cut short"};
   if (progress_) progress_(start_.value(), file_end_.value());
 }
 
-std::uint64_t RdbInput::skip_short_string_entries() {
+void RdbInput::jump_over(const RdbInput& later) {
+  checksum_ = join_rdb_checksums(checksum(), later.checksum(), later.offset() - offset());
+  start_ = later.offset();
+  begin_ = at_ = end_ = nullptr;
+}
+
+std::uint64_t RdbInput::skip_short_string_entries(Offset until) {
   constexpr std::ptrdiff_t kLongestEntry = 2 + 63 + 3 + 63;
-  constexpr std::ptrdiff_t kPrefetchDistance = 1024;
   // A local pointer stays in a register, which the member cannot while bytes are read.
   const auto* at = reinterpret_cast<const std::uint8_t*>(at_);
-  const auto* const end = reinterpret_cast<const std::uint8_t*>(end_);
+  const auto* const end =
+      at + std::min(static_cast<ByteCount>(end_ - at_), std::max(until, offset()) - offset());
   std::uint64_t entries = 0;
   for (; end - at >= kLongestEntry && at[0] == 0 && at[1] < kFirstLongLength; ++entries) {
-    __builtin_prefetch(at + std::min(end - at, kPrefetchDistance));
     const std::uint8_t* const value = at + 2 + at[1];
     if (value[0] < kFirstLongLength) {
       at = value + 1 + value[0];

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <aofkit/aofdir/codec/crc64.h>
-#include <aofkit/aofdir/codec/summed_blocks.h>
+#include <aofkit/aofdir/codec/read_window.h>
 
 namespace aofkit {
 
@@ -17,8 +17,16 @@ struct RdbFault : std::runtime_error {
 /// Reads an RDB's primitives in order, and sums the bytes as they pass.
 class RdbInput {
  public:
-  RdbInput(const File& file, Offset end, const Progress& progress)
-      : blocks_(file, end), file_end_(end), progress_(progress) {}
+  RdbInput(const File& file, Span span, std::size_t window_size, Progress progress)
+      : window_(file, span, window_size),
+        file_end_(span.end),
+        progress_(std::move(progress)),
+        start_(span.begin) {}
+
+  std::uint8_t peek() {
+    if (at_ == end_) refill();
+    return static_cast<std::uint8_t>(*at_);
+  }
 
   std::uint8_t byte() {
     if (at_ == end_) refill();
@@ -45,8 +53,8 @@ class RdbInput {
   }
 
   /// Steps over a run of short string keys with short values, which is most of most files. It may
-  /// stop early. Returns how many there were.
-  std::uint64_t skip_short_string_entries();
+  /// stop early, and takes none that ends after `until`. Returns how many there were.
+  std::uint64_t skip_short_string_entries(Offset until);
 
   /// Consumes a string, and returns up to its first 64 bytes. Of a compressed one, that is as many
   /// as were stored as they are.
@@ -60,6 +68,9 @@ class RdbInput {
     return extend_rdb_checksum(checksum_, {begin_, at_});
   }
 
+  /// Goes on where `later` stands, which must have begun here.
+  void jump_over(const RdbInput& later);
+
  private:
   static constexpr std::uint8_t kFirstLongLength = 0x40;
   static constexpr std::uint8_t kFirstEncodedString = 0xC0;
@@ -71,9 +82,9 @@ class RdbInput {
   void skip_long_string(std::uint8_t first);
   std::string head_of_bytes(ByteCount wanted, ByteCount size);
 
-  SummedBlocks blocks_;
+  ReadWindow window_;
   Offset file_end_;
-  const Progress& progress_;
+  Progress progress_;
   Offset start_;
   const char* begin_ = nullptr;
   const char* at_ = nullptr;

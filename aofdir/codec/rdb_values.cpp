@@ -4,7 +4,6 @@
 namespace aofkit {
 namespace {
 
-constexpr std::size_t kMaxModules = 1'000;
 constexpr std::size_t kMaxHashTemplates = 250'000;
 
 [[noreturn]] void broken(const std::string& what) { throw RdbFault{RdbFault::Kind::broken, what}; }
@@ -15,8 +14,7 @@ constexpr std::size_t kMaxHashTemplates = 250'000;
 }  // namespace
 
 void RdbValues::skip_entry(std::uint8_t type) {
-  constexpr std::uint8_t kHighestKnownType = 36;
-  if (type <= kHighestKnownType) {
+  if (type <= kHighestRdbType) {
     input_.skip_string();
     if (skip_shared_type(type)) return;
     if (version_.dialect == RdbDialect::redis ? skip_redis_type(type) : skip_valkey_type(type))

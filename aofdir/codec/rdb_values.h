@@ -7,6 +7,9 @@
 
 namespace aofkit {
 
+inline constexpr std::uint8_t kHighestRdbType = 36;
+inline constexpr std::size_t kMaxModules = 1'000;
+
 /// Knows the layout of every value type, and so how to step over one.
 class RdbValues {
  public:
@@ -25,6 +28,7 @@ class RdbValues {
   void note_module(std::uint64_t id);
   void skip_module_items();
   void define_hash_template();
+  [[nodiscard]] bool has_hash_templates() const { return !template_sizes_.empty(); }
 
  private:
   bool skip_shared_type(std::uint8_t type);

@@ -21,10 +21,9 @@ class ReadWindow {
   std::string_view from(Offset at) {
     if (at >= end_) return {};
     // A jump leaves its pane as it is, since a search jumps back and forth between two places.
-    if (!front_.holds(at) && at != front_.start + front_.size && front_.size > 0)
-      std::swap(front_, back_);
+    if (!front_.holds(at) && at != front_.end() && !front_.bytes.empty()) std::swap(front_, back_);
     if (!front_.holds(at)) read(at);
-    return {front_.buffer.get() + (at - front_.start), front_.size - (at - front_.start)};
+    return front_.bytes.substr(at - front_.start);
   }
 
   [[nodiscard]] std::uint64_t reads() const { return reads_; }
@@ -33,17 +32,23 @@ class ReadWindow {
   struct Pane {
     std::unique_ptr<char[]> buffer;
     Offset start;
-    std::size_t size = 0;
+    std::string_view bytes;
 
-    [[nodiscard]] bool holds(Offset at) const { return start <= at && at < start + size; }
+    [[nodiscard]] Offset end() const { return start + bytes.size(); }
+    [[nodiscard]] bool holds(Offset at) const { return start <= at && at < end(); }
   };
 
   void read(Offset at) {
-    if (!front_.buffer) front_.buffer = std::make_unique_for_overwrite<char[]>(capacity_);
+    constexpr std::size_t kCacheLine = 64;
+    if (!front_.buffer) {
+      front_.buffer = std::make_unique_for_overwrite<char[]>(capacity_ + kCacheLine);
+    }
+    // The kernel copies faster where each byte keeps its place in a cache line.
+    char* const buffer = front_.buffer.get();
+    char* const to = buffer + (at.value() - reinterpret_cast<std::uintptr_t>(buffer)) % kCacheLine;
     front_.start = at;
-    front_.size = 0;  // Stays so if the read throws.
-    front_.size =
-        file_->read_at(at, {front_.buffer.get(), std::min<ByteCount>(capacity_, end_ - at)});
+    front_.bytes = {};  // Stays so if the read throws.
+    front_.bytes = {to, file_->read_at(at, {to, std::min<ByteCount>(capacity_, end_ - at)})};
     ++reads_;
   }
 

@@ -1,7 +1,8 @@
 #include <aofkit/aofdir/codec/crc64.h>
-#include <aofkit/aofdir/codec/rdb.h>
+#include <aofkit/aofdir/codec/rdb_walker.h>
 #include <aofkit/aofdir/server/server_version.h>
 
+#include "tests/support/property.h"
 #include "tests/support/testing.h"
 
 namespace aofkit::testing {
@@ -69,21 +70,61 @@ TEST_CASE("every type is stepped over by its own dialect's layout") {
 }
 
 TEST_CASE(
-    "an RDB that is large enough to be read ahead is judged the same, and a read error is no "
-    "verdict") {
-  std::string body;
-  while (body.size() < 9 * kMiB) body += rdb_string("key", std::string(body.size() % 60, 'v'));
-  std::string bytes = rdb_file(body);
-  CHECK(walked(bytes + commands("SET a 1")).end == Offset{bytes.size()});
-  CHECK(walked(bytes).verdict == RdbVerdict::verified);
-  bytes[bytes.rfind("key")] = 'K';
-  CHECK(walked(bytes).verdict == RdbVerdict::damaged);
+    "a parallel walk gives the serial one's summary, also with damage and look-alike values") {
+  const std::string look_alike =
+      rdb_string("in", "1") + rdb_string("a", "2") + rdb_string("value", "3");
+  const std::vector<std::string> items{
+      rdb_string("key", "value"),
+      rdb_string("key", look_alike + look_alike),
+      "\xfe\x03",
+      "\xf5" + fields("s"),
+      "\xfc" + fields("8") + rdb_string("expiring", ""),
+      "\x04\x01h" + fields("2ssss"),
+      "\xfa\x05"
+      "ctime\x02"
+      "17",
+      "\x07\x01k\x81\x45\xe2\x52\x38\xdf\x91\x2c\x03" + fields("5s 0"),
+      "\xf2" + fields("12ss"),
+      "\x20\x01t" + fields("1ss")};
+  check_property([&] {
+    // The last two define and use a hash template, which ties an item to those before it.
+    const std::size_t kinds = items.size() - *rc::gen::element<std::size_t>(0, 1, 2, 2);
+    std::string body = kinds == items.size() ? items[kinds - 2] : "";
+    for (const std::size_t item : *rc::gen::container<std::vector<std::size_t>>(
+             200, rc::gen::resize(100, rc::gen::inRange<std::size_t>(0, kinds))))
+      body += items[item];
+    std::string bytes = rdb_file(body, "REDIS0015") + commands("SET a 1");
+    const bool is_damaged = *rc::gen::arbitrary<bool>();
+    if (is_damaged)
+      bytes[*rc::gen::resize(100, rc::gen::inRange<std::size_t>(0, bytes.size()))] =
+          *rc::gen::arbitrary<char>();
+    MemoryFileSystem files;
+    files.put("/file", bytes);
+    const auto file = files.open_to_read("/file");
+    const RdbSummary serial = walk_rdb_in_chunks(*file, Offset{bytes.size()}, {}, 1);
+    RC_ASSERT(is_damaged || serial.verdict == RdbVerdict::verified);
+    for (const unsigned chunks : {2U, 3U, 8U})
+      RC_ASSERT(walk_rdb_in_chunks(*file, Offset{bytes.size()}, {}, chunks) == serial);
+  });
+}
 
+TEST_CASE("helpers do the walking of their chunks, and a read error in any is no verdict") {
+  std::string body;
+  while (body.size() < 2 * kMiB) body += rdb_string("key", std::string(body.size() % 60, 'v'));
+  const std::string bytes = rdb_file(body);
   MemoryFileSystem files;
   files.put("/file", bytes);
-  files.inject(Fault{20, EIO});
-  CHECK(throws(ErrorKind::failed, "cannot read",
-               [&] { walk_rdb(*files.open_to_read("/file"), Offset{bytes.size()}); }));
+  const auto file = files.open_to_read("/file");
+  int windows_of_the_caller = 0;
+  const RdbWalkOptions options{.progress = [&](ByteCount, ByteCount) { ++windows_of_the_caller; }};
+  const auto walk = [&] { return walk_rdb_in_chunks(*file, Offset{bytes.size()}, options, 2); };
+  files.inject(std::nullopt);
+  CHECK(walk().verdict == RdbVerdict::verified);
+  CHECK(windows_of_the_caller < bytes.size() / kReadWindowSize);
+  for (std::size_t read = files.operations().size(); read-- > 0;) {
+    files.inject(Fault{read, EIO});
+    CHECK(throws(ErrorKind::failed, "cannot read", walk));
+  }
 }
 
 TEST_CASE("the modules that a base needs are named") {

@@ -1,5 +1,6 @@
 #include "tests/fuzz/targets.h"
 
+#include <aofkit/aofdir/codec/rdb_walker.h>
 #include <aofkit/aofdir/marks.h>
 #include <aofkit/aofdir/replay.h>
 #include <aofkit/archive/file_times.h>
@@ -123,6 +124,9 @@ void rdb(std::string_view bytes) {
   testing::MemoryFileSystem files;
   const Part part = part_with(files, bytes);
   const RdbSummary summary = walk_rdb(*part.open(), part.end());
+  expect(summary == walk_rdb_in_chunks(*part.open(), part.end(), {},
+                                       2 + static_cast<unsigned>(bytes.size() % 3)),
+         "a parallel walk is the serial one");
   expect(summary.end <= part.end() && summary.keys <= bytes.size(), "a walk stays in its file");
   expect(summary.problem.empty() ==
              (summary.verdict == RdbVerdict::verified || summary.verdict == RdbVerdict::unverified),

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <aofkit/aofdir/codec/rdb_values.h>
+
+namespace aofkit {
+
+/// Steps over an RDB's items, which are its keys and the opcodes between them. It throws an
+/// `RdbFault` at one that it cannot pass; `summary().end` is then that item's start.
+class RdbWalker {
+ public:
+  /// `span` starts at the file's header, or at an item.
+  RdbWalker(const File& file, Span span, RdbVersion version, const RdbWalkOptions& options,
+            std::size_t window_size = kReadWindowSize);
+  RdbWalker(const RdbWalker&) = delete;
+  RdbWalker& operator=(const RdbWalker&) = delete;
+
+  /// Stops before the first item that starts at `until` or later, or before the end opcode.
+  void walk_until(Offset until);
+  /// Takes over all that `later` has walked, if walking on would have given the very same.
+  void adopt(const RdbWalker& later);
+  /// Walks to the end, and verifies the checksum.
+  void finish();
+
+  [[nodiscard]] Offset begin() const { return begin_; }
+  [[nodiscard]] const RdbSummary& summary() const { return summary_; }
+
+ private:
+  bool take_opcode(std::uint8_t id);
+  bool take_redis_opcode(std::uint8_t id);
+  bool take_valkey_opcode(std::uint8_t id);
+  void skip_inline_command();
+  void select(std::uint64_t db);
+  void note_expiry(std::int64_t unix_milliseconds);
+  void take_aux_field();
+  void take_module_aux();
+
+  Offset begin_;
+  RdbSummary summary_;
+  RdbInput input_;
+  RdbValues values_;
+  Instant now_;
+};
+
+/// Brings a new `walker` of all of `file`, up to `end`, most of the way there, with one thread for
+/// each of `chunks`.
+void walk_in_parallel(RdbWalker& walker, const File& file, Offset end, Instant now,
+                      unsigned chunks);
+
+/// `walk_rdb` with this many threads. The result is the same for any number.
+RdbSummary walk_rdb_in_chunks(const File& file, Offset end, const RdbWalkOptions& options,
+                              unsigned chunks);
+
+}  // namespace aofkit
