@@ -54,10 +54,10 @@ class Appender {
   Entry start_next_incr(const std::function<void(Manifest&)>& amend = {},
                         std::string_view first_bytes = {});
 
-  /// For aofkit's own archive, which copies commands that are already encoded.
-  IncrWriter& writer();
-
  private:
+  friend class ArchiveWriter;  // It copies commands that are already encoded.
+
+  IncrWriter& writer();
   void encode(const Write& write);
   void append_encoded(const std::function<void()>& encode_all);
 

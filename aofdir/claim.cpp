@@ -1,7 +1,7 @@
 #include <aofkit/aofdir/claim.h>
 #include <aofkit/aofdir/io/staged_file.h>
 #include <aofkit/core/format.h>
-#include <aofkit/manifest/names.h>
+#include <aofkit/manifest/temp_names.h>
 
 namespace aofkit {
 
@@ -17,15 +17,6 @@ Usage usage_of(FileSystem& files, const View& view) {
 
   const Usage wider = usage_of(files, View::pin(files, location.whole_aof()));
   return wider.in_use == Answer::yes ? wider : usage;
-}
-
-std::unique_ptr<FolderLock> lock_folder(FileSystem& files, const Path& folder) {
-  auto lock = files.try_lock(folder);
-  if (!lock) {
-    throw Error(ErrorKind::refused, "is in use: another aofctl or aofd holds its lock",
-                {.file = folder, .advice = "wait for it to finish, or stop it"});
-  }
-  return lock;
 }
 
 Claim::Claim(FileSystem& files, const Location& location, ClaimOptions options)
@@ -55,6 +46,15 @@ void Claim::require_still_stopped() const {
   }
 }
 
+void Claim::require_unchanged(const View& before) const {
+  require_still_stopped();
+  const View now = view();
+  if (now.manifest != before.manifest || total_size(now.parts) != total_size(before.parts)) {
+    throw Error(ErrorKind::refused, "has changed since it was read",
+                {.file = location_.dir, .advice = "run the command again"});
+  }
+}
+
 void Claim::create_aof_dir(Ownership ownership) {
   if (!aof_dir_lock_) {
     files_->create_folder(location_.aof_dir, ownership);
@@ -75,16 +75,6 @@ void Claim::write_manifest(const Manifest& manifest, Ownership ownership, bool* 
     if (in_doubt != nullptr) *in_doubt = staged.may_be_published();
     throw;
   }
-}
-
-Ownership neighbours_ownership(FileSystem& files, const View& view) {
-  for (auto part = view.parts.rbegin(); part != view.parts.rend(); ++part) {
-    if (part->info) return part->info->ownership;
-  }
-  const Path& aof_dir = view.location.aof_dir;
-  if (!view.unlisted.empty())
-    return nearest_ownership(files, aof_dir / view.unlisted.back()).for_file();
-  return nearest_ownership(files, view.location.manifest).for_file();
 }
 
 }  // namespace aofkit

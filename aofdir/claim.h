@@ -8,9 +8,6 @@ namespace aofkit {
 /// Whether a server is using the AOF that `view` shows.
 Usage usage_of(FileSystem& files, const View& view);
 
-/// Takes the kernel's lock on a folder, or throws a `refused` Error if another aofkit has it.
-std::unique_ptr<FolderLock> lock_folder(FileSystem& files, const Path& folder);
-
 struct ClaimOptions {
   /// Go ahead where the kernel cannot tell whether a server is running. It never overrules a yes.
   bool assume_stopped = false;
@@ -29,6 +26,8 @@ class Claim {
 
   /// Asks again. Servers take no lock, so one may have started during long work or a prompt.
   void require_still_stopped() const;
+  /// Also throws if a server came and went since `before` was pinned.
+  void require_unchanged(const View& before) const;
 
   /// Creates the AOF directory if there is none, and extends the lock to it.
   void create_aof_dir(Ownership ownership);
@@ -45,8 +44,5 @@ class Claim {
   std::unique_ptr<FolderLock> dir_lock_;
   std::unique_ptr<FolderLock> aof_dir_lock_;
 };
-
-/// The owner and mode for a new file beside those of `view`.
-Ownership neighbours_ownership(FileSystem& files, const View& view);
 
 }  // namespace aofkit

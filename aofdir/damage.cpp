@@ -99,7 +99,7 @@ bool DamageMapper::lacks_words(Offset previous, const PartialRecord& broken) {
       read_bytes(file_, broken.begin, 1) != "$")
     return false;
   const auto is_among = [name = ' ' + lower_case(record->name) + ' '](std::string_view names) {
-    return names.find(name) != std::string_view::npos;
+    return contains(names, name);
   };
   return (record->words < 2 && is_among(" select del unlink incr decr lpop rpop persist ")) ||
          (record->words < 3 && is_among(" set append incrby decrby lpush rpush sadd srem hdel zrem "
@@ -176,7 +176,7 @@ std::optional<std::string> foreign_start(const File& file) {
   const bool has_line = first_line.size() < head.size();
   const bool odd_line_end =
       (has_line && (!first_line.ends_with('\r') || first_line.ends_with("\r\r"))) ||
-      first_line.find("\r$") != std::string_view::npos;
+      contains(first_line, "\r$");
   if ((head.starts_with('*') || head.starts_with("#TS:")) && odd_line_end) {
     return "an AOF whose line endings were converted, as by an editor, git or FTP";
   }

@@ -11,17 +11,13 @@
 namespace aofkit {
 namespace {
 
-bool holds(std::string_view text, std::string_view piece) {
-  return text.find(piece) != std::string_view::npos;
-}
-
 FileRole role_of_text(std::string_view text) {
   constexpr std::array<std::string_view, 10> kTellingDirectives{
       "dir",  "include", "appendonly", "appendfilename", "appenddirname",
       "port", "bind",    "save",       "databases",      "dbfilename"};
   for (const std::string_view line : split(text, '\n')) {
     // An AOF's values can spell anything, but its first line is protocol.
-    if (line.starts_with('*') || line.starts_with('$') || holds(line, std::string_view{"\0", 1}))
+    if (line.starts_with('*') || line.starts_with('$') || contains(line, std::string_view{"\0", 1}))
       break;
     const auto words = split_words(lower_case(line)).value_or(std::vector<std::string>{});
     if (words.size() < 2 || words.front().starts_with('#')) continue;
@@ -35,11 +31,11 @@ FileRole role_of_text(std::string_view text) {
 /// A single file under a name of its own, as opposed to a snapshot or a spare copy.
 bool looks_like_renamed_aof(FileSystem& files, const Path& path) {
   const std::string name = path.filename().string();
-  if (holds(name, ".aof") || holds(name, ".rdb")) return false;
+  if (contains(name, ".aof") || contains(name, ".rdb")) return false;
   std::string head;
   attempt([&] { head = read_bytes(*open_existing(files, path), Offset{0}, 256); });
   return head.starts_with("*2\r\n$6\r\nSELECT\r\n") || head.starts_with("#TS:") ||
-         (parse_rdb_header(head) && holds(head, "aof-preamble\xc0\x01"));
+         (parse_rdb_header(head) && contains(head, "aof-preamble\xc0\x01"));
 }
 
 std::vector<std::string> single_files_in(FileSystem& files, const Path& dir) {

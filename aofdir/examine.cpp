@@ -76,6 +76,12 @@ Db Examination::highest_db() const {
   return std::max(first.seen.highest_db, rdb ? rdb->highest_db : Db{});
 }
 
+std::uint64_t Examination::whole_commands() const {
+  std::uint64_t whole = commands;
+  for (const Damage& span : damage) whole += span.whole_commands;
+  return whole;
+}
+
 Examination examine(const Part& part, const ExamineOptions& options) {
   const auto file = part.open();
   Examination found{.is_last = options.is_last};

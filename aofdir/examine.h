@@ -33,6 +33,8 @@ struct Examination {
     return !has_bad_rdb() && !foreign && damage.size() == 1 && !damage.front().commands_follow;
   }
   [[nodiscard]] Db highest_db() const;
+  /// The committed ones and those inside damage.
+  [[nodiscard]] std::uint64_t whole_commands() const;
 };
 
 struct ExamineOptions {

@@ -1,5 +1,6 @@
 #include <aofkit/aofdir/incr_writer.h>
 #include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/io/sleep.h>
 
 namespace aofkit {
 
@@ -92,14 +93,12 @@ void IncrWriter::discard_unsynced() noexcept {
 }
 
 void IncrWriter::sync_every_second(const std::stop_token& stop) {
-  std::mutex mutex;
-  std::condition_variable_any stopped;
-  std::unique_lock lock{mutex};
   auto due = std::chrono::steady_clock::now();
   // A failure is kept in `failure_`, where the writer's next call finds it.
   do {
     due = std::max(due + std::chrono::seconds{1}, std::chrono::steady_clock::now());
-    stopped.wait_until(lock, stop, due, [] { return false; });
+    sleep_unless_stopped(stop,
+                         std::chrono::floor<Duration>(due - std::chrono::steady_clock::now()));
   } while (!stop.stop_requested() && attempt([this] { sync(); }));
 }
 

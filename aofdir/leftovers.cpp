@@ -2,19 +2,20 @@
 
 #include <aofkit/aofdir/examine.h>
 #include <aofkit/aofdir/leftovers.h>
+#include <aofkit/aofdir/lone_file.h>
 #include <aofkit/core/format.h>
-#include <aofkit/manifest/names.h>
+#include <aofkit/manifest/temp_names.h>
 
 namespace aofkit {
 namespace {
 
 constexpr auto kDeadAfter = std::chrono::minutes{10};
 
-bool dump_has_data(FileSystem& files, Location location) {
+bool dump_has_data(FileSystem& files, const Location& location) {
   if (!is_regular_file(files, location.rdb_file)) return false;
-  location.only_file = location.rdb_file;
+
   bool is_empty = false;
-  attempt([&] { is_empty = holds_no_data(View::pin(files, location).parts.front()); });
+  attempt([&] { is_empty = holds_no_data(pin_dump(files, location)); });
   return !is_empty;
 }
 

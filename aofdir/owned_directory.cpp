@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/neighbours.h>
 #include <aofkit/aofdir/owned_directory.h>
 #include <aofkit/core/format.h>
 #include <aofkit/manifest/archive_keys.h>

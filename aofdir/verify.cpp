@@ -26,6 +26,10 @@ void require_sound(const Examination& found, const Part& part, const Location& l
                                                             : check});
 }
 
+std::string torn_end_left_out(const Part& part, Offset from) {
+  return fmt::format("the torn end of {} is left out, from offset {}", part.path, from);
+}
+
 bool has_listed_crc(const Entry& entry, const File& file, const Progress& progress) {
   const auto listed = entry.get(archive_key::kCrc);
   return !listed || Crc64::from_text(*listed) == Crc64{}.add(file, whole(file), progress);

@@ -20,6 +20,9 @@ struct Slice {
 void require_sound(const Examination& found, const Part& part, const Location& location,
                    TornEnd torn_end);
 
+/// The warning for a torn end that a reader has passed over.
+std::string torn_end_left_out(const Part& part, Offset from);
+
 /// Whether `file` has the CRC64 that the manifest gives for `entry`, if it gives one.
 bool has_listed_crc(const Entry& entry, const File& file, const Progress& progress = {});
 /// For a part of an archive: `content` is that part, or a copy of it or of its start.

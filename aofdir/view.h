@@ -54,7 +54,9 @@ struct View {
   /// Files that are named as parts of this AOF, and that the manifest does not list.
   std::vector<std::string> unlisted;
 
+  /// Null, and 0, if there is no base.
   [[nodiscard]] const Part* base() const;
+  [[nodiscard]] ByteCount base_size() const { return base() != nullptr ? base()->size() : 0; }
 
   /// Throws unless there is an AOF, a server can read its manifest, and no current part is missing.
   void require_complete() const;

@@ -9,6 +9,7 @@
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/edits.h>
 #include <aofkit/rewrite/gc.h>
 
 namespace aofkit {
@@ -26,8 +27,6 @@ std::unique_ptr<OwnedDirectory> own(FileSystem& files, const ArchiveOptions& opt
   return directory;
 }
 
-std::string seconds_text(UnixTime time) { return std::to_string(unix_seconds(time)); }
-
 /// The last second that the incrs before `first_kept` are known to reach.
 std::optional<UnixTime> sealed_until(const Manifest& manifest, Seq first_kept) {
   std::optional<UnixTime> until;
@@ -42,28 +41,39 @@ std::optional<UnixTime> sealed_until(const Manifest& manifest, Seq first_kept) {
 ArchiveWriter::ArchiveWriter(FileSystem& files, const ArchiveOptions& options)
     : ArchiveWriter(own(files, options), options) {}
 
-ArchiveWriter::ArchiveWriter(std::unique_ptr<OwnedDirectory> directory, ArchiveOptions options)
-    : ArchiveWriter(*directory, std::move(options)) {
+ArchiveWriter::ArchiveWriter(std::unique_ptr<OwnedDirectory> directory,
+                             const ArchiveOptions& options)
+    : ArchiveWriter(*directory, options) {
   own_directory_ = std::move(directory);
 }
 
-ArchiveWriter::ArchiveWriter(OwnedDirectory& directory, ArchiveOptions options)
+ArchiveWriter::ArchiveWriter(OwnedDirectory& directory, const ArchiveOptions& options)
+    : ArchiveWriter(directory, options, recover_archive(directory, options.log)) {}
+
+ArchiveWriter::ArchiveWriter(OwnedDirectory& directory, ArchiveOptions options,
+                             const MarkScan& recovered)
     : options_(std::move(options)),
       directory_(directory),
-      recovered_(recover_archive(directory_, options_.log)),
       appender_(directory_, {.fsync = options_.fsync}),
-      position_(recovered_.last ? recovered_.last->position : ""),
-      through_(recovered_.last ? recovered_.last->through : std::nullopt),
-      stamp_(recovered_.last_stamp),
-      has_commands_(recovered_.has_commands),
-      committed_crc_(recovered_.crc),
-      crc_(recovered_.crc) {
+      position_(recovered.last ? recovered.last->position : ""),
+      through_(recovered.last ? recovered.last->through : std::nullopt),
+      stamp_(recovered.last_stamp),
+      has_commands_(recovered.has_commands),
+      committed_crc_(recovered.crc),
+      crc_(recovered.crc) {
   measure_sealed();
 }
 
+ByteCount ArchiveWriter::size_of(const Entry& part) const {
+  return directory_.files().info(directory_.path_of(part.file)).value_or(FileInfo{}).size;
+}
+
 void ArchiveWriter::measure_sealed() {
-  const std::vector<Part> parts = directory_.claim().view().parts;
-  sealed_size_ = directory_.manifest().incrs.empty() ? 0 : total_size(parts) - parts.back().size();
+  const Manifest& manifest = directory_.manifest();
+  sealed_size_ = 0;
+  for (const Entry& entry : Generation{manifest.base, manifest.incrs}.entries()) {
+    if (!manifest.incrs.empty() && entry != manifest.incrs.back()) sealed_size_ += size_of(entry);
+  }
 }
 
 ByteCount ArchiveWriter::size() {
@@ -128,10 +138,10 @@ void ArchiveWriter::record_gap(TimeRange gap) {
   const bool widens = recorded && gap.from <= recorded->to + 1s;
   if (widens) gap = {std::min(gap.from, recorded->from), std::max(gap.to, recorded->to)};
   if (gap == recorded) return;
-  const std::string text = fmt::format("{}-{}", seconds_text(gap.from), seconds_text(gap.to));
+  const std::string text = key_value(gap);
   options_.log(LogLevel::warning,
                fmt::format("the next commands have no known time, which leaves a gap from {}",
-                           describe({gap})));
+                           format_range(gap)));
   Manifest next = directory_.manifest();
   // A line holds one gap, which keeps it within a server's limit.
   if (recorded && !widens) {
@@ -159,7 +169,7 @@ RewriteTicket ArchiveWriter::rotate_with_mark(const ManifestKeys& keys, const Ma
         if (!has_incr) return;
         Entry& previous = next.incrs[next.incrs.size() - 2];
         previous.set(archive_key::kCrc, committed_crc_.text());
-        if (until) previous.set(archive_key::kTo, seconds_text(*until));
+        if (until) previous.set(archive_key::kTo, key_value(*until));
       },
       first_bytes);
   in_earlier_incrs_ += sealed;
@@ -185,7 +195,7 @@ void ArchiveWriter::begin_generation(NewBase& base, Crc64 crc, UnixTime from,
   // The generation before keeps its last second.
   if (const auto until = sealed_until(directory_.manifest(), ticket.first_kept_incr))
     from = std::max(from, *until + 1s);
-  keys.emplace_back(archive_key::kFrom, seconds_text(from));
+  keys.emplace_back(archive_key::kFrom, key_value(from));
   complete(base, ticket, keys);
 }
 
@@ -195,7 +205,7 @@ void ArchiveWriter::adopt_base(NewBase& base, Crc64 crc, RewriteTicket ticket) {
   const auto from = std::max(sealed_until(manifest, ticket.first_kept_incr), old_from);
   complete(base, ticket,
            {{archive_key::kCrc, crc.text()},
-            {archive_key::kFrom, seconds_text(from.value_or(second_of(options_.clock->now())))}});
+            {archive_key::kFrom, key_value(from.value_or(second_of(options_.clock->now())))}});
 }
 
 void ArchiveWriter::complete(NewBase& base, RewriteTicket ticket, const ManifestKeys& keys) {

@@ -26,7 +26,7 @@ class ArchiveWriter {
   /// Creates the archive, or recovers it. Refuses a directory that holds any other AOF.
   ArchiveWriter(FileSystem& files, const ArchiveOptions& options);
   /// For an archive that is already owned and tidied, and outlives it.
-  ArchiveWriter(OwnedDirectory& directory, ArchiveOptions options);
+  ArchiveWriter(OwnedDirectory& directory, const ArchiveOptions& options);
 
   /// What the last mark says. The position is empty if only a new generation can follow.
   [[nodiscard]] const std::string& position() const { return position_; }
@@ -70,14 +70,16 @@ class ArchiveWriter {
   [[nodiscard]] ByteCount synced();
   /// Of the current generation.
   [[nodiscard]] ByteCount size();
+  [[nodiscard]] ByteCount size_of(const Entry& part) const;
   [[nodiscard]] ByteCount staged() const { return staged_; }
 
   [[nodiscard]] OwnedDirectory& directory() { return directory_; }
   [[nodiscard]] const ArchiveOptions& options() const { return options_; }
 
  private:
-  ArchiveWriter(std::unique_ptr<OwnedDirectory> directory, ArchiveOptions options);
+  ArchiveWriter(std::unique_ptr<OwnedDirectory> directory, const ArchiveOptions& options);
 
+  ArchiveWriter(OwnedDirectory& directory, ArchiveOptions options, const MarkScan& recovered);
   void require_still_there();
   RewriteTicket rotate_with_mark(const ManifestKeys& keys, const Mark& first);
   void complete(NewBase& base, RewriteTicket ticket, const ManifestKeys& keys);
@@ -87,7 +89,7 @@ class ArchiveWriter {
   ArchiveOptions options_;
   std::unique_ptr<OwnedDirectory> own_directory_;
   OwnedDirectory& directory_;
-  MarkScan recovered_;
+
   Appender appender_;
   std::string position_;
   std::optional<Instant> through_;

@@ -23,10 +23,9 @@ Compactor::Compactor(ArchiveWriter& archive, const RewritePolicy& policy, Compac
 }
 
 void Compactor::notice_new_base() {
-  OwnedDirectory& directory = archive_.directory();
-  const auto& base = directory.manifest().base;
+  const auto& base = archive_.directory().manifest().base;
   if (!base || std::exchange(base_seq_, base->seq) == base->seq) return;
-  baseline_ = directory.files().info(directory.path_of(base->file)).value_or(FileInfo{}).size;
+  baseline_ = archive_.size_of(*base);
   backoff_.record_success();
 }
 
@@ -46,8 +45,7 @@ void Compactor::start() {
   const Instant now = archive_.options().clock->now();
   archive_.options().log(LogLevel::info, fmt::format("starting a rewrite of {} in a scratch server",
                                                      format_size(archive_.size())));
-  ticket_ =
-      archive_.rotate({{archive_key::kAttempt, std::to_string(unix_seconds(second_of(now)))}});
+  ticket_ = archive_.rotate({{archive_key::kAttempt, key_value(second_of(now))}});
   const OwnedDirectory& directory = archive_.directory();
   std::vector<Part> sealed = directory.claim().view().parts;
   sealed.pop_back();
@@ -65,9 +63,7 @@ void Compactor::finish() {
     result.emplace(running_.get());
   } catch (const Error& error) {
     backoff_.record_failure();
-    return log(LogLevel::warning,
-               fmt::format("the rewrite failed ({} in a row): {}{}", backoff_.failures(),
-                           error.what(), describe_wait(backoff_)));
+    return log(LogLevel::warning, describe_failure(backoff_, error.what()));
   }
   archive_.adopt_base(result->base, result->crc, ticket_);
   notice_new_base();

@@ -1,6 +1,7 @@
 #include <thread>
 
 #include <aofkit/aofdir/io/folder_watch.h>
+#include <aofkit/aofdir/io/sleep.h>
 #include <aofkit/archive/directory_mirror.h>
 #include <aofkit/archive/directory_source.h>
 

@@ -6,9 +6,10 @@
 #include <aofkit/archive/recovery.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
+#include <aofkit/core/text.h>
 #include <aofkit/manifest/archive_keys.h>
 #include <aofkit/manifest/edits.h>
-#include <aofkit/manifest/names.h>
+#include <aofkit/manifest/temp_names.h>
 
 namespace aofkit {
 namespace {
@@ -42,7 +43,7 @@ void remove_unlisted_successors(OwnedDirectory& directory, const View& view) {
 bool holds_a_mark(const File& file, Span span) {
   bool found = false;
   read_in_pieces(file, span, [&found](std::string_view piece) {
-    found = found || piece.find(kMarkOpener) != std::string_view::npos;
+    found = found || contains(piece, kMarkOpener);
   });
   return found;
 }

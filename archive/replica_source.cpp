@@ -1,12 +1,14 @@
 #include <thread>
 
+#include <aofkit/aofdir/io/sleep.h>
 #include <aofkit/aofdir/scratch_load.h>
 #include <aofkit/archive/compactor.h>
 #include <aofkit/archive/replica_session.h>
 #include <aofkit/archive/replica_source.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
-#include <aofkit/manifest/names.h>
+#include <aofkit/manifest/temp_names.h>
+#include <aofkit/rewrite/compaction_steps.h>
 
 namespace aofkit {
 namespace {

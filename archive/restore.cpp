@@ -1,3 +1,4 @@
+#include <aofkit/aofdir/lone_file.h>
 #include <aofkit/aofdir/verify.h>
 #include <aofkit/archive/restore_point.h>
 #include <aofkit/archive/staged_directory.h>
@@ -97,9 +98,7 @@ class Restorer {
     const Offset end = was_in_progress ? found.first.committed.end : found.sound_end();
     if (end < copied.end()) {
       copy->truncate(end);
-      if (!was_in_progress)
-        result_.plan.warnings.push_back(
-            fmt::format("the torn end of {} is left out, from offset {}", part.path, end));
+      if (!was_in_progress) result_.plan.warnings.push_back(torn_end_left_out(part, end));
     }
     copy->sync();
 
@@ -140,8 +139,7 @@ CopyResult restore(FileSystem& files, const Location& source, const Path& destin
                 {.file = destination, .advice = "choose a folder elsewhere"});
   }
   // A part on its own is no dataset.
-  const bool names_a_part = source.only_file && source.only_file->parent_path() == source.aof_dir;
-  const View view = View::pin(files, names_a_part ? source.whole_aof() : source);
+  const View view = View::pin(files, names_a_part(source) ? source.whole_aof() : source);
   return Restorer{files, view, find_restore_point(view, target, options), options}.run(resolved);
 }
 

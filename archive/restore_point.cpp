@@ -15,6 +15,17 @@ Offset commands_begin(const Part& part, const File& file) {
   return part.format == PartFormat::rdb ? walk_rdb(file, part.end()).end : Offset{0};
 }
 
+std::string describe_ranges(const std::vector<TimeRange>& ranges) {
+  constexpr std::size_t kMostShown = 20;
+  std::vector<std::string> texts;
+  for (const TimeRange& range : std::span{ranges}.last(std::min(ranges.size(), kMostShown))) {
+    texts.push_back(format_range(range));
+  }
+  return fmt::format("{}{}",
+                     ranges.size() > kMostShown ? "earlier times that aofctl inspect lists, " : "",
+                     fmt::join(texts, ", "));
+}
+
 class PointFinder {
  public:
   PointFinder(const View& view, const CopyOptions& options) : view_(view), options_(options) {}
@@ -49,7 +60,7 @@ class PointFinder {
     }
     const bool is_inside = TimeRange{ranges.front().from, ranges.back().to}.holds(target.time);
     refuse(fmt::format("{} is {}; restorable: {}", format_time(target.time),
-                       is_inside ? "in a gap" : "outside the window", describe(ranges)),
+                       is_inside ? "in a gap" : "outside the window", describe_ranges(ranges)),
            "choose one of those times, or give no target for the newest state");
   }
 

@@ -2,6 +2,7 @@
 #include <aofkit/archive/archive_writer.h>
 #include <aofkit/archive/recovery.h>
 #include <aofkit/archive/rewrite_archive.h>
+#include <aofkit/rewrite/compaction_steps.h>
 
 namespace aofkit {
 
@@ -14,16 +15,18 @@ Plan rewrite_archive(OwnedDirectory& directory, RewriteOptions options) {
   options.history = History::keep;
   const ArchiveOptions archive{.location = location, .fsync = FsyncPolicy::always};
   if (!options.dry_run) {
-    // The snapshot must end at the last mark, or aofd would copy the unfinished batch a second
-    // time.
+    // Damage is refused here, or the recovery would take it for its own to cut.
     sound_slices(directory.claim().view().parts, location, TornEnd::leave_out,
                  options.compaction.progress);
     tidy_archive(directory);
+    // The snapshot must end at the last mark, or aofd would copy the unfinished batch again.
     recover_archive(directory, archive.log);
   }
-  return rewrite_stopped(directory, options, [&](NewBase& base) {
+  // The writer is opened last, since with its incr open the archive counts as in use.
+  return rewrite_with(directory, options, [&](NewBase& base) {
     ArchiveWriter writer{directory, archive};
     writer.adopt_base(base, Crc64{}.add(base.file(), whole(base.file())), writer.rotate());
+    return std::nullopt;
   });
 }
 

@@ -32,7 +32,4 @@ class ArchiveSource {
 /// Thrown through long work, from its progress callback, when a stop has been requested.
 struct Stopped : std::exception {};
 
-/// Returns early at a stop.
-void sleep_unless_stopped(const std::stop_token& stop, Duration duration);
-
 }  // namespace aofkit

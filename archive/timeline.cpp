@@ -145,16 +145,4 @@ std::optional<UnixTime> written_until(const View& view, Instant now) {
              : std::nullopt;
 }
 
-std::string describe(const std::vector<TimeRange>& ranges) {
-  constexpr std::size_t kMostShown = 20;
-  std::vector<std::string> texts;
-  for (const TimeRange& range : std::span{ranges}.last(std::min(ranges.size(), kMostShown))) {
-    texts.push_back(fmt::format("{} to {}", format_time(range.from), format_time(range.to)));
-  }
-  if (texts.empty()) return "nothing";
-  return fmt::format("{}{}",
-                     ranges.size() > kMostShown ? "earlier times that aofctl inspect lists, " : "",
-                     fmt::join(texts, ", "));
-}
-
 }  // namespace aofkit

@@ -33,7 +33,4 @@ Timeline timeline_of(const View& view, const TimelineOptions& options = {});
 /// `now`, if a server has the last part open for writing.
 std::optional<UnixTime> written_until(const View& view, Instant now);
 
-/// "A to B, C to D", or "nothing".
-std::string describe(const std::vector<TimeRange>& ranges);
-
 }  // namespace aofkit

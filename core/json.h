@@ -37,6 +37,11 @@ Json json_of(const std::vector<Value>& values) {
   return array;
 }
 
+/// In ASCII, so that no byte can steer a terminal. An `indent` of -1 gives one line.
+inline std::string json_text(const Json& value, int indent = 2) {
+  return value.dump(indent, ' ', true, Json::error_handler_t::replace);
+}
+
 /// The bytes that `json_of` turned into this string.
 inline std::string bytes_of(const Json& text) { return from_json_text(text.get<std::string>()); }
 

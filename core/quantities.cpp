@@ -174,6 +174,10 @@ std::string format_time(UnixTime time) {
   return {text.data(), std::strftime(text.data(), text.size(), "%FT%TZ", &fields)};
 }
 
+std::string format_range(TimeRange range) {
+  return fmt::format("{} to {}", format_time(range.from), format_time(range.to));
+}
+
 std::string counted(std::uint64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
 }

@@ -24,6 +24,7 @@ std::string format_duration(Duration duration);
 
 /// RFC 3339, in UTC.
 std::string format_time(UnixTime time);
+std::string format_range(TimeRange range);
 
 /// "1 file", "2 files".
 std::string counted(std::uint64_t count, std::string_view noun);

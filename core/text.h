@@ -13,6 +13,10 @@ namespace aofkit {
 std::string lower_case(std::string_view text);
 bool equals_ignoring_case(std::string_view left, std::string_view right);
 
+inline bool contains(std::string_view text, std::string_view piece) {
+  return text.find(piece) != std::string_view::npos;
+}
+
 /// Without spaces, tabs and line ends at either end.
 std::string_view trimmed(std::string_view text);
 
@@ -41,6 +45,14 @@ struct DecodedText {
 
 /// Undoes byte-order marks, UTF-16, UTF-32 and CR-only line ends.
 DecodedText decode_text(std::string_view bytes);
+
+struct NumberedLine {
+  std::size_t number = 0;
+  std::string text;
+};
+
+/// The lines of a settings file, decoded and trimmed, without blank ones and `#` comments.
+std::vector<NumberedLine> setting_lines(std::string_view bytes);
 
 /// Matches as `KEYS` does: `*`, `?`, `[a-z]`, `[^a]` and `\` to escape. Safe for any bytes.
 bool matches_glob(std::string_view pattern, std::string_view text);

@@ -76,4 +76,18 @@ DecodedText decode_text(std::string_view bytes) {
   return decoded;
 }
 
+std::vector<NumberedLine> setting_lines(std::string_view bytes) {
+  constexpr std::string_view kDosEndOfFile = "\x1a";
+  const DecodedText decoded = decode_text(bytes);
+  std::vector<NumberedLine> lines;
+  std::size_t number = 0;
+  for (const std::string_view untrimmed : split(decoded.text, '\n')) {
+    ++number;
+    const std::string_view line = trimmed(untrimmed);
+    if (line.empty() || line.starts_with('#') || line == kDosEndOfFile) continue;
+    lines.push_back({number, std::string{line}});
+  }
+  return lines;
+}
+
 }  // namespace aofkit

@@ -30,6 +30,10 @@ Entry without_archive_keys(Entry entry) {
   return entry;
 }
 
+std::string key_value(UnixTime time) { return std::to_string(unix_seconds(time)); }
+
+std::string key_value(TimeRange gap) { return key_value(gap.from) + '-' + key_value(gap.to); }
+
 std::optional<UnixTime> time_key(const Entry& entry, std::string_view key) {
   const auto seconds = parse_number<std::uint32_t>(entry.get(key).value_or(""));
   return seconds ? std::optional{unix_time(*seconds)} : std::nullopt;

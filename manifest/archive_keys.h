@@ -31,6 +31,10 @@ void require_known_archive_version(const Manifest& manifest);
 
 Entry without_archive_keys(Entry entry);
 
+/// The values that `time_key` and `gap_of` read.
+std::string key_value(UnixTime time);
+std::string key_value(TimeRange gap);
+
 std::optional<UnixTime> time_key(const Entry& entry, std::string_view key);
 std::optional<TimeRange> gap_of(const Entry& incr);
 

@@ -1,6 +1,6 @@
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
-#include <aofkit/manifest/names.h>
+#include <aofkit/manifest/temp_names.h>
 
 namespace aofkit {
 namespace {

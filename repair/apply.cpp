@@ -2,8 +2,9 @@
 
 #include <aofkit/aofdir/discovery.h>
 #include <aofkit/aofdir/io/staged_file.h>
+#include <aofkit/aofdir/neighbours.h>
 #include <aofkit/core/format.h>
-#include <aofkit/manifest/names.h>
+#include <aofkit/manifest/temp_names.h>
 #include <aofkit/repair/apply.h>
 
 namespace aofkit {
@@ -157,12 +158,7 @@ Path apply_repair(const Claim& claim, const View& view, const RepairPlan& plan,
   for (const Rewritten& rewritten : plan.rewritten)
     staged.push_back(stage(files, rewritten, options.progress));
 
-  claim.require_still_stopped();
-  const View now = claim.view();
-  if (now.manifest != view.manifest || total_size(now.parts) != total_size(view.parts)) {
-    throw Error(ErrorKind::refused, "has changed since it was checked",
-                {.file = view.location.dir, .advice = "run the command again"});
-  }
+  claim.require_unchanged(view);
   SavedRepair saved{.changes = changes_of(files, view, plan, staged)};
   saved.witnesses = witnesses_of(files, view, saved.changes);
   save(claim, view, saved, options);

@@ -2,8 +2,11 @@
 #include <array>
 
 #include <aofkit/aofdir/claim.h>
+#include <aofkit/aofdir/lone_file.h>
 #include <aofkit/aofdir/scratch_load.h>
 #include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+#include <aofkit/core/text.h>
 #include <aofkit/manifest/archive_keys.h>
 #include <aofkit/repair/diagnosis.h>
 #include <aofkit/repair/warnings.h>
@@ -13,13 +16,6 @@ namespace {
 
 void append(std::vector<Finding>& to, const std::vector<Finding>& more) {
   to.insert(to.end(), more.begin(), more.end());
-}
-
-/// For a part that was named on its own.
-bool is_followed_by_data(FileSystem& files, const Location& location) {
-  const std::vector<Part> parts = View::pin(files, location.whole_aof()).parts;
-  const auto listed = std::ranges::find(parts, location.only_file, &Part::path);
-  return listed != parts.end() && total_size({listed + 1, parts.end()}) > 0;
 }
 
 void check_history(const View& view, const Progress& progress, CheckReport& report) {
@@ -95,7 +91,7 @@ void run_trial(const Diagnosis& diagnosis, const CheckOptions& options, CheckRep
                                  : "load the module or allow the command in the redis.conf, or try "
                                    "another --redis-server";
     const auto named = std::ranges::find_if(slices, [&error](const Slice& slice) {
-      return error.cause().find(slice.part.entry.file) != std::string::npos;
+      return contains(error.cause(), slice.part.entry.file);
     });
     report.findings.push_back(
         {.kind = FindingKind::trial_failed,
@@ -115,6 +111,10 @@ std::string_view to_string(FindingKind kind) {
   return kNames.at(static_cast<std::size_t>(kind));
 }
 
+std::string to_string(const Loss& loss) {
+  return counted(loss.bytes, "byte") + " and " + counted(loss.commands, "whole command");
+}
+
 Severity CheckReport::verdict() const {
   Severity gravest = Severity::warning;
   for (const Finding& finding : findings) gravest = std::max(gravest, finding.severity);
@@ -132,7 +132,7 @@ Diagnosis diagnose(FileSystem& files, View view, const Progress& progress) {
       lists_other_files ? std::optional{View::pin_as(files, location, *mended)} : std::nullopt;
   const View& meant = rebuilt ? *rebuilt : diagnosis.view;
   diagnosis.parts = examine_generation(meant.parts, is_archive(meant.manifest), progress);
-  if (location.only_file && is_followed_by_data(files, location))
+  if (const auto later = parts_after_named(files, location); later && total_size(*later) > 0)
     diagnosis.parts.front().ends_in_tail = false;
   diagnosis.findings = diagnosis.manifest.findings;
   append(diagnosis.findings, findings_in(diagnosis.parts, location));

@@ -38,6 +38,9 @@ struct Loss {
   std::uint64_t commands = 0;  ///< Whole ones, committed or not.
 };
 
+/// "5 bytes and 1 whole command".
+std::string to_string(const Loss& loss);
+
 /// The texts are safe to print; `file` is the name as it is on disk.
 struct Finding {
   FindingKind kind = FindingKind::corrupt;

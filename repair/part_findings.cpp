@@ -37,19 +37,13 @@ void hold_against_checksums(ExaminedPart& examined) {
   }
 }
 
-std::uint64_t whole_commands_in(const Examination& found) {
-  std::uint64_t commands = found.commands;
-  for (const Damage& damage : found.damage) commands += damage.whole_commands;
-  return commands;
-}
-
 void mark_tails(std::vector<ExaminedPart>& generation) {
   for (auto examined = generation.rbegin(); examined != generation.rend(); ++examined) {
     const Examination& found = examined->found;
     if (!examined->part.info || found.foreign) return;
     examined->ends_in_tail = !found.damage.empty() && !found.damage.back().commands_follow &&
                              !examined->part.is_snapshot();
-    if (found.rdb || whole_commands_in(found) > 0 ||
+    if (found.rdb || found.whole_commands() > 0 ||
         std::ranges::any_of(found.damage, &Damage::commands_follow))
       return;
   }
@@ -151,7 +145,7 @@ std::vector<Finding> findings_in(const std::vector<ExaminedPart>& generation,
   Loss from_here;
   for (const ExaminedPart& examined : generation) {
     from_here.bytes += examined.part.size();
-    from_here.commands += whole_commands_in(examined.found);
+    from_here.commands += examined.found.whole_commands();
   }
   std::vector<Finding> findings;
   for (const ExaminedPart& examined : generation) {
@@ -171,7 +165,7 @@ std::vector<Finding> findings_in(const std::vector<ExaminedPart>& generation,
       in_earlier_damage += found.damage[index].whole_commands;
     }
     from_here.bytes -= examined.part.size();
-    from_here.commands -= whole_commands_in(found);
+    from_here.commands -= found.whole_commands();
   }
   return findings;
 }

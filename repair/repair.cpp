@@ -2,6 +2,7 @@
 
 #include <aofkit/aofdir/discovery.h>
 #include <aofkit/aofdir/io/staged_file.h>
+#include <aofkit/aofdir/lone_file.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/repair/apply.h>
@@ -12,11 +13,7 @@ namespace {
 /// Whether one part's end is a tail depends on the parts after it, so a listed part is never
 /// repaired on its own.
 Location widened(FileSystem& files, const Location& location) {
-  if (!location.only_file) return location;
-  const Location whole = location.whole_aof();
-  const std::vector<Part> parts = View::pin(files, whole).parts;
-  return std::ranges::find(parts, *location.only_file, &Part::path) == parts.end() ? location
-                                                                                   : whole;
+  return parts_after_named(files, location) ? location.whole_aof() : location;
 }
 
 void require_confirmed(const Plan& plan, const RepairOptions& options) {

@@ -82,8 +82,7 @@ class Planner {
       plan_.lost.push_back({part, {Offset{0}, part.end()}});
     }
     for (const Damage& damage : fate.dropped) {
-      const std::string cost = fmt::format("{} and {}", counted(damage.span.size(), "byte"),
-                                           counted(damage.whole_commands, "whole command"));
+      const std::string cost = to_string(Loss{damage.span.size(), damage.whole_commands});
       step(damage.span.end == part.end()
                ? fmt::format("cut {} at offset {}, removing {}", name, damage.span.begin, cost)
                : fmt::format("drop {} from offset {} to {}, removing {}", name, damage.span.begin,
@@ -143,13 +142,6 @@ class Planner {
   RepairPlan plan_;
 };
 
-std::uint64_t commands_from(const Examination& found, std::size_t damage) {
-  std::uint64_t commands =
-      found.commands - (damage < found.damage.size() ? found.commands_before[damage] : 0);
-  for (; damage < found.damage.size(); ++damage) commands += found.damage[damage].whole_commands;
-  return commands;
-}
-
 }  // namespace
 
 std::vector<Finding> obstacles_to(const Diagnosis& diagnosis, RepairMode mode) {
@@ -171,8 +163,7 @@ RepairPlan plan_repair(const Diagnosis& diagnosis, RepairMode mode) {
     Fate& fate = fates.emplace_back(Fate{.part = &examined.part});
     if (is_cut_off) {
       fate.goes_whole = examined.part.size() > 0;
-      commands_set_aside +=
-          commands_from(found, 0) + (found.damage.empty() ? 0 : found.commands_before.front());
+      commands_set_aside += found.whole_commands();
       continue;
     }
     fate.dropped = found.damage;
@@ -180,7 +171,7 @@ RepairPlan plan_repair(const Diagnosis& diagnosis, RepairMode mode) {
     is_cut_off = fate.is_corrupt && mode == RepairMode::cut;
     if (is_cut_off)
       fate.dropped = {{.span = {found.sound_end(), examined.part.end()},
-                       .whole_commands = commands_from(found, 0)}};
+                       .whole_commands = found.whole_commands() - found.commands_before.front()}};
     if (!fate.dropped.empty() && fate.dropped.back().unmapped) {
       throw Error(
           ErrorKind::refused, "has too much damage from here on to salvage",

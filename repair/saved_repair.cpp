@@ -6,7 +6,7 @@
 #include <aofkit/core/json.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
-#include <aofkit/manifest/names.h>
+#include <aofkit/manifest/temp_names.h>
 #include <aofkit/repair/saved_repair.h>
 
 namespace aofkit {

@@ -2,8 +2,8 @@
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/manifest/archive_keys.h>
-#include <aofkit/manifest/names.h>
-#include <aofkit/rewrite/compaction.h>
+#include <aofkit/manifest/temp_names.h>
+#include <aofkit/rewrite/compaction_steps.h>
 
 namespace aofkit {
 namespace {
@@ -62,16 +62,6 @@ void rehearse(const OwnedDirectory& directory, const View& view, const RewriteOp
   }
 }
 
-/// A server that came and went while the snapshot was being made has writes that it lacks.
-void require_unchanged(const OwnedDirectory& directory, const View& before) {
-  directory.claim().require_still_stopped();
-  const View now = directory.claim().view();
-  if (now.manifest != before.manifest || total_size(now.parts) != total_size(before.parts)) {
-    throw Error(ErrorKind::refused, "was written to during the rewrite",
-                {.file = before.location.aof_dir, .advice = "run the command again"});
-  }
-}
-
 Plan describe(const OwnedDirectory& directory, const View& view, const RewriteOptions& options) {
   const std::string parts = fmt::format("{} ({})", counted(view.parts.size(), "part"),
                                         format_size(total_size(view.parts)));
@@ -111,13 +101,8 @@ NewBase compact(const OwnedDirectory& directory, const std::vector<Part>& sealed
   return verified_copy(directory, *scratch.take_snapshot().open(), sealed, options);
 }
 
-Plan rewrite_stopped(OwnedDirectory& directory, const RewriteOptions& options,
-                     const CommitBase& commit) {
-  if (is_archive(directory.manifest()) && !commit) {
-    throw Error(ErrorKind::refused,
-                "is an archive, whose history and position a plain rewrite would lose",
-                {.file = directory.location().dir});
-  }
+Plan rewrite_with(OwnedDirectory& directory, const RewriteOptions& options,
+                  const CommitBase& commit) {
   const View view = directory.claim().view();
   Plan plan = describe(directory, view, options);
   if (options.dry_run) {
@@ -127,21 +112,25 @@ Plan rewrite_stopped(OwnedDirectory& directory, const RewriteOptions& options,
 
   NewBase base = options.base_file ? given_base(directory, view, options)
                                    : compact(directory, view.parts, options.compaction);
-  require_unchanged(directory, view);
-  std::optional<Error> history_error;
-  if (commit) {
-    commit(base);
-  } else {
-    Appender appender{directory, {.fsync = FsyncPolicy::no}};
-    history_error =
-        complete_rewrite(directory, start_rewrite(appender), base, {.history = options.history});
-  }
-  if (history_error) {
+  directory.claim().require_unchanged(view);
+  if (const auto history_error = commit(base)) {
     plan.warnings.push_back(
         fmt::format("the rewrite is committed, but history remains ({}); run: aofctl gc {}",
                     history_error->what(), view.location.arguments));
   }
   return plan;
+}
+
+Plan rewrite_stopped(OwnedDirectory& directory, const RewriteOptions& options) {
+  if (is_archive(directory.manifest())) {
+    throw Error(ErrorKind::refused,
+                "is an archive, whose history and position a plain rewrite would lose",
+                {.file = directory.location().dir});
+  }
+  return rewrite_with(directory, options, [&](NewBase& base) {
+    Appender appender{directory, {.fsync = FsyncPolicy::no}};
+    return complete_rewrite(directory, start_rewrite(appender), base, {.history = options.history});
+  });
 }
 
 }  // namespace aofkit

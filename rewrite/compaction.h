@@ -20,10 +20,6 @@ struct CompactionOptions {
 NewBase compact(const OwnedDirectory& directory, const std::vector<Part>& sealed,
                 const CompactionOptions& options = {});
 
-/// Throws a `refused` Error if `next` is of another dialect than `current`, or of a version above
-/// both that and 10.
-void require_no_newer(RdbVersion next, std::optional<RdbVersion> current);
-
 struct RewriteOptions {
   CompactionOptions compaction;
   std::optional<Path> base_file;  ///< A snapshot of the whole dataset, to commit instead.
@@ -31,12 +27,8 @@ struct RewriteOptions {
   bool dry_run = false;
 };
 
-/// Commits a verified base that covers every part.
-using CommitBase = std::function<void(NewBase&)>;
-
 /// Rewrites a stopped directory. Nothing is changed until the new base is verified. An archive is
-/// refused unless `commit` is given; `rewrite_archive` does that.
-Plan rewrite_stopped(OwnedDirectory& directory, const RewriteOptions& options = {},
-                     const CommitBase& commit = {});
+/// refused: that takes `rewrite_archive`.
+Plan rewrite_stopped(OwnedDirectory& directory, const RewriteOptions& options = {});
 
 }  // namespace aofkit

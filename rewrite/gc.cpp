@@ -5,7 +5,7 @@
 #include <aofkit/core/quantities.h>
 #include <aofkit/manifest/archive_keys.h>
 #include <aofkit/manifest/edits.h>
-#include <aofkit/manifest/names.h>
+#include <aofkit/manifest/temp_names.h>
 #include <aofkit/rewrite/gc.h>
 
 namespace aofkit {

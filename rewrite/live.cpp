@@ -1,6 +1,7 @@
 #include <thread>
 
 #include <aofkit/core/format.h>
+#include <aofkit/core/text.h>
 #include <aofkit/rewrite/live.h>
 
 namespace aofkit {
@@ -35,14 +36,14 @@ bool sizes_agree(Client& client, FileSystem& files, const Location& location) {
   const ServerInfo info = client.info("persistence");
   auto size = static_cast<ByteCount>(info.number("aof_current_size"));
   // A server does not count the empty base that it makes at its very first start.
-  if (!info.flag("aof_base_size") && before.base() != nullptr) size += before.base()->size();
+  if (!info.flag("aof_base_size")) size += before.base_size();
   return total_size(before.parts) <= size && size <= total_size(View::pin(files, location).parts);
 }
 
 ServerInfo wait_until_idle(Client& client, const Progress& progress) {
   for (Duration pause = 5ms;; pause = std::min<Duration>(pause * 2, 200ms)) {
     ServerInfo info = client.info("persistence");
-    if (!is_rewriting(info) && !info.flag("loading")) return info;
+    if (!info.is_rewriting() && !info.flag("loading")) return info;
     if (progress) progress(0, 0);
     std::this_thread::sleep_for(pause);
   }
@@ -50,8 +51,10 @@ ServerInfo wait_until_idle(Client& client, const Progress& progress) {
 
 }  // namespace
 
-bool is_rewriting(const ServerInfo& persistence) {
-  return persistence.flag("aof_rewrite_in_progress") || persistence.flag("aof_rewrite_scheduled");
+std::optional<std::string> ask_for_rewrite(Client& client) {
+  const Reply reply = client.call({"BGREWRITEAOF"});
+  if (!reply.is_error || contains(reply.text, "already in progress")) return std::nullopt;
+  return printable(reply.text);
 }
 
 void require_owner(Client& client, FileSystem& files, const Location& location) {
@@ -85,9 +88,8 @@ Plan rewrite_live(const Endpoint& server, FileSystem& files, const Location& loc
   if (dry_run) return plan;
 
   const auto old_base = View::pin(files, whole).manifest.base;
-  const Reply reply = client.call({"BGREWRITEAOF"});
-  if (reply.is_error && reply.text.find("already in progress") == std::string::npos) {
-    client.connection().fail("the rewrite could not start: " + printable(reply.text));
+  if (const auto refusal = ask_for_rewrite(client)) {
+    client.connection().fail("the rewrite could not start: " + *refusal);
   }
   wait_until_idle(client, progress);
   if (View::pin(files, whole).manifest.base == old_base) {

@@ -12,8 +12,8 @@ namespace aofkit {
 /// know it under another path, as from another container; then the sizes of the files decide.
 void require_owner(Client& client, FileSystem& files, const Location& location);
 
-/// From `INFO persistence`.
-bool is_rewriting(const ServerInfo& persistence);
+/// Sends `BGREWRITEAOF`. Returns why the server refused, or nothing if a rewrite is now under way.
+std::optional<std::string> ask_for_rewrite(Client& client);
 
 /// Sends `BGREWRITEAOF`, after any rewrite under way has ended, and waits for the outcome.
 Plan rewrite_live(const Endpoint& server, FileSystem& files, const Location& location, bool dry_run,

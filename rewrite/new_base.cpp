@@ -1,6 +1,6 @@
 #include <aofkit/aofdir/io/staged_file.h>
 #include <aofkit/aofdir/verify.h>
-#include <aofkit/manifest/names.h>
+#include <aofkit/manifest/temp_names.h>
 #include <aofkit/rewrite/rewrite.h>
 
 namespace aofkit {

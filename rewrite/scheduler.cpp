@@ -13,9 +13,9 @@ std::uint64_t failures_shown_by(const Manifest& manifest) {
 /// replaces.
 ByteCount room_for_new_base(const View& view, const ServerInfo& memory) {
   const ByteCount total = total_size(view.parts);
-  const ByteCount old_base = view.base() != nullptr ? view.base()->size() : 0;
+
   const auto in_memory = static_cast<ByteCount>(memory.number("used_memory"));
-  const ByteCount estimate = std::min(total, std::max(old_base, in_memory));
+  const ByteCount estimate = std::min(total, std::max(view.base_size(), in_memory));
   return estimate + estimate / 10;
 }
 
@@ -27,8 +27,10 @@ void RewriteStatus::take_backoff(const Backoff& backoff) {
   next_try = backoff.next_try();
 }
 
-std::string describe_wait(const Backoff& backoff) {
-  return backoff.next_try() ? "; the next try waits " + format_duration(backoff.delay()) : "";
+std::string describe_failure(const Backoff& backoff, std::string_view why) {
+  return fmt::format(
+      "the rewrite failed ({} in a row): {}{}", backoff.failures(), why,
+      backoff.next_try() ? "; the next try waits " + format_duration(backoff.delay()) : "");
 }
 
 RewriteScheduler::RewriteScheduler(Endpoint server, FileSystem& files, const Clock& clock,
@@ -60,7 +62,7 @@ void RewriteScheduler::look(const Location& location) {
   const ServerInfo info = client_->info("persistence");
   server_.is_connected = true;
   server_.is_loading = info.flag("loading");
-  rewrite_.in_progress = is_rewriting(info);
+  rewrite_.in_progress = info.is_rewriting();
   rewrite_.held_back_by.clear();
   if (server_.is_loading) return;
   if (!server_.is_owner || !info.flag("aof_enabled")) require_owner(*client_, files_, location);
@@ -118,19 +120,17 @@ void RewriteScheduler::start(const View& view) {
   log_(LogLevel::info,
        fmt::format("starting a {}rewrite of {}", std::exchange(forced_, false) ? "forced " : "",
                    format_size(total_size(view.parts))));
-  const Reply reply = client_->call({"BGREWRITEAOF"});
-  if (reply.is_error && reply.text.find("already in progress") == std::string::npos) {
+  if (const auto refusal = ask_for_rewrite(*client_)) {
     // It may have added an incr before it failed, which must not count a second time.
     last_seen_ = View::pin(files_, view.location).manifest;
-    return fail(printable(reply.text));
+    return fail(*refusal);
   }
   awaits_outcome_ = rewrite_.in_progress = true;
 }
 
 void RewriteScheduler::fail(std::string_view why) {
   backoff_.record_failure();
-  log_(LogLevel::warning, fmt::format("the rewrite failed ({} in a row): {}{}", backoff_.failures(),
-                                      why, describe_wait(backoff_)));
+  log_(LogLevel::warning, describe_failure(backoff_, why));
 }
 
 }  // namespace aofkit

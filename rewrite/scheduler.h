@@ -24,8 +24,8 @@ struct RewriteStatus {
   void take_backoff(const Backoff& backoff);
 };
 
-/// "; the next try waits 2m", or nothing below the threshold.
-std::string describe_wait(const Backoff& backoff);
+/// The log line for the failure that `backoff` has just recorded.
+std::string describe_failure(const Backoff& backoff, std::string_view why);
 
 struct ServerStatus {
   bool is_connected = false;

@@ -3,6 +3,7 @@
 #include <aofkit/aofdir/claim.h>
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/io/staged_file.h>
+#include <aofkit/aofdir/neighbours.h>
 #include <aofkit/aofdir/replay.h>
 #include <aofkit/aofdir/scratch_load.h>
 #include <aofkit/core/format.h>
@@ -84,8 +85,7 @@ Plan export_file(FileSystem& files, const Location& source, const Path& file,
 
   Plan plan;
   if (slices.back().end < view.parts.back().end() && usage_of(files, view).in_use != Answer::yes) {
-    plan.warnings.push_back(fmt::format("the torn end of {} is left out, from offset {}",
-                                        view.parts.back().path, slices.back().end));
+    plan.warnings.push_back(torn_end_left_out(view.parts.back(), slices.back().end));
   }
   std::optional<PrivateFolder> folder;
   std::optional<Downgrader> downgrader;

@@ -1,8 +1,9 @@
 #include <aofkit/aofdir/io/staged_file.h>
 #include <aofkit/aofdir/leftovers.h>
+#include <aofkit/aofdir/lone_file.h>
 #include <aofkit/aofdir/verify.h>
 #include <aofkit/core/format.h>
-#include <aofkit/manifest/names.h>
+#include <aofkit/manifest/temp_names.h>
 #include <aofkit/upgrade/upgrade.h>
 
 namespace aofkit {
@@ -157,13 +158,11 @@ class Upgrader {
   }
 
   void adopt_snapshot() {
-    Location snapshot = location_;
-    snapshot.only_file = location_.rdb_file;
-    Part dump = View::pin(files_, snapshot).parts.front();
+    Part dump = pin_dump(files_, location_);
     const Entry base = rdb_base_entry(location_);
     dump.entry = base;
     dump.is_legacy = false;
-    require_sound(examine(dump, {.progress = options_.progress}), dump, snapshot, TornEnd::refuse);
+    require_sound(examine(dump, {.progress = options_.progress}), dump, location_, TornEnd::refuse);
     prepare_aof_dir(dump.info->ownership);
     step(fmt::format("copy {} to {}", dump.path, location_.aof_dir / base.file),
          [&] { copy_in(dump, location_.aof_dir / base.file); });

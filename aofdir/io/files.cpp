@@ -123,6 +123,15 @@ void remove_tree(FileSystem& files, const Path& path) {
   files.remove(path);
 }
 
+std::unique_ptr<FolderLock> lock_folder(FileSystem& files, const Path& folder) {
+  auto lock = files.try_lock(folder);
+  if (!lock) {
+    throw Error(ErrorKind::refused, "is in use: another aofctl or aofd holds its lock",
+                {.file = folder, .advice = "wait for it to finish, or stop it"});
+  }
+  return lock;
+}
+
 Progress part_of(const Progress& progress, ByteCount before, ByteCount total) {
   if (!progress) return {};
   return [&progress, before, total](ByteCount done, ByteCount /*piece*/) {

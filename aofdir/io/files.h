@@ -44,6 +44,9 @@ void create_folders(FileSystem& files, const Path& folder, Ownership ownership);
 /// Removes a folder of our own making with all that is in it. Symlinks are not followed.
 void remove_tree(FileSystem& files, const Path& path);
 
+/// Takes the kernel's lock on a folder, or throws a `refused` Error if another aofkit has it.
+std::unique_ptr<FolderLock> lock_folder(FileSystem& files, const Path& folder);
+
 /// For clean-up on a path that is already failing: the first error is the one to report.
 template <class CleanUp>
 bool attempt(CleanUp clean_up) noexcept {

@@ -23,6 +23,10 @@ class ServerInfo {
   [[nodiscard]] std::string text(const std::string& field) const;
   [[nodiscard]] std::int64_t number(const std::string& field) const;
   [[nodiscard]] bool flag(const std::string& field) const { return number(field) != 0; }
+  /// Of the section `persistence`.
+  [[nodiscard]] bool is_rewriting() const {
+    return flag("aof_rewrite_in_progress") || flag("aof_rewrite_scheduled");
+  }
 
  private:
   std::map<std::string, std::string> fields_;

@@ -68,19 +68,14 @@ class ConfReader {
 }  // namespace
 
 Directives parse_redis_conf(std::string_view bytes) {
-  const DecodedText decoded = decode_text(bytes);
   Directives directives;
-  std::size_t number = 0;
-  for (const std::string_view untrimmed : split(decoded.text, '\n')) {
-    ++number;
-    const std::string_view line = trimmed(untrimmed);
-    if (line.starts_with('#')) continue;
+  for (const auto& [number, line] : setting_lines(bytes)) {
     const auto words = split_words(line);
     if (!words) {
       throw Error(ErrorKind::failed, "a quote is not closed, or does not end its word",
                   {.line = number});
     }
-    if (words->empty() || words->front() == "\x1a") continue;
+    if (words->empty()) continue;
     if (needs_quotes(words->front())) {
       throw Error(
           ErrorKind::failed,

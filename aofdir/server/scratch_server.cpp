@@ -141,11 +141,7 @@ void ScratchServer::wait_for(const std::function<bool(const ServerInfo&)>& is_do
 
 void ScratchServer::rewrite() {
   client_->require({"BGREWRITEAOF"});
-  wait_for(
-      [](const ServerInfo& info) {
-        return !info.flag("aof_rewrite_in_progress") && !info.flag("aof_rewrite_scheduled");
-      },
-      false);
+  wait_for([](const ServerInfo& info) { return !info.is_rewriting(); }, false);
   if (client_->info("persistence").text("aof_last_bgrewrite_status") != "ok") {
     throw Error(ErrorKind::failed,
                 "the scratch server could not write the new base: " + last_words(),
@@ -156,7 +152,7 @@ void ScratchServer::rewrite() {
 std::string ScratchServer::log_line_with(std::string_view text) const {
   std::ifstream log{(folder_ / kLogName).string()};
   for (std::string line; std::getline(log, line);) {
-    if (line.find(text) != std::string::npos) return printable(line.substr(0, 400));
+    if (contains(line, text)) return printable(line.substr(0, 400));
   }
   return {};
 }
@@ -168,9 +164,8 @@ std::string ScratchServer::last_words() const {
     const std::size_t warning = line.find(" # ");
     const bool is_log_line =
         line.find(":M ") < 12 || line.find(":S ") < 12 || line.find(":C ") < 12;
-    const bool is_noise =
-        line.find("WARNING") != std::string::npos || line.find("MASTER") != std::string::npos ||
-        line.find("SYNC") != std::string::npos || line.ends_with("Server initialized");
+    const bool is_noise = contains(line, "WARNING") || contains(line, "MASTER") ||
+                          contains(line, "SYNC") || line.ends_with("Server initialized");
     if (trimmed(line).empty() || is_noise || (is_log_line && warning == std::string::npos))
       continue;
     if (complaints.size() == 2) complaints.erase(complaints.begin());

@@ -3,21 +3,20 @@
 
 #include <aofkit/aofdir/server/usage.h>
 #include <aofkit/core/format.h>
+#include <aofkit/core/text.h>
 
 namespace aofkit {
 namespace {
 
 bool is_server(const Process& process) {
-  const auto has = [](const std::string& text, std::string_view piece) {
-    return text.find(piece) != std::string::npos;
-  };
   // One executable is server, checker and sentinel, by the name that it is started under.
-  if (has(process.name, "-check-") || has(process.name, "-sentinel")) return false;
-  return std::ranges::any_of(
-      std::array{"redis", "valkey", "keydb"}, [&](const std::string& family) {
-        return has(process.name, family + "-server") || has(process.program, family + "-server") ||
-               has(process.program, family + "-check-rdb");
-      });
+  if (contains(process.name, "-check-") || contains(process.name, "-sentinel")) return false;
+  return std::ranges::any_of(std::array{"redis", "valkey", "keydb"},
+                             [&](const std::string& family) {
+                               return contains(process.name, family + "-server") ||
+                                      contains(process.program, family + "-server") ||
+                                      contains(process.program, family + "-check-rdb");
+                             });
 }
 
 }  // namespace

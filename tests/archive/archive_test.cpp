@@ -1,6 +1,7 @@
 #include <aofkit/archive/directory_mirror.h>
 #include <aofkit/archive/restore.h>
 #include <aofkit/core/format.h>
+#include <aofkit/core/text.h>
 #include <aofkit/repair/check.h>
 #include <aofkit/rewrite/gc.h>
 
@@ -200,7 +201,7 @@ TEST_CASE_FIXTURE(Stage, "nothing is appended across damage in the source") {
   set_manifest(1, {1, 2});
   write(2, "INCR n");
   run();
-  CHECK(problem.find("is damaged at offset 21") != std::string::npos);
+  CHECK(contains(problem, "is damaged at offset 21"));
   CHECK(restored() == "0/n=1");
 }
 

@@ -51,7 +51,7 @@ TEST_CASE("both framings give the same archive at any cut, without the link's ow
       CHECK(ack == commands(fmt::format("REPLCONF ACK {0} FACK {0}", 100 + committed.size())));
       CHECK(dataset(files) == "0/n=5 3/n=2");
       for (const char* name : {"PING", "REPLCONF", "publish", "SPUBLISH"})
-        CHECK(files.content(incr_path(1)).find(name) == std::string::npos);
+        CHECK(!contains(files.content(incr_path(1)), name));
     }
   }
 }
@@ -86,7 +86,7 @@ TEST_CASE("a peer that sends nonsense gets a clear error, and the archive stays 
       replicate(
           files, clock, [&](const std::string& /*request*/) { return peer.first; }, 5);
     });
-    CHECK(error.value().cause().find(peer.second) != std::string::npos);
+    CHECK(contains(error.value().cause(), peer.second));
     CHECK(dataset(files) == "0/n=6");
   }
 }

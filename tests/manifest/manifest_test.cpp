@@ -1,5 +1,5 @@
 #include <aofkit/manifest/edits.h>
-#include <aofkit/manifest/names.h>
+#include <aofkit/manifest/temp_names.h>
 
 #include "tests/support/property.h"
 #include "tests/support/testing.h"

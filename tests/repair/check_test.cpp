@@ -1,4 +1,5 @@
 #include <aofkit/core/format.h>
+#include <aofkit/core/text.h>
 #include <aofkit/repair/repair.h>
 
 #include "tests/support/testing.h"
@@ -111,10 +112,8 @@ TEST_CASE("a salvage says what may be a user's data, and when the database is un
   put_parts(files, "", {"*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$900\r\n" + commands("FLUSHALL")});
   const auto warnings =
       repair(files, here(), {.mode = RepairMode::salvage, .dry_run = true}).plan.warnings;
-  CHECK(warnings.at(0).find("database of the commands from here on is uncertain") !=
-        std::string::npos);
-  CHECK(warnings.at(1).find("FLUSHALL will be kept, but lies inside a declared length") !=
-        std::string::npos);
+  CHECK(contains(warnings.at(0), "database of the commands from here on is uncertain"));
+  CHECK(contains(warnings.at(1), "FLUSHALL will be kept, but lies inside a declared length"));
 }
 
 TEST_CASE("a base is never cut as a tail, but the commands of a legacy file are") {
@@ -150,7 +149,7 @@ TEST_CASE("a file that never was an AOF is named for what it looks like") {
     files.put(kLegacy, form.first);
     const Finding finding = check(files, here()).findings.at(0);
     CHECK(finding.severity == Severity::needs_decision);
-    CHECK(finding.message.find(form.second) != std::string::npos);
+    CHECK(contains(finding.message, form.second));
     CHECK(after_repair(files, RepairMode::salvage) == "declined");
   }
 }

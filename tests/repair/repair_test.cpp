@@ -1,3 +1,4 @@
+#include <aofkit/core/text.h>
 #include <aofkit/repair/repair.h>
 
 #include "tests/support/testing.h"
@@ -10,15 +11,14 @@ using Tree = std::map<std::string, std::string>;
 /// What a server could see: no temp files and no saved bytes.
 Tree aof_files(const MemoryFileSystem& files) {
   Tree tree = files.tree("/data/appendonlydir");
-  std::erase_if(tree,
-                [](const auto& file) { return file.first.find("/temp-") != std::string::npos; });
+  std::erase_if(tree, [](const auto& file) { return contains(file.first, "/temp-"); });
   return tree;
 }
 
 /// Once an undo is complete, there is none left to do.
 void undo_if_any(MemoryFileSystem& files, const Clock& clock) {
   const auto error = error_of([&] { undo_repair(files, here(), {.clock = &clock}); });
-  if (error && error->cause().find("holds no repair") == std::string::npos) throw Error{*error};
+  if (error && !contains(error->cause(), "holds no repair")) throw Error{*error};
 }
 
 void sweep_repair_and_undo(const std::vector<std::string>& incrs, const char* manifest_suffix,

@@ -2,7 +2,7 @@
 #include <cerrno>
 
 #include <aofkit/rewrite/backoff.h>
-#include <aofkit/rewrite/compaction.h>
+#include <aofkit/rewrite/compaction_steps.h>
 #include <aofkit/rewrite/gc.h>
 #include <aofkit/rewrite/trigger.h>
 

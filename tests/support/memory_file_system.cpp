@@ -119,7 +119,7 @@ void MemoryFileSystem::count(const std::string& operation, const Path& path) {
 
 std::optional<MemoryFileSystem::NodeId> MemoryFileSystem::find(const Path& path) const {
   NodeId id = 0;
-  const bool climbs = path.string().find("..") != std::string::npos;
+  const bool climbs = contains(path.string(), "..");
   const std::string text = climbs ? path.lexically_normal().string() : path.string();
   for (const std::string_view name : split(text, '/')) {
     if (name.empty() || name == ".") continue;

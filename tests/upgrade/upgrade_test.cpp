@@ -1,3 +1,4 @@
+#include <aofkit/core/text.h>
 #include <aofkit/upgrade/upgrade.h>
 
 #include "tests/support/testing.h"
@@ -51,7 +52,7 @@ TEST_CASE("an upgrade orphans no part, and explains a single file that will be i
   MemoryFileSystem files;
   files.put(kLegacy, commands("SET old 1"));
   put_parts(files, "", {commands("SET a 1")});
-  CHECK(upgrade(files, here()).warnings.at(0).find("silently ignore") != std::string::npos);
+  CHECK(contains(upgrade(files, here()).warnings.at(0), "silently ignore"));
   files.remove(kManifest);
   const auto before = files.tree();
   CHECK(throws(ErrorKind::refused, "would orphan", [&] { upgrade(files, here()); }));

@@ -1,5 +1,6 @@
 #include <aofkit/aofdir/follow.h>
 #include <aofkit/aofdir/history.h>
+#include <aofkit/aofdir/verify.h>
 
 #include "tools/aofctl/command_printer.h"
 #include "tools/aofctl/verb.h"
@@ -63,8 +64,7 @@ ReplayCursor print_generations(const Invocation& run, const View& view, CommandP
                                    printable(parts.front().entry.file)));
     } else if (const auto torn_at = load_parts(parts, view.location, options, cursor).torn_at) {
       printer.flush();
-      run.console.warn(fmt::format("the torn end of {} is left out, from offset {}",
-                                   parts.back().path, *torn_at));
+      run.console.warn(torn_end_left_out(parts.back(), *torn_at));
     }
   }
   printer.flush();

@@ -20,7 +20,7 @@ void append_json_text(std::string& out, std::string_view bytes, bool more_follow
   std::string text = to_json_text(bytes.substr(0, risky));
   for (const char byte : bytes.substr(std::min(risky, bytes.size())))
     text += fmt::format("\\x{:02x}", static_cast<unsigned char>(byte));
-  const std::string quoted = Json(text).dump(-1, ' ', true);
+  const std::string quoted = json_text(text);
   out.append(quoted, 1, quoted.size() - 2);
 }
 
@@ -38,7 +38,7 @@ void CommandPrinter::print(const Command& command) {
 void CommandPrinter::prepare_labels(const Command& command) {
   if (file_ != command.part->entry.file) {
     file_ = command.part->entry.file;
-    file_label_ = style_ == Style::json ? json_of(file_).dump(-1, ' ', true) : printable(file_);
+    file_label_ = style_ == Style::json ? json_text(json_of(file_)) : printable(file_);
   }
   if (std::exchange(time_, command.time) != command.time)
     time_label_ = time_ ? format_time(*time_) : "-";

@@ -47,9 +47,7 @@ void Console::write(std::string_view bytes) {
 
 void Console::line(std::string_view text) { write(fmt::format("{}\n", text)); }
 
-void Console::json(const Json& value) {
-  line(value.dump(2, ' ', true, Json::error_handler_t::replace));
-}
+void Console::json(const Json& value) { line(json_text(value)); }
 
 void Console::flush() {
   clear_progress();
@@ -115,9 +113,7 @@ void Console::report(const Error& error, bool on_one_line) {
       {"offset", json_of(context.offset)},
       {"line", json_of(context.line)},
       {"advice", without_credentials(context.advice)}};
-  std::puts(Json{{"ok", false}, {"error", details}}
-                .dump(on_one_line ? -1 : 2, ' ', true, Json::error_handler_t::replace)
-                .c_str());
+  std::puts(json_text({{"ok", false}, {"error", details}}, on_one_line ? -1 : 2).c_str());
 }
 
 bool Console::confirm(const Plan& plan) {

@@ -12,11 +12,6 @@ Json loss_to_json(const std::optional<Loss>& loss) {
   return loss ? Json{{"bytes", loss->bytes}, {"commands", loss->commands}} : Json{};
 }
 
-std::string describe_loss(const Loss& loss) {
-  return fmt::format("{} and {}", counted(loss.bytes, "byte"),
-                     counted(loss.commands, "whole command"));
-}
-
 void print_finding(Console& console, const Finding& finding) {
   const bool is_warning = finding.severity == Severity::warning;
   console.line(fmt::format(
@@ -28,10 +23,9 @@ void print_finding(Console& console, const Finding& finding) {
       finding.message));
   if (finding.cut && finding.salvage) {
     console.line(fmt::format("  cost: --salvage removes {}; --cut removes {}",
-                             describe_loss(*finding.salvage), describe_loss(*finding.cut)));
+                             to_string(*finding.salvage), to_string(*finding.cut)));
   } else if (finding.cut && finding.severity == Severity::mendable) {
-    console.line(
-        fmt::format("  cost: {}; nothing that was committed", describe_loss(*finding.cut)));
+    console.line(fmt::format("  cost: {}; nothing that was committed", to_string(*finding.cut)));
   }
   if (finding.last_good_time)
     console.line("  last good command: " + format_time(*finding.last_good_time));

@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include <aofkit/aofdir/examine.h>
+#include <aofkit/aofdir/lone_file.h>
 #include <aofkit/manifest/archive_keys.h>
 
 #include "tools/aofctl/table.h"
@@ -24,12 +25,12 @@ std::vector<std::string> row_of(const Part& part) {
           extra};
 }
 
-void print_parts(Console& console, const View& view) {
+void print_parts(Console& console, FileSystem& files, const View& view) {
   std::vector<std::vector<std::string>> rows{{"TYPE", "SEQ", "FORMAT", "SIZE", "FILE"}};
   for (const Part& part : view.parts) rows.push_back(row_of(part));
   for (const Part& part : view.history) rows.push_back(row_of(part));
   for (const std::string& file : view.unlisted) {
-    const auto info = local_file_system().info(view.location.aof_dir / file);
+    const auto info = files.info(view.location.aof_dir / file);
     rows.push_back({"unlisted", "", "", info ? format_size(info->size) : "", printable(file)});
   }
   if (rows.size() == 1) return;
@@ -68,8 +69,7 @@ void print_timeline(Console& console, const Timeline& timeline) {
       console.line(console.styled(
           Tone::warning,
           fmt::format("  gap of {}", format_duration(ranges[i].from - ranges[i - 1].to))));
-    console.line(fmt::format("  {} to {}  ({})", format_time(ranges[i].from),
-                             format_time(ranges[i].to),
+    console.line(fmt::format("  {}  ({})", format_range(ranges[i]),
                              format_duration(ranges[i].to - ranges[i].from)));
   }
 }
@@ -111,14 +111,12 @@ int inspect(const Invocation& run) {
       "{}: {}{}, {}", place, to_string(view.layout), is_archive(view.manifest) ? " archive" : "",
       usage.in_use == Answer::no ? "not in use"
                                  : (in_use ? "in use: " : "perhaps in use: ") + usage.evidence));
-  print_parts(console, view);
+  print_parts(console, run.files, view);
   print_timeline(console, timeline);
   for (const std::string& problem : problems)
     console.line(console.styled(Tone::bad, "problem: ") + problem);
   const std::string_view next = problems.empty() ? next_step_for(view.layout) : "aofctl check {}";
-  const bool names_a_part =
-      view.location.only_file && view.location.only_file->parent_path() == view.location.aof_dir;
-  if (!next.empty() && !names_a_part)
+  if (!next.empty() && !names_a_part(view.location))
     console.line("next: " + fmt::format(fmt::runtime(next), view.location.arguments));
   return 0;
 }

@@ -1,5 +1,6 @@
 #include "tools/aofd/daemon.h"
 
+#include <aofkit/aofdir/io/sleep.h>
 #include <aofkit/archive/directory_source.h>
 
 namespace aofkit::cli {

@@ -38,15 +38,14 @@ class Metrics {
   std::vector<prometheus::MetricFamily> families_;
 };
 
-double as_seconds(Duration duration) { return std::chrono::duration<double>{duration}.count(); }
-double as_seconds(const std::optional<Instant>& instant) {
+double seconds_or_zero(const std::optional<Instant>& instant) {
   return as_seconds(instant.value_or(Instant{}).time_since_epoch());
 }
 
 void add_directory(Metrics& metrics, const DaemonStatus& status) {
   const DirectoryStatus& directory = status.directory;
   const View view = directory.view.value_or(View{});
-  const ByteCount base = view.base() != nullptr ? view.base()->size() : 0;
+  const ByteCount base = view.base_size();
   metrics.gauge("directory_present", "Whether there is an AOF to watch.", !view.parts.empty());
   metrics.gauge("directory_in_use", "Whether a server or aofd is writing the AOF.",
                 directory.in_use);
@@ -71,7 +70,7 @@ void add_rewrites(Metrics& metrics, const DaemonStatus& status) {
   metrics.gauge("rewrite_backoff_seconds", "The wait after the latest failure.",
                 as_seconds(rewrite.delay));
   metrics.gauge("rewrite_next_try_timestamp_seconds", "When the backoff ends; 0 if there is none.",
-                as_seconds(rewrite.next_try));
+                seconds_or_zero(rewrite.next_try));
   if (!status.server) return;
   metrics.gauge("server_up", "Whether the server answers.", status.server->is_connected);
   metrics.gauge("server_is_owner", "Whether that server writes this directory.",
@@ -90,7 +89,7 @@ void add_archive(Metrics& metrics, const DaemonStatus& status, const ArchiveStat
                 status.archive_lag_seconds());
   metrics.gauge("archive_last_success_timestamp_seconds",
                 "When the archive last held everything; 0 if not yet.",
-                as_seconds(archive.last_success));
+                seconds_or_zero(archive.last_success));
   metrics.gauge("archive_gaps", "Breaks and gaps in the archive.", contents.gaps);
   metrics.gauge("archive_generations", "Generations in the archive.", contents.generations);
   metrics.gauge("archive_size_bytes", "Size of the archive with its history.", contents.size);

@@ -7,12 +7,7 @@ namespace aofkit::cli {
 namespace {
 
 Json seconds_or_null(const std::optional<Instant>& instant) {
-  return instant ? Json(std::chrono::duration<double>{instant->time_since_epoch()}.count())
-                 : Json();
-}
-
-std::string dumped(const Json& value) {
-  return value.dump(2, ' ', true, Json::error_handler_t::replace) + '\n';
+  return instant ? Json(as_seconds(instant->time_since_epoch())) : Json();
 }
 
 Json archive_to_json(const DaemonStatus& status, const ArchiveStatus& archive) {
@@ -44,7 +39,7 @@ std::vector<std::string> DaemonStatus::problems() const {
 
 double DaemonStatus::archive_lag_seconds() const {
   const Instant complete_at = archive ? archive->last_success.value_or(started) : now;
-  return std::max(std::chrono::duration<double>{now - complete_at}.count(), 0.0);
+  return std::max(as_seconds(now - complete_at), 0.0);
 }
 
 std::string status_to_json(const DaemonStatus& status) {
@@ -63,7 +58,7 @@ std::string status_to_json(const DaemonStatus& status) {
       {"completed", directory.rewrites},
       {"in_progress", rewrite.in_progress},
       {"consecutive_failures", rewrite.consecutive_failures},
-      {"backoff_seconds", std::chrono::duration<double>{rewrite.delay}.count()},
+      {"backoff_seconds", as_seconds(rewrite.delay)},
       {"next_try", seconds_or_null(rewrite.next_try)},
       {"held_back_by", rewrite.held_back_by.empty() ? Json() : Json(rewrite.held_back_by)}};
   const auto& server = status.server;
@@ -72,14 +67,14 @@ std::string status_to_json(const DaemonStatus& status) {
                                    {"loading", server->is_loading}}
                             : Json();
   object["archiving"] = status.archive ? archive_to_json(status, *status.archive) : Json();
-  return dumped(object);
+  return json_text(object) + '\n';
 }
 
 std::optional<std::string> manifest_to_json(const DaemonStatus& status) {
   if (!status.directory.view) return std::nullopt;
   Json object = view_to_json(*status.directory.view);
   object["in_use"] = status.directory.in_use;
-  return dumped(object);
+  return json_text(object) + '\n';
 }
 
 }  // namespace aofkit::cli

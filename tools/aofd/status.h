@@ -45,6 +45,10 @@ struct DaemonStatus {
   [[nodiscard]] double archive_lag_seconds() const;
 };
 
+inline double as_seconds(Duration duration) {
+  return std::chrono::duration<double>{duration}.count();
+}
+
 std::string status_to_json(const DaemonStatus& status);
 /// Nothing while there is no AOF.
 std::optional<std::string> manifest_to_json(const DaemonStatus& status);

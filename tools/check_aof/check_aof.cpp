@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <iostream>
+#include <map>
 
 #include <aofkit/aofdir/discovery.h>
+#include <aofkit/aofdir/lone_file.h>
 #include <aofkit/core/format.h>
 #include <aofkit/repair/apply.h>
 
@@ -26,7 +28,10 @@ class Checker {
   explicit Checker(const CheckAofRequest& request)
       : request_(request),
         location_(location_of(files_, request.file)),
-        diagnosis_(diagnose(files_, View::pin(files_, location_), {})) {}
+        diagnosis_(diagnose(files_, View::pin(files_, location_), {})) {
+    for (const ExaminedPart& examined : diagnosis_.parts)
+      examined_[examined.part.entry.file] = &examined;
+  }
 
   bool run() {
     const bool is_multi_part = !location_.only_file;
@@ -66,10 +71,8 @@ class Checker {
   }
 
   bool check_part(const Part& part) {
-    const auto examined =
-        std::ranges::find(diagnosis_.parts, part.path,
-                          [](const ExaminedPart& candidate) { return candidate.part.path; });
-    if (!part.info || examined == diagnosis_.parts.end()) {
+    const ExaminedPart* const examined = examined_[part.entry.file];
+    if (!part.info || examined == nullptr) {
       fmt::print("Cannot open file {}: No such file or directory, aborting...\n", part.path);
       return false;
     }
@@ -99,9 +102,8 @@ class Checker {
 
   /// Also for a part that was named on its own: a cut there would leave a hole before the next.
   [[nodiscard]] bool is_last_file(const Part& part) const {
-    const std::vector<Part> parts = View::pin(files_, location_.whole_aof()).parts;
-    const auto listed = std::ranges::find(parts, part.path, &Part::path);
-    return listed == parts.end() || listed + 1 == parts.end();
+    const auto later = parts_after_named(files_, location_);
+    return later ? later->empty() : &part == &diagnosis_.view.parts.back();
   }
 
   bool fix(const Part& part, const Examination& found) {
@@ -179,6 +181,7 @@ class Checker {
   const CheckAofRequest& request_;
   Location location_;
   Diagnosis diagnosis_;
+  std::map<std::string_view, const ExaminedPart*> examined_;
   std::uint64_t lines_ = 1;
 };
 

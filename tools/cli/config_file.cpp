@@ -42,8 +42,7 @@ void Arguments::add_config_line(std::string_view line, Values& values) {
   std::string_view rest = trimmed(line.substr(name_end));
   if (rest.starts_with('=')) rest = trimmed(rest.substr(1));
   for (const std::string_view lookalike : {"\xC2\xA0", "\xE2\x80\x9C", "\xE2\x80\x98"}) {
-    if (name.find(lookalike) != std::string::npos || rest.starts_with(lookalike) ||
-        rest.ends_with(lookalike)) {
+    if (contains(name, lookalike) || rest.starts_with(lookalike) || rest.ends_with(lookalike)) {
       throw Error(ErrorKind::usage,
                   "the line has a no-break space or a curly quote; type it again with plain ones");
     }
@@ -62,13 +61,9 @@ void Arguments::add_config_line(std::string_view line, Values& values) {
 }
 
 void Arguments::add_config(std::string_view bytes, const Path& file) {
-  const DecodedText decoded = decode_text(bytes);
   Values from_file;
-  std::size_t number = 0;
-  for (const std::string_view untrimmed : split(decoded.text, '\n')) {
-    ++number;
-    const std::string_view line = trimmed(untrimmed);
-    if (line.empty() || line.starts_with('#') || line.starts_with(';') || line == "\x1a") continue;
+  for (const auto& [number, line] : setting_lines(bytes)) {
+    if (line.starts_with(';')) continue;
     try {
       add_config_line(line, from_file);
     } catch (const Error& error) {
