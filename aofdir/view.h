@@ -51,7 +51,7 @@ struct View {
   std::optional<Error> manifest_error;
   std::vector<Part> parts;    ///< The base and the incrs, in replay order; or the single file.
   std::vector<Part> history;  ///< In the manifest's order.
-  /// Files that are named as parts of this AOF, and that the manifest does not list.
+  /// Files that are named as parts of this AOF, and that the manifest does not list. Sorted.
   std::vector<std::string> unlisted;
 
   /// Null, and 0, if there is no base.

@@ -42,8 +42,11 @@ void remove_unlisted_successors(OwnedDirectory& directory, const View& view) {
 
 bool holds_a_mark(const File& file, Span span) {
   bool found = false;
-  read_in_pieces(file, span, [&found](std::string_view piece) {
-    found = found || contains(piece, kMarkOpener);
+  std::string bytes;
+  read_in_pieces(file, span, [&](std::string_view piece) {
+    bytes += piece;
+    found = found || contains(bytes, kMarkOpener);
+    bytes.erase(0, bytes.size() - std::min(bytes.size(), kMarkOpener.size()));
   });
   return found;
 }

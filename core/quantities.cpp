@@ -14,6 +14,13 @@ namespace {
 struct Unit {
   std::string_view name;
   std::uint64_t worth;
+  std::string_view words;  ///< Other spellings, each of which may also take an s.
+
+  [[nodiscard]] bool is_called(std::string_view typed) const {
+    if (typed == name) return true;
+    if (typed.ends_with('s')) typed.remove_suffix(1);
+    return !typed.empty() && std::ranges::count(split(words, ' '), typed) > 0;
+  }
 };
 
 constexpr std::array<Unit, 10> kSizeUnits{{{"", 1},
@@ -27,12 +34,12 @@ constexpr std::array<Unit, 10> kSizeUnits{{{"", 1},
                                            {"t", 1'000'000'000'000},
                                            {"tb", 1024 * kGiB}}};
 
-constexpr std::array<Unit, 6> kTimeUnits{{{"w", 604'800'000},
-                                          {"d", 86'400'000},
-                                          {"h", 3'600'000},
-                                          {"m", 60'000},
-                                          {"s", 1'000},
-                                          {"ms", 1}}};
+constexpr std::array<Unit, 6> kTimeUnits{{{"w", 604'800'000, "week"},
+                                          {"d", 86'400'000, "day"},
+                                          {"h", 3'600'000, "hr hour"},
+                                          {"m", 60'000, "min minute"},
+                                          {"s", 1'000, "sec second"},
+                                          {"ms", 1, "millisecond"}}};
 
 constexpr std::string_view kDecimalDigits = "0123456789";
 constexpr std::uint64_t kLongestDurationMs = 100ULL * 366 * 86'400'000;
@@ -50,7 +57,8 @@ std::optional<std::uint64_t> take_amount(std::string_view& text, std::span<const
       std::min(text.find_first_of(kDecimalDigits, unit_begin), text.size());
   const auto count = parse_number<std::uint64_t>(text.substr(0, unit_begin));
   const std::string name = lower_case(trimmed(text.substr(unit_begin, unit_end - unit_begin)));
-  const auto unit = std::ranges::find(units, name, &Unit::name);
+  const auto unit = std::ranges::find_if(
+      units, [&name](const Unit& candidate) { return candidate.is_called(name); });
   text.remove_prefix(unit_end);
   std::uint64_t amount = 0;
   if (!count || unit == units.end() || __builtin_mul_overflow(*count, unit->worth, &amount)) {
@@ -135,7 +143,7 @@ Duration parse_duration(std::string_view text) {
 UnixTime parse_time(std::string_view text, Instant now) {
   const std::string lower = lower_case(trimmed(text));
   if (lower == "now") return second_of(now);
-  if (lower.ends_with("ago") && lower.find_first_not_of("0123456789 wdhms") == lower.size() - 3) {
+  if (lower.ends_with("ago")) {
     return second_of(now - parse_duration(trimmed(lower.substr(0, lower.size() - 3))));
   }
   const auto seconds = parse_number<std::int64_t>(lower);

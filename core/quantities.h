@@ -13,7 +13,7 @@ namespace aofkit {
 /// 1024s.
 ByteCount parse_size(std::string_view text);
 
-/// One or more of `500ms`, `30s`, `5m`, `12h`, `7d` and `2w`, as in `1h30m`.
+/// One or more of `500ms`, `30s`, `5m`, `12h`, `7d` and `2w`, as in `1h30m` or `2 hours`.
 Duration parse_duration(std::string_view text);
 
 /// RFC 3339, Unix seconds, local `2026-12-21 14:30:00`, `10m ago` or `now`.

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <set>
 
 #include <aofkit/aofdir/discovery.h>
 #include <aofkit/aofdir/io/staged_file.h>
@@ -33,23 +34,30 @@ FileChange trim_of(const PartSpan& trimmed) {
   return {Action::trim, trimmed.part.path, all, kept, trimmed.part.info->ownership};
 }
 
-StagedFile stage(FileSystem& files, const Rewritten& rewritten, const Progress& progress) {
+struct Staged {
+  StagedFile file;
+  Fingerprint content;
+};
+
+Staged stage(FileSystem& files, const Rewritten& rewritten, const Progress& progress) {
   StagedFile staged{files, temp_beside(rewritten.target), rewritten.source.info->ownership};
   const auto source = rewritten.source.open();
   for (const Piece& piece : rewritten.pieces) {
     staged.append(*source, piece.keep, progress);
     staged.append(piece.bridge);
   }
-  return staged;
+  const Fingerprint content = fingerprint_of(staged.file(), whole(staged.file()));
+  staged.close();
+  return {std::move(staged), content};
 }
 
 std::vector<FileChange> changes_of(FileSystem& files, const View& view, const RepairPlan& plan,
-                                   const std::vector<StagedFile>& staged) {
+                                   const std::vector<Staged>& staged) {
   const Ownership ownership = neighbours_ownership(files, view);
   std::vector<FileChange> changes;
   for (std::size_t i = 0; i < staged.size(); ++i) {
     changes.push_back(change_of(files, Action::rewrite, plan.rewritten[i].target, ownership));
-    changes.back().after = fingerprint_of(staged[i].file(), whole(staged[i].file()));
+    changes.back().after = staged[i].content;
   }
   for (const PartSpan& trimmed : plan.trimmed) changes.push_back(trim_of(trimmed));
   if (plan.manifest) {
@@ -71,11 +79,12 @@ std::vector<Witness> witnesses_of(FileSystem& files, const View& view,
   if (!view.location.only_file) paths.push_back(view.location.manifest);
   for (const Part& part : view.parts) paths.push_back(part.path);
   for (const std::string& file : view.unlisted) paths.push_back(view.location.aof_dir / file);
+  std::set<std::string_view> changed;
+  for (const FileChange& change : changes) changed.insert(change.path.native());
   std::vector<Witness> witnesses;
   for (const Path& path : paths) {
     const auto info = files.info(path);
-    if (info && std::ranges::find(changes, path, &FileChange::path) == changes.end())
-      witnesses.push_back({path, info->size});
+    if (info && !changed.contains(path.native())) witnesses.push_back({path, info->size});
   }
   return witnesses;
 }
@@ -153,7 +162,7 @@ Path saved_root(FileSystem& files, const Location& location, const RepairOptions
 Path apply_repair(const Claim& claim, const View& view, const RepairPlan& plan,
                   const RepairOptions& options) {
   FileSystem& files = claim.files();
-  std::vector<StagedFile> staged;
+  std::vector<Staged> staged;
   staged.reserve(plan.rewritten.size());
   for (const Rewritten& rewritten : plan.rewritten)
     staged.push_back(stage(files, rewritten, options.progress));
@@ -165,7 +174,7 @@ Path apply_repair(const Claim& claim, const View& view, const RepairPlan& plan,
 
   for (std::size_t i = 0; i < saved.changes.size(); ++i) {
     if (i < staged.size()) {
-      staged[i].publish(saved.changes[i].path, IfExists::replace);
+      staged[i].file.publish(saved.changes[i].path, IfExists::replace);
     } else {
       make(files, saved.changes[i]);
     }

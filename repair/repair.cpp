@@ -74,6 +74,7 @@ std::optional<StagedFile> stage_original(FileSystem& files, const SavedRepair& s
     throw Error(ErrorKind::damaged, "these saved bytes have been changed, so nothing was undone",
                 {.file = bytes->path()});
   }
+  staged.close();
   return staged;
 }
 

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <map>
 
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/core/format.h>
@@ -22,12 +23,6 @@ struct Fate {
   [[nodiscard]] bool changes() const { return goes_whole || !dropped.empty(); }
 };
 
-Entry* find_entry(Manifest& manifest, const std::string& file) {
-  if (manifest.base && manifest.base->file == file) return &*manifest.base;
-  const auto incr = std::ranges::find(manifest.incrs, file, &Entry::file);
-  return incr == manifest.incrs.end() ? nullptr : &*incr;
-}
-
 std::vector<Piece> pieces_of(const Fate& fate) {
   std::vector<Piece> pieces;
   Offset from;
@@ -47,7 +42,10 @@ class Planner {
   Planner(const View& view, const std::optional<Manifest>& mended)
       : view_(view),
         manifest_(mended.value_or(view.manifest)),
-        must_write_manifest_(mended.has_value()) {}
+        must_write_manifest_(mended.has_value()) {
+    if (manifest_.base) entries_[manifest_.base->file] = &*manifest_.base;
+    for (Entry& incr : manifest_.incrs) entries_[incr.file] = &incr;
+  }
 
   RepairPlan plan(const std::vector<Fate>& fates) && {
     if (must_write_manifest_) {
@@ -91,7 +89,7 @@ class Planner {
       plan_.loss.commands += damage.whole_commands;
       add_salvage_notes(part, damage, &damage != &fate.dropped.front(), plan_.text.warnings);
     }
-    Entry* const entry = find_entry(manifest_, part.entry.file);
+    Entry* const entry = entries_[part.entry.file];
     if (entry == nullptr || fate.dropped.empty()) return;
     for (const std::string_view stale :
          {std::string_view{"endoffset"}, archive_key::kCrc, archive_key::kTo})
@@ -123,9 +121,9 @@ class Planner {
       }
       PartName name{view_.location.name, part.type == PartType::base ? next_base : next_incr,
                     part.type, part.type == PartType::base ? part.format : PartFormat::aof};
-      while (std::ranges::count(view_.unlisted, to_string(name)) > 0) name.seq += 1;
+      while (std::ranges::binary_search(view_.unlisted, to_string(name))) name.seq += 1;
       if (part.type == PartType::incr) next_incr = name.seq + 1;
-      Entry& entry = *find_entry(manifest_, part.entry.file);
+      Entry& entry = *entries_[part.entry.file];
       entry.file = to_string(name);
       entry.seq = name.seq;
       plan_.rewritten.push_back({part, view_.location.aof_dir / entry.file, pieces_of(fate)});
@@ -138,6 +136,7 @@ class Planner {
 
   const View& view_;
   Manifest manifest_;
+  std::map<std::string, Entry*> entries_;  // Into `manifest_`, by their names before the repair.
   bool must_write_manifest_;
   RepairPlan plan_;
 };

@@ -119,9 +119,11 @@ Plan collect_garbage(FileSystem& files, const Location& location, const GcOption
   for (const TempFile& temp : dead_temp_files(files, view, options.clock->now())) {
     plan.steps.push_back(
         fmt::format("remove dead temp file {} ({})", temp.path, format_size(temp.info.size)));
-    if (options.dry_run) continue;
-    files.remove(temp.path);
-    files.sync_folder(temp.path.parent_path());
+    if (!options.dry_run) files.remove(temp.path);
+  }
+  // Also with none to remove: an earlier run may have stopped before this.
+  for (const Path& folder : {location.dir, location.aof_dir}) {
+    if (!options.dry_run && is_folder(files, folder)) sync_if_permitted(files, folder);
   }
   if (directory) {
     directory->claim().require_still_stopped();

@@ -93,7 +93,8 @@ class LocalFileSystem final : public FileSystem {
 
   std::size_t open_file_allowance() override {
     rlimit limit{};
-    return ::getrlimit(RLIMIT_NOFILE, &limit) == 0 ? limit.rlim_cur / 3 : 0;
+    // A writer holds up to four views at once, and needs descriptors of its own.
+    return ::getrlimit(RLIMIT_NOFILE, &limit) == 0 ? limit.rlim_cur / 6 : 0;
   }
 
   std::unique_ptr<File> open_to_read(const Path& path) override {

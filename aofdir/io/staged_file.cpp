@@ -1,3 +1,5 @@
+#include <utility>
+
 #include <aofkit/aofdir/io/staged_file.h>
 
 namespace aofkit {
@@ -8,8 +10,16 @@ StagedFile::StagedFile(FileSystem& files, Path temp, Ownership ownership)
   file_ = files.create(temp_, ownership);
 }
 
+StagedFile::StagedFile(StagedFile&& other) noexcept
+    : files_(other.files_),
+      temp_(std::move(other.temp_)),
+      file_(std::move(other.file_)),
+      end_(other.end_),
+      holds_temp_name_(std::exchange(other.holds_temp_name_, false)),
+      may_be_published_(other.may_be_published_) {}
+
 StagedFile::~StagedFile() {
-  if (file_) attempt([this] { files_->remove(temp_); });
+  if (holds_temp_name_) attempt([this] { files_->remove(temp_); });
 }
 
 void StagedFile::append(std::string_view bytes) {
@@ -22,11 +32,17 @@ void StagedFile::append(const File& source, Span span, const Progress& progress)
   end_ += span.size();
 }
 
-void StagedFile::publish(const Path& target, IfExists if_exists) {
+void StagedFile::close() {
   file_->sync();
+  file_.reset();
+}
+
+void StagedFile::publish(const Path& target, IfExists if_exists) {
+  if (file_) file_->sync();
   // A rename that reports an error can still have happened, on a network file system for one.
   may_be_published_ = true;
   files_->rename(temp_, target, if_exists);
+  holds_temp_name_ = false;
   file_.reset();
   files_->sync_folder(target.parent_path());
 }

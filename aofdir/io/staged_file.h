@@ -10,7 +10,7 @@ class StagedFile {
  public:
   /// Replaces whatever an interrupted run left at `temp`, which the caller's lock must cover.
   StagedFile(FileSystem& files, Path temp, Ownership ownership);
-  StagedFile(StagedFile&& other) noexcept = default;
+  StagedFile(StagedFile&& other) noexcept;
   StagedFile& operator=(StagedFile&&) = delete;
   ~StagedFile();
 
@@ -19,6 +19,9 @@ class StagedFile {
 
   [[nodiscard]] File& file() const { return *file_; }
   [[nodiscard]] ByteCount size() const { return end_.value(); }
+
+  /// Syncs it and lets go of its descriptor, for when many wait at once. Only `publish` may follow.
+  void close();
 
   /// On return the file is durable under its new name. On an Error, `may_be_published` tells
   /// whether the name may have changed all the same.
@@ -30,6 +33,7 @@ class StagedFile {
   Path temp_;
   std::unique_ptr<File> file_;
   Offset end_;
+  bool holds_temp_name_ = true;
   bool may_be_published_ = false;
 };
 

@@ -1,10 +1,8 @@
 """aofctl on files, beside redis-check-aof, dd and cp."""
 
-import contextlib
 import os
 import shutil
-import socket
-import threading
+import statistics
 from pathlib import Path
 
 from bench.measure import MB, median_of, peak_mb_of, pipelined, report, seconds_of
@@ -34,9 +32,11 @@ def check(space: Workspace) -> None:
     for name, target in (("small", 150), ("large", 12), ("rdb", 30)):
         folder = workload(space, name)
         largest = max((folder / "appendonlydir").iterdir(), key=lambda file: file.stat().st_size)
-        theirs = median_of(3, lambda: seconds_of("redis-check-aof", folder / "appendonlydir/appendonly.aof.manifest"))
-        ours = median_of(15, lambda: seconds_of(AOFCTL, "check", folder))
-        reading = median_of(15, lambda: seconds_of("dd", f"if={largest}", "of=/dev/null", "bs=1M"))
+        # In turns, so that a slow spell of the machine falls on all three alike.
+        rounds = [(seconds_of("redis-check-aof", folder / "appendonlydir/appendonly.aof.manifest"),
+                   median_of(5, lambda: seconds_of(AOFCTL, "check", folder)),
+                   median_of(5, lambda: seconds_of("dd", f"if={largest}", "of=/dev/null", "bs=1M"))) for _ in range(5)]
+        theirs, ours, reading = map(statistics.median, zip(*rounds))
         report(f"{name} ({largest.stat().st_size / MB:.0f} MB): check", ours, "s")
         report(f"{name}: times as fast as redis-check-aof", theirs / ours, "x", at_least=target)
         report(f"{name}: time against dd", ours / reading, "x", at_most=2.5)
@@ -71,45 +71,27 @@ def scale(space: Workspace) -> None:
         report(f"{name}: time against a tenth of it", times[1] / times[0], "x")
 
 
-def limits(space: Workspace) -> None:
-    """Each refusal, and the worst inputs for the search after damage, under 256 MB of address space and 20 s."""
-    good = protocol("SET", "a", 1)
-    for name, file, content, size, code in (
-            ("a manifest of 8 GB", "a.aof.manifest", b"#", 8 << 30, 3),
-            ("a redis.conf of 8 GB", "redis.conf", b"#", 8 << 30, 4),
-            ("a redis.conf that includes itself", "redis.conf", b"include redis.conf\n", 0, 5),
-            ("a word of 5 GB", "a.aof", good + b"*1\r\n$5000000000\r\n", 0, 1),
-            ("a count of 3 billion words", "a.aof", good + b"*3000000000\r\n", 0, 1),
-            ("an annotation of 16 MB", "a.aof", good + b"#" + b"x" * (16 << 20), 0, 1),
-            ("an RDB string of 2^63 bytes", "a.rdb", b"REDIS0010\0\x81\x80" + bytes(7), 0, 3),
-            ("300,000 hash templates", "a.rdb", b"REDIS0015" + b"".join(b"\xf2\x80%b\0" % n.to_bytes(4, "big") for n in range(300_000)), 0, 3),
-            ("100,000 modules", "a.rdb", b"REDIS0010" + b"".join(b"\7\0\x81%b\0" % (n << 10).to_bytes(8, "big") for n in range(100_000)) + b"\xff" + bytes(8), 0, 0),
-            ("a million damaged spans", "a.aof", (good + b"?") * 1_000_000, 0, 3),
-            ("16 MB of nested false starts", "a.aof", good + b"?" + b"$8\r\n*9999999\r\n" * 1_200_000, 0, 3),
-            ("16 MB of far-reaching false starts", "a.aof", good + b"?" + b"*1\r\n$70000\r\n" * 1_400_000, 0, 1)):
-        (path := space.folder() / file).write_bytes(content)
-        os.truncate(path, size or len(content))
-        report(f"{name}: exit {code} after", seconds_of("timeout", 20, "prlimit", "--as=268435456", AOFCTL, "check", path, code=code), "s")
+def parts(space: Workspace) -> None:
+    """Every verb on 1,000 and on 10,000 parts. The last five work on damage in the first and the last part."""
+    times: dict[str, list[float]] = {}
+    for count in (1_000, 10_000):
+        folder = directory_of(space, 20, count)
 
-    capped = ("timeout", 20, "prlimit", "--as=268435456", "--nofile=64")
-    (config := space.path()).touch()
-    os.truncate(config, 8 << 30)
-    report("an aofd config file of 8 GB: exit 4 after", seconds_of(*capped, BIN / "aofd", "--config", config, code=4), "s")
-    (selects := space.folder() / "a.aof").write_bytes(protocol("SELECT", 2_000_000))
-    report("database 2,000,000 in a trial: exit 3 after", seconds_of(*capped, AOFCTL, "check", selects, "--trial", code=3), "s")
-    report("1,000 parts with 64 open files: exit 0 after", seconds_of(*capped, AOFCTL, "check", directory_of(space, 1, 1000)), "s")
-    with socket.socket(socket.AF_UNIX) as listener:
-        listener.bind(str(path := space.path()))
-        listener.listen()
-        threading.Thread(target=reply_without_end, args=[listener], daemon=True).start()
-        report("a reply without end: exit 5 after", seconds_of(*capped, AOFCTL, "rewrite", selects.parent, "--redis", f"unix://{path}", code=5), "s")
+        def timed(name: str, *command: object) -> None:
+            times.setdefault(name, []).append(seconds_of(*command))
 
-
-def reply_without_end(listener: socket.socket) -> None:
-    with listener.accept()[0] as peer, contextlib.suppress(OSError):
-        peer.sendall(b"$400000000\r\n")
-        while True:
-            peer.sendall(bytes(65536))
+        timed("aofkit-check-aof", BIN / "aofkit-check-aof", folder / "a.aof.manifest")
+        for verb, *operands in (["inspect"], ["cat"], ["backup", space.path()], ["export", space.path()]):
+            timed(verb, AOFCTL, verb, folder, *operands)
+        for seq in (1, count):
+            with (folder / f"a.aof.{seq}.incr.aof").open("ab") as incr:
+                incr.write(b"junk")
+        for option in ("--cut", "--undo", "--salvage"):
+            timed(f"repair {option}", AOFCTL, "repair", folder, "--yes", option)
+        timed("rewrite", AOFCTL, "rewrite", folder, "--keep-history")
+        timed("gc", AOFCTL, "gc", folder)
+    for name, (fewer, more) in times.items():
+        report(f"{name}: time against a tenth of the parts", more / fewer, "x")
 
 
 def copy(space: Workspace) -> None:

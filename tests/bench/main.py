@@ -1,12 +1,12 @@
 import sys
 from collections.abc import Callable
 
-from bench import daemons, files, soak
+from bench import daemons, files, limits, soak
 from support.programs import Workspace
 
 BENCHMARKS: dict[str, Callable[[Workspace], None]] = {
-    "check": files.check, "scale": files.scale, "limits": files.limits, "copy": files.copy, "idle": daemons.idle,
-    "archive": daemons.archive, "replica": daemons.replica, "wait": daemons.wait, "soak": soak.soak,
+    "check": files.check, "scale": files.scale, "parts": files.parts, "limits": limits.limits, "copy": files.copy,
+    "idle": daemons.idle, "archive": daemons.archive, "replica": daemons.replica, "wait": daemons.wait, "soak": soak.soak,
 }
 
 

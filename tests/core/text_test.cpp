@@ -41,14 +41,14 @@ TEST_CASE("sizes and durations take Redis's units") {
   CHECK(format_duration(90min + 500ms) == "1h30m500ms");
   for (const char* size : {"", "-1", "1.5gb", "99999999999999gb", "1 2"})
     CHECK(throws(ErrorKind::usage, "not a size", [&] { parse_size(size); }));
-  for (const char* span : {"7", "d", "9999999w"})
+  for (const char* span : {"7", "d", "1 month", "1ds", "9999999w"})
     CHECK(throws(ErrorKind::usage, "not a duration", [&] { parse_duration(span); }));
 }
 
 TEST_CASE("a time can be written in each documented way") {
   const UnixTime time = unix_time(1'797'863'400);
-  for (const char* text :
-       {"2026-12-21T14:30:00Z", "2026-12-21t15:30:00.75+01:00", "1797863400", "10m ago"}) {
+  for (const char* text : {"2026-12-21T14:30:00Z", "2026-12-21t15:30:00.75+01:00", "1797863400",
+                           "10m ago", "10 Minutes ago", "9 min 60 secs ago"}) {
     CHECK(parse_time(text, time + 10min) == time);
   }
   CHECK(format_time(time) == "2026-12-21T14:30:00Z");

@@ -21,13 +21,9 @@ void undo_if_any(MemoryFileSystem& files, const Clock& clock) {
   if (error && !contains(error->cause(), "holds no repair")) throw Error{*error};
 }
 
-void sweep_repair_and_undo(const std::vector<std::string>& incrs, const char* manifest_suffix,
-                           RepairMode mode, const std::string& mended) {
+void sweep_repair_and_undo(const std::function<void(MemoryFileSystem&)>& arrange, RepairMode mode,
+                           const std::string& mended) {
   const FakeClock clock;
-  const auto arrange = [&](MemoryFileSystem& files) {
-    put_parts(files, "", incrs);
-    files.put(kManifest, files.content(kManifest) + manifest_suffix);
-  };
   const auto mend = [&](MemoryFileSystem& files) {
     repair(files, here(), {.mode = mode, .clock = &clock});
   };
@@ -56,17 +52,42 @@ void sweep_repair_and_undo(const std::vector<std::string>& incrs, const char* ma
 }  // namespace
 
 TEST_CASE("sweep: cutting a tail and mending the manifest, and undoing that") {
-  sweep_repair_and_undo({commands("INCR n") + "*2\r\n"}, "\n", RepairMode::plain, "0/n=1");
+  const auto torn = [](MemoryFileSystem& files) {
+    put_parts(files, "", {commands("INCR n") + "*2\r\n"});
+    files.put(kManifest, files.content(kManifest) + "\n");
+  };
+  sweep_repair_and_undo(torn, RepairMode::plain, "0/n=1");
+}
+
+TEST_CASE("sweep: cutting a tail of a file with another hard link, and undoing that") {
+  const auto linked = [](MemoryFileSystem& files) {
+    put_parts(files, "", {commands("INCR n") + "*2\r\n"});
+    files.link(incr_path(1), "/data/appendonlydir/spare");
+    files.sync_folder("/data/appendonlydir");
+  };
+  sweep_repair_and_undo(linked, RepairMode::plain, "0/n=1");
+}
+
+TEST_CASE("sweep: setting aside an empty manifest beside a single file, and undoing that") {
+  const auto blocked = [](MemoryFileSystem& files) {
+    files.put(kLegacy, commands("INCR n"));
+    files.put(kManifest, "");
+  };
+  sweep_repair_and_undo(blocked, RepairMode::plain, "0/n=1");
 }
 
 TEST_CASE("sweep: a salvage of one file, and its undo") {
-  sweep_repair_and_undo({commands("INCR n") + "junk" + commands("INCR n")}, "", RepairMode::salvage,
-                        "0/n=2");
+  const auto corrupt = [](MemoryFileSystem& files) {
+    put_parts(files, "", {commands("INCR n") + "junk" + commands("INCR n")});
+  };
+  sweep_repair_and_undo(corrupt, RepairMode::salvage, "0/n=2");
 }
 
 TEST_CASE("sweep: a cut across files, and its undo") {
-  sweep_repair_and_undo({commands("INCR n") + "junk", commands("INCR n")}, "", RepairMode::cut,
-                        "0/n=1");
+  const auto corrupt = [](MemoryFileSystem& files) {
+    put_parts(files, "", {commands("INCR n") + "junk", commands("INCR n")});
+  };
+  sweep_repair_and_undo(corrupt, RepairMode::cut, "0/n=1");
 }
 
 TEST_CASE("a repair that is too costly or not confirmed changes nothing") {

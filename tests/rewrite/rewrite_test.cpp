@@ -28,6 +28,12 @@ Manifest manifest_in(const MemoryFileSystem& files) {
   return parse_manifest(files.content(kManifest));
 }
 
+bool has_only_new_parts(MemoryFileSystem& files) {
+  const Manifest manifest = manifest_in(files);
+  return manifest.base.value().seq > Seq{1} && manifest.history.empty() &&
+         !files.info(base_path(1));
+}
+
 }  // namespace
 
 TEST_CASE(
@@ -114,24 +120,41 @@ TEST_CASE("sweep: a rewrite's start and completion lose and repeat nothing, and 
       .arrange = two_increments,
       .act = [](MemoryFileSystem& files) { rewrite_to_two(files, History::remove); },
       .states = {"0/n=2"},
-      .is_finished =
-          [](MemoryFileSystem& files) {
-            const Manifest manifest = manifest_in(files);
-            return manifest.base.value().seq > Seq{1} && manifest.history.empty() &&
-                   !files.info(base_path(1));
-          }};
+      .is_finished = has_only_new_parts};
   CHECK(sweep(rewriting) == "");
   // The old incr is durable already, and the new one is empty.
   CHECK(syncs_not_missed(rewriting) == std::vector<std::string>{incr_path(1), incr_path(2)});
 }
 
-TEST_CASE("sweep: gc never leaves a covered incr without its base") {
-  const auto with_history = [](MemoryFileSystem& files) {
+TEST_CASE("sweep: rewriting a stopped directory from end to end") {
+  CHECK(sweep({.arrange =
+                   [](MemoryFileSystem& files) {
+                     two_increments(files);
+                     files.put("/snapshot.rdb", rdb_file(rdb_string("n", "2")));
+                   },
+               .act =
+                   [](MemoryFileSystem& files) {
+                     OwnedDirectory directory{files, here()};
+                     rewrite_stopped(directory, {.base_file = "/snapshot.rdb"});
+                   },
+               .states = {"0/n=2"},
+               .is_finished = has_only_new_parts}) == "");
+}
+
+TEST_CASE("sweep: gc removes a dead temp file, and never leaves a covered incr without its base") {
+  FakeClock clock;
+  const auto with_history = [&clock](MemoryFileSystem& files) {
+    files.use_clock(clock);
+    files.put("/data/temp-rewriteaof-1.aof", "x");
+    clock.advance(10min);
     two_increments(files);
     rewrite_to_two(files, History::keep);
   };
   CHECK(sweep({.arrange = with_history,
-               .act = [](MemoryFileSystem& files) { collect_garbage(files, here()); },
+               .act =
+                   [&clock](MemoryFileSystem& files) {
+                     collect_garbage(files, here(), {.clock = &clock});
+                   },
                .states = {"0/n=2"},
                .observe =
                    [](MemoryFileSystem& files) {

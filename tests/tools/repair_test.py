@@ -41,6 +41,19 @@ class Repair(Case):
         aofctl("repair", folder, "--undo", "--yes", "--save-to", saved)
         self.assertEqual((folder / "appendonly.aof").read_bytes(), torn)
 
+    def test_more_parts_than_open_files_can_be_salvaged_copied_and_undone(self):
+        (parts := (folder := self.space.folder()) / "appendonlydir").mkdir()
+        names = {seq: f"appendonly.aof.{seq}.incr.aof" for seq in range(1, 201)}
+        (parts / "appendonly.aof.manifest").write_text("".join(f"file {name} seq {seq} type i\n" for seq, name in names.items()))
+        for name in names.values():
+            (parts / name).write_bytes(protocol("INCR", "n") + b"junk")
+        before, few_files = contents(folder), ("prlimit", "--nofile=48")
+        aofctl("repair", folder, "--salvage", "--yes", prefix=few_files)
+        aofctl("backup", folder, backup := self.space.path(), prefix=few_files)
+        self.assertEqual(self.space.ask(backup, "GET", "n"), "200")
+        aofctl("repair", folder, "--undo", "--yes", prefix=few_files)
+        self.assertEqual(contents(folder), before)
+
     def test_it_can_run_before_every_start(self):
         only_rdb = self.space.folder()
         (only_rdb / "dump.rdb").write_bytes((SAMPLES / "redis-7.0/appendonlydir/appendonly.aof.2.base.rdb").read_bytes())

@@ -13,6 +13,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "aofd on {{ $labels.instance }} is unhealthy; /healthz says why"
+      - alert: AofNotBeingWritten
+        expr: aofd_directory_present == 1 and aofd_directory_in_use == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "No server writes the AOF on {{ $labels.instance }}; if it runs with appendonly no, nothing is being archived"
       - alert: AofRewritesFailing
         expr: aofd_rewrite_consecutive_failures >= 3
         for: 5m
