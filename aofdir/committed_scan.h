@@ -7,6 +7,8 @@
 
 namespace aofkit {
 
+struct Sharing;
+
 enum class ScanStop {
   clean,         ///< The span, or as much of it as was asked for, is committed.
   ran_out,       ///< It ends inside a record or a transaction.
@@ -37,8 +39,8 @@ struct ScanOptions {
 CommittedScan scan_committed(const File& file, const Tally& start, Offset end,
                              const ScanOptions& options = {});
 
-/// The same result from several threads, one per `chunks`. 0 chooses by size and cores.
+/// The same result, with helpers scanning ahead.
 CommittedScan scan_committed_in_parallel(const File& file, const Tally& start, Offset end,
-                                         const Progress& progress = {}, unsigned chunks = 0);
+                                         Sharing sharing, const Progress& progress = {});
 
 }  // namespace aofkit

@@ -1,6 +1,7 @@
 #include <thread>
 
 #include <aofkit/aofdir/examine.h>
+#include <aofkit/aofdir/io/chunk_helpers.h>
 
 namespace aofkit {
 namespace {
@@ -98,6 +99,7 @@ Examination examine(const Part& part, const ExamineOptions& options) {
 
   if (found.rdb) found.commands_begin = found.rdb->end;
   found.first = scan_committed_in_parallel(*file, {.end = found.commands_begin}, part.end(),
+                                           Sharing::for_size(part.end() - found.commands_begin),
                                            options.progress);
   found.commands = found.first.committed.commands;
   if (found.first.stop == ScanStop::clean) return found;

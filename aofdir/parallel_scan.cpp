@@ -5,7 +5,7 @@
 
 #include <aofkit/aofdir/codec/record_reader.h>
 #include <aofkit/aofdir/committed_scan.h>
-#include <aofkit/aofdir/io/helper_threads.h>
+#include <aofkit/aofdir/io/chunk_helpers.h>
 
 namespace aofkit {
 namespace {
@@ -34,42 +34,38 @@ std::optional<Offset> guess_boundary(const File& file, Offset near, Offset end) 
   return std::nullopt;
 }
 
-Lookahead look_ahead(const File& file, Offset begin, Offset until, Offset end) {
-  CommittedScan scan = scan_committed(file, {.end = begin}, end, {.until = until});
+std::optional<Lookahead> look_ahead(const File& file, Span chunk, Offset end) {
+  const auto guess = guess_boundary(file, chunk.begin, end);
+  if (!guess) return std::nullopt;
+  Offset begin = *guess;
+  CommittedScan scan = scan_committed(file, {.end = begin}, end, {.until = chunk.end});
   if (scan.stop == ScanStop::stray_exec) {  // The guess fell inside a transaction.
     begin = scan.stop_end;
-    scan = scan_committed(file, {.end = begin}, end, {.until = until});
+    scan = scan_committed(file, {.end = begin}, end, {.until = chunk.end});
   }
-  return {begin, scan.committed};
+  return Lookahead{begin, scan.committed};
 }
 
 }  // namespace
 
 CommittedScan scan_committed_in_parallel(const File& file, const Tally& start, Offset end,
-                                         const Progress& progress, unsigned chunks) {
-  const ByteCount size = std::max(start.end, end) - start.end;
-  if (chunks == 0) chunks = threads_for(size);
-  std::vector<Offset> guesses;
-  for (unsigned chunk = 1; chunk < chunks; ++chunk) {
-    if (const auto guess = guess_boundary(file, start.end + size / chunks * chunk, end))
-      guesses.push_back(*guess);
+                                         Sharing sharing, const Progress& progress) {
+  ChunkHelpers<Lookahead> helpers{{start.end, std::max(start.end, end)}, sharing, [&](Span chunk) {
+                                    return look_ahead(file, chunk, end);
+                                  }};
+  CommittedScan scan{.committed = start};
+  const auto reaches = [&](Offset until) {
+    scan = scan_committed(file, scan.committed, end, {.until = until, .progress = progress});
+    return scan.stop == ScanStop::clean;
+  };
+  while (const auto chunk_begin = helpers.next_begin()) {
+    if (!reaches(*chunk_begin)) return scan;
+    const auto ahead = helpers.take();
+    if (ahead && !reaches(ahead->begin)) return scan;
+    if (ahead && ahead->begin == scan.committed.end) scan.committed.add(ahead->tally);
   }
-  std::vector<Helper<Lookahead>> helpers;
-  for (std::size_t i = 0; i < guesses.size(); ++i) {
-    const Offset until = i + 1 < guesses.size() ? guesses[i + 1] : end;
-    helpers.emplace_back([&, i, until] { return look_ahead(file, guesses[i], until, end); });
-  }
-
-  Tally tally = start;
-  for (std::size_t i = 0; i < guesses.size(); ++i) {
-    CommittedScan scan =
-        scan_committed(file, tally, end, {.until = guesses[i], .progress = progress});
-    if (scan.stop != ScanStop::clean) return scan;
-    tally = scan.committed;
-    const Lookahead ahead = helpers[i].take();
-    if (ahead.begin == tally.end) tally.add(ahead.tally);
-  }
-  return scan_committed(file, tally, end, {.progress = progress});
+  reaches(end);
+  return scan;
 }
 
 }  // namespace aofkit

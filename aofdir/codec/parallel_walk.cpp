@@ -2,7 +2,6 @@
 // arriving at the very byte where the helper began, so a bad guess only costs time.
 
 #include <aofkit/aofdir/codec/rdb_walker.h>
-#include <aofkit/aofdir/io/helper_threads.h>
 
 namespace aofkit {
 namespace {
@@ -44,40 +43,33 @@ std::optional<Offset> guess_item(const File& file, Span chunk, RdbVersion versio
   return std::nullopt;
 }
 
-/// Null if the chunk is left to the serial walk, which is also the one to say what is wrong in it.
-std::unique_ptr<RdbWalker> walk_ahead(const File& file, Span chunk, Offset end, RdbVersion version,
-                                      Instant now) {
+/// Nothing if the chunk is left to the serial walk, which is also the one to say what is wrong in
+/// it.
+std::optional<RdbStretch> walk_ahead(const File& file, Span chunk, Offset end, RdbVersion version,
+                                     Instant now) {
   const auto begin = guess_item(file, chunk, version);
-  if (!begin) return nullptr;
-  auto walker = std::make_unique<RdbWalker>(file, Span{*begin, end}, version, RdbWalkOptions{now});
+  if (!begin) return std::nullopt;
+  RdbWalker walker{file, {*begin, end}, version, {now}};
   try {
-    walker->walk_until(chunk.end);
-    return walker;
+    walker.walk_until(chunk.end);
+    return walker.stretch();
   } catch (const RdbFault&) {
-    return nullptr;
+    return std::nullopt;
   }
 }
 
 }  // namespace
 
 void walk_in_parallel(RdbWalker& walker, const File& file, Offset end, Instant now,
-                      unsigned chunks) {
-  const auto start_of = [&](unsigned chunk) {
-    return chunk == chunks
-               ? end
-               : Offset{std::max<ByteCount>(end.value() / chunks * chunk, kRdbHeaderSize)};
-  };
+                      Sharing sharing) {
   const RdbVersion version = *walker.summary().version;
-  std::vector<Helper<std::unique_ptr<RdbWalker>>> helpers;
-  for (unsigned chunk = 1; chunk < chunks; ++chunk) {
-    helpers.emplace_back([&, chunk] {
-      return walk_ahead(file, {start_of(chunk), start_of(chunk + 1)}, end, version, now);
-    });
-  }
-  for (unsigned chunk = 1; chunk < chunks; ++chunk) {
-    walker.walk_until(start_of(chunk));
-    if (const auto ahead = helpers[chunk - 1].take()) {
-      walker.walk_until(ahead->begin());
+  ChunkHelpers<RdbStretch> helpers{{Offset{kRdbHeaderSize}, end}, sharing, [&](Span chunk) {
+                                     return walk_ahead(file, chunk, end, version, now);
+                                   }};
+  while (const auto chunk_begin = helpers.next_begin()) {
+    walker.walk_until(*chunk_begin);
+    if (const auto ahead = helpers.take()) {
+      walker.walk_until(ahead->begin);
       walker.adopt(*ahead);
     }
   }

@@ -1,5 +1,4 @@
 #include <aofkit/aofdir/codec/rdb_walker.h>
-#include <aofkit/aofdir/io/helper_threads.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 
@@ -70,11 +69,11 @@ bool starts_like_rdb(std::string_view first_bytes) {
 }
 
 RdbSummary walk_rdb(const File& file, Offset end, const RdbWalkOptions& options) {
-  return walk_rdb_in_chunks(file, end, options, threads_for(end.value()));
+  return walk_rdb_in_chunks(file, end, options, Sharing::for_size(end.value()));
 }
 
 RdbSummary walk_rdb_in_chunks(const File& file, Offset end, const RdbWalkOptions& options,
-                              unsigned chunks) {
+                              Sharing sharing) {
   const std::string head =
       read_bytes(file, Offset{0}, std::min<ByteCount>(end.value(), kRdbHeaderSize));
   if (head.size() == kRdbHeaderSize && head.starts_with(kWrapperSignature)) {
@@ -88,7 +87,7 @@ RdbSummary walk_rdb_in_chunks(const File& file, Offset end, const RdbWalkOptions
   RdbWalker walker{file, {Offset{0}, end}, *version, options};
   std::optional<RdbFault> fault;
   try {
-    walk_in_parallel(walker, file, end, options.now, chunks);
+    walk_in_parallel(walker, file, end, options.now, sharing);
     walker.finish();
   } catch (const RdbFault& caught) {
     fault = caught;

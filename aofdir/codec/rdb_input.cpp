@@ -13,9 +13,9 @@ void RdbInput::refill() {
   if (progress_) progress_(start_.value(), file_end_.value());
 }
 
-void RdbInput::jump_over(const RdbInput& later) {
-  checksum_ = join_rdb_checksums(checksum(), later.checksum(), later.offset() - offset());
-  start_ = later.offset();
+void RdbInput::jump_to(Offset to, std::uint64_t checksum_between) {
+  checksum_ = join_rdb_checksums(checksum(), checksum_between, to - offset());
+  start_ = to;
   begin_ = at_ = end_ = nullptr;
 }
 

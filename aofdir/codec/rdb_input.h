@@ -68,8 +68,8 @@ class RdbInput {
     return extend_rdb_checksum(checksum_, {begin_, at_});
   }
 
-  /// Goes on where `later` stands, which must have begun here.
-  void jump_over(const RdbInput& later);
+  /// Passes over bytes without reading them, given their own checksum.
+  void jump_to(Offset to, std::uint64_t checksum_between);
 
  private:
   static constexpr std::uint8_t kFirstLongLength = 0x40;

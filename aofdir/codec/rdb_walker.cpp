@@ -34,14 +34,14 @@ void RdbWalker::walk_until(Offset until) {
   }
 }
 
-void RdbWalker::adopt(const RdbWalker& later) {
-  const RdbSummary& more = later.summary_;
+void RdbWalker::adopt(const RdbStretch& later) {
+  const RdbSummary& more = later.summary;
   // Templates and the limit on modules are all that makes an item depend on those before it.
-  if (later.begin_ != summary_.end || later.values_.has_hash_templates() ||
+  if (later.begin != summary_.end || later.defines_templates ||
       summary_.modules.size() + more.modules.size() >= kMaxModules) {
     return;
   }
-  input_.jump_over(later.input_);
+  input_.jump_to(more.end, later.checksum);
   summary_.end = more.end;
   summary_.keys += more.keys;
   summary_.expiring_keys += more.expiring_keys;

@@ -1,8 +1,17 @@
 #pragma once
 
 #include <aofkit/aofdir/codec/rdb_values.h>
+#include <aofkit/aofdir/io/chunk_helpers.h>
 
 namespace aofkit {
+
+/// What a walk from one item up to another found.
+struct RdbStretch {
+  Offset begin;
+  RdbSummary summary;
+  std::uint64_t checksum = 0;
+  bool defines_templates = false;
+};
 
 /// Steps over an RDB's items, which are its keys and the opcodes between them. It throws an
 /// `RdbFault` at one that it cannot pass; `summary().end` is then that item's start.
@@ -16,12 +25,14 @@ class RdbWalker {
 
   /// Stops before the first item that starts at `until` or later, or before the end opcode.
   void walk_until(Offset until);
-  /// Takes over all that `later` has walked, if walking on would have given the very same.
-  void adopt(const RdbWalker& later);
+  /// Takes over `later`, if walking on would have given the very same.
+  void adopt(const RdbStretch& later);
   /// Walks to the end, and verifies the checksum.
   void finish();
 
-  [[nodiscard]] Offset begin() const { return begin_; }
+  [[nodiscard]] RdbStretch stretch() const {
+    return {begin_, summary_, input_.checksum(), values_.has_hash_templates()};
+  }
   [[nodiscard]] const RdbSummary& summary() const { return summary_; }
 
  private:
@@ -41,13 +52,13 @@ class RdbWalker {
   Instant now_;
 };
 
-/// Brings a new `walker` of all of `file`, up to `end`, most of the way there, with one thread for
-/// each of `chunks`.
+/// Brings a new `walker` of all of `file`, up to `end`, most of the way there, with helpers walking
+/// ahead.
 void walk_in_parallel(RdbWalker& walker, const File& file, Offset end, Instant now,
-                      unsigned chunks);
+                      Sharing sharing);
 
-/// `walk_rdb` with this many threads. The result is the same for any number.
+/// `walk_rdb` shared out in this way. The result is the same in any.
 RdbSummary walk_rdb_in_chunks(const File& file, Offset end, const RdbWalkOptions& options,
-                              unsigned chunks);
+                              Sharing sharing);
 
 }  // namespace aofkit

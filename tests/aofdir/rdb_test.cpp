@@ -101,10 +101,10 @@ TEST_CASE(
     MemoryFileSystem files;
     files.put("/file", bytes);
     const auto file = files.open_to_read("/file");
-    const RdbSummary serial = walk_rdb_in_chunks(*file, Offset{bytes.size()}, {}, 1);
+    const RdbSummary serial = walk_rdb_in_chunks(*file, Offset{bytes.size()}, {}, {});
     RC_ASSERT(is_damaged || serial.verdict == RdbVerdict::verified);
-    for (const unsigned chunks : {2U, 3U, 8U})
-      RC_ASSERT(walk_rdb_in_chunks(*file, Offset{bytes.size()}, {}, chunks) == serial);
+    for (const Sharing sharing : {Sharing{2}, Sharing{3}, Sharing{8}, Sharing{16, 2}})
+      RC_ASSERT(walk_rdb_in_chunks(*file, Offset{bytes.size()}, {}, sharing) == serial);
   });
 }
 
@@ -117,7 +117,7 @@ TEST_CASE("helpers do the walking of their chunks, and a read error in any is no
   const auto file = files.open_to_read("/file");
   int windows_of_the_caller = 0;
   const RdbWalkOptions options{.progress = [&](ByteCount, ByteCount) { ++windows_of_the_caller; }};
-  const auto walk = [&] { return walk_rdb_in_chunks(*file, Offset{bytes.size()}, options, 2); };
+  const auto walk = [&] { return walk_rdb_in_chunks(*file, Offset{bytes.size()}, options, {2}); };
   files.inject(std::nullopt);
   CHECK(walk().verdict == RdbVerdict::verified);
   CHECK(windows_of_the_caller < bytes.size() / kReadWindowSize);

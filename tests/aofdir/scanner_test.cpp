@@ -1,6 +1,7 @@
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/committed_scan.h>
 #include <aofkit/aofdir/examine.h>
+#include <aofkit/aofdir/io/chunk_helpers.h>
 
 #include "tests/support/property.h"
 #include "tests/support/testing.h"
@@ -66,9 +67,9 @@ TEST_CASE("a parallel scan gives the serial scan's result, with or without damag
     files.put("/log", log);
     const auto file = files.open_to_read("/log");
     const CommittedScan serial = scan_committed(*file, {}, Offset{log.size()});
-    for (const unsigned chunks : {2U, 3U, 8U}) {
+    for (const Sharing sharing : {Sharing{2}, Sharing{3}, Sharing{8}, Sharing{16, 2}}) {
       const CommittedScan parallel =
-          scan_committed_in_parallel(*file, {}, Offset{log.size()}, {}, chunks);
+          scan_committed_in_parallel(*file, {}, Offset{log.size()}, sharing);
       RC_ASSERT(parallel.committed == serial.committed && parallel.seen == serial.seen &&
                 parallel.stop == serial.stop);
     }

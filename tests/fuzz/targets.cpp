@@ -87,7 +87,7 @@ void resp(std::string_view bytes) {
   const auto file = part.open();
   const CommittedScan serial = scan_committed(*file, {}, part.end());
   const CommittedScan parallel = scan_committed_in_parallel(
-      *file, {}, part.end(), {}, 1 + static_cast<unsigned>(bytes.size() % 4));
+      *file, {}, part.end(), {1 + static_cast<unsigned>(bytes.size() % 4)});
   expect(serial.committed == parallel.committed && serial.seen == parallel.seen &&
              serial.stop == parallel.stop,
          "a parallel scan is the serial one");
@@ -125,7 +125,7 @@ void rdb(std::string_view bytes) {
   const Part part = part_with(files, bytes);
   const RdbSummary summary = walk_rdb(*part.open(), part.end());
   expect(summary == walk_rdb_in_chunks(*part.open(), part.end(), {},
-                                       2 + static_cast<unsigned>(bytes.size() % 3)),
+                                       {2 + static_cast<unsigned>(bytes.size() % 3)}),
          "a parallel walk is the serial one");
   expect(summary.end <= part.end() && summary.keys <= bytes.size(), "a walk stays in its file");
   expect(summary.problem.empty() ==

@@ -3,6 +3,7 @@
 #include <csignal>
 #include <cstdio>
 
+#include <malloc.h>
 #include <sys/resource.h>
 
 #include <aofkit/core/format.h>
@@ -23,6 +24,9 @@ void prepare_process() {
     ::setrlimit(RLIMIT_NOFILE, &limit);
   }
   std::signal(SIGXFSZ, SIG_IGN);
+  // Read buffers come and go, and each that is mapped anew costs a fault for every page.
+  ::mallopt(M_MMAP_THRESHOLD, kMiB);
+  ::mallopt(M_TRIM_THRESHOLD, 2 * kMiB);
 }
 
 void defer_interrupts() {

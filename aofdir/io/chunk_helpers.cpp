@@ -3,8 +3,8 @@
 #include <pthread.h>
 #include <sched.h>
 
+#include <aofkit/aofdir/io/chunk_helpers.h>
 #include <aofkit/aofdir/io/files.h>
-#include <aofkit/aofdir/io/helper_threads.h>
 
 namespace aofkit {
 namespace {
@@ -18,13 +18,16 @@ cpu_set_t usable_cores() {
 
 }  // namespace
 
-unsigned threads_for(ByteCount size) {
-  constexpr ByteCount kSmallestShare = 8 * kMiB;
-  constexpr int kMostThreads = 8;
-  if (size < 2 * kSmallestShare) return 1;
+Sharing Sharing::for_size(ByteCount size) {
+  constexpr ByteCount kSmallestChunk = 8 * kMiB;
+  constexpr ByteCount kMostChunks = 64;
+  constexpr unsigned kMostThreads = 8;
+  const auto chunks = static_cast<unsigned>(std::min(size / kSmallestChunk, kMostChunks));
+  if (chunks < 2) return {};
   const cpu_set_t cores = usable_cores();
-  const auto most = static_cast<ByteCount>(std::clamp(CPU_COUNT(&cores), 1, kMostThreads));
-  return static_cast<unsigned>(std::min(size / kSmallestShare, most));
+  const unsigned threads =
+      std::min({static_cast<unsigned>(CPU_COUNT(&cores)), chunks, kMostThreads});
+  return threads < 2 ? Sharing{} : Sharing{chunks, threads - 1};
 }
 
 std::jthread start_elsewhere(const std::function<void()>& work) {
