@@ -17,8 +17,9 @@ void require_appendable(const Write& write) {
     }
   }
   for (const std::string_view word : write.words) {
-    if (word.size() > kMaxWordSize)
+    if (word.size() > kMaxWordSize) {
       throw Error(ErrorKind::usage, "a word is above the limit of 4 GiB");
+    }
   }
 }
 

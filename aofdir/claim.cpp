@@ -22,8 +22,9 @@ Usage usage_of(FileSystem& files, const View& view) {
 Claim::Claim(FileSystem& files, const Location& location, ClaimOptions options)
     : files_(&files), location_(location), options_(options) {
   if (is_folder(files, location.aof_dir)) aof_dir_lock_ = lock_folder(files, location.aof_dir);
-  if (!aof_dir_lock_ || files.info(location.legacy_file()))
+  if (!aof_dir_lock_ || files.info(location.legacy_file())) {
     dir_lock_ = lock_folder(files, location.dir);
+  }
   require_still_stopped();
 }
 

@@ -96,8 +96,9 @@ bool DamageMapper::lacks_words(Offset previous, const PartialRecord& broken) {
   reader_.seek(previous);
   const Record* const record = reader_.next();
   if (record == nullptr || record->kind != RecordKind::command ||
-      read_bytes(file_, broken.begin, 1) != "$")
+      read_bytes(file_, broken.begin, 1) != "$") {
     return false;
+  }
   const auto is_among = [name = ' ' + lower_case(record->name) + ' '](std::string_view names) {
     return contains(names, name);
   };
@@ -127,8 +128,9 @@ void DamageMapper::map_broken_bytes(Damage& damage, const CommittedScan& scan) {
     damage.cause = "a wrong length, or a torn command, swallows the commands after it";
   }
   // An EXEC with no MULTI before it shows that the broken bytes held one.
-  if (const auto after_exec = read_stretch(*resume, false).after_exec)
+  if (const auto after_exec = read_stretch(*resume, false).after_exec) {
     absorb(damage, *resume, *after_exec);
+  }
 }
 
 Damage DamageMapper::map(const CommittedScan& scan) {
@@ -180,8 +182,9 @@ std::optional<std::string> foreign_start(const File& file) {
   if ((head.starts_with('*') || head.starts_with("#TS:")) && odd_line_end) {
     return "an AOF whose line endings were converted, as by an editor, git or FTP";
   }
-  if (bytes.starts_with(std::string_view{"*\0", 2}) && bytes.find_first_not_of('\0', 1) == 2)
+  if (bytes.starts_with(std::string_view{"*\0", 2}) && bytes.find_first_not_of('\0', 1) == 2) {
     return "UTF-16 text";
+  }
 
   RespScanner scanner;
   std::string_view input = head.substr(0, first_line.size() + 2);
@@ -192,8 +195,9 @@ std::optional<std::string> foreign_start(const File& file) {
   if (head.starts_with("\x1f\x8b")) return "gzip data";
   if (head.starts_with("\x28\xb5\x2f\xfd")) return "Zstandard data";
   if (head.starts_with("\xfd"
-                       "7zXZ"))
+                       "7zXZ")) {
     return "xz data";
+  }
   if (head.starts_with("BZh")) return "bzip2 data";
   if (head.starts_with("PK\x03\x04")) return "a zip archive";
   if (bytes.size() > 262 && bytes.compare(257, 5, "ustar") == 0) return "a tar archive";

@@ -17,12 +17,15 @@ FileRole role_of_text(std::string_view text) {
       "port", "bind",    "save",       "databases",      "dbfilename"};
   for (const std::string_view line : split(text, '\n')) {
     // An AOF's values can spell anything, but its first line is protocol.
-    if (line.starts_with('*') || line.starts_with('$') || contains(line, std::string_view{"\0", 1}))
+    if (line.starts_with('*') || line.starts_with('$') ||
+        contains(line, std::string_view{"\0", 1})) {
       break;
+    }
     const auto words = split_words(lower_case(line)).value_or(std::vector<std::string>{});
     if (words.size() < 2 || words.front().starts_with('#')) continue;
-    if (std::ranges::count(words, "file") > 0 && std::ranges::count(words, "seq") > 0)
+    if (std::ranges::count(words, "file") > 0 && std::ranges::count(words, "seq") > 0) {
       return FileRole::manifest;
+    }
     if (std::ranges::count(kTellingDirectives, words.front()) > 0) return FileRole::redis_conf;
   }
   return FileRole::data;
@@ -42,8 +45,9 @@ std::vector<std::string> single_files_in(FileSystem& files, const Path& dir) {
   std::vector<std::string> by_name;
   std::vector<std::string> by_content;
   for (const std::string& name : files.list(dir)) {
-    if (name.starts_with("temp-") || name.starts_with('.') || !is_regular_file(files, dir / name))
+    if (name.starts_with("temp-") || name.starts_with('.') || !is_regular_file(files, dir / name)) {
       continue;
+    }
     if (name.ends_with(".aof")) {
       by_name.push_back(name);
     } else if (by_name.empty() && looks_like_renamed_aof(files, dir / name)) {
@@ -93,8 +97,9 @@ std::vector<Names> aofs_under(FileSystem& files, const Path& dir, const Names& w
   for (const std::string& folder : files.list(dir)) {
     const bool passed_over =
         wanted.appenddirname.empty() && (folder.starts_with('.') || folder == kSavedFolderName);
-    if (passed_over || !fits(wanted.appenddirname, folder) || !is_folder(files, dir / folder))
+    if (passed_over || !fits(wanted.appenddirname, folder) || !is_folder(files, dir / folder)) {
       continue;
+    }
     std::vector<std::string> names;
     // A stranger's folder, such as lost+found, may well be closed to us.
     if (folder == kDefaultAofDirName || folder == wanted.appenddirname) {
@@ -107,8 +112,9 @@ std::vector<Names> aofs_under(FileSystem& files, const Path& dir, const Names& w
     }
   }
   if (found.empty() && wanted.appendfilename.empty()) {
-    for (const std::string& name : single_files_in(files, dir))
+    for (const std::string& name : single_files_in(files, dir)) {
       found.push_back({name, wanted.appenddirname});
+    }
   }
   // A folder under another name may be just a copy, with the single file the one that a server
   // loads.

@@ -104,10 +104,11 @@ Examination examine(const Part& part, const ExamineOptions& options) {
   found.commands = found.first.committed.commands;
   if (found.first.stop == ScanStop::clean) return found;
   map_damage(part, *file, options, found);
-  if (!found.damage.empty() && !found.rdb && found.first.seen.commands == 0)
+  if (!found.damage.empty() && !found.rdb && found.first.seen.commands == 0) {
     found.foreign = part.is_legacy && lost_its_start(*file, found)
                         ? "one whose start, perhaps an RDB, was overwritten with NULs"
                         : foreign_start(*file);
+  }
   return found;
 }
 

@@ -27,8 +27,9 @@ class Tail {
     const auto index = index_of_file(view.parts, part_);
     if (!index && view.manifest.incrs.empty()) return;
     const bool is_next = !index && view.manifest.incrs.front().seq - 1 == part_.entry.seq;
-    if (!index && !is_next)
+    if (!index && !is_next) {
       options_.on_break("the directory no longer continues what was read; going on with its incrs");
+    }
     for (const Part& part : std::span{view.parts}.subspan(index ? *index + 1 : 0)) {
       if (part.type != PartType::incr) continue;
       drain();

@@ -22,8 +22,9 @@ void ManifestFollower::remember(const View& view) {
 bool ManifestFollower::has_changed() const {
   const auto info = location_.only_file ? std::nullopt : files_->info(location_.manifest);
   if (manifest_ !=
-      (info ? std::optional{Stamp{info->id, info->modified, info->size}} : std::nullopt))
+      (info ? std::optional{Stamp{info->id, info->modified, info->size}} : std::nullopt)) {
     return true;
+  }
   if (!last_part_) return files_->info(location_.legacy_file()).has_value();
   const auto now_there = files_->info(last_part_->path);
   if (!now_there || !last_part_->info) return now_there.has_value() != last_part_->info.has_value();

@@ -31,8 +31,9 @@ std::vector<TempFile> unused_temp_files(FileSystem& files, const View& view) {
     for (const std::string& name : names) {
       const Path path = folder / name;
       if (!is_temp_name(name, location.name) || view.manifest.lists(name) ||
-          path == location.only_file)
+          path == location.only_file) {
         continue;
+      }
       const auto info = files.info(path);
       if (info && info->kind == FileKind::regular && !info->is_symlink &&
           files.is_open(path, Access::any) != Answer::yes) {

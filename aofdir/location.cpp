@@ -20,8 +20,9 @@ std::string plain_name_or(const std::string& name, std::string_view fallback) {
 std::string as_flags(const Names& names) {
   std::string flags;
   if (!names.appenddirname.empty()) flags += " --appenddirname " + shell_word(names.appenddirname);
-  if (!names.appendfilename.empty())
+  if (!names.appendfilename.empty()) {
     flags += " --appendfilename " + shell_word(names.appendfilename);
+  }
   return flags;
 }
 
@@ -64,10 +65,12 @@ Location from_folder(FileSystem& files, const Path& folder, const Names& wanted)
 
 Location from_conf(FileSystem& files, const Path& conf, Names names) {
   const Directives directives = read_redis_conf(files, conf);
-  if (names.appendfilename.empty())
+  if (names.appendfilename.empty()) {
     names.appendfilename = setting(directives, "appendfilename").value_or("");
-  if (names.appenddirname.empty())
+  }
+  if (names.appenddirname.empty()) {
     names.appenddirname = setting(directives, "appenddirname").value_or("");
+  }
   const Path named_dir = setting(directives, "dir").value_or(".");
   const Path dir =
       files.resolve(named_dir.is_absolute() ? named_dir : conf.parent_path() / named_dir);
@@ -152,8 +155,9 @@ Location locate(FileSystem& files, const Path& path, const Names& names) {
          .advice =
              "give the server's dir, its AOF directory, a manifest, an AOF file or a redis.conf"});
   }
-  if (info->is_symlink)
+  if (info->is_symlink) {
     whole = files.resolve(last.has_parent_path() ? last.parent_path() : ".") / last.filename();
+  }
   Location location = info->kind == FileKind::folder ? from_folder(files, whole, names)
                                                      : from_file(files, whole, names);
   location.arguments =

@@ -7,8 +7,9 @@ namespace aofkit {
 namespace {
 
 std::optional<std::string_view> text_after(const Record& record, std::string_view prefix) {
-  if (record.kind != RecordKind::annotation || !record.name.starts_with(prefix))
+  if (record.kind != RecordKind::annotation || !record.name.starts_with(prefix)) {
     return std::nullopt;
+  }
   return record.name.substr(prefix.size());
 }
 
@@ -54,8 +55,9 @@ std::string encode_mark(const Mark& mark) {
 
 std::optional<Mark> parse_mark(const Record& record) {
   auto text = text_after(record, kMarkOpener.substr(1));
-  if (!text || parse_number<ByteCount>(take_field(*text)) != record.begin.value())
+  if (!text || parse_number<ByteCount>(take_field(*text)) != record.begin.value()) {
     return std::nullopt;
+  }
   const Crc64 crc = Crc64::from_text(take_field(*text)).value_or(Crc64{});
   const auto through = parse_instant(take_field(*text));
   return Mark{record.begin, crc, through, std::string{*text}};

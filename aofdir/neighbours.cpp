@@ -8,8 +8,9 @@ Ownership neighbours_ownership(FileSystem& files, const View& view) {
     if (part->info) return part->info->ownership;
   }
   const Path& aof_dir = view.location.aof_dir;
-  if (!view.unlisted.empty())
+  if (!view.unlisted.empty()) {
     return nearest_ownership(files, aof_dir / view.unlisted.back()).for_file();
+  }
   return nearest_ownership(files, view.location.manifest).for_file();
 }
 

@@ -68,8 +68,9 @@ PrivateFolder::PrivateFolder() {
   const Path parent =
       local_file_system().resolve(tmpdir != nullptr && *tmpdir != '\0' ? tmpdir : "/tmp");
   std::string pattern = (parent / "aofkit-XXXXXX").string();
-  if (::mkdtemp(pattern.data()) == nullptr)
+  if (::mkdtemp(pattern.data()) == nullptr) {
     throw Error::from_errno(errno, "create a private folder", parent);
+  }
   path_ = pattern;
 }
 

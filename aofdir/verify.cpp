@@ -77,8 +77,9 @@ std::vector<Slice> sound_slices(const std::vector<Part>& parts, const Location& 
   for (const Part& part : parts) {
     const Examination found = examine_among(parts, slices.size(), part_of(progress, done, total));
     require_sound(found, part, location, found.is_last ? torn_end : TornEnd::refuse);
-    if (parts.front().entry.get(archive_key::kVersion))
+    if (parts.front().entry.get(archive_key::kVersion)) {
       require_checksums(part, *part.open(), location);
+    }
     slices.push_back({part, found.sound_end(), found.highest_db()});
     done += part.size();
   }

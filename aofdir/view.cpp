@@ -92,8 +92,9 @@ class Pinner {
       if (manifest.lists_no_data()) return Layout::legacy;
       const bool awaits_it =
           manifest.base && manifest.base->file == location.name && manifest.incrs.empty();
-      if (awaits_it && !files_.info(location.aof_dir / location.name))
+      if (awaits_it && !files_.info(location.aof_dir / location.name)) {
         return Layout::upgrade_interrupted;
+      }
     }
     if (view_.manifest_info || !view_.unlisted.empty()) return Layout::multi_part;
     return is_regular_file(files_, location.rdb_file) ? Layout::rdb_only : Layout::empty;
@@ -231,9 +232,10 @@ void View::require_complete() const {
   }
   std::set<std::string_view> seen;
   for (const Part& part : parts) {
-    if (!part.info)
+    if (!part.info) {
       throw Error(ErrorKind::damaged, "is listed in the manifest, but missing",
                   {.file = part.path, .advice = check});
+    }
     if (!seen.insert(part.entry.file).second) {
       throw Error(ErrorKind::damaged, "is listed twice in the manifest",
                   {.file = part.path, .advice = check});

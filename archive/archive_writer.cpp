@@ -193,8 +193,9 @@ void ArchiveWriter::begin_generation(NewBase& base, Crc64 crc, UnixTime from,
   // With no position in the new incr, a crash before the base is in cannot pass it off as a sequel.
   const RewriteTicket ticket = rotate_with_mark({}, {});
   // The generation before keeps its last second.
-  if (const auto until = sealed_until(directory_.manifest(), ticket.first_kept_incr))
+  if (const auto until = sealed_until(directory_.manifest(), ticket.first_kept_incr)) {
     from = std::max(from, *until + 1s);
+  }
   keys.emplace_back(archive_key::kFrom, key_value(from));
   complete(base, ticket, keys);
 }
@@ -243,15 +244,17 @@ void ArchiveWriter::maintain() {
   const std::size_t count =
       retention.is_set() ? expired_generations(directory_.claim().view(), retention, now) : 0;
   drop_history(directory_, count);
-  if (count > 0)
+  if (count > 0) {
     options_.log(LogLevel::info,
                  fmt::format("dropped the oldest {}", counted(count, "generation")));
+  }
 }
 
 void ArchiveWriter::abandon() noexcept {
   // A sync that works makes the cut needless; one that has failed before is not tried again.
-  if (!attempt([this] { appender_.sync(); }))
+  if (!attempt([this] { appender_.sync(); })) {
     attempt([this] { appender_.writer().discard_unsynced(); });
+  }
 }
 
 }  // namespace aofkit

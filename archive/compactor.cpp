@@ -17,8 +17,9 @@ Compactor::Compactor(ArchiveWriter& archive, const RewritePolicy& policy, Compac
   // The attempt that opened the first incr is the one that succeeded.
   const std::vector<Entry>& incrs = archive.directory().manifest().incrs;
   for (std::size_t i = 1; i < incrs.size(); ++i) {
-    if (const auto started = time_key(incrs[i], archive_key::kAttempt))
+    if (const auto started = time_key(incrs[i], archive_key::kAttempt)) {
       backoff_.restore(backoff_.failures() + 1, *started + std::chrono::seconds{1});
+    }
   }
 }
 
@@ -37,8 +38,9 @@ void Compactor::step(std::atomic<bool>& forced) {
   if (!archive_.directory().manifest().base) return;
   notice_new_base();
   if (forced.exchange(false) ||
-      (trigger_.fires(archive_.size(), baseline_) && backoff_.allows_try()))
+      (trigger_.fires(archive_.size(), baseline_) && backoff_.allows_try())) {
     start();
+  }
 }
 
 void Compactor::start() {

@@ -19,9 +19,10 @@ void require_followable(const View& view) {
         ErrorKind::failed, "is a single-file AOF, and only a multi-part one can be archived",
         {.file = view.parts.front().path, .advice = "use --replicaof, or Redis 7 or later"});
   }
-  if (view.manifest.incrs.empty())
+  if (view.manifest.incrs.empty()) {
     throw Error(ErrorKind::failed, "lists no incr yet; waiting for the server",
                 {.file = view.location.manifest});
+  }
 }
 
 Crc64 crc_of(const Part& part, Offset end, const Progress& tick) {
@@ -34,8 +35,9 @@ Seq base_seq_of(const View& view) {
 
 std::optional<std::size_t> index_of_incr(const View& view, Seq seq) {
   for (std::size_t index = 0; index < view.parts.size(); ++index) {
-    if (view.parts[index].type == PartType::incr && view.parts[index].entry.seq == seq)
+    if (view.parts[index].type == PartType::incr && view.parts[index].entry.seq == seq) {
       return index;
+    }
   }
   return std::nullopt;
 }
@@ -89,17 +91,20 @@ bool DirectoryMirror::resume() {
   if (base_seq_of(view_) == position->base_seq) {
     Crc64 earlier =
         view_.base() != nullptr ? crc_of(*view_.base(), view_.base()->end(), tick_) : Crc64{};
-    for (std::size_t i = first_incr(); i < *index; ++i)
+    for (std::size_t i = first_incr(); i < *index; ++i) {
       earlier.add(crc_of(view_.parts[i], view_.parts[i].end(), tick_).text());
+    }
     if (earlier != position->earlier) return false;
   } else {
     // Only a true rewrite lists its incr beside the old base first, which is where the position was
     // taken.
-    if (position->is_first_incr || *index != 1 || base_seq_of(view_) != position->base_seq + 1)
+    if (position->is_first_incr || *index != 1 || base_seq_of(view_) != position->base_seq + 1) {
       return false;
+    }
     for (const Entry& incr : archive_.directory().manifest().incrs) {
-      if (incr.get(archive_key::kSourceIncr) == std::to_string(position->incr_seq.value()))
+      if (incr.get(archive_key::kSourceIncr) == std::to_string(position->incr_seq.value())) {
         ticket = {incr.seq};
+      }
     }
     if (!ticket) return false;
   }
@@ -119,8 +124,9 @@ bool DirectoryMirror::resume() {
 NewBase DirectoryMirror::copy_base(const Progress& progress) {
   NewBase base{archive_.directory()};
   if (const Part* const source = view_.base()) {
-    if (source->size() == 0 && source->format == PartFormat::rdb)
+    if (source->size() == 0 && source->format == PartFormat::rdb) {
       throw Error(ErrorKind::damaged, "the source's base is empty", {.file = source->path});
+    }
     base.append(*source->open(), {Offset{0}, source->end()}, progress);
   }
   base.verify(progress);
@@ -159,8 +165,10 @@ void DirectoryMirror::start_generation(std::string_view reason) {
   // Stamps from before the archive's end describe some other past than the one that it holds.
   auto since = stamped_since(view_);
   const auto through = archive_.through();
-  if (since && archive_.directory().manifest().base && (!through || *since <= second_of(*through)))
+  if (since && archive_.directory().manifest().base &&
+      (!through || *since <= second_of(*through))) {
     since.reset();
+  }
   archive_.begin_generation(base, position.earlier, since.value_or(second_of(now)), reason);
   archive_.commit(position.text(), since ? Instant{*since} : std::optional<Instant>{});
   copier_.emplace(archive_, view_.parts[index_], position,
@@ -183,8 +191,9 @@ bool DirectoryMirror::continues(const View& next) const {
     const FileInfo& known = *view_.parts[i].info;
     const FileInfo& found = *next.parts[i].info;
     if (known.id != found.id ||
-        (i < first_incr() && (known.size != found.size || known.modified != found.modified)))
+        (i < first_incr() && (known.size != found.size || known.modified != found.modified))) {
       return false;
+    }
   }
   return true;
 }

@@ -38,8 +38,9 @@ IncrCopier::Outcome IncrCopier::copy(bool is_newest, const Progress& tick) {
   const bool has_changed = std::exchange(last_seen_, std::pair{info.size, info.modified}) !=
                            std::pair{info.size, info.modified};
   if (has_changed) {
-    if (Offset{info.size} < position_.offset || bytes_before_position() != last_bytes_)
+    if (Offset{info.size} < position_.offset || bytes_before_position() != last_bytes_) {
       return outcome_ = Outcome::diverged;
+    }
     const CommittedScan scan =
         scan_committed(*file_, {.end = position_.offset}, Offset{info.size}, {.progress = tick});
     if (scan.committed.end > position_.offset) {

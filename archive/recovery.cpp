@@ -32,8 +32,9 @@ void remove_unlisted_successors(OwnedDirectory& directory, const View& view) {
     const auto name = parse_part_name(file);
     if (!name || name->seq != next_seq(view.manifest, name->type)) continue;
     if (name->type == PartType::incr &&
-        files.info(directory.path_of(file))->size > kMaxAnnotationSize)
+        files.info(directory.path_of(file))->size > kMaxAnnotationSize) {
       continue;
+    }
     // Written again, so that no other version, which may list the file, can come back.
     directory.commit(view.manifest);
     files.remove(directory.path_of(file));
@@ -98,8 +99,9 @@ MarkScan recover_archive(OwnedDirectory& directory, const Log& log) {
   // A server that was started on the archive itself writes a command where aofd writes an
   // annotation.
   const std::string next_bytes = read_bytes(*file, marks.end, 4);
-  if (was_mended || !marks.last || next_bytes.starts_with('*') || next_bytes == "#TS:")
+  if (was_mended || !marks.last || next_bytes.starts_with('*') || next_bytes == "#TS:") {
     return keep_unmarked(view, log);
+  }
 
   // An unfinished batch is simply copied again. Anything more is damage, which may have cost data.
   const ScanStop stop = scan_committed(*file, {.end = marks.end}, last.end()).stop;

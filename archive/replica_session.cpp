@@ -47,13 +47,15 @@ void ReplicaSession::take_sync(std::string_view& bytes) {
     switch (parser_.next(bytes)) {
       case SyncParser::Event::needs_input: return;
       case SyncParser::Event::continued:
-        if (!resumed_from_)
+        if (!resumed_from_) {
           throw Error(ErrorKind::failed,
                       "the primary offered to continue, but was asked for a full sync");
+        }
         log(LogLevel::info,
             fmt::format("resuming with a partial sync at offset {}", resumed_from_->offset));
-        if (const auto through = archive_.through())
+        if (const auto through = archive_.through()) {
           absence_ = {second_of(*through), archive_.options().clock->now()};
+        }
         begin_stream({parser_.id().empty() ? resumed_from_->id : parser_.id(),
                       resumed_from_->offset, resumed_from_->db});
         break;
@@ -83,8 +85,9 @@ void ReplicaSession::begin_snapshot() {
 void ReplicaSession::end_snapshot() {
   snapshot_->verify(hooks_.tick);
   const ByteCount size = snapshot_->file().info().size;
-  if (!snapshot_->rdb() || snapshot_->rdb()->end != Offset{size})
+  if (!snapshot_->rdb() || snapshot_->rdb()->end != Offset{size}) {
     throw Error(ErrorKind::failed, "the primary's snapshot is not an RDB");
+  }
   const Db db = snapshot_->rdb()->stream_db.value_or(Db{0});
   archive_.begin_generation(*snapshot_, snapshot_crc_, second_of(archive_.options().clock->now()),
                             "full-sync");
@@ -156,8 +159,10 @@ void ReplicaSession::idle() {
 
 std::string ReplicaSession::acknowledgement() {
   const StreamOffset written = filter_->position().offset;
-  for (; !unsynced_.empty() && unsynced_.front().first <= archive_.synced(); unsynced_.pop_front())
+  for (; !unsynced_.empty() && unsynced_.front().first <= archive_.synced();
+       unsynced_.pop_front()) {
     synced_ = unsynced_.front().second;
+  }
   if (unsynced_.empty()) synced_ = written;
   return encode_command({"REPLCONF", "ACK", std::to_string(written.value()), "FACK",
                          std::to_string(synced_.value())});

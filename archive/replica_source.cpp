@@ -96,8 +96,9 @@ class ReplicaSource final : public ArchiveSource {
   /// itself.
   void check_scratch_suits(Client& client) {
     std::optional<ServerVersion> primary;
-    if (const Reply reply = client.call({"INFO", "server"}); !reply.is_error)
+    if (const Reply reply = client.call({"INFO", "server"}); !reply.is_error) {
       attempt([&] { primary = version_in(ServerInfo{reply.text}); });
+    }
     if (!scratch_ || !primary) return;
     try {
       if (!scratch_->can_read(primary->rdb())) {
@@ -167,8 +168,9 @@ class ReplicaSource final : public ArchiveSource {
       }
       note_success();
       // With nobody waiting, a pause lets the stream arrive in large pieces, which cost far less.
-      if (!is_awaited && !bytes.empty() && bytes.size() < 64 * kKiB)
+      if (!is_awaited && !bytes.empty() && bytes.size() < 64 * kKiB) {
         std::this_thread::sleep_for(2ms);
+      }
     }
   }
 

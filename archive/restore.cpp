@@ -91,9 +91,10 @@ class Restorer {
     const bool was_in_progress =
         may_end_torn && !found.damage.empty() &&
         examine_among(point_.parts, point_.parts.size() - 1, {}).is_sound();
-    if (!was_in_progress)
+    if (!was_in_progress) {
       require_sound(found, part, view_.location,
                     may_end_torn ? TornEnd::leave_out : TornEnd::refuse);
+    }
     if (is_archive(view_.manifest)) require_checksums(part, *copy, view_.location);
     const Offset end = was_in_progress ? found.first.committed.end : found.sound_end();
     if (end < copied.end()) {

@@ -41,8 +41,9 @@ class PointFinder {
         timeline_of(view_, {written_until(view_, options_.clock->now()), true});
     for (const GenerationTimes& generation : timeline.generations) {
       if (std::ranges::none_of(generation.ranges,
-                               [&](const TimeRange& range) { return range.holds(target.time); }))
+                               [&](const TimeRange& range) { return range.holds(target.time); })) {
         continue;
+      }
       RestorePoint point = cut_at_time(generation.parts, target.time);
       if (!is_archive(view_.manifest) && &generation != &timeline.generations.back() &&
           target.time > generation.last_known) {
@@ -69,8 +70,9 @@ class PointFinder {
       for (std::size_t index = 0; index < parts.size(); ++index) {
         const Entry& entry = parts[index].entry;
         // `cat` escapes a name, and what it prints is what gets pasted.
-        if (entry.file == target.file || printable(entry.file) == target.file)
+        if (entry.file == target.file || printable(entry.file) == target.file) {
           return cut_before(parts, index, target.offset);
+        }
       }
     }
     refuse(fmt::format("no part is called {}", config_word(target.file)), history_command());
@@ -85,9 +87,10 @@ class PointFinder {
         const auto found = find_last(*parts, index, target.command);
         if (!found) continue;
         RestorePoint point = cut_before(*parts, index, *found);
-        if (crossed_a_break)
+        if (crossed_a_break) {
           point.warnings.emplace_back(
               "a gap follows this command; a later one of its kind may have fallen in the gap");
+        }
         return point;
       }
       crossed_a_break =
@@ -154,8 +157,9 @@ class PointFinder {
     const Part& part = parts[index];
     require_whole(std::span{parts}.first(index + 1));
     const std::string place = fmt::format("{}:{}", printable(part.entry.file), offset);
-    if (part.is_snapshot())
+    if (part.is_snapshot()) {
       refuse(place + " is in a base, which is one snapshot and not a history", history_command());
+    }
     const auto file = part.open();
     const CommittedScan scan =
         scan_committed(*file, {.end = commands_begin(part, *file)}, std::min(offset, part.end()),

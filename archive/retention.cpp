@@ -10,8 +10,9 @@ Instant needed_until(const GenerationTimes& generation, const GenerationTimes& n
   if (!next.ranges.empty()) return next.ranges.front().from;
   if (generation.last_known) return *generation.last_known + std::chrono::seconds{1};
   Instant modified;
-  for (const Part& part : generation.parts)
+  for (const Part& part : generation.parts) {
     modified = std::max(modified, part.info ? part.info->modified : Instant{});
+  }
   return modified;
 }
 

@@ -34,8 +34,9 @@ std::string ReplicationPosition::text() const {
 
 std::optional<ReplicationPosition> ReplicationPosition::parse(std::string_view text) {
   const auto fields = split(text, ' ');
-  if (fields.size() != 4 || fields[0] != "repl" || !is_replication_id(fields[1]))
+  if (fields.size() != 4 || fields[0] != "repl" || !is_replication_id(fields[1])) {
     return std::nullopt;
+  }
   const auto offset = parse_number<std::uint64_t>(fields[2]);
   const auto db = parse_number<std::uint32_t>(fields[3]);
   if (!offset || !db) return std::nullopt;

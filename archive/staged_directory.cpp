@@ -15,11 +15,13 @@ void require_vacant(FileSystem& files, const Path& destination) {
         ErrorKind::refused, cause,
         {.file = destination, .advice = "give a new or empty folder; nothing is ever overwritten"});
   };
-  if (files.info(destination) && !is_folder(files, destination))
+  if (files.info(destination) && !is_folder(files, destination)) {
     refuse("exists, and is not a folder");
+  }
   for (const std::string& name : files.list(destination)) {
-    if (name != "lost+found" && name != kStagingSuffix)
+    if (name != "lost+found" && name != kStagingSuffix) {
       refuse("is not empty: it holds " + printable(name));
+    }
   }
 }
 

@@ -44,12 +44,14 @@ void StreamFilter::follow(const Record& record, Output& output) {
   if (record.kind == RecordKind::select) db_ = record.db;
   if (record.kind == RecordKind::multi || record.kind == RecordKind::exec) {
     const bool opens = record.kind == RecordKind::multi;
-    if (std::exchange(in_transaction_, opens) == opens)
+    if (std::exchange(in_transaction_, opens) == opens) {
       garbled("MULTI and EXEC do not pair up", record.begin);
+    }
   }
   if (equals_ignoring_case(record.name, "replconf") &&
-      equals_ignoring_case(record.argument, "getack"))
+      equals_ignoring_case(record.argument, "getack")) {
     output.wants_ack = true;
+  }
 }
 
 StreamFilter::Output StreamFilter::take(std::string_view input) {
@@ -59,8 +61,9 @@ StreamFilter::Output StreamFilter::take(std::string_view input) {
   while (!input.empty()) {
     const char* const start = input.data();
     const RespScanner::Step step = scanner_.next(input);
-    if (step == RespScanner::Step::malformed)
+    if (step == RespScanner::Step::malformed) {
       garbled(scanner_.partial().fault, scanner_.partial().begin);
+    }
     if (step == RespScanner::Step::needs_input) {
       pass({start, input.data()}, scanner_.partial_name(), false);
       break;

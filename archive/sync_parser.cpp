@@ -46,16 +46,18 @@ bool SyncParser::take_line(std::string_view& input) {
 
 SyncParser::Event SyncParser::read_reply() {
   const std::string line{trimmed(std::exchange(line_, {}))};
-  if (line.starts_with('-'))
+  if (line.starts_with('-')) {
     throw Error(ErrorKind::failed,
                 "the primary refused to sync: " + printable(line.substr(1, 300)));
+  }
   const auto words = split(line, ' ');
   if (words.size() > 1 && is_replication_id(words[1])) id_ = words[1];
   if (words[0] == "+CONTINUE" && words.size() == (id_.empty() ? 1U : 2U)) return Event::continued;
 
   const auto offset = words.size() == 3 ? parse_number<std::int64_t>(words[2]) : std::nullopt;
-  if (words[0] != "+FULLRESYNC" || id_.empty() || offset < 0)
+  if (words[0] != "+FULLRESYNC" || id_.empty() || offset < 0) {
     unexpected("+CONTINUE or +FULLRESYNC", line);
+  }
   offset_ = StreamOffset{static_cast<std::uint64_t>(*offset)};
   state_ = State::header;
   return Event::full_sync;

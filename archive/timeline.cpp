@@ -46,8 +46,9 @@ Window stamped_window(const PartList& parts, UnixTime carried, bool reads_throug
     const bool head_has_time =
         opening.stamp ||
         (carried > UnixTime{} && (first || part.info->modified < carried + 3 * kSecond));
-    if (!head_has_time && window.has_stamps)
+    if (!head_has_time && window.has_stamps) {
       return {window.from, window.to, {{*window.to + kSecond, UnixTime::max()}}, true};
+    }
     if (!head_has_time) window = {};
     if (part.format == PartFormat::rdb) {  // A single file, with its commands behind a preamble.
       window.to = closing_time(part, false, reach);
@@ -65,8 +66,9 @@ Window stamped_window(const PartList& parts, UnixTime carried, bool reads_throug
 std::vector<TimeRange> without_gaps(TimeRange whole, const std::vector<TimeRange>& gaps) {
   std::vector<TimeRange> ranges;
   for (const TimeRange& gap : gaps) {
-    if (gap.from > whole.from)
+    if (gap.from > whole.from) {
       ranges.push_back({whole.from, std::min(whole.to, gap.from - kSecond)});
+    }
     if (gap.to >= whole.to) return ranges;
     whole.from = std::max(whole.from, gap.to + kSecond);
   }
@@ -102,8 +104,9 @@ Timeline timeline_of(const View& view, const TimelineOptions& options) {
                                  : UnixTime{};
     Window& window = windows.emplace_back();
     if (in_archive) window = archive_window(parts);
-    if (!in_archive && is_whole(parts))
+    if (!in_archive && is_whole(parts)) {
       window = stamped_window(parts, carried, options.reads_through);
+    }
     const auto reason =
         windows.size() > 1 ? parts.front().entry.get(archive_key::kBreak) : std::nullopt;
     any_stamps = any_stamps || window.has_stamps;

@@ -64,8 +64,9 @@ DecodedText decode_text(std::string_view bytes) {
   while (body.starts_with(kByteOrderMark)) body.remove_prefix(kByteOrderMark.size());
   if (body.size() != decoded.text.size()) {
     decoded.text.erase(0, decoded.text.size() - body.size());
-    if (decoded.departures.empty())
+    if (decoded.departures.empty()) {
       decoded.departures.emplace_back("starts with a byte-order mark");
+    }
   }
 
   if (decoded.text.find('\n') == std::string::npos &&

@@ -48,8 +48,9 @@ Manifest without_files(Manifest manifest, const std::set<std::string>& files) {
   const auto leaves = [&files](const Entry& entry) { return files.contains(entry.file); };
   std::vector<std::string> orphaned;
   manifest.for_each([&](const Entry& entry, PartType /*type*/) {
-    if (leaves(entry))
+    if (leaves(entry)) {
       orphaned.insert(orphaned.end(), entry.comments.begin(), entry.comments.end());
+    }
   });
   manifest.closing_comments.insert(manifest.closing_comments.begin(), orphaned.begin(),
                                    orphaned.end());

@@ -66,10 +66,12 @@ std::vector<FileChange> changes_of(FileSystem& files, const View& view, const Re
     change.text = write_manifest(*plan.manifest);
     change.after = {change.text.size(), Crc64{}.add(change.text)};
   }
-  if (plan.remove_manifest)
+  if (plan.remove_manifest) {
     changes.push_back(change_of(files, Action::remove, view.location.manifest, ownership));
-  for (const Part& part : plan.set_aside)
+  }
+  for (const Part& part : plan.set_aside) {
     changes.push_back(change_of(files, Action::remove, part.path, ownership));
+  }
   return changes;
 }
 
@@ -94,16 +96,18 @@ void save_original(FileSystem& files, const FileChange& change, const Path& fold
   const Path target = folder / change.saved_name();
   const auto original = open_existing(files, change.path);
   const bool is_trim = change.action == Action::trim;
-  if (!is_trim && original->info().links == 1 && files.link(change.path, target))
+  if (!is_trim && original->info().links == 1 && files.link(change.path, target)) {
     return original->sync();
+  }
 
   const auto copy = files.create(target, change.ownership);
   Offset at;
   // Runs of NULs stay holes, so that a long blank tail takes no room.
   read_in_pieces(*original, {Offset{is_trim ? change.after->size : 0}, Offset{change.before->size}},
                  [&](std::string_view piece) {
-                   if (piece.find_first_not_of('\0') != std::string_view::npos)
+                   if (piece.find_first_not_of('\0') != std::string_view::npos) {
                      copy->write_at(at, piece);
+                   }
                    at += piece.size();
                  });
   copy->truncate(at);
@@ -164,8 +168,9 @@ Path apply_repair(const Claim& claim, const View& view, const RepairPlan& plan,
   FileSystem& files = claim.files();
   std::vector<Staged> staged;
   staged.reserve(plan.rewritten.size());
-  for (const Rewritten& rewritten : plan.rewritten)
+  for (const Rewritten& rewritten : plan.rewritten) {
     staged.push_back(stage(files, rewritten, options.progress));
+  }
 
   claim.require_unchanged(view);
   SavedRepair saved{.changes = changes_of(files, view, plan, staged)};

@@ -25,10 +25,11 @@ void check_history(const View& view, const Progress& progress, CheckReport& repo
     std::vector<Finding> findings =
         findings_in(examine_generation(generation, true, progress), view.location);
     for (const Part& part : generation) {
-      if (!part.info)
+      if (!part.info) {
         findings.push_back({.kind = FindingKind::missing_file,
                             .file = part.entry.file,
                             .message = "it is missing"});
+      }
     }
     for (Finding& finding : findings) {
       if (finding.severity == Severity::warning) continue;
@@ -132,8 +133,9 @@ Diagnosis diagnose(FileSystem& files, View view, const Progress& progress) {
       lists_other_files ? std::optional{View::pin_as(files, location, *mended)} : std::nullopt;
   const View& meant = rebuilt ? *rebuilt : diagnosis.view;
   diagnosis.parts = examine_generation(meant.parts, is_archive(meant.manifest), progress);
-  if (const auto later = parts_after_named(files, location); later && total_size(*later) > 0)
+  if (const auto later = parts_after_named(files, location); later && total_size(*later) > 0) {
     diagnosis.parts.front().ends_in_tail = false;
+  }
   diagnosis.findings = diagnosis.manifest.findings;
   append(diagnosis.findings, findings_in(diagnosis.parts, location));
   append(diagnosis.findings, warnings_about(files, diagnosis.view));
@@ -155,8 +157,9 @@ CheckReport check(FileSystem& files, const Location& location, const CheckOption
     if (examined.found.rdb) report.rdb_keys += examined.found.rdb->keys;
   }
   if (!diagnosis.parts.empty()) report.base_rdb = diagnosis.parts.front().found.rdb;
-  if (options.trial && !diagnosis.parts.empty() && report.verdict() != Severity::needs_decision)
+  if (options.trial && !diagnosis.parts.empty() && report.verdict() != Severity::needs_decision) {
     run_trial(diagnosis, options, report);
+  }
   if (options.target) check_target(diagnosis, *options.target, report);
   if (is_archive(view.manifest)) check_history(view, options.progress, report);
   return report;

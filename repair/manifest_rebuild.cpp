@@ -30,8 +30,9 @@ Rebuilt rebuild_manifest(FileSystem& files, const View& view) {
     const auto name = parse_part_name(entry.file);
     (name && name->type == PartType::incr ? incrs : bases).push_back(entry);
   };
-  for (const std::string& file : view.unlisted)
+  for (const std::string& file : view.unlisted) {
     sort_in({file, parse_part_name(file).value_or(PartName{.seq = Seq{1}}).seq});
+  }
   for (const auto* parts : {&view.parts, &view.history}) {
     for (const Part& part : *parts) {
       if (part.info) {
@@ -52,8 +53,9 @@ Rebuilt rebuild_manifest(FileSystem& files, const View& view) {
   const auto hole = std::ranges::adjacent_find(incrs, [](const Entry& earlier, const Entry& later) {
     return later.seq == earlier.seq || later.seq - 1 != earlier.seq;
   });
-  if (hole != incrs.end())
+  if (hole != incrs.end()) {
     return {.obstacle = fmt::format("no incr directly follows incr {}", hole->seq)};
+  }
   if (!incrs.empty() && may_be_covered(files, view.location.aof_dir, incrs, bases.front())) {
     return {.obstacle = "the base may already cover " + printable(incrs.front().file)};
   }

@@ -44,8 +44,9 @@ void mark_tails(std::vector<ExaminedPart>& generation) {
     examined->ends_in_tail = !found.damage.empty() && !found.damage.back().commands_follow &&
                              !examined->part.is_snapshot();
     if (found.rdb || found.whole_commands() > 0 ||
-        std::ranges::any_of(found.damage, &Damage::commands_follow))
+        std::ranges::any_of(found.damage, &Damage::commands_follow)) {
       return;
+    }
   }
 }
 

@@ -53,8 +53,9 @@ void require_undoable(FileSystem& files, const SavedRepair& saved) {
   };
   for (const FileChange& change : saved.changes) {
     if (!is_in_state(files, change.path, change.after) &&
-        !is_in_state(files, change.path, change.before))
+        !is_in_state(files, change.path, change.before)) {
       refuse(change.path);
+    }
   }
   if (const auto changed = changed_witness(files, saved)) refuse(*changed);
 }
@@ -126,16 +127,18 @@ Plan undo_repair(FileSystem& files, const Location& location, const RepairOption
   require_undoable(files, *saved);
   const std::vector<FileChange> changes{saved->changes.rbegin(), saved->changes.rend()};
   Plan plan;
-  for (const FileChange& change : changes)
+  for (const FileChange& change : changes) {
     plan.steps.push_back(
         fmt::format("{} {}", change.before ? "bring back the original" : "remove", change.path));
+  }
   if (options.dry_run) return plan;
   require_confirmed(plan, options);
 
   std::vector<std::optional<StagedFile>> originals;
   originals.reserve(changes.size());
-  for (const FileChange& change : changes)
+  for (const FileChange& change : changes) {
     originals.push_back(stage_original(files, *saved, change, options.progress));
+  }
   claim.require_still_stopped();
   require_undoable(files, *saved);
   for (std::size_t i = 0; i < changes.size(); ++i) {

@@ -92,8 +92,9 @@ class Planner {
     Entry* const entry = entries_[part.entry.file];
     if (entry == nullptr || fate.dropped.empty()) return;
     for (const std::string_view stale :
-         {std::string_view{"endoffset"}, archive_key::kCrc, archive_key::kTo})
+         {std::string_view{"endoffset"}, archive_key::kCrc, archive_key::kTo}) {
       entry->erase(stale);
+    }
     if (fate.is_corrupt && is_archive(manifest_)) entry->set(archive_key::kMended, "1");
   }
 
@@ -168,9 +169,10 @@ RepairPlan plan_repair(const Diagnosis& diagnosis, RepairMode mode) {
     fate.dropped = found.damage;
     fate.is_corrupt = !found.damage.empty() && !examined.is_tail(0);
     is_cut_off = fate.is_corrupt && mode == RepairMode::cut;
-    if (is_cut_off)
+    if (is_cut_off) {
       fate.dropped = {{.span = {found.sound_end(), examined.part.end()},
                        .whole_commands = found.whole_commands() - found.commands_before.front()}};
+    }
     if (!fate.dropped.empty() && fate.dropped.back().unmapped) {
       throw Error(
           ErrorKind::refused, "has too much damage from here on to salvage",
@@ -183,9 +185,10 @@ RepairPlan plan_repair(const Diagnosis& diagnosis, RepairMode mode) {
   plan.loss.commands += commands_set_aside;
   for (const PartSpan& lost : plan.lost) plan.loss.bytes += lost.span.size();
   plan.remove_manifest = diagnosis.manifest.remove;
-  if (plan.remove_manifest)
+  if (plan.remove_manifest) {
     plan.text.steps.emplace_back(
         "set aside the empty manifest, so that a server upgrades the single file");
+  }
   return plan;
 }
 

@@ -20,11 +20,12 @@ void add_salvage_notes(const Part& part, const Damage& damage, bool follows_dama
                     name, damage.span.begin));
   }
   if (damage.span.end == part.end()) {
-    if (damage.commands_follow)
+    if (damage.commands_follow) {
       notes.push_back(
           fmt::format("{}:{}: nothing shows where this damage ends, so all that follows in the "
                       "file goes with it",
                       name, damage.span.begin));
+    }
     return;
   }
   if (damage.db_uncertain) {

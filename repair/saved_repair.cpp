@@ -63,8 +63,9 @@ FileChange change_from_json(const Json& object, const Location& location) {
       {object.at("user").get<std::uint32_t>(), object.at("group").get<std::uint32_t>(),
        object.at("mode").get<std::uint32_t>() & 0777U},
       bytes_of(object.at("text"))};
-  if (change.action == FileChange::Action::trim && !(change.before && change.after))
+  if (change.action == FileChange::Action::trim && !(change.before && change.after)) {
     throw std::invalid_argument{"a trim lacks a size"};
+  }
   return change;
 }
 
@@ -76,11 +77,13 @@ std::optional<SavedRepair> read_record(FileSystem& files, const Location& locati
   const std::string text = read_small_file(files, path, 8 * kMaxManifestSize);
   try {
     const Json record = Json::parse(text);
-    if (record.at("version") != kRecordVersion)
+    if (record.at("version") != kRecordVersion) {
       throw std::invalid_argument{"it is of a newer format"};
+    }
     if (bytes_of(record.at("appendfilename")) != location.name) return std::nullopt;
-    for (const Json& change : record.at("changes"))
+    for (const Json& change : record.at("changes")) {
       saved.changes.push_back(change_from_json(change, location));
+    }
     for (const Json& witness : record.at("unchanged")) {
       saved.witnesses.push_back(
           {place_from_json(witness, location), witness.at("size").get<ByteCount>()});

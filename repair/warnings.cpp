@@ -35,8 +35,7 @@ void add_permission_warnings(FileSystem& files, const View& view, std::vector<Fi
     findings.push_back(warning(
         FindingKind::permissions, path,
         fmt::format("user {}, whom the directory's owners show to be the server's, cannot write "
-                    "it: it belongs to user {} with "
-                    "mode {:03o}",
+                    "it: it belongs to user {} with mode {:03o}",
                     owner.user, info->ownership.user, info->ownership.mode),
         fmt::format("chown {}:{} {} && chmod u+rwX {}", owner.user, owner.group, word, word)));
   };

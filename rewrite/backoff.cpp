@@ -10,8 +10,9 @@ void Backoff::restore(std::uint64_t failures, Instant last_failure) {
 }
 
 Duration Backoff::delay() const {
-  if (failures_ == 0 || failures_ < settings_.threshold || settings_.first_delay <= Duration{})
+  if (failures_ == 0 || failures_ < settings_.threshold || settings_.first_delay <= Duration{}) {
     return {};
+  }
   Duration delay = settings_.first_delay;
   for (std::uint64_t failure = std::max<std::uint64_t>(settings_.threshold, 1); failure < failures_;
        ++failure) {

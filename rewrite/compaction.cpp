@@ -81,8 +81,9 @@ Plan describe(const OwnedDirectory& directory, const View& view, const RewriteOp
 
 void require_no_newer(RdbVersion next, std::optional<RdbVersion> current) {
   const RdbVersion known = current.value_or(kRedis7Rdb);
-  if (next.dialect == known.dialect && next.number <= std::max(known.number, kRedis7Rdb.number))
+  if (next.dialect == known.dialect && next.number <= std::max(known.number, kRedis7Rdb.number)) {
     return;
+  }
   throw Error(ErrorKind::refused,
               fmt::format("the new base would be {}, and your server is only known to read {}: it "
                           "might no longer start",

@@ -52,9 +52,10 @@ void remove_history(OwnedDirectory& directory, const View& view, const GcOptions
   if (options.generations_to_drop) {
     const std::size_t kept = count - options.generations_to_drop(view);
     count -= kept;
-    if (kept > 0 && count == 0)
+    if (kept > 0 && count == 0) {
       plan.warnings.push_back(
           fmt::format("the retention keeps {} of history", counted(kept, "generation")));
+    }
   } else if (is_archive(view.manifest) && std::exchange(count, 0) > 0) {
     plan.warnings.emplace_back(
         "this is an archive, so its history stays unless --keep or --keep-size is given");

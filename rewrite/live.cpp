@@ -18,16 +18,18 @@ using namespace std::chrono_literals;
 /// Returns whether the settings prove it to be the same directory.
 bool compare_settings(Client& client, FileSystem& files, const Location& location) {
   const auto name = client.config("appendfilename");
-  if (name && *name != location.name)
+  if (name && *name != location.name) {
     not_the_owner(location, "its appendfilename is " + config_word(*name));
+  }
   const auto dir = client.config("dir");
   const auto folder = client.config("appenddirname");
   if (!dir || !folder) return false;
   const Path theirs = Path{*dir} / *folder;
   const auto seen_from_here = files.info(theirs);
   const auto ours = files.info(location.aof_dir);
-  if (seen_from_here && ours && seen_from_here->id != ours->id)
+  if (seen_from_here && ours && seen_from_here->id != ours->id) {
     not_the_owner(location, fmt::format("it writes in {}", theirs));
+  }
   return seen_from_here && ours;
 }
 
@@ -58,8 +60,9 @@ std::optional<std::string> ask_for_rewrite(Client& client) {
 }
 
 void require_owner(Client& client, FileSystem& files, const Location& location) {
-  if (!client.info("persistence").flag("aof_enabled"))
+  if (!client.info("persistence").flag("aof_enabled")) {
     not_the_owner(location, "it runs with 'appendonly no'");
+  }
   const bool is_same_path = compare_settings(client, files, location);
   // A rewrite that ends between the readings spoils one try.
   for (int tries = 0; tries < 5; ++tries) {

@@ -20,8 +20,9 @@ void NewBase::append(std::string_view bytes) {
   staged_->append(bytes);
   // Keeps the sync at the end short, while a peer waits for it.
   constexpr ByteCount kStep = 8 * kMiB;
-  if (at.value() / kStep != staged_->size() / kStep)
+  if (at.value() / kStep != staged_->size() / kStep) {
     staged_->file().start_writeback(Offset{0}, staged_->size());
+  }
 }
 
 void NewBase::append(const File& source, Span span, const Progress& progress) {

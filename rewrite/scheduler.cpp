@@ -44,8 +44,9 @@ RewriteScheduler::RewriteScheduler(Endpoint server, FileSystem& files, const Clo
 void RewriteScheduler::step(const Location& location) {
   try {
     look(location);
-    if (!std::exchange(server_.problem, "").empty())
+    if (!std::exchange(server_.problem, "").empty()) {
       log_(LogLevel::info, "the server is back: " + endpoint_.label());
+    }
   } catch (const Error& error) {
     const bool is_stranger = error.kind() == ErrorKind::refused;
     if (!is_stranger) client_.reset();
@@ -85,9 +86,10 @@ void RewriteScheduler::note_outcomes(const View& view, const ServerInfo& info) {
         std::max<std::int64_t>(info.number("aof_last_rewrite_time_sec"), 0)};
     const auto counted_by_server =
         static_cast<std::uint64_t>(info.number("aof_rewrites_consecutive_failures"));
-    if (view.manifest_info)
+    if (view.manifest_info) {
       backoff_.restore(std::max(failures_shown_by(manifest), counted_by_server),
                        view.manifest_info->modified + ran_for);
+    }
   } else if (manifest.base != last_seen_->base) {
     log_(LogLevel::info, fmt::format("the rewrite succeeded; the AOF is now {}",
                                      format_size(total_size(view.parts))));

@@ -35,8 +35,9 @@ constexpr std::array<Introduced, 13> kRewriteCommands{{{"select", 1, 0},
 std::array<std::string, 3> word_heads(const Command& command) {
   std::array<std::string, 3> heads;
   command.read_words([&heads](const WordPiece& piece) {
-    if (piece.index < heads.size() && piece.is_first())
+    if (piece.index < heads.size() && piece.is_first()) {
       heads.at(piece.index) = piece.bytes.substr(0, 200);
+    }
   });
   return heads;
 }
@@ -49,8 +50,9 @@ std::string what_it_restores(const Command& command, std::string_view name) {
                        printable(command.name));
   }
   for (const std::string_view word : split(split(heads[2], '\n').front(), ' ')) {
-    if (word.starts_with("name="))
+    if (word.starts_with("name=")) {
       return "function library " + config_word(trimmed(word.substr(5)));
+    }
   }
   return "a function library";
 }

@@ -60,8 +60,9 @@ void convert(const std::vector<Slice>& slices, const PrivateFolder& folder, cons
   ScratchLoad scratch{folder, slices, with_settings_of(source, options.scratch), options.format,
                       options.progress};
   const std::vector<Part> snapshot{scratch.take_snapshot()};
-  if (options.format == PartFormat::aof)
+  if (options.format == PartFormat::aof) {
     return write_commands(snapshot, source, downgrader, out, options.progress);
+  }
   sound_slices(snapshot, source, TornEnd::refuse);
   out.append(*snapshot.front().open(), {Offset{0}, snapshot.front().end()}, options.progress);
 }
@@ -71,9 +72,10 @@ void convert(const std::vector<Slice>& slices, const PrivateFolder& folder, cons
 Plan export_file(FileSystem& files, const Location& source, const Path& file,
                  const ExportOptions& options) {
   const Path target = files.resolve(file);
-  if (files.info(file))
+  if (files.info(file)) {
     throw Error(ErrorKind::refused, "already exists",
                 {.file = file, .advice = "choose a new name"});
+  }
   if (is_within(target, files.resolve(source.aof_dir)) || !is_folder(files, target.parent_path())) {
     throw Error(ErrorKind::refused, "must be in a folder that exists, outside the AOF directory",
                 {.file = file, .advice = "choose another place"});
@@ -101,8 +103,9 @@ Plan export_file(FileSystem& files, const Location& source, const Path& file,
   }
   plan.steps.push_back(fmt::format(
       "write {} as {}", target, options.format == PartFormat::rdb ? "an RDB" : "plain commands"));
-  if (options.dry_run && downgrader)
+  if (options.dry_run && downgrader) {
     plan.warnings.emplace_back("only a real run finds out whether the target would lose data");
+  }
   if (options.dry_run) return plan;
 
   StagedFile out{files,
@@ -115,8 +118,9 @@ Plan export_file(FileSystem& files, const Location& source, const Path& file,
   }
   if (downgrader) {
     downgrader->require_no_loss();
-    for (const std::string& dropped : downgrader->dropped())
+    for (const std::string& dropped : downgrader->dropped()) {
       plan.warnings.push_back("left out, as bookkeeping: " + dropped);
+    }
   }
   out.publish(target, IfExists::fail);
   return plan;

@@ -11,13 +11,13 @@ namespace {
 
 constexpr const char* kOtherMountWarning =
     "the AOF directory is on another mount than the server's dir, so the server's own rewrites "
-    "will "
-    "fail; mount the whole dir instead";
+    "will fail; mount the whole dir instead";
 
 bool is_copy_of(FileSystem& files, const Path& copy, const Path& original) {
   if (!is_regular_file(files, copy) || !is_regular_file(files, original) ||
-      files.info(copy)->is_symlink)
+      files.info(copy)->is_symlink) {
     return false;
+  }
   return same_content(*open_existing(files, copy), *open_existing(files, original));
 }
 
@@ -74,12 +74,11 @@ class Upgrader {
   }
 
   [[noreturn]] void refuse_to_ignore_snapshot() const {
-    throw Error(
-        ErrorKind::refused,
-        "there is no AOF, only this snapshot. Started with 'appendonly yes', a server would "
-        "ignore it, come up empty, and overwrite it at its next save",
-        {.file = location_.rdb_file,
-         .advice = fmt::format("aofctl upgrade {} --from-rdb", location_.arguments)});
+    throw Error(ErrorKind::refused,
+                "there is no AOF, only this snapshot. Started with 'appendonly yes', a server "
+                "would ignore it, come up empty, and overwrite it at its next save",
+                {.file = location_.rdb_file,
+                 .advice = fmt::format("aofctl upgrade {} --from-rdb", location_.arguments)});
   }
 
   void prepare_aof_dir(Ownership file_ownership) {
@@ -87,8 +86,9 @@ class Upgrader {
     ownership = {file_ownership.user, file_ownership.group,
                  ownership.mode & (file_ownership.for_folder().mode | 0070U)};
     const auto create = [&] { claim_->create_aof_dir(ownership.for_folder()); };
-    if (!is_folder(files_, location_.aof_dir))
+    if (!is_folder(files_, location_.aof_dir)) {
       return step(fmt::format("create {}", location_.aof_dir), create);
+    }
     if (!options_.dry_run) create();
   }
 
@@ -170,8 +170,9 @@ class Upgrader {
   }
 
   void review_upgraded() {
-    if (view_.parts.empty() && (view_.manifest_error || !view_.unlisted.empty()))
+    if (view_.parts.empty() && (view_.manifest_error || !view_.unlisted.empty())) {
       view_.require_complete();
+    }
     // An earlier run may have stopped before its last sync.
     for (const Path& folder : {location_.aof_dir, location_.dir}) {
       if (!options_.dry_run) sync_if_permitted(files_, folder);

@@ -25,8 +25,9 @@ std::optional<Offset> find_checksum(const File& file, Offset end) {
       checksum = extend_rdb_checksum(checksum, searched.substr(summed, hit + 1 - summed));
       summed = hit + 1;
       std::uint64_t stored = 0;
-      for (std::size_t i = 8; i > 0; --i)
+      for (std::size_t i = 8; i > 0; --i) {
         stored = stored << 8U | static_cast<std::uint8_t>(bytes[hit + i]);
+      }
       if (stored == checksum) return at + hit + kTrailerSize;
     }
     checksum = extend_rdb_checksum(checksum, searched.substr(summed));

@@ -17,8 +17,9 @@ void RdbValues::skip_entry(std::uint8_t type) {
   if (type <= kHighestRdbType) {
     input_.skip_string();
     if (skip_shared_type(type)) return;
-    if (version_.dialect == RdbDialect::redis ? skip_redis_type(type) : skip_valkey_type(type))
+    if (version_.dialect == RdbDialect::redis ? skip_redis_type(type) : skip_valkey_type(type)) {
       return;
+    }
   }
   unknown(fmt::format("type {} is not one that aofkit can read in {}", type, version_.header()));
 }

@@ -14,8 +14,9 @@ constexpr std::ptrdiff_t kLookAhead = 16;
 /// Up to 8 characters, the first in the lowest byte.
 constexpr std::uint64_t packed(std::string_view text) {
   std::uint64_t word = 0;
-  for (std::size_t i = text.size(); i-- > 0;)
+  for (std::size_t i = text.size(); i-- > 0;) {
     word = word << 8U | static_cast<unsigned char>(text[i]);
+  }
   return word;
 }
 
@@ -115,8 +116,9 @@ bool RespScanner::take_whole_command(std::string_view& input) {
   std::string_view name;
   std::string_view argument;
   const char* end = read_opening(input.data(), limit, words, name);
-  if (end != nullptr && words > 1)
+  if (end != nullptr && words > 1) {
     end = skip_words(read_word(end, limit, argument), limit, words - 2);
+  }
   if (end == nullptr) return false;
   record_.kind = RecordKind::command;
   record_.words = words;

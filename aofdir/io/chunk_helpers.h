@@ -37,8 +37,9 @@ class ChunkHelpers {
       chunks_.emplace_back(Span{begin, chunk + 1 < sharing.chunks ? begin + size : span.end}, work);
     }
     if (sharing.helpers == 0) help();
-    while (threads_.size() < sharing.helpers)
+    while (threads_.size() < sharing.helpers) {
       threads_.push_back(start_elsewhere([this] { help(); }));
+    }
   }
   ChunkHelpers(const ChunkHelpers&) = delete;
   ChunkHelpers& operator=(const ChunkHelpers&) = delete;

@@ -69,8 +69,9 @@ class LocalFileSystem final : public FileSystem {
          !error && entry != boost::filesystem::directory_iterator{}; entry.increment(error)) {
       names.push_back(entry->path().filename().string());
     }
-    if (error && !means_absent(error.value()))
+    if (error && !means_absent(error.value())) {
       throw Error::from_errno(error.value(), "list", folder);
+    }
     std::ranges::sort(names);
     return names;
   }

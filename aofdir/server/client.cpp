@@ -59,8 +59,9 @@ class ReplyReader {
 ServerInfo::ServerInfo(std::string_view reply) {
   for (const std::string_view line : split(reply, '\n')) {
     const std::size_t colon = line.find(':');
-    if (colon != std::string_view::npos)
+    if (colon != std::string_view::npos) {
       fields_.emplace(line.substr(0, colon), trimmed(line.substr(colon + 1)));
+    }
   }
 }
 
@@ -92,8 +93,9 @@ Reply Client::call(std::initializer_list<std::string_view> words) {
   for (ByteCount received = 0; received <= kMaxReplySize;) {
     const auto left = std::chrono::ceil<Duration>(deadline - std::chrono::steady_clock::now());
     const std::string_view bytes = left > Duration{} ? connection_.receive(left) : "";
-    if (bytes.empty())
+    if (bytes.empty()) {
       connection_.fail(fmt::format("timed out waiting for the reply to {}", *words.begin()));
+    }
     if (auto reply = reader.take(bytes, connection_)) return std::move(*reply);
     received += bytes.size();
   }

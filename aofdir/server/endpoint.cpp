@@ -8,8 +8,8 @@ namespace {
 
 [[noreturn]] void reject_url(std::string_view cause) {
   throw Error(ErrorKind::usage, fmt::format("the server's URL {}", cause),
-              {.advice = "write redis://[USER[:PASSWORD]@]HOST[:PORT], the same with rediss:// "
-                         "for TLS, or unix:///PATH"});
+              {.advice = "write redis://[USER[:PASSWORD]@]HOST[:PORT], the same with rediss:// for "
+                         "TLS, or unix:///PATH"});
 }
 
 std::string percent_decoded(std::string_view text) {
@@ -31,8 +31,9 @@ void take_credentials(std::string_view& rest, Endpoint& endpoint) {
   const std::string_view credentials = rest.substr(0, at);
   const std::size_t colon = credentials.find(':');
   endpoint.user = percent_decoded(credentials.substr(0, colon));
-  if (colon != std::string_view::npos)
+  if (colon != std::string_view::npos) {
     endpoint.password = percent_decoded(credentials.substr(colon + 1));
+  }
   rest.remove_prefix(at + 1);
 }
 

@@ -166,8 +166,9 @@ std::string ScratchServer::last_words() const {
         line.find(":M ") < 12 || line.find(":S ") < 12 || line.find(":C ") < 12;
     const bool is_noise = contains(line, "WARNING") || contains(line, "MASTER") ||
                           contains(line, "SYNC") || line.ends_with("Server initialized");
-    if (trimmed(line).empty() || is_noise || (is_log_line && warning == std::string::npos))
+    if (trimmed(line).empty() || is_noise || (is_log_line && warning == std::string::npos)) {
       continue;
+    }
     if (complaints.size() == 2) complaints.erase(complaints.begin());
     complaints.push_back(printable(line.substr(is_log_line ? warning + 3 : 0, 300)));
   }

@@ -35,8 +35,9 @@ Usage server_usage(FileSystem& files, const Path& dir, const std::vector<Path>& 
       return {open,
               fmt::format("a running server or aofd has {} open for writing", part.filename())};
     }
-    if (open == Answer::unknown)
+    if (open == Answer::unknown) {
       usage = {open, fmt::format("no lease can be had on {}", part.filename())};
+    }
   }
   return usage;
 }

@@ -82,8 +82,9 @@ TEST_CASE("everysec syncs on another thread, and a sync that failed is never cal
   Appender appender{directory, {.fsync = FsyncPolicy::everysec}};
   const auto wait_for_sync = [&files] {
     const auto deadline = std::chrono::steady_clock::now() + 30s;
-    while (files.operations().size() < 2 && std::chrono::steady_clock::now() < deadline)
+    while (files.operations().size() < 2 && std::chrono::steady_clock::now() < deadline) {
       std::this_thread::sleep_for(5ms);
+    }
     return files.operations().back();
   };
   files.inject(std::nullopt);

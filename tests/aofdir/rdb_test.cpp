@@ -80,9 +80,7 @@ TEST_CASE(
       "\xf5" + fields("s"),
       "\xfc" + fields("8") + rdb_string("expiring", ""),
       "\x04\x01h" + fields("2ssss"),
-      "\xfa\x05"
-      "ctime\x02"
-      "17",
+      "\xfa" + rdb_string("ctime", "17").substr(1),
       "\x07\x01k\x81\x45\xe2\x52\x38\xdf\x91\x2c\x03" + fields("5s 0"),
       "\xf2" + fields("12ss"),
       "\x20\x01t" + fields("1ss")};
@@ -91,20 +89,23 @@ TEST_CASE(
     const std::size_t kinds = items.size() - *rc::gen::element<std::size_t>(0, 1, 2, 2);
     std::string body = kinds == items.size() ? items[kinds - 2] : "";
     for (const std::size_t item : *rc::gen::container<std::vector<std::size_t>>(
-             200, rc::gen::resize(100, rc::gen::inRange<std::size_t>(0, kinds))))
+             200, rc::gen::resize(100, rc::gen::inRange<std::size_t>(0, kinds)))) {
       body += items[item];
+    }
     std::string bytes = rdb_file(body, "REDIS0015") + commands("SET a 1");
     const bool is_damaged = *rc::gen::arbitrary<bool>();
-    if (is_damaged)
+    if (is_damaged) {
       bytes[*rc::gen::resize(100, rc::gen::inRange<std::size_t>(0, bytes.size()))] =
           *rc::gen::arbitrary<char>();
+    }
     MemoryFileSystem files;
     files.put("/file", bytes);
     const auto file = files.open_to_read("/file");
     const RdbSummary serial = walk_rdb_in_chunks(*file, Offset{bytes.size()}, {}, {});
     RC_ASSERT(is_damaged || serial.verdict == RdbVerdict::verified);
-    for (const Sharing sharing : {Sharing{2}, Sharing{3}, Sharing{8}, Sharing{16, 2}})
+    for (const Sharing sharing : {Sharing{2}, Sharing{3}, Sharing{8}, Sharing{16, 2}}) {
       RC_ASSERT(walk_rdb_in_chunks(*file, Offset{bytes.size()}, {}, sharing) == serial);
+    }
   });
 }
 
@@ -137,8 +138,9 @@ TEST_CASE("an RDB is judged by its checksum where it cannot be walked") {
   const std::string sound = rdb_file(rdb_string("a", "1"));
   CHECK(walked(sound.substr(0, sound.size() - 8) + std::string(8, '\0')).verdict ==
         RdbVerdict::unverified);
-  for (std::size_t size = 1; size < sound.size(); ++size)
+  for (std::size_t size = 1; size < sound.size(); ++size) {
     CHECK(walked(sound.substr(0, size)).verdict == RdbVerdict::damaged);
+  }
 
   std::string future = rdb_file("\x63 who \xff knows", "REDIS0031");
   const RdbSummary summary = walked(future + commands("SET a 1"));

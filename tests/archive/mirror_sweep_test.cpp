@@ -15,8 +15,9 @@ std::string sweep_mirror(const std::function<void(Stage&)>& prepare,
   return sweep({.arrange =
                     [&](MemoryFileSystem& files) {
                       files.use_clock(stage.clock);
-                      for (const auto& [path, content] : stage.files.tree())
+                      for (const auto& [path, content] : stage.files.tree()) {
                         files.put(path, content);
+                      }
                     },
                 .act =
                     [&](MemoryFileSystem& files) {

@@ -15,8 +15,9 @@ std::string answer_to(const std::string& request, const std::string& stream,
                       bool end_marker = false) {
   const std::string rdb = rdb_file(rdb_string("n", "5"));
   const auto lines = split(request, '\n');
-  if (const auto next = parse_number<std::size_t>(trimmed(lines.at(6))))
+  if (const auto next = parse_number<std::size_t>(trimmed(lines.at(6)))) {
     return "\n+CONTINUE\r\n" + stream.substr(*next - 101);
+  }
   const std::string framed = end_marker ? fmt::format("$EOF:{0}\r\n{1}{0}", kEndMarker, rdb)
                                         : fmt::format("${}\r\n{}", rdb.size(), rdb);
   return fmt::format("\n+FULLRESYNC {} 100\r\n\n\n{}{}", kId, framed, stream);
@@ -29,8 +30,9 @@ std::string replicate(MemoryFileSystem& files, const Clock& clock,
   ArchiveWriter writer{files, {.location = here(), .fsync = fsync, .clock = &clock}};
   ReplicaSession session{writer, {}};
   const std::string bytes = primary(session.request());
-  for (std::size_t at = 0; at < bytes.size(); at += piece_size)
+  for (std::size_t at = 0; at < bytes.size(); at += piece_size) {
     session.take(std::string_view{bytes}.substr(at, piece_size));
+  }
   return session.is_streaming() ? session.acknowledgement() : "";
 }
 
@@ -50,8 +52,9 @@ TEST_CASE("both framings give the same archive at any cut, without the link's ow
           piece_size);
       CHECK(ack == commands(fmt::format("REPLCONF ACK {0} FACK {0}", 100 + committed.size())));
       CHECK(dataset(files) == "0/n=5 3/n=2");
-      for (const char* name : {"PING", "REPLCONF", "publish", "SPUBLISH"})
+      for (const char* name : {"PING", "REPLCONF", "publish", "SPUBLISH"}) {
         CHECK(!contains(files.content(incr_path(1)), name));
+      }
     }
   }
 }

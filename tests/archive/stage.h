@@ -45,10 +45,11 @@ struct Stage {
 
   /// Lets seconds pass with aofd running.
   void run(int seconds = 0) {
-    if (!writer)
+    if (!writer) {
       writer.emplace(files, ArchiveOptions{.location = archive_location(),
                                            .fsync = FsyncPolicy::always,
                                            .clock = &clock});
+    }
     if (!mirror) mirror.emplace(files, here(), *writer);
     problem = mirror->step();
     for (; seconds > 0; --seconds) {

@@ -39,10 +39,12 @@ TEST_CASE("sizes and durations take Redis's units") {
   CHECK(parse_size("1k") == 1000);
   CHECK(parse_duration("1h30m") == 90min);
   CHECK(format_duration(90min + 500ms) == "1h30m500ms");
-  for (const char* size : {"", "-1", "1.5gb", "99999999999999gb", "1 2"})
+  for (const char* size : {"", "-1", "1.5gb", "99999999999999gb", "1 2"}) {
     CHECK(throws(ErrorKind::usage, "not a size", [&] { parse_size(size); }));
-  for (const char* span : {"7", "d", "1 month", "1ds", "9999999w"})
+  }
+  for (const char* span : {"7", "d", "1 month", "1ds", "9999999w"}) {
     CHECK(throws(ErrorKind::usage, "not a duration", [&] { parse_duration(span); }));
+  }
 }
 
 TEST_CASE("a time can be written in each documented way") {

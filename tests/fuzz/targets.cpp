@@ -49,8 +49,9 @@ std::optional<std::string> replicate(std::string_view bytes, std::size_t piece_s
            !filter && event != SyncParser::Event::needs_input;) {
         event = parser.next(piece);
         if (event == SyncParser::Event::snapshot_bytes) kept += parser.bytes();
-        if (event == SyncParser::Event::continued || event == SyncParser::Event::snapshot_ends)
+        if (event == SyncParser::Event::continued || event == SyncParser::Event::snapshot_ends) {
           filter.emplace(ReplicationPosition{});
+        }
       }
       if (!filter) continue;
       const StreamFilter::Output output = filter->take(piece);
@@ -69,8 +70,9 @@ void manifest(std::string_view bytes) {
   expect(accepts([&] { parse_manifest(bytes); }) == lenient.departures.empty(),
          "strict is lenient with no departures");
   std::size_t entries = 0;
-  for (const Generation& generation : generations(lenient.manifest))
+  for (const Generation& generation : generations(lenient.manifest)) {
     entries += generation.entries().size();
+  }
   lenient.manifest.for_each([&entries](const Entry& /*entry*/, PartType /*type*/) { --entries; });
   expect(entries == 0, "every entry is in one generation");
 

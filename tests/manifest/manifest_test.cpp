@@ -16,8 +16,9 @@ constexpr std::string_view kFromAServer =
 
 std::string as_utf16(std::string_view text, bool big_endian) {
   std::string bytes;
-  for (const char letter : text)
+  for (const char letter : text) {
     bytes += big_endian ? std::string{'\0', letter} : std::string{letter, '\0'};
+  }
   return bytes;
 }
 
@@ -82,8 +83,9 @@ TEST_CASE("a manifest whose meaning is in doubt is refused with the cause") {
       {"file a seq 2 type i\nfile b seq 2 type i\n", "must rise"},
       {"file " + std::string(1100, 'a') + " seq 1 type i\n", "1,024 bytes"},
       {std::string(kMaxManifestSize + 1, '#'), "16 MiB"}};
-  for (const auto& form : refused)
+  for (const auto& form : refused) {
     CHECK(throws(ErrorKind::damaged, form.second, [&] { parse_manifest_leniently(form.first); }));
+  }
   CHECK(throws(ErrorKind::usage, "not a manifest",
                [] { manifest_from_json(R"({"incr": [{"seq": 1}]})"); }));
   CHECK(throws(ErrorKind::refused, "is a path", [] {

@@ -19,8 +19,9 @@ std::string findings_of(MemoryFileSystem& files) {
 
 std::string after_repair(const MemoryFileSystem& original, RepairMode mode) {
   MemoryFileSystem files{original};
-  if (!repair(files, here(), {.mode = mode}).obstacles.empty())
+  if (!repair(files, here(), {.mode = mode}).obstacles.empty()) {
     return files.tree() == original.tree() ? "declined" : "declined, but changed";
+  }
   if (check(files, here()).verdict() != Severity::warning) return "still damaged";
   std::string loaded = dataset(files);
   undo_repair(files, here());
@@ -200,8 +201,9 @@ TEST_CASE("the parts that a server left behind when it started empty need a deci
   put_parts(files, commands("SET a 1"), {commands("SET b 1")}, 2);
   put_parts(files, "", {""});
   CHECK(findings_of(files) == "bad-manifest/3");
-  for (const std::string& path : {std::string{kManifest}, base_path(1), incr_path(1)})
+  for (const std::string& path : {std::string{kManifest}, base_path(1), incr_path(1)}) {
     files.remove(path);
+  }
   CHECK(after_repair(files, RepairMode::plain) == "0/a=1 0/b=1");
 }
 

@@ -111,8 +111,9 @@ TEST_CASE("when the sync after the manifest's rename fails, the files of both ve
   REQUIRE(rehearsal.operations().back() == "sync /data/appendonlydir");
   files.inject(Fault{rehearsal.operations().size() - 1, EIO});
   CHECK(throws(ErrorKind::failed, "cannot sync", [&] { rewrite_to_two(files, History::remove); }));
-  for (const std::string& path : {base_path(1), incr_path(1), base_path(2, "rdb"), incr_path(2)})
+  for (const std::string& path : {base_path(1), incr_path(1), base_path(2, "rdb"), incr_path(2)}) {
     CHECK(files.info(path));
+  }
 }
 
 TEST_CASE("sweep: a rewrite's start and completion lose and repeat nothing, and need their syncs") {
@@ -175,8 +176,9 @@ TEST_CASE(
   files.use_clock(clock);
   two_increments(files);
   rewrite_to_two(files, History::keep);
-  for (const char* name : {"temp-rewriteaof-1.aof", "temp-rewriteaof-2.aof", "notes.txt"})
+  for (const char* name : {"temp-rewriteaof-1.aof", "temp-rewriteaof-2.aof", "notes.txt"}) {
     files.put(Path{kDir} / name, "x");
+  }
   files.set_open("/data/temp-rewriteaof-2.aof", Answer::yes);
   clock.advance(10min);
   files.put("/data/temp-rewriteaof-3.aof", "x");

@@ -49,8 +49,9 @@ class MemoryFileSystem::OpenFile final : public File {
     const Guard guard{files_.mutex_};
     Node& file = node();
     if (files_.fails_next() && files_.fault_->error != 0) {
-      for (std::size_t i = file.durable_data.size(); i < file.data.size(); ++i)
+      for (std::size_t i = file.durable_data.size(); i < file.data.size(); ++i) {
         file.lost_bytes.insert(i);
+      }
     }
     files_.count("sync", path_);
     if (path_ == files_.never_synced_) return;
@@ -251,16 +252,18 @@ void MemoryFileSystem::rename(const Path& from, const Path& to, IfExists if_exis
   const NodeId node = require(from);
   const NodeId old_folder = require(from.parent_path());
   const NodeId new_folder = require(to.parent_path());
-  if (nodes_[old_folder].device != nodes_[new_folder].device)
+  if (nodes_[old_folder].device != nodes_[new_folder].device) {
     throw Error::from_errno(EXDEV, "rename", from);
+  }
   if (if_exists == IfExists::fail && find(to)) throw Error::from_errno(EEXIST, "rename", from);
   change_names({new_folder, to.filename().string(), node,
                 old_folder == new_folder ? from.filename().string() : ""});
-  if (old_folder != new_folder)
+  if (old_folder != new_folder) {
     change_names({.folder = old_folder,
                   .node = node,
                   .removed = from.filename().string(),
                   .needs = next_serial_ - 1});
+  }
   if (fails_afterwards) count("rename", from);
 }
 
@@ -278,9 +281,10 @@ void MemoryFileSystem::remove(const Path& path) {
   count("remove", path);
   const auto id = find(path);
   if (id && !nodes_[*id].entries.empty()) throw Error::from_errno(ENOTEMPTY, "remove", path);
-  if (id)
+  if (id) {
     change_names(
         {.folder = require(path.parent_path()), .node = *id, .removed = path.filename().string()});
+  }
 }
 
 void MemoryFileSystem::sync_folder(const Path& folder) {

@@ -20,8 +20,10 @@ class ModelServer {
       const auto line = take_line(bytes);
       if (line && line->starts_with('#')) continue;
       const auto words = line ? take_words(*line, bytes) : std::nullopt;
-      if (!words || (words->front() == "MULTI" && queued) || (words->front() == "EXEC" && !queued))
+      if (!words || (words->front() == "MULTI" && queued) ||
+          (words->front() == "EXEC" && !queued)) {
         return false;
+      }
       if (words->front() == "MULTI") {
         queued.emplace();
       } else if (words->front() == "EXEC") {
@@ -104,8 +106,9 @@ std::string dataset(const MemoryFileSystem& files, const Path& dir, bool cuts_to
   const std::string legacy = dir.string() + "/appendonly.aof";
   Manifest manifest;
   const auto text = tree.find(folder + "appendonly.aof.manifest");
-  if (text != tree.end() && error_of([&] { manifest = parse_manifest(text->second); }))
+  if (text != tree.end() && error_of([&] { manifest = parse_manifest(text->second); })) {
     return "refuses";
+  }
 
   std::vector<std::string> paths;
   if (manifest.base) paths.push_back(folder + manifest.base->file);

@@ -11,8 +11,9 @@ namespace aofkit::testing {
 
 void MemoryFileSystem::apply(const PendingNames& change, std::map<std::string, NodeId>& entries) {
   if (const auto old = entries.find(change.removed);
-      old != entries.end() && old->second == change.node)
+      old != entries.end() && old->second == change.node) {
     entries.erase(old);
+  }
   if (!change.added.empty()) entries[change.added] = change.node;
 }
 

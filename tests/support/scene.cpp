@@ -67,8 +67,9 @@ bool throws(ErrorKind kind, std::string_view text, const std::function<void()>& 
   const auto error = error_of(act);
   const bool fits = error && error->kind() == kind &&
                     std::string_view{error->what()}.find(text) != std::string_view::npos;
-  if (error && !fits)
+  if (error && !fits) {
     fmt::print(stderr, "it threw {}: {}\n", static_cast<int>(error->kind()), error->what());
+  }
   return fits;
 }
 

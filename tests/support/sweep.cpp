@@ -32,11 +32,13 @@ class Sweeper {
   void run(const MemoryFileSystem& start) {
     const std::vector<std::string> operations = finish(start, "the first run");
     for (std::size_t at = 0; at < operations.size(); ++at) {
-      for (const int error : {0, EIO, ENOSPC})
+      for (const int error : {0, EIO, ENOSPC}) {
         try_fault(start, {at, error}, fmt::format("errno {} at {} ({})", error, at, operations[at]),
                   kCrashesRetries && error == 0);
-      if (operations[at].starts_with("rename "))
+      }
+      if (operations[at].starts_with("rename ")) {
         try_fault(start, {at, EIO, true}, "a false error at " + operations[at], false);
+      }
     }
   }
 
@@ -70,13 +72,15 @@ class Sweeper {
   /// Runs to the end with no fault, and returns the operations that it took.
   std::vector<std::string> finish(const MemoryFileSystem& start, const std::string& story) {
     MemoryFileSystem files{start};
-    if (const auto error = error_of([&] { scenario_.act(files); }))
+    if (const auto error = error_of([&] { scenario_.act(files); })) {
       throw BrokenPromise{fmt::format("{}: {}", story, error->what())};
+    }
     for_each_outcome(files, [&](MemoryFileSystem& outcome, const char* how) {
       if (!finished_.insert(outcome.signature()).second) return;
       require_allowed(outcome, true, story + how);
-      if (!scenario_.is_finished(outcome))
+      if (!scenario_.is_finished(outcome)) {
         throw BrokenPromise{story + how + ": the work is not finished"};
+      }
     });
     return files.operations();
   }
@@ -96,10 +100,11 @@ class Sweeper {
       if (!crash_the_retry || !crashed_again_.insert(signature).second) return;
       // A crash at an operation that changes nothing leaves what one at the next operation does.
       for (std::size_t at = 0; at < retry.size(); ++at) {
-        if (!changes_nothing(retry[at]))
+        if (!changes_nothing(retry[at])) {
           try_fault(outcome, {at},
                     fmt::format("{}{}, then a crash of the retry at {}", story, how, retry[at]),
                     false);
+        }
       }
     });
   }

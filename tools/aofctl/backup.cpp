@@ -7,9 +7,8 @@ Verb backup_verb() {
            "PATH DEST",
            "Take a consistent copy, even of a live directory",
            "It needs no pause, fork or connection. The copy ends on a committed command, is "
-           "verified, and appears at DEST only when it is "
-           "whole and durable. DEST must be new or empty, and becomes a dir that a server can "
-           "start on.",
+           "verified, and appears at DEST only when it is whole and durable. DEST must be new or "
+           "empty, and becomes a dir that a server can start on.",
            for_writing({}),
            {"aofctl backup /var/lib/redis /backup/redis-2026-12-21"}},
           [](const Invocation& run) { return copy_out(run, Newest{}); }};

@@ -68,8 +68,9 @@ ReplayCursor print_generations(const Invocation& run, const View& view, CommandP
     }
   }
   printer.flush();
-  if (saw_no_time && (run.arguments.has("since") || run.arguments.has("until")))
+  if (saw_no_time && (run.arguments.has("since") || run.arguments.has("until"))) {
     run.console.warn("commands with no timestamp are left out");
+  }
   return cursor;
 }
 
@@ -104,8 +105,8 @@ Verb cat_verb() {
        "[PATH]",
        "Print the commands, one to a line",
        "Each line has the time, the database, FILE:OFFSET and the command, quoted as redis-cli "
-       "reads it. With --json each line is a JSON "
-       "object. TIME is RFC 3339, Unix seconds, local '2026-12-21 14:30:00' or '10m ago'.",
+       "reads it. With --json each line is a JSON object. TIME is RFC 3339, Unix seconds, local "
+       "'2026-12-21 14:30:00' or '10m ago'.",
        for_reading(
            {{"command", "NAME", "Only this command, in any letter case; may be repeated", true},
             {"match", "GLOB", "Only commands with a key that matches, as in KEYS"},

@@ -42,17 +42,21 @@ void print_report(Console& console, const CheckReport& report, const CheckOption
   if (const auto& rdb = report.base_rdb; rdb && rdb->version) {
     console.line(fmt::format("base: {}, {}, checksum {}", rdb->version->header(),
                              counted(rdb->keys, "key"), checksum_state(*rdb)));
-    if (!rdb->modules.empty())
+    if (!rdb->modules.empty()) {
       console.line(fmt::format("modules that the base needs: {}", fmt::join(rdb->modules, ", ")));
+    }
   }
-  if (options.target && suits_target(report))
+  if (options.target && suits_target(report)) {
     console.line(options.target->name() + " can read the base");
+  }
   if (options.trial && report.passed_trial) console.line("a scratch server loaded a copy");
   std::string verdict = console.styled(Tone::good, "sound");
-  if (report.verdict() == Severity::mendable)
+  if (report.verdict() == Severity::mendable) {
     verdict = console.styled(Tone::warning, "damaged, and a plain repair mends it");
-  if (report.verdict() == Severity::needs_decision)
+  }
+  if (report.verdict() == Severity::needs_decision) {
     verdict = console.styled(Tone::bad, "needs a decision");
+  }
   console.line(fmt::format("{}: {} in {} ({}){}", verdict, counted(report.commands, "command"),
                            counted(report.files, "file"), format_size(report.bytes),
                            report.in_use ? ", in use" : ""));
@@ -60,8 +64,9 @@ void print_report(Console& console, const CheckReport& report, const CheckOption
 
 int run_check(const Invocation& run) {
   for (const std::string_view option : {"redis-server", "server-arg"}) {
-    if (run.arguments.has(option) && !run.arguments.has("trial"))
+    if (run.arguments.has(option) && !run.arguments.has("trial")) {
       run.console.warn(fmt::format("--{} has no effect without --trial", option));
+    }
   }
   const CheckOptions options{target_from(run.arguments), run.arguments.has("trial"),
                              scratch_from(run.arguments), run.console.progress("checking")};
@@ -81,8 +86,7 @@ Verb check_verb() {
            "[PATH]",
            "Find all damage, and say what a repair would cost",
            "It changes nothing, and is safe while a server writes. It exits 0 if the AOF is sound, "
-           "1 if a plain repair mends it, and 3 if "
-           "that takes a decision.",
+           "1 if a plain repair mends it, and 3 if that takes a decision.",
            for_reading(joined(
                {{{"target", "SERVER-VERSION",
                   "Also say whether this server, such as redis-7.0 or valkey-8, can read the base"},

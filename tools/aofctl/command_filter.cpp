@@ -67,8 +67,9 @@ bool CommandFilter::accepts(const Command& command) const {
   };
   if ((since || until) && !command.time) return false;
   if ((since && command.time < since) || (until && command.time > until) ||
-      (db && command.db != db))
+      (db && command.db != db)) {
     return false;
+  }
   return (names.empty() || std::ranges::any_of(names, is_its_name)) &&
          (!key_glob || has_key_like(command, *key_glob));
 }

@@ -18,8 +18,9 @@ void append_json_text(std::string& out, std::string_view bytes, bool more_follow
       more_follows ? bytes.find('\\', bytes.size() - std::min<std::size_t>(bytes.size(), 3))
                    : std::string_view::npos;
   std::string text = to_json_text(bytes.substr(0, risky));
-  for (const char byte : bytes.substr(std::min(risky, bytes.size())))
+  for (const char byte : bytes.substr(std::min(risky, bytes.size()))) {
     text += fmt::format("\\x{:02x}", static_cast<unsigned char>(byte));
+  }
   const std::string quoted = json_text(text);
   out.append(quoted, 1, quoted.size() - 2);
 }
@@ -27,8 +28,9 @@ void append_json_text(std::string& out, std::string_view bytes, bool more_follow
 }  // namespace
 
 void CommandPrinter::print(const Command& command) {
-  if (style_ == Style::resp)
+  if (style_ == Style::resp) {
     return filter_.is_set() ? print_filtered_protocol(command) : print_protocol(command);
+  }
   if (!filter_.accepts(command)) return;
   prepare_labels(command);
   if (style_ == Style::json) return print_json(command);
@@ -40,8 +42,9 @@ void CommandPrinter::prepare_labels(const Command& command) {
     file_ = command.part->entry.file;
     file_label_ = style_ == Style::json ? json_text(json_of(file_)) : printable(file_);
   }
-  if (std::exchange(time_, command.time) != command.time)
+  if (std::exchange(time_, command.time) != command.time) {
     time_label_ = time_ ? format_time(*time_) : "-";
+  }
 }
 
 void CommandPrinter::print_text(const Command& command) {
@@ -95,8 +98,9 @@ void CommandPrinter::print_filtered_protocol(const Command& command) {
     Command timed = command;
     if (in_transaction_) timed.time = transaction_time_;
     if (!filter_.accepts(timed)) return;
-    if (in_transaction_ && !std::exchange(has_written_multi_, true))
+    if (in_transaction_ && !std::exchange(has_written_multi_, true)) {
       out_ += encode_command({"MULTI"});
+    }
     print_protocol(command);
   }
 }

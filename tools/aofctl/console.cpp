@@ -41,8 +41,9 @@ void Console::clear_progress() {
 
 void Console::write(std::string_view bytes) {
   clear_progress();
-  if (!bytes.empty() && std::fwrite(bytes.data(), 1, bytes.size(), stdout) != bytes.size())
+  if (!bytes.empty() && std::fwrite(bytes.data(), 1, bytes.size(), stdout) != bytes.size()) {
     throw Error::from_errno(errno, "write", "stdout");
+  }
 }
 
 void Console::line(std::string_view text) { write(fmt::format("{}\n", text)); }
@@ -93,9 +94,10 @@ void Console::report(const Plan& plan, bool dry_run, std::string_view if_nothing
     return json(object);
   }
   if (plan.steps.empty()) line(if_nothing);
-  for (const std::string& step : plan.steps)
+  for (const std::string& step : plan.steps) {
     line(fmt::format("{} {}", dry_run ? styled(Tone::quiet, "would") : styled(Tone::good, "done:"),
                      step));
+  }
   for (const std::string& warning : plan.warnings) warn(warning);
 }
 

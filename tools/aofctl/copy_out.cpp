@@ -15,8 +15,9 @@ int copy_out(const Invocation& run, const RestoreTarget& target) {
                       {"to", at_time != nullptr ? json_of(at_time->time) : Json()},
                       {"last_command_time", json_of(result.last_time)}});
   if (run.dry_run() || run.console.is_json()) return 0;
-  if (result.last_time)
+  if (result.last_time) {
     run.console.line("the last command is from " + format_time(*result.last_time));
+  }
   const Location usual = location_in(result.dir);
   run.console.line(fmt::format(
       "to use it, with your usual redis.conf: redis-server --dir {} --appendonly yes{}{}{}",

@@ -27,8 +27,9 @@ void print_finding(Console& console, const Finding& finding) {
   } else if (finding.cut && finding.severity == Severity::mendable) {
     console.line(fmt::format("  cost: {}; nothing that was committed", to_string(*finding.cut)));
   }
-  if (finding.last_good_time)
+  if (finding.last_good_time) {
     console.line("  last good command: " + format_time(*finding.last_good_time));
+  }
   console.line("  next: " + finding.advice);
 }
 
@@ -52,11 +53,14 @@ Json findings_to_json(const std::vector<Finding>& findings) {
 }
 
 void print_findings(Console& console, const std::vector<Finding>& findings) {
-  for (const Finding& finding : std::span{findings}.first(std::min(findings.size(), kMostPrinted)))
+  for (const Finding& finding :
+       std::span{findings}.first(std::min(findings.size(), kMostPrinted))) {
     print_finding(console, finding);
-  if (findings.size() > kMostPrinted)
+  }
+  if (findings.size() > kMostPrinted) {
     console.line(
         fmt::format("... and {} more, which --json lists", findings.size() - kMostPrinted));
+  }
 }
 
 }  // namespace aofkit::cli

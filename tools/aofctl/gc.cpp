@@ -26,9 +26,8 @@ Verb gc_verb() {
            "[PATH]",
            "Remove history and dead temp files",
            "A temp file is dead when no process has it open and it has not changed for ten "
-           "minutes. Under a running server only those go. "
-           "Nothing goes while the AOF fails to load, and an archive's history goes only by --keep "
-           "or --keep-size.",
+           "minutes. Under a running server only those go. Nothing goes while the AOF fails to "
+           "load, and an archive's history goes only by --keep or --keep-size.",
            for_writing(joined({retention_options(), claim_options()})),
            {"aofctl gc /var/lib/redis --dry-run", "aofctl gc /backup/redis --keep 7d"}},
           gc};

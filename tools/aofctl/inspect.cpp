@@ -15,8 +15,9 @@ std::vector<std::string> row_of(const Part& part) {
   std::optional<RdbVersion> version;
   attempt([&] { version = rdb_version_of(&part); });
   std::string extra;
-  for (const auto& [key, value] : without_archive_keys(part.entry).extra)
+  for (const auto& [key, value] : without_archive_keys(part.entry).extra) {
     extra += fmt::format("{}={} ", config_word(key), config_word(value));
+  }
   return {std::string{to_string(part.type)},
           fmt::format("{}", part.entry.seq),
           version ? "rdb " + version->header() : std::string{to_string(part.format)},
@@ -65,10 +66,11 @@ void print_timeline(Console& console, const Timeline& timeline) {
   if (ranges.empty()) return;
   console.line(fmt::format("\nRestorable  [{}]", bar_of(ranges)));
   for (std::size_t i = 0; i < ranges.size(); ++i) {
-    if (i > 0)
+    if (i > 0) {
       console.line(console.styled(
           Tone::warning,
           fmt::format("  gap of {}", format_duration(ranges[i].from - ranges[i - 1].to))));
+    }
     console.line(fmt::format("  {}  ({})", format_range(ranges[i]),
                              format_duration(ranges[i].to - ranges[i].from)));
   }
@@ -113,11 +115,13 @@ int inspect(const Invocation& run) {
                                  : (in_use ? "in use: " : "perhaps in use: ") + usage.evidence));
   print_parts(console, run.files, view);
   print_timeline(console, timeline);
-  for (const std::string& problem : problems)
+  for (const std::string& problem : problems) {
     console.line(console.styled(Tone::bad, "problem: ") + problem);
+  }
   const std::string_view next = problems.empty() ? next_step_for(view.layout) : "aofctl check {}";
-  if (!next.empty() && !names_a_part(view.location))
+  if (!next.empty() && !names_a_part(view.location)) {
     console.line("next: " + fmt::format(fmt::runtime(next), view.location.arguments));
+  }
   return 0;
 }
 
@@ -128,8 +132,7 @@ Verb inspect_verb() {
            "[PATH]",
            "Show the parts, and the times that can be restored",
            "It reads the manifest and the ends of the files, so it is instant at any size. It "
-           "shows what it can of a damaged "
-           "directory; aofctl check gives the verdict.",
+           "shows what it can of a damaged directory; aofctl check gives the verdict.",
            for_reading({}),
            {"aofctl inspect /var/lib/redis", "aofctl inspect /etc/redis/redis.conf --json"}},
           inspect};

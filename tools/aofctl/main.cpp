@@ -10,8 +10,9 @@ std::string overview(const std::vector<Verb>& verbs) {
   std::string text =
       "Usage: aofctl VERB [PATH] [OPTIONS]\n\nLooks after the append-only files of Redis 7+ and "
       "Valkey.\n\n";
-  for (const Verb& verb : verbs)
+  for (const Verb& verb : verbs) {
     text += fmt::format("  {:9}{}", verb.name(), wrapped(verb.spec.summary, 11));
+  }
   return fmt::format(
       "{}\n{}\n{}\nExample:\n  aofctl check /var/lib/redis\n\naofctl VERB --help says more.\n",
       text, wrapped(kAboutPath, 0), wrapped(fmt::format("Exit codes: {}", kExitCodes), 0));

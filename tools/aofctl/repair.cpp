@@ -16,8 +16,9 @@ RepairOptions options_from(const Invocation& run) {
                         .progress = run.console.progress("reading")};
   if (arguments.has("cut")) options.mode = RepairMode::cut;
   if (arguments.has("salvage")) options.mode = RepairMode::salvage;
-  if (!arguments.has("yes"))
+  if (!arguments.has("yes")) {
     options.confirm = [&console = run.console](const Plan& plan) { return console.confirm(plan); };
+  }
   return options;
 }
 
@@ -65,8 +66,8 @@ Verb repair_verb() {
        "[PATH]",
        "Get a crashed server started again",
        "A plain repair cuts torn ends and mends the manifest, and loses no committed command. "
-       "Damage with commands after it needs "
-       "--cut or --salvage. What is removed is saved first, and --undo brings it back.\n"
+       "Damage with commands after it needs --cut or --salvage. What is removed is saved first, "
+       "and --undo brings it back.\n"
        "With --yes it exits 0 on a sound or empty directory, so it can run before every start. The "
        "server must be stopped.",
        for_writing(

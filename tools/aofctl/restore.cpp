@@ -13,8 +13,9 @@ RestoreTarget restore_target_from(const Arguments& arguments) {
   if (!position) return Newest{};
   const std::size_t colon = position->rfind(':');
   const auto offset = parse_number<ByteCount>(position->substr(colon + 1));
-  if (colon == std::string::npos || !offset)
+  if (colon == std::string::npos || !offset) {
     arguments.reject("--before takes FILE:OFFSET, as aofctl cat prints it");
+  }
   return BeforePosition{Path{position->substr(0, colon)}.filename().string(), Offset{*offset}};
 }
 
@@ -27,9 +28,8 @@ Verb restore_verb() {
            "PATH DEST",
            "Make a new directory with the data as of some moment",
            "PATH is an archive, a backup, a live directory, or one with history; it is never "
-           "changed. DEST must be new or empty. With no "
-           "target it is the newest state. A cut never falls inside a transaction. Keys whose "
-           "expiry has since passed expire on start.\n"
+           "changed. DEST must be new or empty. With no target it is the newest state. A cut never "
+           "falls inside a transaction. Keys whose expiry has since passed expire on start.\n"
            "TIME is RFC 3339, Unix seconds, local '2026-12-21 14:30:00' or '10m ago'. aofctl "
            "inspect shows what can be restored.",
            for_writing({{"to", "TIME", "Keep every command stamped at or before this time"},

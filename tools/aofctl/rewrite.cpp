@@ -32,8 +32,9 @@ Plan rewrite_here(const Invocation& run, const Location& location) {
 
 int rewrite(const Invocation& run) {
   // A running server rewrites by its own settings.
-  for (const std::string_view option : {"base", "format", "keep-history"})
+  for (const std::string_view option : {"base", "format", "keep-history"}) {
     run.arguments.require_at_most_one_of({"redis", option});
+  }
   const auto server = endpoint_from(run.arguments, "redis");
   const Location location = run.location();
   const ByteCount before = total_size(View::pin(run.files, location.whole_aof()).parts);
@@ -42,9 +43,10 @@ int rewrite(const Invocation& run) {
                            : rewrite_here(run, location);
   const ByteCount after = total_size(View::pin(run.files, location.whole_aof()).parts);
   run.console.report(plan, run.dry_run(), "", {{"size_before", before}, {"size_after", after}});
-  if (!run.dry_run() && !run.console.is_json())
+  if (!run.dry_run() && !run.console.is_json()) {
     run.console.line(
         fmt::format("the AOF went from {} to {}", format_size(before), format_size(after)));
+  }
   return 0;
 }
 
@@ -55,9 +57,8 @@ Verb rewrite_verb() {
            "[PATH]",
            "Compact the AOF into a new base",
            "On a stopped directory a scratch server makes the base, which takes memory for the "
-           "dataset and disk for a copy of the parts. On a "
-           "live one, --redis asks that server and waits for the outcome. An archive always keeps "
-           "its history.",
+           "dataset and disk for a copy of the parts. On a live one, --redis asks that server and "
+           "waits for the outcome. An archive always keeps its history.",
            for_writing(joined(
                {{{"format", "rdb|aof", "The new base's format (default: as the current base is)"},
                  {"base", "FILE",

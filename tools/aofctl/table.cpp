@@ -16,8 +16,9 @@ std::vector<std::string> aligned(const std::vector<std::vector<std::string>>& ro
                                  std::string_view alignment) {
   std::vector<std::size_t> widths(alignment.size());
   for (const auto& row : rows) {
-    for (std::size_t column = 0; column < row.size(); ++column)
+    for (std::size_t column = 0; column < row.size(); ++column) {
       widths[column] = std::max(widths[column], characters_in(row[column]));
+    }
   }
   std::vector<std::string> lines;
   for (const auto& row : rows) {

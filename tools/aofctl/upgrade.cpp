@@ -25,9 +25,8 @@ Verb upgrade_verb() {
            "[PATH]",
            "Turn a pre-7.0 appendonly.aof, or a dump.rdb, into a multi-part AOF",
            "It does what Redis 7 does at its first start, finishes an upgrade that was "
-           "interrupted, and says when a server would silently "
-           "ignore the single file. An upgraded or empty directory exits 0, so it can sit in an "
-           "init container.",
+           "interrupted, and says when a server would silently ignore the single file. An upgraded "
+           "or empty directory exits 0, so it can sit in an init container.",
            for_writing(joined(
                {{{"from-rdb", "", "Where there is only a dump.rdb, make a copy of it the base"}},
                 claim_options()})),

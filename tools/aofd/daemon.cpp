@@ -51,8 +51,9 @@ Location Daemon::find_directory() const {
                   {.file = archive.dir, .advice = "give --archive a folder of its own"});
     }
   };
-  if (const Path path = files_.resolve(*settings_.path); !files_.info(path))
+  if (const Path path = files_.resolve(*settings_.path); !files_.info(path)) {
     require_archive_elsewhere(path, location_in(path).aof_dir);
+  }
   Location location = locate(files_, *settings_.path, settings_.names).whole_aof();
   require_archive_elsewhere(files_.resolve(location.dir), files_.resolve(location.aof_dir));
   return location;
@@ -99,9 +100,10 @@ DirectoryStatus Daemon::look() {
 void Daemon::watch(const std::stop_token& stop) {
   const std::stop_callback wake{stop, [this] { directory_changes_.wake(); }};
   while (!stop.stop_requested()) {
-    if (const auto view = look().view)
+    if (const auto view = look().view) {
       directory_changes_.watch(view->layout == Layout::multi_part ? view->location.aof_dir
                                                                   : view->location.dir);
+    }
     sleep_unless_stopped(stop, kShortestPause);
     directory_changes_.wait(kRescan);
   }
@@ -122,9 +124,10 @@ void Daemon::schedule(const std::stop_token& stop) {
 
 void Daemon::force_rewrite() {
   if (settings_.replica) return source_->force_rewrite();
-  if (!settings_.redis)
+  if (!settings_.redis) {
     return log_(LogLevel::warning,
                 "SIGUSR1 is ignored: without --redis there is no server to ask for a rewrite");
+  }
   forced_ = true;
   scheduler_alarm_.wake();
 }

@@ -59,8 +59,9 @@ void dispatch(const std::vector<std::string>& words) {
   if (arguments.has("help")) return fmt::print("{}", help_text(spec));
   if (arguments.has("version")) return fmt::print("aofd {}\n", version());
   FileSystem& files = local_file_system();
-  if (const auto config = arguments.text("config"))
+  if (const auto config = arguments.text("config")) {
     arguments.add_config(read_small_file(files, *config, kMiB), *config);
+  }
   serve(settings_from(arguments, files));
 }
 

@@ -51,19 +51,22 @@ ArchiveOptions archive_from(const Arguments& arguments, const Path& dir, FileSys
     const Location found = locate(files, resolved);
     if (View::pin(files, found).layout != Layout::empty) options.location = found;
   }
-  if (fsync != "everysec")
+  if (fsync != "everysec") {
     options.fsync = fsync == "always" ? FsyncPolicy::always : FsyncPolicy::no;
+  }
   return options;
 }
 
 void require_coherent(const Arguments& arguments) {
   const bool has_path = !arguments.operands().empty();
-  if (has_path == arguments.has("replicaof"))
+  if (has_path == arguments.has("replicaof")) {
     arguments.reject("give either PATH, the directory to watch, or --replicaof URL");
+  }
   arguments.require_at_most_one_of({"redis", "replicaof"});
   for (const std::string_view option : {"replicaof", "keep", "keep-size", "appendfsync"}) {
-    if (arguments.has(option) && !arguments.has("archive"))
+    if (arguments.has(option) && !arguments.has("archive")) {
       arguments.reject(fmt::format("--{} needs --archive DIR", option));
+    }
   }
 }
 
@@ -76,8 +79,9 @@ DaemonSettings settings_from(const Arguments& arguments, FileSystem& files) {
                           .redis = endpoint_from(arguments, "redis"),
                           .rewrite = policy_from(arguments)};
   if (!arguments.operands().empty()) settings.path = arguments.operands().front();
-  if (const auto dir = arguments.text("archive"))
+  if (const auto dir = arguments.text("archive")) {
     settings.archive = archive_from(arguments, *dir, files);
+  }
   if (const auto primary = endpoint_from(arguments, "replicaof")) {
     settings.replica = {.primary = *primary,
                         .rewrite = settings.rewrite,
@@ -96,9 +100,8 @@ CommandSpec daemon_spec() {
       "[PATH]",
       "Watch a live AOF directory, schedule its rewrites, and archive it",
       "With PATH, which is a server's dir, its AOF directory or its redis.conf, aofd watches that "
-      "directory and never writes in it. With "
-      "--replicaof it attaches to a primary as a replica instead, and is itself the owner of the "
-      "archive.\n"
+      "directory and never writes in it. With --replicaof it attaches to a primary as a replica "
+      "instead, and is itself the owner of the archive.\n"
       "It serves /status, /manifest, /healthz and /metrics over HTTP, read-only. SIGUSR1 forces a "
       "rewrite; SIGTERM stops it cleanly.",
       joined(

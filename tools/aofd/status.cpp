@@ -32,8 +32,9 @@ std::vector<std::string> DaemonStatus::problems() const {
   if (archive && !archive->problem.empty()) found.push_back("archive: " + archive->problem);
   // A disk that hangs reports no error.
   constexpr double kStalledAfterSeconds = 30;
-  if (archive && archive->problem.empty() && archive_lag_seconds() > kStalledAfterSeconds)
+  if (archive && archive->problem.empty() && archive_lag_seconds() > kStalledAfterSeconds) {
     found.emplace_back("archive: it is more than 30s behind");
+  }
   return found;
 }
 

@@ -27,17 +27,19 @@ const DirectoryStatus& Watcher::look() {
 void Watcher::look_at(View view) {
   if (const Part* const base = view.base();
       base != nullptr && (!last_base_ || last_base_->file != base->entry.file)) {
-    if (last_base_)
+    if (last_base_) {
       status_.rewrites +=
           static_cast<std::uint64_t>(std::max<std::int64_t>(base->entry.seq - last_base_->seq, 0));
+    }
     status_.baseline = last_base_ ? total_size(view.parts) : base->size();
     last_base_ = base->entry;
   }
   status_.in_use =
       !view.parts.empty() && files_.is_open(view.parts.back().path, Access::write) == Answer::yes;
   status_.stale_temp_bytes = 0;
-  for (const TempFile& temp : unused_temp_files(files_, view))
+  for (const TempFile& temp : unused_temp_files(files_, view)) {
     status_.stale_temp_bytes += temp.info.size;
+  }
   status_.free_bytes = files_.free_space(view.layout == Layout::multi_part ? view.location.aof_dir
                                                                            : view.location.dir);
   // An unlinked file that is held open would go on taking room on the server's disk.

@@ -29,8 +29,9 @@ class Checker {
       : request_(request),
         location_(location_of(files_, request.file)),
         diagnosis_(diagnose(files_, View::pin(files_, location_), {})) {
-    for (const ExaminedPart& examined : diagnosis_.parts)
+    for (const ExaminedPart& examined : diagnosis_.parts) {
       examined_[examined.part.entry.file] = &examined;
+    }
   }
 
   bool run() {
@@ -190,20 +191,19 @@ class Checker {
 bool check_aof(const CheckAofRequest& request) { return Checker{request}.run(); }
 
 CommandSpec check_aof_spec() {
-  return {"aofkit-check-aof",
-          "FILE",
-          "Stand in for redis-check-aof",
-          "FILE is a manifest or a single AOF file, and comes after the option. The exit code is 0 "
-          "if the AOF is valid in the end, and "
-          "otherwise 1. What is cut is saved first, so aofctl repair --undo brings it back. "
-          "Nothing is cut under a running server or inside a "
-          "transaction.",
-          {{"fix", "", "Cut the last file at its first damage, after asking on stdin"},
-           {"truncate-to-timestamp", "SECONDS",
-            "Cut the last file before the first command that is stamped later"},
-           {"version", "", "Show the version"},
-           {"help", "", "Show this help"}},
-          {"aofkit-check-aof --fix appendonlydir/appendonly.aof.manifest"}};
+  return {
+      "aofkit-check-aof",
+      "FILE",
+      "Stand in for redis-check-aof",
+      "FILE is a manifest or a single AOF file, and comes after the option. The exit code is 0 if "
+      "the AOF is valid in the end, and otherwise 1. What is cut is saved first, so aofctl repair "
+      "--undo brings it back. Nothing is cut under a running server or inside a transaction.",
+      {{"fix", "", "Cut the last file at its first damage, after asking on stdin"},
+       {"truncate-to-timestamp", "SECONDS",
+        "Cut the last file before the first command that is stamped later"},
+       {"version", "", "Show the version"},
+       {"help", "", "Show this help"}},
+      {"aofkit-check-aof --fix appendonlydir/appendonly.aof.manifest"}};
 }
 
 }  // namespace aofkit::cli

@@ -75,10 +75,12 @@ Arguments::Arguments(const CommandSpec& spec, const std::vector<std::string>& wo
 
 void Arguments::require_operands() const {
   const auto names = split(spec_->operands, ' ');
-  if (operands_.size() > names.size())
+  if (operands_.size() > names.size()) {
     reject(fmt::format("'{}' is one word too many", printable(operands_[names.size()])));
-  if (operands_.size() < names.size() && !names[operands_.size()].starts_with('['))
+  }
+  if (operands_.size() < names.size() && !names[operands_.size()].starts_with('[')) {
     reject(fmt::format("{} is missing", names[operands_.size()]));
+  }
   if (std::ranges::count(operands_, "") > 0) reject("a path is empty");
 }
 
@@ -86,8 +88,9 @@ const OptionSpec& Arguments::option(std::string_view name, std::string_view dash
   const auto found = std::ranges::find(spec_->options, name, &OptionSpec::name);
   if (found != spec_->options.end()) return *found;
   std::vector<std::string> known;
-  for (const OptionSpec& candidate : spec_->options)
+  for (const OptionSpec& candidate : spec_->options) {
     known.push_back(fmt::format("{}{}", dashes.empty() ? "" : "--", candidate.name));
+  }
   const std::string typed = fmt::format("{}{}", dashes, name.substr(0, 80));
   reject(fmt::format("unknown option {}{}", config_word(typed), suggestion(typed, known)));
 }
@@ -100,11 +103,13 @@ void Arguments::store(Values& values, const OptionSpec& option, std::string valu
                          printable(value)));
     }
   }
-  if (!option.value.empty() && value.empty())
+  if (!option.value.empty() && value.empty()) {
     reject(fmt::format("--{} needs a value", option.name));
+  }
   std::vector<std::string>& given = values[std::string{option.name}];
-  if (!given.empty() && !option.repeats && given.front() != value)
+  if (!given.empty() && !option.repeats && given.front() != value) {
     reject(fmt::format("--{} is given twice", option.name));
+  }
   given.push_back(std::move(value));
 }
 
@@ -134,9 +139,10 @@ std::optional<Duration> Arguments::seconds(std::string_view name) const {
 std::optional<std::uint32_t> Arguments::number(std::string_view name) const {
   return parsed_with(*this, name, [](std::string_view digits) {
     const auto value = parse_number<std::uint32_t>(digits);
-    if (!value)
+    if (!value) {
       throw Error(ErrorKind::usage,
                   fmt::format("'{}' is not a whole number from 0 up", printable(digits)));
+    }
     return *value;
   });
 }
@@ -148,8 +154,9 @@ std::optional<UnixTime> Arguments::time(std::string_view name, Instant now) cons
 void Arguments::require_at_most_one_of(std::initializer_list<std::string_view> names) const {
   std::vector<std::string_view> given{names};
   std::erase_if(given, [this](std::string_view name) { return !has(name); });
-  if (given.size() > 1)
+  if (given.size() > 1) {
     reject(fmt::format("--{} cannot be used together", fmt::join(given, " and --")));
+  }
 }
 
 void Arguments::reject(std::string cause) const {

@@ -54,8 +54,9 @@ std::string wrapped(std::string_view text, std::size_t indent) {
 std::string help_text(const CommandSpec& spec) {
   std::string out = fmt::format("Usage: {} {} [OPTIONS]\n\n{}", spec.name, spec.operands,
                                 wrapped(fmt::format("{}.", spec.summary), 0));
-  for (const std::string_view paragraph : split(spec.description, '\n'))
+  for (const std::string_view paragraph : split(spec.description, '\n')) {
     out += '\n' + wrapped(paragraph, 0);
+  }
   out += "\nOptions:\n";
   for (const OptionSpec& option : spec.options) {
     const std::string form =
@@ -75,8 +76,9 @@ std::string suggestion(std::string_view typed, const std::vector<std::string>& k
     return edit_distance(typed, candidate);
   };
   const auto nearest = std::ranges::min_element(known, {}, distance);
-  if (nearest == known.end() || distance(*nearest) > std::max<std::size_t>(2, typed.size() / 4))
+  if (nearest == known.end() || distance(*nearest) > std::max<std::size_t>(2, typed.size() / 4)) {
     return "";
+  }
   return fmt::format("; did you mean {}?", *nearest);
 }
 

@@ -18,8 +18,9 @@ std::string value_in(std::string_view text) {
   for (std::size_t end = 1; (end = text.find(text.front(), end)) != std::string_view::npos; ++end) {
     const auto words = split_words(text.substr(0, end + 1));
     const std::string_view rest = trimmed(text.substr(end + 1));
-    if (words && words->size() == 1 && (rest.empty() || rest.starts_with('#')))
+    if (words && words->size() == 1 && (rest.empty() || rest.starts_with('#'))) {
       return words->front();
+    }
   }
   throw Error(ErrorKind::usage, "a quote is not closed, or words follow it");
 }
@@ -54,8 +55,9 @@ void Arguments::add_config_line(std::string_view line, Values& values) {
     return;
   }
   const OptionSpec& spec = option(name, "");
-  if (name == "config" || name == "help" || name == "version")
+  if (name == "config" || name == "help" || name == "version") {
     reject(name + " has no place in a config file");
+  }
   if (!spec.value.empty()) return store(values, spec, std::move(value));
   if (is_on(name, value)) store(values, spec, "");
 }

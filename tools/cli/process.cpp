@@ -64,8 +64,9 @@ std::string without_credentials(std::string text) {
     const std::string_view url =
         std::string_view{text}.substr(scheme, text.find(' ', scheme) - scheme);
     const std::size_t at = url.rfind('@');
-    if (at != std::string_view::npos && url.find(':') < at && !url.starts_with("[USER"))
+    if (at != std::string_view::npos && url.find(':') < at && !url.starts_with("[USER")) {
       text.replace(scheme, at, "***");
+    }
   }
   return text;
 }

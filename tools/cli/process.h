@@ -8,8 +8,8 @@
 
 namespace aofkit::cli {
 
-/// Lifts the soft limit on open files, since a view holds every part open; and turns a file size
-/// limit into an error in place of a signal.
+/// Lifts the soft limit on open files, since a view holds every part open; turns a file size limit
+/// into an error in place of a signal; and tunes the allocator.
 void prepare_process();
 
 /// Makes SIGINT and SIGTERM wait for the next `throw_if_interrupted`, so that temp files and

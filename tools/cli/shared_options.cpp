@@ -17,8 +17,9 @@ std::string read_password(const Path& path) {
   bytes.resize(static_cast<std::size_t>(file.gcount()));
   const std::string text = decode_text(bytes).text;
   std::string password = text.substr(0, text.find_first_of("\r\n"));
-  if (password.empty())
+  if (password.empty()) {
     throw Error(ErrorKind::usage, "its first line holds no password", {.file = path});
+  }
   return password;
 }
 
@@ -86,8 +87,9 @@ std::optional<Endpoint> endpoint_from(const Arguments& arguments, std::string_vi
   const auto file = arguments.text("password-file");
   const char* const from_environment = std::getenv("REDISCLI_AUTH");
   if (endpoint.password.empty() && file) endpoint.password = read_password(*file);
-  if (endpoint.password.empty() && from_environment != nullptr)
+  if (endpoint.password.empty() && from_environment != nullptr) {
     endpoint.password = from_environment;
+  }
   // redis-cli reads a lone word before the @ as the password.
   if (endpoint.password.empty() && !endpoint.user.empty() && url->find(":@") == std::string::npos) {
     endpoint.password = std::exchange(endpoint.user, "");

@@ -38,8 +38,9 @@ Json view_to_json(const View& view) {
 
 Json ranges_to_json(const std::vector<TimeRange>& ranges) {
   Json array = Json::array();
-  for (const TimeRange& range : ranges)
+  for (const TimeRange& range : ranges) {
     array.push_back({{"from", json_of(range.from)}, {"to", json_of(range.to)}});
+  }
   return array;
 }
 
@@ -50,8 +51,9 @@ std::vector<std::string> problems_of(const View& view) {
     problems.push_back(
         fmt::format("{}: line {}: {}", view.location.manifest, departure.line, departure.what));
   }
-  if (view.layout == Layout::multi_part && !view.manifest_info)
+  if (view.layout == Layout::multi_part && !view.manifest_info) {
     problems.push_back(fmt::format("{} is missing", view.location.manifest));
+  }
   for (const Part& part : view.parts) {
     if (!part.info) problems.push_back(fmt::format("{} is missing", part.path));
   }

@@ -33,16 +33,18 @@ std::string man_page(const CommandSpec& spec, std::string_view more) {
       ".TH {0} 1 \"\" \"aofkit {1}\"\n.nh\n.ad l\n.SH NAME\n{0} \\- {2}\n.SH SYNOPSIS\n.B {3}\n{4} "
       "[OPTIONS]\n.SH DESCRIPTION\n",
       page_name(spec), version(), spec.summary, spec.name, spec.operands);
-  for (const std::string_view paragraph : split(spec.description, '\n'))
+  for (const std::string_view paragraph : split(spec.description, '\n')) {
     page += fmt::format("{}\n.PP\n", roff(paragraph));
+  }
   page += ".SH OPTIONS\n";
   for (const OptionSpec& option : spec.options) {
     page += fmt::format(".TP\n\\fB\\-\\-{}\\fR \\fI{}\\fR\n{}.\n", roff(option.name), option.value,
                         roff(option.help));
   }
   page += fmt::format("{}.SH EXAMPLES\n", more);
-  for (const std::string_view example : spec.examples)
+  for (const std::string_view example : spec.examples) {
     page += fmt::format(".PP\n{}\n", roff(example));
+  }
   return page + ".SH SEE ALSO\n.BR aofctl (1),\n.BR aofd (1),\n.BR aofkit\\-check\\-aof (1)\n";
 }
 
