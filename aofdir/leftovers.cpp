@@ -65,6 +65,14 @@ std::vector<IgnoredFile> ignored_files(FileSystem& files, const View& view) {
                      "run: aofctl upgrade {}",
                      shell_word(location.aof_dir.string()), location.arguments)});
   }
+  if (const Path stray = location.dir / manifest_name(location.name);
+      !location.only_file && is_regular_file(files, stray)) {
+    found.push_back({stray,
+                     "a server will silently ignore this manifest and its parts, which are not in "
+                     "the AOF directory",
+                     fmt::format("if they are the ones to load, move them into an empty {}",
+                                 shell_word(location.aof_dir.string()))});
+  }
   const bool lists_all = !view.parts.empty() || (view.unlisted.empty() && !view.manifest_error);
   if (!location.only_file && lists_all && dump_has_data(files, location) &&
       std::ranges::all_of(view.parts, holds_no_data)) {

@@ -23,7 +23,8 @@ struct IgnoredFile {
   std::string advice;
 };
 
-/// A single-file AOF beside a multi-part one, and a `dump.rdb` beside an AOF that holds nothing.
+/// A single-file AOF or a manifest beside the AOF directory, and a `dump.rdb` beside an AOF that
+/// holds nothing.
 std::vector<IgnoredFile> ignored_files(FileSystem& files, const View& view);
 
 }  // namespace aofkit

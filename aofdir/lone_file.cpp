@@ -17,6 +17,10 @@ std::optional<std::vector<Part>> parts_after_named(FileSystem& files, const Loca
   return parts;
 }
 
+Location widened(FileSystem& files, const Location& location) {
+  return parts_after_named(files, location) ? location.whole_aof() : location;
+}
+
 Part pin_dump(FileSystem& files, Location location) {
   location.only_file = location.rdb_file;
   return View::pin(files, location).parts.front();

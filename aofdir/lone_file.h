@@ -13,6 +13,9 @@ bool names_a_part(const Location& location);
 /// does not list it.
 std::optional<std::vector<Part>> parts_after_named(FileSystem& files, const Location& location);
 
+/// The whole AOF, if a part that it lists was named.
+Location widened(FileSystem& files, const Location& location);
+
 /// The server's `dump.rdb`, which must exist.
 Part pin_dump(FileSystem& files, Location location);
 

@@ -220,15 +220,16 @@ void View::require_complete() const {
   }
   if (parts.empty()) {
     const bool has_rdb = layout == Layout::rdb_only;
-    throw Error(ErrorKind::failed,
-                has_rdb ? fmt::format("holds no AOF, only {}", location.rdb_file.filename())
-                        : "holds no AOF",
-                {.file = location.dir,
-                 .advice = has_rdb ? fmt::format("aofctl upgrade {} --from-rdb", location.arguments)
-                                   : (location.server_settings.empty()
-                                          ? "give the server's dir or its redis.conf"
-                                          : "give the server's dir itself; a relative 'dir' is "
-                                            "taken from the redis.conf's own folder")});
+    throw Error(
+        ErrorKind::failed,
+        has_rdb ? fmt::format("holds no AOF, only {}", location.rdb_file.filename())
+                : "holds no AOF",
+        {.file = location.dir,
+         .advice = has_rdb ? fmt::format("aofctl upgrade {} --from-rdb", location.arguments)
+                           : (location.server_settings.empty()
+                                  ? "give the server's dir or its redis.conf"
+                                  : "give the server's dir itself, if it is another: a missing or "
+                                    "relative 'dir' starts at the redis.conf's own folder")});
   }
   std::set<std::string_view> seen;
   for (const Part& part : parts) {

@@ -19,6 +19,8 @@ using namespace std::chrono_literals;
 
 std::unique_ptr<OwnedDirectory> own(FileSystem& files, const ArchiveOptions& options) {
   const Path& dir = options.location.dir;
+  // Before the claim, which would advise stopping a server whose dir was given by mistake.
+  require_no_other_aof(View::pin(files, options.location));
   // It is a full copy of the data, and so not for every user's eyes.
   create_folders(files, dir, {::geteuid(), ::getegid(), 0750});
   auto directory = std::make_unique<OwnedDirectory>(files, options.location, options.claim,

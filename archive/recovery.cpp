@@ -14,15 +14,6 @@
 namespace aofkit {
 namespace {
 
-void require_archive(OwnedDirectory& directory) {
-  if (directory.manifest() == Manifest{}) directory.commit(new_archive_manifest());
-  if (!is_archive(directory.manifest())) {
-    throw Error(
-        ErrorKind::refused, "holds an AOF that is not an aofkit archive",
-        {.file = directory.location().dir, .advice = "give --archive a new or empty folder"});
-  }
-}
-
 /// A part that was made for the next commit, which never came.
 void remove_unlisted_successors(OwnedDirectory& directory, const View& view) {
   FileSystem& files = directory.files();
@@ -81,9 +72,18 @@ MarkScan keep_unmarked(const View& view, const Log& log) {
 
 }  // namespace
 
+void require_no_other_aof(const View& view) {
+  if (is_archive(view.manifest) || (view.parts.empty() && view.manifest == Manifest{})) return;
+  throw Error(ErrorKind::refused, "holds an AOF that is not an aofkit archive",
+              {.file = view.location.dir,
+               .advice = "give the server's dir as PATH, and --archive a new or empty folder"});
+}
+
 void tidy_archive(OwnedDirectory& directory) {
-  require_archive(directory);
-  remove_unlisted_successors(directory, directory.claim().view());
+  if (directory.manifest() == Manifest{}) directory.commit(new_archive_manifest());
+  const View view = directory.claim().view();
+  require_no_other_aof(view);
+  remove_unlisted_successors(directory, view);
 }
 
 MarkScan recover_archive(OwnedDirectory& directory, const Log& log) {

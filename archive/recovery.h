@@ -6,6 +6,9 @@
 
 namespace aofkit {
 
+/// Throws a `refused` Error unless this is an archive, or may become one.
+void require_no_other_aof(const View& view);
+
 /// Makes an empty directory an archive, refuses any other AOF, and removes what an interrupted
 /// change left.
 void tidy_archive(OwnedDirectory& directory);

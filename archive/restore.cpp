@@ -30,6 +30,12 @@ class Restorer {
                                  counted(point_.parts.size(), "part"), format_size(result_.bytes)),
                      fmt::format("verify the copy, and publish it as {}", destination)},
                     point_.warnings};
+    if (destination.filename() == view_.location.aof_dir.filename()) {
+      result_.plan.warnings.push_back(
+          fmt::format("{} is to be a server's dir, with an AOF directory inside it; a server on {} "
+                      "would start empty",
+                      destination, destination.parent_path()));
+    }
     if (options_.dry_run) return std::move(result_);
 
     const Location& source = view_.location;

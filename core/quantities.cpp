@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <array>
+#include <cctype>
 #include <ctime>
 #include <span>
 
@@ -129,6 +130,13 @@ ByteCount parse_size(std::string_view text) {
 Duration parse_duration(std::string_view text) {
   std::string_view rest = trimmed(text);
   if (rest == "0") return {};
+  // Read as minutes, a retention that was meant in months would drop nearly all history.
+  for (std::size_t at = 0; (at = rest.find('M', at)) != std::string_view::npos;) {
+    if (++at == rest.size() || std::isalpha(static_cast<unsigned char>(rest[at])) == 0) {
+      reject(text, "a duration: M could mean minutes or months",
+             "write minutes like 5m, and months in days, like 30d");
+    }
+  }
   std::uint64_t total = 0;
   do {
     const auto amount = take_amount(rest, kTimeUnits);
@@ -144,7 +152,7 @@ UnixTime parse_time(std::string_view text, Instant now) {
   const std::string lower = lower_case(trimmed(text));
   if (lower == "now") return second_of(now);
   if (lower.ends_with("ago")) {
-    return second_of(now - parse_duration(trimmed(lower.substr(0, lower.size() - 3))));
+    return second_of(now - parse_duration(trimmed(trimmed(text).substr(0, lower.size() - 3))));
   }
   const auto seconds = parse_number<std::int64_t>(lower);
   if (seconds && *seconds >= 0 && *seconds <= kEndOfYear9999) return unix_time(*seconds);

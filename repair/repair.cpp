@@ -10,12 +10,6 @@
 namespace aofkit {
 namespace {
 
-/// Whether one part's end is a tail depends on the parts after it, so a listed part is never
-/// repaired on its own.
-Location widened(FileSystem& files, const Location& location) {
-  return parts_after_named(files, location) ? location.whole_aof() : location;
-}
-
 void require_confirmed(const Plan& plan, const RepairOptions& options) {
   if (options.confirm && !options.confirm(plan)) {
     throw Error(ErrorKind::refused, "the plan was not confirmed, so nothing was changed",
@@ -82,6 +76,7 @@ std::optional<StagedFile> stage_original(FileSystem& files, const SavedRepair& s
 }  // namespace
 
 RepairResult repair(FileSystem& files, const Location& location, const RepairOptions& options) {
+  // Whether one part's end is a tail depends on the parts after it.
   const Claim claim{files, widened(files, location), options.claim};
   RepairResult result;
   const Path root =

@@ -3,6 +3,7 @@
 #include <aofkit/aofdir/claim.h>
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/io/staged_file.h>
+#include <aofkit/aofdir/lone_file.h>
 #include <aofkit/aofdir/neighbours.h>
 #include <aofkit/aofdir/replay.h>
 #include <aofkit/aofdir/scratch_load.h>
@@ -80,12 +81,17 @@ Plan export_file(FileSystem& files, const Location& source, const Path& file,
     throw Error(ErrorKind::refused, "must be in a folder that exists, outside the AOF directory",
                 {.file = file, .advice = "choose another place"});
   }
-  const View view = View::pin(files, source);
+  const View view = View::pin(files, widened(files, source));
   view.require_complete();
   const std::vector<Slice> slices =
       sound_slices(view.parts, source, TornEnd::leave_out, options.progress);
 
   Plan plan;
+  if (names_a_part(view.location)) {
+    plan.warnings.push_back(
+        fmt::format("{} is one part, which no manifest lists, and so may not be the whole dataset",
+                    view.parts.front().path));
+  }
   if (slices.back().end < view.parts.back().end() && usage_of(files, view).in_use != Answer::yes) {
     plan.warnings.push_back(torn_end_left_out(view.parts.back(), slices.back().end));
   }

@@ -123,6 +123,12 @@ void ScratchServer::wait_for(const std::function<bool(const ServerInfo&)>& is_do
     }
     std::this_thread::sleep_for(pause);
   }
+  if (const std::string line = log_line_with("handle RDB format version"); !line.empty()) {
+    throw Error(
+        ErrorKind::damaged, "the base is too new for the scratch server: " + line,
+        {.advice =
+             "name a newer one with --redis-server; aofctl check --target says how to convert it"});
+  }
   if (loading && !log_line_with("Server initialized").empty() &&
       !log_line_with("ppend only file").empty()) {
     throw Error(ErrorKind::damaged, "the scratch server could not load the files: " + last_words());

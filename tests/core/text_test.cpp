@@ -42,7 +42,7 @@ TEST_CASE("sizes and durations take Redis's units") {
   for (const char* size : {"", "-1", "1.5gb", "99999999999999gb", "1 2"}) {
     CHECK(throws(ErrorKind::usage, "not a size", [&] { parse_size(size); }));
   }
-  for (const char* span : {"7", "d", "1 month", "1ds", "9999999w"}) {
+  for (const char* span : {"7", "d", "1 month", "1M", "1M 2d", "1ds", "9999999w"}) {
     CHECK(throws(ErrorKind::usage, "not a duration", [&] { parse_duration(span); }));
   }
 }
@@ -53,6 +53,7 @@ TEST_CASE("a time can be written in each documented way") {
                            "10m ago", "10 Minutes ago", "9 min 60 secs ago"}) {
     CHECK(parse_time(text, time + 10min) == time);
   }
+  CHECK(throws(ErrorKind::usage, "minutes or months", [&] { parse_time("1M ago", time); }));
   CHECK(format_time(time) == "2026-12-21T14:30:00Z");
   for (const char* text : {"2026-02-30T00:00:00Z", "1797863400000", "yesterday"}) {
     CHECK(throws(ErrorKind::usage, "not a time", [&] { parse_time(text, time); }));

@@ -36,6 +36,7 @@ class Inspect(Case):
 
     def test_errors_have_their_exit_codes_and_are_json_when_asked(self):
         self.assertIn("did you mean --json", aofctl_json("inspect", "--jsno", code=2)["error"]["message"])
+        self.assertNotIn(b"did you mean", aofctl("rewrite", "--yes", code=2).stderr)
         self.assertEqual(aofctl_json("check", self.space.path(), code=5)["error"]["kind"], "failed")
         self.assertNotIn(b"hunter2", aofctl("rewrite", "redis://:hunter2@host", code=5).stderr)
         for verb in VERBS:
@@ -70,6 +71,7 @@ class Cat(Case):
 
     def test_filters(self):
         self.assertEqual(self.names("--command", "SET", "--command", "incr"), ["set", "INCR"])
+        self.assertEqual(self.names("--command", "del,incr"), ["DEL", "INCR"])
         self.assertEqual(self.names("--match", "user:*"), ["set", "DEL"])
         self.assertEqual(self.names("--db", 3), ["SELECT", "INCR", "EXEC"])
         self.assertEqual(self.names("--since", 100, "--until", 199), ["set", "MULTI", "DEL"])

@@ -90,6 +90,23 @@ class Check(Case):
                 report = aofctl_json("check", server.dir)
                 self.assertTrue(report["ok"] and report["in_use"])
 
+    def test_it_says_so_where_a_server_would_load_other_files_than_it_read(self):
+        folder = self.space.copy(SAMPLES / "redis-7.0")
+        self.assertEqual(aofctl("check", folder).stderr, b"")
+        self.assertIn(b"only this part", aofctl("check", last_incr(folder)).stderr)
+        self.assertIn(b"would start empty", aofctl("backup", folder, self.space.path() / "appendonlydir").stderr)
+        renamed = (folder / "appendonlydir").rename(folder / "old")
+        self.assertIn(b"--appenddirname old", aofctl("check", folder).stderr)
+        for file in renamed.iterdir():
+            file.rename(folder / file.name)
+        self.space.server(folder).stop()
+        self.assertEqual([finding["kind"] for finding in aofctl_json("check", folder)["findings"]], ["ignored-data"])
+
+    def test_a_trial_says_when_the_base_is_too_new(self):
+        finding, = aofctl_json("check", SAMPLES / "redis-7.4", "--trial", code=3)["findings"]
+        self.assertIn("RDB format version 12", finding["message"])
+        self.assertIn("--target", finding["advice"])
+
     def test_a_trial_catches_what_only_a_server_can(self):
         folder = self.space.folder()
         (conf := self.space.path()).write_text(f'dir {folder}\nrename-command INCR ""\n')

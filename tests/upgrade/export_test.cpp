@@ -1,3 +1,4 @@
+#include <aofkit/core/text.h>
 #include <aofkit/upgrade/export.h>
 
 #include "tests/support/testing.h"
@@ -11,6 +12,16 @@ TEST_CASE("an export joins the files without annotations, and each still starts 
   CHECK(files.content("/data/out") == commands("SELECT 2; SET a 1; SELECT 0; SET b 1"));
   CHECK(throws(ErrorKind::refused, "already exists",
                [&] { export_file(files, here(), "/data/out"); }));
+}
+
+TEST_CASE("a listed part stands for the whole dataset, and an unlisted one gets a warning") {
+  MemoryFileSystem files;
+  put_parts(files, commands("INCR n"), {commands("INCR n")});
+  CHECK(export_file(files, locate(files, incr_path(1)), "/data/all").warnings.empty());
+  CHECK(files.content("/data/all") == commands("INCR n; INCR n"));
+  files.put(incr_path(7), commands("INCR n"));
+  CHECK(contains(export_file(files, locate(files, incr_path(7)), "/data/one").warnings.at(0),
+                 "one part"));
 }
 
 TEST_CASE("sweep: an export appears whole or not at all") {

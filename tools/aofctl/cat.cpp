@@ -1,6 +1,7 @@
 #include <aofkit/aofdir/follow.h>
 #include <aofkit/aofdir/history.h>
 #include <aofkit/aofdir/verify.h>
+#include <aofkit/core/text.h>
 
 #include "tools/aofctl/command_printer.h"
 #include "tools/aofctl/verb.h"
@@ -13,7 +14,11 @@ CommandFilter filter_from(const Invocation& run) {
   const Arguments& arguments = run.arguments;
   const Instant now = wall_clock().now();
   const auto db = arguments.number("db");
-  CommandFilter filter{arguments.all("command"), arguments.text("match"),
+  std::vector<std::string> names;
+  for (const std::string& list : arguments.all("command")) {
+    for (const std::string_view name : split(list, ',')) names.emplace_back(trimmed(name));
+  }
+  CommandFilter filter{std::move(names), arguments.text("match"),
                        db ? std::optional{Db{*db}} : std::nullopt, arguments.time("since", now),
                        arguments.time("until", now)};
   if (filter.since) run.console.note("since " + format_time(*filter.since));
@@ -108,7 +113,8 @@ Verb cat_verb() {
        "reads it. With --json each line is a JSON object. TIME is RFC 3339, Unix seconds, local "
        "'2026-12-21 14:30:00' or '10m ago'.",
        for_reading(
-           {{"command", "NAME", "Only this command, in any letter case; may be repeated", true},
+           {{"command", "NAME",
+             "Only this command, in any letter case; may be repeated, or a list with commas", true},
             {"match", "GLOB", "Only commands with a key that matches, as in KEYS"},
             {"db", "N", "Only commands for this database"},
             {"since", "TIME", "Only commands stamped at or after this time"},

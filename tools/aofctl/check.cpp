@@ -1,7 +1,10 @@
 #include <algorithm>
 #include <array>
 
+#include <aofkit/aofdir/lone_file.h>
+
 #include "tools/aofctl/findings.h"
+#include "tools/aofctl/server_flags.h"
 #include "tools/aofctl/verb.h"
 
 namespace aofkit::cli {
@@ -62,6 +65,19 @@ void print_report(Console& console, const CheckReport& report, const CheckOption
                            report.in_use ? ", in use" : ""));
 }
 
+/// A verdict on other files than a server would load is worse than none.
+void say_what_was_read(Console& console, const Location& location) {
+  const std::string flags = name_flags_for_server(location);
+  const bool is_from_redis_conf = !location.server_settings.empty();
+  if (names_a_part(location)) {
+    console.note("only this part was read; for all of its AOF run: aofctl check " +
+                 shell_word(location.aof_dir.string()));
+  } else if (!flags.empty() && !is_from_redis_conf && !location.only_file) {
+    console.note(fmt::format("a server loads this AOF only with --dir {}{}",
+                             shell_word(location.dir.string()), flags));
+  }
+}
+
 int run_check(const Invocation& run) {
   for (const std::string_view option : {"redis-server", "server-arg"}) {
     if (run.arguments.has(option) && !run.arguments.has("trial")) {
@@ -70,12 +86,14 @@ int run_check(const Invocation& run) {
   }
   const CheckOptions options{target_from(run.arguments), run.arguments.has("trial"),
                              scratch_from(run.arguments), run.console.progress("checking")};
-  const CheckReport report = check(run.files, run.location(), options);
+  const Location location = run.location();
+  const CheckReport report = check(run.files, location, options);
   if (run.console.is_json()) {
     run.console.json(report_to_json(report, options));
   } else {
     print_report(run.console, report, options);
   }
+  say_what_was_read(run.console, location);
   return static_cast<int>(report.verdict());
 }
 

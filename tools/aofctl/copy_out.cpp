@@ -1,5 +1,7 @@
 #include "tools/aofctl/copy_out.h"
 
+#include "tools/aofctl/server_flags.h"
+
 namespace aofkit::cli {
 
 int copy_out(const Invocation& run, const RestoreTarget& target) {
@@ -18,15 +20,11 @@ int copy_out(const Invocation& run, const RestoreTarget& target) {
   if (result.last_time) {
     run.console.line("the last command is from " + format_time(*result.last_time));
   }
-  const Location usual = location_in(result.dir);
   run.console.line(fmt::format(
-      "to use it, with your usual redis.conf: redis-server --dir {} --appendonly yes{}{}{}",
+      "to use it: redis-server YOUR-REDIS.CONF --dir {} --appendonly yes{}{}",
       shell_word(result.dir.string()),
       result.highest_db < Db{16} ? "" : fmt::format(" --databases {}", result.highest_db + 1),
-      source.name == usual.name ? "" : " --appendfilename " + shell_word(source.name),
-      source.aof_dir.filename() == usual.aof_dir.filename()
-          ? ""
-          : " --appenddirname " + shell_word(source.aof_dir.filename().string())));
+      name_flags_for_server(source)));
   return 0;
 }
 

@@ -1,5 +1,6 @@
 #include "tools/aofd/settings.h"
 
+#include <aofkit/aofdir/discovery.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 
@@ -70,6 +71,22 @@ void require_coherent(const Arguments& arguments) {
   }
 }
 
+/// Taken for a redis.conf, it would leave aofd running with nothing to do.
+void require_not_own_config(const Arguments& arguments, const Path& path, FileSystem& files) {
+  std::vector<NumberedLine> lines;
+  attempt([&] {
+    if (role_of_file(files, path) == FileRole::redis_conf)
+      lines = setting_lines(read_small_file(files, path, kMiB));
+  });
+  for (const NumberedLine& line : lines) {
+    const std::string name = lower_case(line.text.substr(0, line.text.find_first_of(" \t=")));
+    if (name == "path" || name == "archive") {
+      arguments.reject(fmt::format(
+          "{} is aofd's own config file, not a redis.conf; put --config before it", path));
+    }
+  }
+}
+
 }  // namespace
 
 DaemonSettings settings_from(const Arguments& arguments, FileSystem& files) {
@@ -79,6 +96,7 @@ DaemonSettings settings_from(const Arguments& arguments, FileSystem& files) {
                           .redis = endpoint_from(arguments, "redis"),
                           .rewrite = policy_from(arguments)};
   if (!arguments.operands().empty()) settings.path = arguments.operands().front();
+  if (settings.path) require_not_own_config(arguments, *settings.path, files);
   if (const auto dir = arguments.text("archive")) {
     settings.archive = archive_from(arguments, *dir, files);
   }

@@ -76,7 +76,8 @@ Arguments::Arguments(const CommandSpec& spec, const std::vector<std::string>& wo
 void Arguments::require_operands() const {
   const auto names = split(spec_->operands, ' ');
   if (operands_.size() > names.size()) {
-    reject(fmt::format("'{}' is one word too many", printable(operands_[names.size()])));
+    reject(fmt::format("'{}' is one word too many; quote a value that has spaces",
+                       printable(operands_[names.size()])));
   }
   if (operands_.size() < names.size() && !names[operands_.size()].starts_with('[')) {
     reject(fmt::format("{} is missing", names[operands_.size()]));
@@ -95,6 +96,12 @@ const OptionSpec& Arguments::option(std::string_view name, std::string_view dash
   reject(fmt::format("unknown option {}{}", config_word(typed), suggestion(typed, known)));
 }
 
+void Arguments::require_no_tilde(std::string_view path) const {
+  if (path == "~" || path.starts_with("~/")) {
+    reject(fmt::format("only a shell knows the ~ in '{}'; write the whole path", printable(path)));
+  }
+}
+
 void Arguments::store(Values& values, const OptionSpec& option, std::string value) const {
   if (const auto choices = split(option.value, '|'); choices.size() > 1) {
     value = lower_case(value);
@@ -106,6 +113,8 @@ void Arguments::store(Values& values, const OptionSpec& option, std::string valu
   if (!option.value.empty() && value.empty()) {
     reject(fmt::format("--{} needs a value", option.name));
   }
+  if (option.value == "FILE" || option.value == "DIR" || option.value == "PROGRAM")
+    require_no_tilde(value);
   std::vector<std::string>& given = values[std::string{option.name}];
   if (!given.empty() && !option.repeats && given.front() != value) {
     reject(fmt::format("--{} is given twice", option.name));

@@ -52,7 +52,7 @@ std::string wrapped(std::string_view text, std::size_t indent) {
 }
 
 std::string help_text(const CommandSpec& spec) {
-  std::string out = fmt::format("Usage: {} {} [OPTIONS]\n\n{}", spec.name, spec.operands,
+  std::string out = fmt::format("Usage: {} [OPTIONS] {}\n\n{}", spec.name, spec.operands,
                                 wrapped(fmt::format("{}.", spec.summary), 0));
   for (const std::string_view paragraph : split(spec.description, '\n')) {
     out += '\n' + wrapped(paragraph, 0);
@@ -75,8 +75,10 @@ std::string suggestion(std::string_view typed, const std::vector<std::string>& k
   const auto distance = [typed](const std::string& candidate) {
     return edit_distance(typed, candidate);
   };
+  const std::size_t letters = typed.size() - (typed.starts_with("--") ? 2 : 0);
+  const std::size_t most_edits = letters < 4 ? 1 : std::max<std::size_t>(2, letters / 4);
   const auto nearest = std::ranges::min_element(known, {}, distance);
-  if (nearest == known.end() || distance(*nearest) > std::max<std::size_t>(2, typed.size() / 4)) {
+  if (nearest == known.end() || distance(*nearest) > most_edits) {
     return "";
   }
   return fmt::format("; did you mean {}?", *nearest);

@@ -51,6 +51,7 @@ void Arguments::add_config_line(std::string_view line, Values& values) {
   std::string value = value_in(rest);
 
   if (name == "path") {
+    require_no_tilde(value);
     if (operands_.empty() && !value.empty()) operands_.push_back(std::move(value));
     return;
   }

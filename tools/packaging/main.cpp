@@ -30,8 +30,8 @@ std::string page_name(const CommandSpec& spec) {
 
 std::string man_page(const CommandSpec& spec, std::string_view more) {
   std::string page = fmt::format(
-      ".TH {0} 1 \"\" \"aofkit {1}\"\n.nh\n.ad l\n.SH NAME\n{0} \\- {2}\n.SH SYNOPSIS\n.B {3}\n{4} "
-      "[OPTIONS]\n.SH DESCRIPTION\n",
+      ".TH {0} 1 \"\" \"aofkit {1}\"\n.nh\n.ad l\n.SH NAME\n{0} \\- {2}\n.SH SYNOPSIS\n.B "
+      "{3}\n[OPTIONS] {4}\n.SH DESCRIPTION\n",
       page_name(spec), version(), spec.summary, spec.name, spec.operands);
   for (const std::string_view paragraph : split(spec.description, '\n')) {
     page += fmt::format("{}\n.PP\n", roff(paragraph));
