@@ -9,7 +9,8 @@ from support.load import repeating
 from support.programs import Client, Server, Workspace, wait_for
 
 FOUR_MILLION_SETS = "-t set -n 4000000 -r 100000000"
-NO_REWRITES = ("--auto-aof-rewrite-percentage", 0)
+REDIS_DEFAULTS = ("--hz", 10, "--appendfsync", "everysec")
+NO_REWRITES =  ("--auto-aof-rewrite-percentage", 0)
 
 
 def primary(space: Workspace) -> Server:
@@ -27,7 +28,7 @@ def idle(space: Workspace) -> None:
 
 
 def archive(space: Workspace) -> None:
-    server = space.server(None, "--hz", 10)
+    server = space.server(None, *REDIS_DEFAULTS)
     daemon = space.daemon(server.dir, "--archive", folder := space.path())
     pipelined(server, FOUR_MILLION_SETS)
     finished = time.perf_counter()
@@ -40,7 +41,7 @@ def archive(space: Workspace) -> None:
 
 def replica(space: Workspace) -> None:
     server = primary(space)
-    peer = space.server(None, "--hz", 10, "--replicaof", "127.0.0.1", server.port)
+    peer = space.server(None, *REDIS_DEFAULTS, "--replicaof", "127.0.0.1", server.port)
     daemon = space.daemon("--replicaof", server.url, "--archive", folder := space.path(), *NO_REWRITES)
     wait_for(lambda: server("WAIT", 2, 100) == 2 and daemon.metric("replica_link_up") == 1)
     time.sleep(3)  # aofd stays eager for a while after a WAIT.

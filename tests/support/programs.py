@@ -36,11 +36,6 @@ def protocol(*words: object) -> bytes:
     return b"".join([b"*%d\r\n" % len(encoded), *(b"$%d\r\n%b\r\n" % (len(word), word) for word in encoded)])
 
 
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
-
-
 class ServerError(Exception):
     pass
 
@@ -85,14 +80,15 @@ class Client:
 class Server:
     """A redis-server on `folder`, with AOF on and no tolerance for a torn file."""
 
-    def __init__(self, folder: Path, private: Path, *options: object, tcp: bool = False, user: int | None = None) -> None:
+    def __init__(self, folder: Path, private: Path, *options: object, port: int = 0, user: int | None = None) -> None:
         self.dir, self.socket, self.log = folder, private / "redis.sock", private / "redis.log"
-        self.port = free_port() if tcp else 0
-        self.url = f"redis://127.0.0.1:{self.port}" if tcp else f"unix://{self.socket}"
+        self.port = port
+        self.url = f"redis://127.0.0.1:{self.port}" if port else f"unix://{self.socket}"
         self.user = user
         self.command = ["redis-server", "--port", self.port, "--bind", "127.0.0.1", "--unixsocket", self.socket,
                         "--dir", folder, "--save", "", "--appendonly", "yes", "--aof-load-truncated", "no",
                         "--enable-debug-command", "yes", "--auto-aof-rewrite-percentage", 0, "--hz", 50,
+                        "--appendfsync", "no",  # Under everysec, a write can be confirmed before it is in the file.
                         "--repl-diskless-sync-delay", 0, "--shutdown-timeout", 0, *options]
         self.client: Client | None = None
         self.start()
@@ -204,12 +200,19 @@ class Workspace(contextlib.ExitStack):
         (path := self.path()).mkdir()
         return path
 
+    def port(self) -> int:
+        """A loopback port that a server may bind, and that the kernel hands to no one else."""
+        reservation = self.enter_context(socket.socket())
+        reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        reservation.bind(("127.0.0.1", 0))
+        return reservation.getsockname()[1]
+
     def copy(self, folder: Path) -> Path:
         return Path(shutil.copytree(folder, self.path()))
 
-    def server(self, folder: Path | None = None, *options: object, **keywords: Any) -> Server:
+    def server(self, folder: Path | None = None, *options: object, tcp: bool = False, user: int | None = None) -> Server:
         (private := self.folder()).chmod(0o777)
-        server = Server(folder or self.folder(), private, *options, **keywords)
+        server = Server(folder or self.folder(), private, *options, port=self.port() if tcp else 0, user=user)
         self.callback(server.stop, signal.SIGKILL)
         return server
 

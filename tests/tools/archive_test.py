@@ -42,7 +42,7 @@ class PointInTime(Case):
         server = self.space.server(None, "--aof-timestamp-enabled", "yes", "--aof-disable-auto-gc", "yes")
         counter = TimedCounter()
         with repeating(server, counter), repeating(server, ask_for_rewrite, 1.7):
-            wait_for(lambda: counter.times and time.time() > counter.times[0][0] + 4.5)
+            wait_for(lambda: counter.times and counter.times[-1][0] > counter.times[0][1] + 4.5)
         server.stop()
         self.assertEqual(len(aofctl_json("inspect", server.dir)["restorable"]), 1)
         self.assert_right_to_the_second(server.dir, counter, 5)
@@ -107,7 +107,9 @@ class Upkeep(Case):
         daemon = self.space.daemon(self.server.dir, "--archive", self.archive)
         self.server("INCR", "n")
         daemon.catch_up()
+        daemon.process.send_signal(signal.SIGSTOP)  # Or it could fill the folder again half-way.
         shutil.rmtree(self.archive / "appendonlydir")
+        daemon.process.send_signal(signal.SIGCONT)
         wait_for(lambda: "was removed" in daemon.text())
         self.assert_in_step(daemon)
 

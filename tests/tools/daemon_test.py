@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from support.case import Case
-from support.programs import BIN, contents, free_port, wait_for
+from support.programs import BIN, contents, wait_for
 
 
 def refusal(*arguments):
@@ -39,6 +39,7 @@ class Watching(Case):
     def test_slow_oversized_and_numerous_requests_do_not_stall_archiving(self):
         server, archive = self.space.server(), self.space.path()
         daemon = self.space.daemon(server.dir, "--archive", archive)
+        daemon.catch_up()
         with contextlib.ExitStack() as clients:
             for request in [b"GET /status HTTP/1.1\r\nX: " + b"x" * 100_000, b"POST /status HTTP/1.1\r\nContent-Length: 9999999999\r\n\r\n"] + [b"GET /"] * 150:
                 with contextlib.suppress(OSError):
@@ -71,12 +72,16 @@ class Watching(Case):
         code, message = refusal("--config", config)
         self.assertEqual(code, 2)
         self.assertIn("line 2: unknown option rewrite-bakoff; did you mean rewrite-backoff?", message)
+        config.write_text(f"path {server.dir}\narchive ~/redis\n")
+        self.assertIn("line 2: only a shell knows the ~", refusal("--config", config)[1])
+        self.assertIn("put --config before it", refusal(config.rename(config.with_suffix(".conf")))[1])
 
     def test_it_refuses_an_archive_that_is_not_its_own(self):
         server, other = self.space.server(), self.space.server()
         other.stop()
         self.assertEqual(refusal(server.dir, "--archive", server.dir)[0], 2)
         self.assertEqual(refusal(server.dir, "--archive", other.dir)[0], 4)
+        self.assertIn("not an aofkit archive", refusal(other.dir, "--archive", server.dir)[1])
         self.space.daemon(server.dir, "--archive", archive := self.space.path())
         self.assertEqual(refusal(server.dir, "--archive", archive)[0], 4)
 
@@ -112,10 +117,13 @@ class Scheduling(Case):
             delays.append(daemon.metric("rewrite_backoff_seconds"))
             due = daemon.metric("rewrite_next_try_timestamp_seconds")
         self.assertEqual(delays, [0, 0, 0.5, 1, 2, 4])
-        server("CONFIG", "SET", "rdb-key-save-delay", 0)
         daemon.kill()
         daemon.start()
         wait_for(lambda: daemon.metric("rewrite_backoff_seconds") == 4)
+        server("CONFIG", "SET", "rdb-key-save-delay", 0)
+        for child in children.read_text().split():  # On a slow machine the next try has begun, with the delay.
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(int(child), signal.SIGKILL)
         wait_for(lambda: daemon.metric("rewrites_total") == 1 and daemon.metric("rewrite_consecutive_failures") == 0)
 
     def test_it_waits_while_the_server_saves_or_the_disk_is_full(self):
@@ -132,7 +140,7 @@ class Scheduling(Case):
 
 class Connecting(Case):
     def test_tls_with_the_least_permissions_for_each_job(self):
-        key, cert, password, port = self.space.path(), self.space.path(), self.space.path(), free_port()
+        key, cert, password, port = self.space.path(), self.space.path(), self.space.path(), self.space.port()
         subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-keyout", key, "-out", cert,
                         "-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"], check=True, capture_output=True)
         server = self.space.server(None, "--tls-port", port, "--tls-cert-file", cert, "--tls-key-file", key, "--tls-ca-cert-file", cert)

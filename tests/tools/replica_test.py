@@ -7,7 +7,7 @@ import time
 
 from support.case import Case
 from support.load import TimedCounter, mixed_writes, repeating
-from support.programs import BIN, Client, aofctl, aofctl_json, free_port, wait_for
+from support.programs import BIN, Client, aofctl, aofctl_json, wait_for
 
 NO_AOF = ("--appendonly", "no")
 
@@ -36,7 +36,7 @@ class Replica(Case):
         for diskless in ("yes", "no"):
             self.archive = self.space.path()
             server = self.space.server(None, *NO_AOF, "--repl-diskless-sync", diskless, "--repl-backlog-size", "4mb")
-            daemon = self.attach(server.url, "--auto-aof-rewrite-min-size", "40kb")
+            daemon = self.attach(server.url, "--auto-aof-rewrite-min-size", "40kb", "--rewrite-backoff-max", "100ms")
             daemon.catch_up(server)
             chance = random.Random(3)
             with repeating(server, mixed_writes(3), 0.0005):
@@ -47,9 +47,9 @@ class Replica(Case):
                         daemon.start()
                     else:
                         server("CLIENT", "KILL", "TYPE", "replica")
+                wait_for(lambda: "the rewrite succeeded" in daemon.text())
             self.assert_in_step(daemon, server)
             self.assertEqual((server.info("sync_full"), server.info("total_forks")), ("1", "1"))
-            self.assertIn("the rewrite succeeded", daemon.text())
 
             daemon.stop()
             generations = len(aofctl_json("inspect", self.archive)["history"])
@@ -96,12 +96,16 @@ class Replica(Case):
             daemon.kill()
             daemon.start()
 
-        program.write_text('#!/bin/sh\nsleep 3\nexec redis-server "$@"\n')
-        server("SET", "reprieved", 1, "PX", 2500)
+        daemon.catch_up(server)
+        program.write_text(f'#!/bin/sh\nwhile [ -e {broken} ]; do sleep 0.05; done\nexec redis-server "$@"\n')
+        server("SET", "reprieved", 1, "PX", 10_000)
+        expired = time.time() + 10
         daemon.catch_up(server)
         daemon.process.send_signal(signal.SIGUSR1)
         wait_for(lambda: daemon.metric("incr_files") == 5)
         self.assertEqual(server("PERSIST", "reprieved"), 1)
+        wait_for(lambda: time.time() > expired)
+        broken.unlink()
         wait_for(lambda: daemon.metric("incr_files") == 1 and daemon.metric("rewrite_consecutive_failures") == 0)
         self.assert_in_step(daemon, server)
 
@@ -162,7 +166,7 @@ class Replica(Case):
             self.assertIn(int(value), counter.right_to_the_second(second))
 
     def test_a_cluster_node_can_be_the_source(self):
-        server = self.space.server(None, *NO_AOF, "--cluster-enabled", "yes", "--cluster-port", free_port(), tcp=True)
+        server = self.space.server(None, *NO_AOF, "--cluster-enabled", "yes", "--cluster-port", self.space.port(), tcp=True)
         server("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
         wait_for(lambda: "cluster_state:ok" in server("CLUSTER", "INFO"))
         self.assert_in_step(self.attach(server.url), server)
@@ -170,13 +174,13 @@ class Replica(Case):
     def test_sentinel_finds_nothing_to_promote(self):
         server, folder = self.space.server(None, *NO_AOF, tcp=True), self.space.folder()
         self.attach(server.url).catch_up(server)
-        (folder / "sentinel.conf").write_text(f"port {free_port()}\nbind 127.0.0.1\nunixsocket {folder}/sock\ndir {folder}\n"
+        (folder / "sentinel.conf").write_text(f"port {self.space.port()}\nbind 127.0.0.1\nunixsocket {folder}/sock\ndir {folder}\n"
                                               f"sentinel monitor shard 127.0.0.1 {server.port} 1\nsentinel down-after-milliseconds shard 200\n")
         with (folder / "log").open("wb") as log:
             sentinel = subprocess.Popen(["redis-server", folder / "sentinel.conf", "--sentinel"], stdout=log)
         self.addCleanup(sentinel.wait)
         self.addCleanup(sentinel.kill)
-        wait_for((folder / "sock").exists)
+        wait_for(lambda: "+monitor" in (folder / "log").read_text())
         with contextlib.closing(Client(folder / "sock")) as ask:
             wait_for(lambda: server.info("run_id") in ask("SENTINEL", "MASTER", "shard"))
         server.stop(signal.SIGKILL)
@@ -192,10 +196,16 @@ class Replica(Case):
             for replies, problem in (([b"*2000000000\r\n"], "not Redis's protocol"),
                                      ([b"-NOPERM\r\n", b"+OK\r\n", full_sync + b"$500\r\nREDIS0010"], "sent nothing for 1s"),
                                      ([b"-NOPERM\r\n", b"+OK\r\n", full_sync + b"$99999999999999999\r\n"], "disk has")):
-                with listener.accept()[0] as peer:
-                    for reply in replies:
-                        peer.recv(4096)
-                        peer.sendall(reply)
-                    wait_for(lambda: problem in daemon.text(), problem)
+                def answer_once():
+                    """aofd hangs up on a peer that is slow, and then comes again."""
+                    with listener.accept()[0] as peer, contextlib.suppress(ConnectionError):
+                        for reply in replies:
+                            peer.recv(4096)
+                            peer.sendall(reply)
+                        while peer.recv(4096):
+                            pass
+                    return problem in daemon.text()
+
+                wait_for(answer_once, problem)
             self.assertEqual(daemon.get("/healthz")[0], 503)
         aofctl("check", self.archive)

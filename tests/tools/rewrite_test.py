@@ -54,6 +54,7 @@ class Rewrite(Case):
 
     def test_compaction_expires_no_key(self):
         server = self.space.server()
+        server("DEBUG", "SET-ACTIVE-EXPIRE", 0)
         server("SET", "k", "kept", "PX", 300)
         server.stop()
         expired = time.time() + 0.3
