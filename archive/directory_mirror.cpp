@@ -176,12 +176,14 @@ void DirectoryMirror::start_generation(std::string_view reason) {
 }
 
 Outcome DirectoryMirror::catch_up() {
-  for (;; copier_->advance_to(view_.parts[++index_])) {
+  for (;;) {
     const bool is_last = index_ + 1 == view_.parts.size();
     const Outcome outcome = copier_->copy(is_last && !follower_.has_news(), tick_);
     if (is_last || outcome == Outcome::diverged) return outcome;
     // Never append across a break.
     if (outcome != Outcome::caught_up) return Outcome::damaged;
+    ++index_;
+    copier_->advance_to(view_.parts[index_], view_.parts.size() - index_ - 1);
   }
 }
 

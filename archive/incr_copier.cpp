@@ -1,3 +1,4 @@
+#include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/committed_scan.h>
 #include <aofkit/archive/incr_copier.h>
 #include <aofkit/manifest/archive_keys.h>
@@ -13,6 +14,9 @@ constexpr Duration kFileTimeSlack = 10ms;
 constexpr auto kServerStampSlack = 2s;
 // Within this, a stamp is still right to the second.
 constexpr auto kLongestBlink = 1s;
+// Each incr of our own costs a whole manifest, so a long backlog shares one. A rewrite can only
+// start at the last.
+constexpr std::size_t kIncrsKeptApart = 16;
 constexpr ByteCount kRememberedBytes = 4 * kKiB;
 
 }  // namespace
@@ -103,14 +107,23 @@ void IncrCopier::copy_batch(const Tally& batch, Instant written_at, Instant thro
   known_until_ = through;
 }
 
-void IncrCopier::advance_to(const Part& incr) {
+void IncrCopier::advance_to(const Part& incr, std::size_t incrs_after) {
   // A server writes no new stamp at the start of a file if the second has not changed.
   const DirectoryPosition next{.base_seq = position_.base_seq,
                                .earlier = Crc64{position_.earlier}.add(position_.crc.text()),
                                .incr_seq = incr.entry.seq,
                                .is_first_incr = false,
                                .server_stamp = position_.server_stamp};
-  archive_.rotate({{archive_key::kSourceIncr, std::to_string(next.incr_seq.value())}}, next.text());
+  if (incrs_after < kIncrsKeptApart) {
+    archive_.rotate({{archive_key::kSourceIncr, std::to_string(next.incr_seq.value())}},
+                    next.text());
+  } else {
+    if (position_.db != next.db) {
+      archive_.open_batch(next.db, std::nullopt);
+      archive_.stage(encode_select(next.db));
+    }
+    archive_.commit(next.text(), std::nullopt);
+  }
   position_ = next;
   reopen(incr);
 }

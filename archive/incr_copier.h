@@ -25,8 +25,8 @@ class IncrCopier {
   /// present.
   Outcome copy(bool is_newest, const Progress& tick);
 
-  /// Moves on to the source's next incr.
-  void advance_to(const Part& incr);
+  /// Moves on to the source's next incr, which `incrs_after` more follow.
+  void advance_to(const Part& incr, std::size_t incrs_after);
   /// The source's base has changed to one that this incr follows directly.
   void rebase(Seq base_seq, Crc64 base_crc);
 

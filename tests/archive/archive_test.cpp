@@ -80,6 +80,22 @@ TEST_CASE_FIXTURE(Stage, "another base under the same name and of the same size 
   CHECK(restored() == "0/b=2 0/n=1");
 }
 
+TEST_CASE_FIXTURE(
+    Stage, "a long backlog of incrs shares one file, in which each still starts in database 0") {
+  std::vector<std::string> incrs(200, commands("INCR n; SELECT 3; INCR n"));
+  incrs.at(100) += "*2";
+  put_parts(files, "", incrs);
+  run();
+  stop();
+  CHECK(restored() == "0/n=101 3/n=101");
+  files.put(incr_path(101), commands("INCR n; SELECT 3; INCR n"));
+  run();
+  CHECK(restored() == "0/n=200 3/n=200");
+  const View archive = View::pin(files, archive_location());
+  CHECK(archive.parts.size() < 20);
+  CHECK(archive.history.empty());
+}
+
 TEST_CASE_FIXTURE(Stage, "nothing is appended across damage in the source") {
   files.put(incr_path(1), commands("INCR n") + "junk");
   set_manifest(1, {1, 2});

@@ -3,6 +3,7 @@
 import os
 import shutil
 import statistics
+import time
 from pathlib import Path
 
 from bench.measure import MB, median_of, peak_mb_of, pipelined, report, seconds_of
@@ -83,6 +84,10 @@ def parts(space: Workspace) -> None:
         timed("aofkit-check-aof", BIN / "aofkit-check-aof", folder / "a.aof.manifest")
         for verb, *operands in (["inspect"], ["cat"], ["backup", space.path()], ["export", space.path()]):
             timed(verb, AOFCTL, verb, folder, *operands)
+        started = time.perf_counter()
+        (daemon := space.daemon(folder, "--archive", space.path())).catch_up()
+        times.setdefault("aofd --archive", []).append(time.perf_counter() - started)
+        daemon.stop()
         for seq in (1, count):
             with (folder / f"a.aof.{seq}.incr.aof").open("ab") as incr:
                 incr.write(b"junk")
