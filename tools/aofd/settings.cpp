@@ -75,8 +75,9 @@ void require_coherent(const Arguments& arguments) {
 void require_not_own_config(const Arguments& arguments, const Path& path, FileSystem& files) {
   std::vector<NumberedLine> lines;
   attempt([&] {
-    if (role_of_file(files, path) == FileRole::redis_conf)
+    if (role_of_file(files, path) == FileRole::redis_conf) {
       lines = setting_lines(read_small_file(files, path, kMiB));
+    }
   });
   for (const NumberedLine& line : lines) {
     const std::string name = lower_case(line.text.substr(0, line.text.find_first_of(" \t=")));

@@ -113,8 +113,9 @@ void Arguments::store(Values& values, const OptionSpec& option, std::string valu
   if (!option.value.empty() && value.empty()) {
     reject(fmt::format("--{} needs a value", option.name));
   }
-  if (option.value == "FILE" || option.value == "DIR" || option.value == "PROGRAM")
+  if (option.value == "FILE" || option.value == "DIR" || option.value == "PROGRAM") {
     require_no_tilde(value);
+  }
   std::vector<std::string>& given = values[std::string{option.name}];
   if (!given.empty() && !option.repeats && given.front() != value) {
     reject(fmt::format("--{} is given twice", option.name));
