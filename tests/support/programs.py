@@ -113,6 +113,17 @@ class Server:
             self.client = None
         self.process.send_signal(how)
         self.process.wait()
+        wait_for(lambda: not self._kill_forks(), "the server's forks to end")
+
+    def _kill_forks(self) -> bool:
+        """A rewrite's fork outlives a killed server and goes on making files. It is known by the log it shares."""
+        found = False
+        for pid in filter(str.isdigit, os.listdir("/proc")):
+            with contextlib.suppress(OSError):
+                if os.readlink(f"/proc/{pid}/fd/1") == str(self.log.resolve()):
+                    os.kill(int(pid), signal.SIGKILL)
+                    found = True
+        return found
 
     def __call__(self, *words: object) -> Any:
         assert self.client
