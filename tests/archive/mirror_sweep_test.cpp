@@ -59,6 +59,20 @@ TEST_CASE("sweep: catching up across a gap and a new incr") {
             {"", "0/n=1", "0/n=2"}, 1) == "");
 }
 
+TEST_CASE("sweep: going on into the next incr of a long backlog, in the same file") {
+  CHECK(sweep_mirror(
+            [](Stage& stage) {
+              stage.write(1, "SELECT 3; INCR n");
+              stage.run();
+              // The damage ends the run after that one step, which keeps the sweep short.
+              std::vector<std::string> incrs{commands("SELECT 3; INCR n"),
+                                             commands("INCR n") + "junk"};
+              incrs.resize(18);
+              put_parts(stage.files, "", incrs);
+            },
+            {"3/n=1", "0/n=1 3/n=1"}, 1) == "");
+}
+
 TEST_CASE("sweep: adopting a base") {
   CHECK(sweep_mirror(
             [](Stage& stage) {

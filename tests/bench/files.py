@@ -73,7 +73,7 @@ def scale(space: Workspace) -> None:
 
 
 def parts(space: Workspace) -> None:
-    """Every verb on 1,000 and on 10,000 parts. The repairs work on damage in the first and the last."""
+    """Most verbs on 1,000 and on 10,000 parts. The repairs work on damage in the first and the last."""
     times: dict[str, list[float]] = {}
     for count in (1_000, 10_000):
         folder = directory_of(space, 20, count)
