@@ -22,7 +22,7 @@ include(GNUInstallDirs)
 include(tools/cmake/dependencies.cmake)
 include(tools/cmake/targets.cmake)
 
-foreach(folder core manifest aofdir upgrade rewrite repair archive)
+foreach(folder core manifest aofdir upgrade repair rewrite archive)
   add_subdirectory(${folder})
 endforeach()
 

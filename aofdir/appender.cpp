@@ -2,6 +2,7 @@
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/expiry.h>
 #include <aofkit/aofdir/incr_writer.h>
+#include <aofkit/aofdir/replication_offset.h>
 #include <aofkit/aofdir/verify.h>
 #include <aofkit/core/text.h>
 
@@ -99,6 +100,7 @@ Entry Appender::start_next_incr(const std::function<void(Manifest&)>& amend,
   sync();
   Entry entry = directory_.next_entry(PartType::incr, PartFormat::aof);
   Manifest next = directory_.manifest();
+  carry_replication_offset(directory_, entry, false);
   next.incrs.push_back(entry);
   if (amend) amend(next);
 

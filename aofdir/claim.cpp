@@ -8,7 +8,7 @@ namespace aofkit {
 Usage usage_of(FileSystem& files, const View& view) {
   const Location& location = view.location;
   std::vector<Path> last_parts{location.legacy_file(),
-                               location.aof_dir / (temp_name(location.name) + ".incr")};
+                               location.aof_dir / first_rewrite_incr_name(location.name)};
   if (!view.parts.empty()) last_parts.push_back(view.parts.back().path);
   // Under a server, a manifest that was lost or edited does not say which file is being written.
   for (const std::string& file : view.unlisted) last_parts.push_back(location.aof_dir / file);

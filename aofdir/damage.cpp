@@ -1,4 +1,5 @@
 #include <aofkit/aofdir/damage.h>
+#include <aofkit/aofdir/server/commands.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 
@@ -99,14 +100,8 @@ bool DamageMapper::lacks_words(Offset previous, const PartialRecord& broken) {
       read_bytes(file_, broken.begin, 1) != "$") {
     return false;
   }
-  const auto is_among = [name = ' ' + lower_case(record->name) + ' '](std::string_view names) {
-    return contains(names, name);
-  };
-  return (record->words < 2 && is_among(" select del unlink incr decr lpop rpop persist ")) ||
-         (record->words < 3 && is_among(" set append incrby decrby lpush rpush sadd srem hdel zrem "
-                                        "pexpireat rename mset ")) ||
-         (record->words < 4 &&
-          is_among(" hset hmset hincrby zadd zincrby lset ltrim lrem setrange xadd "));
+  const CommandFacts* const command = find_command(record->name, record->argument);
+  return command != nullptr && record->words < static_cast<std::uint64_t>(std::abs(command->arity));
 }
 
 void DamageMapper::map_broken_bytes(Damage& damage, const CommittedScan& scan) {

@@ -2,11 +2,10 @@
 
 #include <aofkit/aofdir/examine.h>
 #include <aofkit/aofdir/io/chunk_helpers.h>
+#include <aofkit/aofdir/server/releases.h>
 
 namespace aofkit {
 namespace {
-
-constexpr int kFirstRdbWithSelectAfterMulti = 11;
 
 /// Whether the record or transaction that the pinned size cut through has been completed since.
 bool is_completed_later(const Part& part, const File& file, const Tally& committed,
@@ -27,7 +26,7 @@ void map_damage(const Part& part, const File& file, const ExamineOptions& option
                 Examination& found) {
   const auto version = found.rdb && found.rdb->version ? found.rdb->version : options.base_version;
   DamageMapper mapper{file, part.end(),
-                      version && version->number >= kFirstRdbWithSelectAfterMulti};
+                      version && has(oldest_writer_of(*version), Feature::select_follows_multi)};
   for (CommittedScan scan = found.first; scan.stop != ScanStop::clean;) {
     const bool may_be_in_progress = options.is_last && scan.stop == ScanStop::ran_out;
     const bool has_writer =

@@ -1,4 +1,4 @@
-#include <vector>
+#include <algorithm>
 
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/expiry.h>
@@ -9,13 +9,45 @@
 namespace aofkit {
 namespace {
 
-using WordSpan = std::span<const std::string_view>;
+constexpr std::size_t kCountdownWord = 2;
 
-std::string deadline_of(std::string_view amount, bool in_seconds, bool may_be_past, Instant now) {
+struct Countdown {
+  std::size_t at = kCountdownWord;  ///< The word with the amount.
+  TimeUnit unit = TimeUnit::none;
+  bool is_option = false;
+};
+
+bool counts_down(const OptionFacts& option) {
+  return option.takes == Takes::seconds || option.takes == Takes::milliseconds;
+}
+
+bool is_restore(const CommandFacts& command) { return command.name.starts_with("restore"); }
+
+std::optional<Countdown> countdown_in(const CommandFacts& command, Words words) {
+  if (std::ssize(words) < std::abs(command.arity) ||
+      (command.arity > 0 && std::ssize(words) != command.arity)) {
+    return std::nullopt;
+  }
+  for (const UsedOption& option : options_in(command, words)) {
+    if (option.facts->name == "absttl") return std::nullopt;
+    if (!counts_down(*option.facts)) continue;
+    const bool in_seconds = option.facts->takes == Takes::seconds;
+    return Countdown{option.at + 1, in_seconds ? TimeUnit::seconds : TimeUnit::milliseconds, true};
+  }
+  const bool lasts =
+      command.countdown == TimeUnit::none || (is_restore(command) && words[kCountdownWord] == "0");
+  return lasts ? std::nullopt : std::optional{Countdown{.unit = command.countdown}};
+}
+
+std::string deadline_of(const CommandFacts& command, Words words, Countdown countdown,
+                        Instant now) {
+  // EXPIRE and its kin delete at once where the others refuse.
+  const bool may_be_past = !countdown.is_option && command.absolute_form.ends_with("AT");
+  const std::string_view amount = words[countdown.at];
   const auto count = parse_number<std::int64_t>(amount);
   std::int64_t deadline = 0;
   if (!count || (*count <= 0 && !may_be_past) ||
-      __builtin_mul_overflow(*count, in_seconds ? 1000 : 1, &deadline) ||
+      __builtin_mul_overflow(*count, countdown.unit == TimeUnit::seconds ? 1000 : 1, &deadline) ||
       __builtin_add_overflow(deadline, now.time_since_epoch().count(), &deadline)) {
     throw Error(ErrorKind::usage,
                 fmt::format("{} is not a valid expiry", config_word(amount.substr(0, 40))));
@@ -23,41 +55,42 @@ std::string deadline_of(std::string_view amount, bool in_seconds, bool may_be_pa
   return std::to_string(std::max<std::int64_t>(deadline, 0));
 }
 
-/// The index of the `EX` or `PX` among the options from `first` on, or 0.
-std::size_t find_relative_option(WordSpan words, std::size_t first) {
-  for (std::size_t i = first; i + 1 < words.size(); ++i) {
-    if (equals_ignoring_case(words[i], "ex") || equals_ignoring_case(words[i], "px")) return i;
-    if (equals_ignoring_case(words[i].substr(0, 2), "if")) ++i;  // IFEQ and its kin take a value.
-  }
-  return 0;
-}
-
 }  // namespace
 
-void append_with_absolute_expiry(std::string& out, WordSpan words, Instant now) {
-  const auto is = [words](std::string_view name) {
-    return equals_ignoring_case(words.front(), name);
-  };
-  const std::size_t option =
-      is("set") || is("getex") ? find_relative_option(words, is("set") ? 3 : 2) : 0;
-  std::string deadline;
-  std::vector<std::string_view> absolute;
-  if ((is("expire") || is("pexpire")) && words.size() >= 3) {
-    deadline = deadline_of(words[2], is("expire"), true, now);
-    absolute = {"PEXPIREAT", words[1], deadline};
-    absolute.insert(absolute.end(), words.begin() + 3, words.end());
-  } else if ((is("setex") || is("psetex")) && words.size() == 4) {
-    deadline = deadline_of(words[2], is("setex"), false, now);
-    absolute = {"SET", words[1], words[3], "PXAT", deadline};
-  } else if (option != 0) {
-    deadline =
-        deadline_of(words[option + 1], equals_ignoring_case(words[option], "ex"), false, now);
-    absolute.assign(words.begin(), words.end());
-    absolute[option] = "PXAT";
-    absolute[option + 1] = deadline;
-    if (is("getex")) absolute = {"PEXPIREAT", words[1], deadline};
+bool may_count_down(const CommandFacts& command, std::uint64_t word_count) {
+  if (command.countdown != TimeUnit::none) return true;
+  return word_count >= static_cast<std::uint64_t>(command.first_option) + 2 &&
+         std::ranges::any_of(options_of(command), counts_down);
+}
+
+std::optional<std::string> deadline_in(Words words, Instant now) {
+  const CommandFacts* const command = find_command(words);
+  const auto countdown = command != nullptr ? countdown_in(*command, words) : std::nullopt;
+  return countdown ? std::optional{deadline_of(*command, words, *countdown, now)} : std::nullopt;
+}
+
+void append_with_absolute_expiry(std::string& out, Words words, Instant now) {
+  const CommandFacts* const command = find_command(words);
+  const auto countdown = command != nullptr ? countdown_in(*command, words) : std::nullopt;
+  if (!countdown) return append_command(out, words);
+
+  const std::string deadline = deadline_of(*command, words, *countdown, now);
+  const std::string_view form = command->absolute_form;
+  std::vector<std::string_view> absolute{words.begin(), words.end()};
+  absolute[countdown->at] = deadline;
+  if (form == "SET") {  // SETEX k 10 v
+    absolute = {form, words[1], words[3], "PXAT", deadline};
+  } else if (is_restore(*command)) {
+    absolute.emplace_back("ABSTTL");
+  } else if (form.empty()) {  // SET k v EX 10
+    absolute[countdown->at - 1] = "PXAT";
+  } else if (countdown->is_option) {  // HGETEX k EX 10 FIELDS 1 f
+    const auto amount = absolute.begin() + static_cast<std::ptrdiff_t>(countdown->at);
+    absolute.erase(amount - 1, amount + 1);
+    absolute.insert(absolute.begin() + kCountdownWord, deadline);
   }
-  append_command(out, absolute.empty() ? words : absolute);
+  if (!form.empty()) absolute.front() = form;
+  append_command(out, absolute);
 }
 
 }  // namespace aofkit

@@ -14,7 +14,7 @@ struct FollowOptions {
 };
 
 /// Hands over commands as a server commits them, across rewrites and restarts. `cursor` is where a
-/// load of `view` ended.
+/// load of `view` ended. It throws at damage.
 void follow(FileSystem& files, View view, ReplayCursor cursor, const FollowOptions& options);
 
 }  // namespace aofkit

@@ -17,7 +17,7 @@ std::vector<PartList> generations_of(const View& view) {
   for (const Generation& generation : listed) {
     PartList parts;
     for (const Entry& entry : generation.entries()) parts.push_back(*by_name.at(entry.file));
-    if (!parts.front().entry.get(archive_key::kDropping)) all.push_back(std::move(parts));
+    if (!keys_of(parts.front().entry).is_dropping) all.push_back(std::move(parts));
   }
   all.push_back(view.parts);
   return all;

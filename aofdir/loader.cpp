@@ -1,3 +1,4 @@
+#include <aofkit/aofdir/checksums.h>
 #include <aofkit/aofdir/codec/record_reader.h>
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/replay.h>
@@ -20,7 +21,8 @@ void replay(const Part& part, const File& file, ReplayCursor& cursor, Offset end
                   cursor.time,
                   record->words,
                   record->name,
-                  record->bytes});
+                  record->bytes,
+                  record->argument});
     }
     cursor.offset = record->end;
     if (progress && cursor.offset >= next_report) {
@@ -52,15 +54,17 @@ LoadResult load_parts(const std::vector<Part>& parts, const Location& location,
     // transaction is.
     const Examination found = examine_among(parts, index, {});
     const auto file = part.open();
-    if (!found.has_bad_rdb()) {
+    const auto fault = found.has_bad_rdb() ? std::nullopt : checksum_fault(part, *file);
+    if (!found.has_bad_rdb() && (!fault || fault->from)) {
       if (found.rdb && options.on_rdb) options.on_rdb(part, *file, *found.rdb);
       // A server writes no new stamp at the start of a file if the second has not changed.
       last = {.offset = found.commands_begin,
               .time = found.first.seen.first_stamp && !last.time ? base_time : last.time};
       if (found.rdb) base_time = found.rdb->created;
-      replay(part, *file, last, found.sound_end(), options.on_command,
-             part_of(options.progress, done, total));
+      replay(part, *file, last, std::min(found.sound_end(), fault ? *fault->from : part.end()),
+             options.on_command, part_of(options.progress, done, total));
     }
+    if (fault) throw_checksum_fault(*fault, part, location);
     require_sound(found, part, location,
                   found.is_last && options.allow_torn_end ? TornEnd::leave_out : TornEnd::refuse);
     result.commands += found.commands;

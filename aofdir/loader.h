@@ -24,8 +24,9 @@ struct Command {
   Db db;                         ///< For a `SELECT`, the one that it selects.
   std::optional<UnixTime> time;  ///< The last `#TS` before it.
   std::uint64_t word_count = 0;
-  std::string_view name;   ///< As written, in either case; cut at 64 bytes.
-  std::string_view bytes;  ///< As written, if that is at hand. Otherwise empty.
+  std::string_view name;      ///< As written, in either case; cut at 64 bytes.
+  std::string_view bytes;     ///< As written, if that is at hand. Otherwise empty.
+  std::string_view argument;  ///< The second word, if any; cut at 64 bytes.
 
   /// Hands over the words in order, in bounded memory: a word of up to 256 KiB comes in one piece.
   void read_words(const std::function<void(const WordPiece&)>& take) const;
@@ -53,8 +54,8 @@ struct LoadResult {
   std::optional<Offset> torn_at;  ///< In the last file, if its end was left out.
 };
 
-/// Replays the view's parts in order. At damage it throws, after having handed over what precedes
-/// it.
+/// Replays the view's parts in order. At damage, which in an archive includes a wrong checksum, it
+/// throws after having handed over what precedes it.
 LoadResult load(const View& view, const LoadOptions& options);
 
 }  // namespace aofkit

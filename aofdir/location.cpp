@@ -3,6 +3,7 @@
 #include <aofkit/aofdir/discovery.h>
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/location.h>
+#include <aofkit/aofdir/server/scratch_settings.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 #include <aofkit/manifest/names.h>
@@ -71,9 +72,7 @@ Location from_conf(FileSystem& files, const Path& conf, Names names) {
   if (names.appenddirname.empty()) {
     names.appenddirname = setting(directives, "appenddirname").value_or("");
   }
-  const Path named_dir = setting(directives, "dir").value_or(".");
-  const Path dir =
-      files.resolve(named_dir.is_absolute() ? named_dir : conf.parent_path() / named_dir);
+  const Path dir = files.resolve(setting(directives, "dir").value_or(conf.parent_path().string()));
   if (!is_folder(files, dir)) {
     throw Error(
         ErrorKind::failed, fmt::format("its 'dir', {}, is not a folder here", dir),
@@ -83,15 +82,8 @@ Location from_conf(FileSystem& files, const Path& conf, Names names) {
   location.rdb_file =
       dir / plain_name_or(setting(directives, "dbfilename").value_or(""), "dump.rdb");
   if (!setting(directives, "databases")) location.server_settings.push_back({"databases", {"16"}});
-  for (const Directive& directive : directives) {
-    // No AOF holds these two, and a scratch server is driven by them.
-    const std::string first =
-        directive.arguments.empty() ? "" : lower_case(directive.arguments.front());
-    const bool renames =
-        directive.name == "rename-command" && first != "info" && first != "bgrewriteaof";
-    if (renames || directive.name == "databases" || directive.name == "loadmodule") {
-      location.server_settings.push_back(directive);
-    }
+  for (Directive& directive : with_modules_found_from(files, dir, shaping_settings(directives))) {
+    location.server_settings.push_back(std::move(directive));
   }
   return location;
 }

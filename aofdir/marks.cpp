@@ -26,10 +26,11 @@ std::optional<Instant> parse_instant(std::string_view text) {
              : std::nullopt;
 }
 
-/// Sums a file from its start, as far as it is asked to.
+/// Sums a file as far as it is asked to.
 class RunningCrc {
  public:
-  RunningCrc(const File& file, Offset end) : window_(file, {Offset{0}, end}) {}
+  RunningCrc(const File& file, Span span, Crc64 before)
+      : window_(file, span), at_(span.begin), crc_(before) {}
 
   Crc64 up_to(Offset end) {
     for (std::string_view bytes;
@@ -72,12 +73,13 @@ std::optional<Instant> parse_idle(const Record& record) {
   return text ? parse_instant(*text) : std::nullopt;
 }
 
-MarkScan scan_marks(const File& file, Offset end, const Progress& progress) {
-  MarkScan scan;
-  RecordReader reader{file, {Offset{0}, end}};
-  RunningCrc running{file, end};
-  std::optional<UnixTime> stamp;
-  bool has_commands = false;
+MarkScan scan_marks(const File& file, Offset end, const Progress& progress, MarkScan earlier) {
+  MarkScan scan = std::move(earlier);
+  const Span rest{scan.end, std::max(scan.end, end)};
+  RecordReader reader{file, rest};
+  RunningCrc running{file, rest, scan.crc};
+  std::optional<UnixTime> stamp = scan.last_stamp;
+  bool has_commands = scan.has_commands;
   while (const Record* const record = reader.next()) {
     has_commands = has_commands || record->is_command();
     if (record->kind == RecordKind::stamp) stamp = record->time;

@@ -36,6 +36,8 @@ struct MarkScan {
   bool found_wrong_crc = false;        ///< The batch after `end` is not as it was written.
 };
 
-MarkScan scan_marks(const File& file, Offset end, const Progress& progress = {});
+/// `earlier` is a scan of less of the same file, to go on from.
+MarkScan scan_marks(const File& file, Offset end, const Progress& progress = {},
+                    MarkScan earlier = {});
 
 }  // namespace aofkit

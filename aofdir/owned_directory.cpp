@@ -53,6 +53,11 @@ OwnedDirectory::OwnedDirectory(FileSystem& files, const Location& location, Clai
   }
   if (if_empty == IfEmpty::create && holds_nothing(files, view)) {
     claim_.create_aof_dir(nearest_ownership(files, location.dir));
+  } else if (if_empty == IfEmpty::create && is_archive(view.manifest)) {
+    // Its writer makes up for a missing file with a new generation.
+    View present = view;
+    for (Part& part : present.parts) part.info = part.info.value_or(FileInfo{});
+    present.require_complete();
   } else {
     view.require_complete();
     require_no_unlisted_sequel(files, view);

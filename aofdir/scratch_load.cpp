@@ -1,7 +1,7 @@
-#include <cstdlib>
-#include <thread>
-
+#include <aofkit/aofdir/scratch_conf.h>
+#include <aofkit/aofdir/scratch_copy.h>
 #include <aofkit/aofdir/scratch_load.h>
+#include <aofkit/aofdir/server/scratch_settings.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 #include <aofkit/manifest/names.h>
@@ -12,89 +12,130 @@ namespace {
 // Room for a MOVE or SWAPDB to a database that no SELECT names.
 constexpr std::uint32_t kGenerousDatabases = 256;
 constexpr std::uint32_t kMostDatabases = 1'000'000;
-
-Ownership only_us(std::uint32_t mode) { return {::geteuid(), ::getegid(), mode}; }
+// Each costs another load.
+constexpr std::size_t kMostUnknownCommands = 32;
 
 /// A server that is sent a SELECT beyond its databases stays in the one it is in, and merges data.
-Directive enough_databases(const std::vector<Slice>& slices, const ScratchOptions& options) {
+Directive enough_databases(const std::vector<Slice>& slices, const Directives& settings,
+                           const std::string& name) {
   Db highest;
   for (const Slice& slice : slices) highest = std::max(highest, slice.highest_db);
-  const auto given = setting(options.settings, "databases");
+  const auto given = setting(settings, name);
   const std::uint32_t allowed =
       given ? parse_number<std::uint32_t>(*given).value_or(0) : kMostDatabases;
   if (highest.value() >= allowed) {
-    throw Error(
-        ErrorKind::refused,
-        fmt::format("the AOF selects database {}, and 'databases' is {}", highest,
-                    printable(given.value_or("at most a million"))),
-        {.advice = fmt::format("raise it in the redis.conf, or add --server-arg 'databases {}'",
-                               highest.value() + 1ULL)});
+    throw Error(ErrorKind::refused,
+                fmt::format("the AOF selects database {}, and '{}' is {}", highest, name,
+                            printable(given.value_or("at most a million"))),
+                {.advice = fmt::format("raise it in the redis.conf, or add --server-arg '{} {}'",
+                                       name, highest.value() + 1ULL)});
   }
-  return {"databases",
+  return {name,
           {given.value_or(std::to_string(std::max(kGenerousDatabases, highest.value() + 1)))}};
 }
 
-void copy_slices(const std::vector<Slice>& slices, const Location& to, const Progress& progress) {
-  FileSystem& files = local_file_system();
-  files.create_folder(to.aof_dir, only_us(0700));
-  Manifest manifest;
-  for (const Slice& slice : slices) {
-    // The names stay, so that the server's complaints name the user's files.
-    const Entry entry{slice.part.entry.file, Seq{std::ssize(manifest.incrs) + 1}};
-    if (&slice == &slices.front() && slice.part.type != PartType::incr) {
-      manifest.base = Entry{entry.file, Seq{1}};
-    } else {
-      manifest.incrs.push_back(entry);
-    }
-    copy_span(*slice.part.open(), {Offset{0}, slice.end},
-              *files.create(to.aof_dir / entry.file, only_us(0600)), Offset{0}, progress);
-  }
-  files.create(to.manifest, only_us(0600))->write_at(Offset{0}, write_manifest(manifest));
+Directives settings_for(const ScratchProgram& program, const std::vector<Slice>& slices,
+                        const LoadRequest& request, const LoadNeeds& needs) {
+  Directives settings = known_to(program.version, request.inherited);
+  // Outside cluster mode a slot that was flushed or moved away would keep its keys.
+  if (needs.cluster_mode) settings.push_back({"cluster-enabled", {"yes"}});
+  settings.insert(settings.end(), request.given.begin(), request.given.end());
+  const bool has_own_count = switch_in(settings, "cluster-enabled").value_or(false) &&
+                             has(program.version, Feature::cluster_databases);
+  settings.push_back(
+      enough_databases(slices, settings, has_own_count ? "cluster-databases" : "databases"));
+  settings.push_back(
+      {"aof-use-rdb-preamble", {request.snapshot_format == PartFormat::rdb ? "yes" : "no"}});
+  return settings;
 }
 
-Location scratch_location(const Path& folder) {
-  return location_in(folder, {"aofkit-scratch.aof", ""});
+void require_enough_databases(const ScratchLog& log) {
+  for (const auto& [name, refusal] : log.refusals()) {
+    if (!contains(refusal.first_error, "DB index")) continue;
+    throw Error(ErrorKind::refused,
+                "the AOF uses more databases than the scratch server has: " + refusal.first_error,
+                {.advice = "add --server-arg 'databases N' with your server's number"});
+  }
 }
 
 }  // namespace
 
-PrivateFolder::PrivateFolder(Path path) : path_(std::move(path)) {
-  remove_tree(local_file_system(), path_);
-  local_file_system().create_folder(path_, only_us(0700));
+void require_readable(const std::vector<Slice>& slices, const ScratchProgram& program,
+                      const Directives& inherited, const Directives& given) {
+  const auto version = slices.empty() ? std::nullopt : rdb_version_of(&slices.front().part);
+  // Told to, Valkey tries a foreign version all the same.
+  const bool tries_any = program.version.family == ServerVersion::Family::valkey &&
+                         (setting(inherited, "rdb-version-check") == "relaxed" ||
+                          setting(given, "rdb-version-check") == "relaxed");
+  if (!version || program.can_read(*version) || tries_any) return;
+  const std::string readers = readers_of(*version).text();
+  throw Error(
+      ErrorKind::damaged,
+      fmt::format("the scratch server, {}, cannot read RDB format version {} ({})", program.name(),
+                  version->number, version->header()),
+      {.file = slices.front().part.path,
+       .advice = fmt::format("name a {} with --redis-server; aofctl check --target says how to "
+                             "convert it",
+                             readers.empty() ? "newer server" : readers)});
 }
 
-PrivateFolder::PrivateFolder() {
-  const char* const tmpdir = std::getenv("TMPDIR");
-  const Path parent =
-      local_file_system().resolve(tmpdir != nullptr && *tmpdir != '\0' ? tmpdir : "/tmp");
-  std::string pattern = (parent / "aofkit-XXXXXX").string();
-  if (::mkdtemp(pattern.data()) == nullptr) {
-    throw Error::from_errno(errno, "create a private folder", parent);
+ScratchLoad::ScratchLoad(const PrivateFolder& folder, const ScratchProgram& program,
+                         const std::vector<Slice>& slices, const LoadRequest& request)
+    : folder_(folder.path() / "server") {
+  require_private(request.given);
+  require_readable(slices, program, request.inherited, request.given);
+  const LoadNeeds needs = needs_of(slices, request.progress);
+  const Directives settings = settings_for(program, slices, request, needs);
+
+  const bool misreplays = has(program.version, Feature::replays_expired_fields_wrongly);
+  CopyPatches patches{.revives_persisted_fields = misreplays && needs.persists_fields,
+                      .ignores_deadlines = misreplays && needs.increments_fields &&
+                                           has(program.version, Feature::can_ignore_deadlines)};
+  if (misreplays && needs.increments_fields && (needs.expires_fields || needs.persists_fields) &&
+      !patches.ignores_deadlines) {
+    warnings_.push_back(fmt::format(
+        "{} counts from 0 where it replays HINCRBY on a field whose deadline has since passed, as "
+        "it would at a restart; with --redis-server, {} or later counts right",
+        program.name(), since_of(Feature::can_ignore_deadlines).text()));
   }
-  path_ = pattern;
-}
 
-PrivateFolder::~PrivateFolder() {
-  attempt([this] { remove_tree(local_file_system(), path_); });
-}
-
-ScratchLoad::ScratchLoad(const PrivateFolder& folder, const std::vector<Slice>& slices,
-                         const ScratchOptions& options, PartFormat snapshot_format,
-                         const Progress& progress)
-    : folder_(folder.path()) {
-  scratch_program(options);  // Fails before the copying does its work.
-  const Location location = scratch_location(folder_);
-  const Directives extra{
-      enough_databases(slices, options),
-      {"appendfilename", {location.name}},
-      {"aof-use-rdb-preamble", {snapshot_format == PartFormat::rdb ? "yes" : "no"}}};
-  if (!slices.empty()) copy_slices(slices, location, progress);
-  server_.emplace(folder_, options, extra, progress);
-  if (const std::string line = server_->log_line_with("DB index"); !line.empty()) {
-    throw Error(ErrorKind::refused,
-                "the AOF uses more databases than the scratch server has: " + line,
-                {.advice = "add --server-arg 'databases N' with your server's number"});
+  FileSystem& files = local_file_system();
+  while (!server_) {
+    remove_tree(files, folder_);
+    files.create_folder(folder_, only_us(FileKind::folder));
+    if (!slices.empty()) {
+      copy_for_scratch(slices, patches, scratch_location(folder_), request.progress);
+    }
+    try {
+      server_.emplace(program.path, folder_, settings, request.progress);
+    } catch (const UnknownCommand& unknown) {
+      const bool is_new = patches.left_out.insert(lower_case(unknown.name)).second;
+      if (request.allow_rejected && is_new && patches.left_out.size() <= kMostUnknownCommands) {
+        continue;
+      }
+      const auto found =
+          rejections_of(nullptr, program, slices, patches.left_out, request.progress);
+      if (found->count == 0) throw;
+      throw found->as_error();
+    }
   }
+  require_enough_databases(server_->log());
+  rejections_ = rejections_of(&*server_, program, slices, patches.left_out, request.progress);
+  if (!rejections_) return;
+  if (!request.allow_rejected) throw rejections_->as_error();
+  warnings_.push_back(rejections_->description + "; the result lacks them");
+}
+
+std::vector<std::string> ScratchLoad::function_libraries() {
+  std::vector<std::string> sources;
+  for (const Reply& library : server_->client().require({"FUNCTION", "LIST", "WITHCODE"}).items) {
+    for (std::size_t field = 0; field + 1 < library.items.size(); field += 2) {
+      if (library.items[field].text == "library_code") {
+        sources.push_back(library.items[field + 1].text);
+      }
+    }
+  }
+  return sources;
 }
 
 Part ScratchLoad::take_snapshot() {
@@ -111,31 +152,9 @@ Part ScratchLoad::take_snapshot() {
   return *view.base();
 }
 
-ServerVersion scratch_version(const PrivateFolder& folder, const ScratchOptions& options) {
-  const Path program = scratch_program(options);
-  const Path output = folder.path() / "version.log";
-  const ChildProcess process{program, {"--version"}, folder.path(), output};
-  const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds{10};
-  while (!process.has_ended() && std::chrono::steady_clock::now() < deadline) {
-    std::this_thread::sleep_for(std::chrono::milliseconds{2});
-  }
-  const std::string said = read_bytes(*open_existing(local_file_system(), output), Offset{0}, 200);
-  for (const std::string_view word : split(said, ' ')) {
-    if (!word.starts_with("v=")) continue;
-    const ServerVersion version = ServerVersion::parse(
-        fmt::format("{}-{}", said.starts_with("Redis") ? "redis" : "valkey", word.substr(2)));
-    if (version.has_commands_of(7, 0)) return version;
-  }
-  throw Error(ErrorKind::failed,
-              fmt::format("is not Redis 7 or later, or Valkey: to --version it says {}",
-                          config_word(trimmed(said))),
-              {.file = program, .advice = "name another with --redis-server"});
-}
-
-ScratchOptions with_settings_of(const Location& location, ScratchOptions options) {
-  options.settings.insert(options.settings.begin(), location.server_settings.begin(),
-                          location.server_settings.end());
-  return options;
+ScratchProgram identify_in(const PrivateFolder& folder, const ScratchOptions& options,
+                           const Progress& progress) {
+  return identify_scratch_program(options, folder.path() / "probe", progress);
 }
 
 }  // namespace aofkit

@@ -1,35 +1,35 @@
 #pragma once
 
-#include <aofkit/aofdir/server/scratch_server.h>
-#include <aofkit/aofdir/verify.h>
+#include <aofkit/aofdir/private_folder.h>
+#include <aofkit/aofdir/rejections.h>
 
 namespace aofkit {
 
-/// A folder that only this user can enter, removed with all that is in it.
-class PrivateFolder {
- public:
-  /// Replaces what an interrupted run left at `path`, which the caller's lock must cover.
-  explicit PrivateFolder(Path path);
-  /// A new one under TMPDIR.
-  PrivateFolder();
-  PrivateFolder(const PrivateFolder&) = delete;
-  PrivateFolder& operator=(const PrivateFolder&) = delete;
-  ~PrivateFolder();
-
-  [[nodiscard]] const Path& path() const { return path_; }
-
- private:
-  Path path_;
+struct LoadRequest {
+  /// The user's server's own. Those that the scratch server is too old for are left out.
+  Directives inherited;
+  Directives given;  ///< These overrule them.
+  PartFormat snapshot_format = PartFormat::rdb;
+  bool allow_rejected = false;
+  Progress progress;
 };
 
 /// A scratch server that has loaded its own copies of some parts, and so cannot alter the real
-/// ones.
+/// ones. It is a witness, and no authority: what it did not carry out is an Error.
 class ScratchLoad {
  public:
-  /// Throws a `damaged` Error if the server refuses the parts, and a `refused` one if it has too
-  /// few databases for them.
-  ScratchLoad(const PrivateFolder& folder, const std::vector<Slice>& slices,
-              const ScratchOptions& options, PartFormat snapshot_format, const Progress& progress);
+  /// Throws a `damaged` Error if the server refuses the parts or, unless that is allowed, any of
+  /// their commands; and a `refused` one if it has too few databases for them.
+  ScratchLoad(const PrivateFolder& folder, const ScratchProgram& program,
+              const std::vector<Slice>& slices, const LoadRequest& request);
+
+  /// Only where they were allowed.
+  [[nodiscard]] const std::optional<Rejections>& rejections() const { return rejections_; }
+  /// Those, and where this server may have replayed wrongly without a word.
+  [[nodiscard]] const std::vector<std::string>& warnings() const { return warnings_; }
+
+  /// The source of each function library.
+  std::vector<std::string> function_libraries();
 
   /// Has the server write its dataset, stops it, and returns that file, which is in the folder.
   Part take_snapshot();
@@ -37,13 +37,16 @@ class ScratchLoad {
  private:
   Path folder_;
   std::optional<ScratchServer> server_;
+  std::optional<Rejections> rejections_;
+  std::vector<std::string> warnings_;
 };
 
-/// What the scratch server's program says to `--version`. Throws if it is not a server that will
-/// do.
-ServerVersion scratch_version(const PrivateFolder& folder, const ScratchOptions& options);
+/// Throws a `damaged` Error if the program is too old for the base, or of the other dialect.
+void require_readable(const std::vector<Slice>& slices, const ScratchProgram& program,
+                      const Directives& inherited, const Directives& given);
 
-/// `options` with the settings of the redis.conf that `location` came from, which its own overrule.
-ScratchOptions with_settings_of(const Location& location, ScratchOptions options);
+/// Finds out what the program is, using `folder` if it must start it.
+ScratchProgram identify_in(const PrivateFolder& folder, const ScratchOptions& options,
+                           const Progress& progress);
 
 }  // namespace aofkit

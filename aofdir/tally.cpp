@@ -13,6 +13,7 @@ void Tally::add(const Record& record) {
     highest_db = std::max(highest_db, record.db);
   } else if (record.kind == RecordKind::stamp) {
     if (!first_stamp) first_stamp = record.time;
+    stamps_fall = stamps_fall || record.time < last_stamp;
     last_stamp = record.time;
   }
 }
@@ -36,6 +37,8 @@ void Tally::add(const Tally& later) {
     first_stamp = later.first_stamp;
   }
   if (later.commands > 0) command_time = later.command_time ? later.command_time : last_stamp;
+  stamps_fall =
+      stamps_fall || later.stamps_fall || (later.first_stamp && later.first_stamp < last_stamp);
   if (later.last_stamp) last_stamp = later.last_stamp;
   if (later.db) db = later.db;
   highest_db = std::max(highest_db, later.highest_db);

@@ -18,6 +18,7 @@ struct Tally {
   std::optional<UnixTime> last_stamp;
   std::optional<UnixTime> command_time;  ///< The stamp in force at the last command.
   std::uint64_t unstamped_commands = 0;  ///< Those before the first stamp.
+  bool stamps_fall = false;              ///< One is earlier than the one before it.
 
   void add(const Record& record);
   void add(const PlainRun& run);

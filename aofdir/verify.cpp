@@ -1,12 +1,15 @@
 #include <algorithm>
 
-#include <aofkit/aofdir/codec/crc64.h>
-#include <aofkit/aofdir/marks.h>
+#include <aofkit/aofdir/checksums.h>
 #include <aofkit/aofdir/verify.h>
 #include <aofkit/core/format.h>
-#include <aofkit/manifest/archive_keys.h>
 
 namespace aofkit {
+
+Slice slice_of(const Part& part, const Examination& found) {
+  return {part, found.sound_end(), found.highest_db(), found.commands_begin,
+          found.rdb && found.rdb->imports_slots};
+}
 
 void require_sound(const Examination& found, const Part& part, const Location& location,
                    TornEnd torn_end) {
@@ -30,32 +33,6 @@ std::string torn_end_left_out(const Part& part, Offset from) {
   return fmt::format("the torn end of {} is left out, from offset {}", part.path, from);
 }
 
-bool has_listed_crc(const Entry& entry, const File& file, const Progress& progress) {
-  const auto listed = entry.get(archive_key::kCrc);
-  return !listed || Crc64::from_text(*listed) == Crc64{}.add(file, whole(file), progress);
-}
-
-void require_checksums(const Part& part, const File& content, const Location& location) {
-  const Offset end = whole(content).end;
-  const ErrorContext context{.file = part.path, .advice = "aofctl check " + location.arguments};
-  if (end >= part.end() && part.entry.get(archive_key::kCrc)) {
-    if (has_listed_crc(part.entry, content)) return;
-    throw Error(ErrorKind::damaged, "its content no longer has the CRC64 that the manifest gives",
-                context);
-  }
-  if (part.entry.get(archive_key::kMended)) return;
-  // The mark that vouches for the last batch of a part that was cut lies beyond the cut.
-  const MarkScan marks = scan_marks(*part.open(), part.end());
-  if (marks.found_wrong_crc && marks.end + kBatchOpener.size() < end) {
-    throw Error(
-        ErrorKind::damaged,
-        fmt::format(
-            "the commands from offset {} on do not have the CRC64 that was stored with them",
-            marks.end),
-        context);
-  }
-}
-
 Examination examine_among(const std::vector<Part>& parts, std::size_t index,
                           const Progress& progress) {
   Examination found = examine(parts[index], {.base_version = rdb_version_of(&parts.front()),
@@ -77,10 +54,8 @@ std::vector<Slice> sound_slices(const std::vector<Part>& parts, const Location& 
   for (const Part& part : parts) {
     const Examination found = examine_among(parts, slices.size(), part_of(progress, done, total));
     require_sound(found, part, location, found.is_last ? torn_end : TornEnd::refuse);
-    if (parts.front().entry.get(archive_key::kVersion)) {
-      require_checksums(part, *part.open(), location);
-    }
-    slices.push_back({part, found.sound_end(), found.highest_db()});
+    require_checksums(part, *part.open(), location);
+    slices.push_back(slice_of(part, found));
     done += part.size();
   }
   return slices;

@@ -14,7 +14,12 @@ struct Slice {
   Part part;
   Offset end;
   Db highest_db;
+  Offset commands_begin;
+  bool imports_slots = false;
 };
+
+/// Up to the first damage.
+Slice slice_of(const Part& part, const Examination& found);
 
 /// Throws an Error for the first damage. `location` is for the advice.
 void require_sound(const Examination& found, const Part& part, const Location& location,
@@ -22,11 +27,6 @@ void require_sound(const Examination& found, const Part& part, const Location& l
 
 /// The warning for a torn end that a reader has passed over.
 std::string torn_end_left_out(const Part& part, Offset from);
-
-/// Whether `file` has the CRC64 that the manifest gives for `entry`, if it gives one.
-bool has_listed_crc(const Entry& entry, const File& file, const Progress& progress = {});
-/// For a part of an archive: `content` is that part, or a copy of it or of its start.
-void require_checksums(const Part& part, const File& content, const Location& location);
 
 /// Examines `parts[index]` as one of a generation, whose first part is the base if it has one.
 Examination examine_among(const std::vector<Part>& parts, std::size_t index,

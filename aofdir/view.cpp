@@ -54,7 +54,20 @@ class Pinner {
     view_.parts.push_back(
         pin_part({file, name ? name->seq : Seq{1}}, name ? name->type : PartType::base, path));
     view_.parts.back().is_legacy = !name;
+    if (name) attempt([this] { take_archive_keys(view_.parts.back()); });
     return std::move(view_);
+  }
+
+  /// A part of an archive is held against its checksums even when it is read alone.
+  void take_archive_keys(Part& part) {
+    const Manifest manifest =
+        parse_manifest(read_small_file(files_, view_.location.manifest, kMaxManifestSize));
+    if (!is_archive(manifest)) return;
+    manifest.for_each([&part](const Entry& entry, PartType /*type*/) {
+      if (entry.file != part.entry.file) return;
+      part.entry = entry;
+      part.in_archive = true;
+    });
   }
 
   void read_manifest(const File& file) {
@@ -126,7 +139,8 @@ class Pinner {
               .info = files_.info(path),
               .format = entry.file.ends_with(".rdb") ? PartFormat::rdb : PartFormat::aof,
               .is_legacy = entry.file == view_.location.name,
-              .files = &files_};
+              .files = &files_,
+              .in_archive = is_archive(view_.manifest)};
     if (part.info && part.info->kind != FileKind::regular) part.info.reset();
     // A file that cannot be read still has a size to show. `Part::open` reports the cause.
     if (part.info) attempt([&] { pin_file(part); });

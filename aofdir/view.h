@@ -32,6 +32,7 @@ struct Part {
 
   FileSystem* files = nullptr;
   std::shared_ptr<const File> pinned;
+  bool in_archive = false;  ///< Then checksums vouch for its bytes.
 };
 
 ByteCount total_size(const std::vector<Part>& parts);

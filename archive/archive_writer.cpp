@@ -5,12 +5,12 @@
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/incr_writer.h>
 #include <aofkit/archive/archive_writer.h>
+#include <aofkit/archive/incr_keys.h>
 #include <aofkit/archive/recovery.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/manifest/archive_keys.h>
 #include <aofkit/manifest/edits.h>
-#include <aofkit/rewrite/gc.h>
 
 namespace aofkit {
 namespace {
@@ -20,23 +20,25 @@ using namespace std::chrono_literals;
 std::unique_ptr<OwnedDirectory> own(FileSystem& files, const ArchiveOptions& options) {
   const Path& dir = options.location.dir;
   // Before the claim, which would advise stopping a server whose dir was given by mistake.
-  require_no_other_aof(View::pin(files, options.location));
+  const View view = View::pin(files, options.location);
+  require_no_other_aof(view);
+  if (!options.may_create) require_an_archive(view);
   // It is a full copy of the data, and so not for every user's eyes.
   create_folders(files, dir, {::geteuid(), ::getegid(), 0750});
   auto directory = std::make_unique<OwnedDirectory>(files, options.location, options.claim,
                                                     OwnedDirectory::IfEmpty::create);
-  tidy_archive(*directory);
+  if (tidy_archive(*directory)) {
+    options.log(LogLevel::warning,
+                fmt::format("created a new archive in {}; if one should be there, check that its "
+                            "volume is mounted, and see --require-archive",
+                            dir));
+    options.on_created();
+  }
   return directory;
 }
 
-/// The last second that the incrs before `first_kept` are known to reach.
-std::optional<UnixTime> sealed_until(const Manifest& manifest, Seq first_kept) {
-  std::optional<UnixTime> until;
-  for (const Entry& incr : manifest.incrs) {
-    if (incr.seq < first_kept) until = std::max(until, time_key(incr, archive_key::kTo));
-  }
-  return until;
-}
+// As many as fit in a line beside the other keys.
+constexpr std::size_t kMostReplacedIds = 4;
 
 }  // namespace
 
@@ -59,6 +61,8 @@ ArchiveWriter::ArchiveWriter(OwnedDirectory& directory, ArchiveOptions options,
       appender_(directory_, {.fsync = options_.fsync}),
       position_(recovered.last ? recovered.last->position : ""),
       through_(recovered.last ? recovered.last->through : std::nullopt),
+      through_when_opened_(through_),
+      clock_(*options_.clock, {last_incr_keys(directory.manifest()).clock, through_}),
       stamp_(recovered.last_stamp),
       has_commands_(recovered.has_commands),
       committed_crc_(recovered.crc),
@@ -133,45 +137,131 @@ void ArchiveWriter::note_idle(Instant through) {
   through_ = through;
 }
 
-void ArchiveWriter::record_gap(TimeRange gap) {
-  if (gap.from > gap.to) return;
-  // Each try at the same commands, as on a full disk, only widens their gap.
-  const auto recorded = gap_of(directory_.manifest().incrs.back());
-  const bool widens = recorded && gap.from <= recorded->to + 1s;
-  if (widens) gap = {std::min(gap.from, recorded->from), std::max(gap.to, recorded->to)};
-  if (gap == recorded) return;
-  const std::string text = key_value(gap);
-  options_.log(LogLevel::warning,
-               fmt::format("the next commands have no known time, which leaves a gap from {}",
-                           format_range(gap)));
+void ArchiveWriter::amend_last_incr(const ArchiveKeys& keys) {
   Manifest next = directory_.manifest();
-  // A line holds one gap, which keeps it within a server's limit.
-  if (recorded && !widens) {
-    rotate({{archive_key::kGap, text}});
-    return;
-  }
-  next.incrs.back().set(archive_key::kGap, text);
+  add_keys(next.incrs.back(), keys);
   directory_.commit(std::move(next));
 }
 
-RewriteTicket ArchiveWriter::rotate(const ManifestKeys& keys,
+/// Returns whether that is news.
+bool ArchiveWriter::widen_gap(TimeRange gap) {
+  if (gap.from > gap.to) return false;
+  // Each try at the same commands, as on a full disk, only widens their gap.
+  const auto recorded = last_incr_keys(directory_.manifest()).gap;
+  const bool widens = recorded && gap.from - 1s <= recorded->to;
+  if (widens) gap = {std::min(gap.from, recorded->from), std::max(gap.to, recorded->to)};
+  if (gap == recorded) return false;
+  // A line holds one gap, which keeps it within a server's limit.
+  if (recorded && !widens) {
+    rotate({.gap = gap});
+  } else {
+    amend_last_incr({.gap = gap});
+  }
+  return true;
+}
+
+void ArchiveWriter::record_gap(TimeRange gap) {
+  if (!widen_gap(gap)) return;
+  options_.log(LogLevel::warning,
+               fmt::format("the next commands have no known time, which leaves a gap from {}",
+                           format_range(gap)));
+}
+
+void ArchiveWriter::suspend_window(std::optional<Duration> since, std::string_view reason) {
+  const Instant from = since ? clock_.time_at(*since) : through_when_opened_.value_or(Instant{});
+  may_have_open_gap_ = true;
+  if (!widen_gap({std::max(second_of(from), UnixTime{}), kOpenEnd})) return;
+  options_.log(
+      LogLevel::error,
+      fmt::format("the restorable window stops, since the source is in doubt: {}", reason));
+}
+
+void ArchiveWriter::resume_window() {
+  if (!may_have_open_gap_) return;
+  Manifest next = directory_.manifest();
+  for (Entry& incr : next.incrs) {
+    const auto gap = keys_of(incr).gap;
+    if (gap && gap->to == kOpenEnd) add_keys(incr, {.gap = {{gap->from, second_of(now())}}});
+  }
+  if (next != directory_.manifest()) {
+    directory_.commit(std::move(next));
+    options_.log(LogLevel::info, "the source is in doubt no longer; the restorable window goes on");
+  }
+  may_have_open_gap_ = false;
+}
+
+Duration ArchiveWriter::follow_clock() {
+  const auto change = clock_.unrecorded_change();
+  if (!change) return {};
+  if (!directory_.manifest().incrs.empty()) record_clock(*change);
+  clock_.adopt(*change);
+  return change->step;
+}
+
+void ArchiveWriter::record_clock(const ArchiveClock::Change& change) {
+  const Duration step = change.step;
+  if (step == Duration{}) return amend_last_incr({.clock = change.line});
+  options_.log(
+      LogLevel::warning,
+      fmt::format("the clock has stepped {} by {}; seconds that it shows twice, or never, "
+                  "cannot be restored",
+                  step > Duration{} ? "ahead" : "back", format_duration(std::chrono::abs(step))));
+  const auto through = through_ ? std::optional{*through_ + step} : std::nullopt;
+  UnixTime from = second_of(through.value_or(now() + step));
+  // The second in which a small step ahead falls stays with the time before.
+  if (through_ && step > Duration{}) from = std::max(from, second_of(*through_) + 1s);
+  from = std::max(from, UnixTime{});
+  const Manifest& manifest = directory_.manifest();
+  const auto gap = inherited_keys(manifest, through_).gap;
+  rotate_with_mark({.from = from,
+                    .gap = gap ? std::optional{TimeRange{from, kOpenEnd}} : std::nullopt,
+                    .clock = change.line,
+                    .step = step,
+                    .doubts = doubts_after_step(
+                        manifest, timeline_of(directory_.claim().view()).restorable, from)},
+                   {.through = through, .position = position_});
+  if (through_when_opened_) *through_when_opened_ += step;
+}
+
+void ArchiveWriter::note_replaced(const std::string& id) {
+  std::vector<std::string> ids = last_incr_keys(directory_.manifest()).replaced_ids;
+  if (std::ranges::count(ids, id) > 0) return;
+  if (ids.size() >= kMostReplacedIds) ids.erase(ids.begin());
+  ids.push_back(id);
+  amend_last_incr({.replaced_ids = ids});
+}
+
+bool ArchiveWriter::condemn(const GenerationDamage& damage) {
+  Manifest trial = directory_.manifest();
+  if (is_condemned(trial) || !note_damage(trial, damage)) return false;
+  options_.log(LogLevel::error, describe(damage));
+  rotate_with_mark({}, {.through = through_},
+                   [&damage](Manifest& next) { note_damage(next, damage); });
+  return true;
+}
+
+RewriteTicket ArchiveWriter::rotate(const ArchiveKeys& keys,
                                     const std::optional<std::string>& position) {
   return rotate_with_mark(keys, {.through = through_, .position = position.value_or(position_)});
 }
 
-RewriteTicket ArchiveWriter::rotate_with_mark(const ManifestKeys& keys, const Mark& first) {
+RewriteTicket ArchiveWriter::rotate_with_mark(const ArchiveKeys& keys, const Mark& first,
+                                              const std::function<void(Manifest&)>& amend) {
   const bool has_incr = !directory_.manifest().incrs.empty();
   const ByteCount sealed = has_incr ? appender_.writer().committed_end().value() : 0;
   const std::string first_bytes = encode_mark(first);
   const auto until =
       std::max(stamp_, through_ ? std::optional{second_of(*through_)} : std::nullopt);
+  ArchiveKeys inherited = inherited_keys(directory_.manifest(), first.through);
+  if (!has_incr) inherited.clock = clock_.line();
   const Entry entry = appender_.start_next_incr(
       [&](Manifest& next) {
-        for (const auto& [key, value] : keys) next.incrs.back().set(key, value);
-        if (!has_incr) return;
-        Entry& previous = next.incrs[next.incrs.size() - 2];
-        previous.set(archive_key::kCrc, committed_crc_.text());
-        if (until) previous.set(archive_key::kTo, key_value(*until));
+        add_keys(next.incrs.back(), inherited);
+        add_keys(next.incrs.back(), keys);
+        if (has_incr) {
+          add_keys(next.incrs[next.incrs.size() - 2], {.crc = committed_crc_.text(), .to = until});
+        }
+        if (amend) amend(next);
       },
       first_bytes);
   in_earlier_incrs_ += sealed;
@@ -184,47 +274,53 @@ RewriteTicket ArchiveWriter::rotate_with_mark(const ManifestKeys& keys, const Ma
   return {entry.seq};
 }
 
-void ArchiveWriter::begin_generation(NewBase& base, Crc64 crc, UnixTime from,
-                                     std::string_view reason) {
-  ManifestKeys keys{{archive_key::kCrc, crc.text()}};
+void ArchiveWriter::begin_generation(NewBase& base, Crc64 crc, UnixTime from, BreakReason reason) {
+  ArchiveKeys keys{.crc = crc.text(), .from = from};
   if (directory_.manifest().base) {
-    keys.emplace_back(archive_key::kBreak, reason);
+    keys.break_reason = is_condemned(directory_.manifest()) ? BreakReason::damaged : reason;
     options_.log(LogLevel::warning,
-                 fmt::format("starting a new generation after a gap ({}); history stays", reason));
+                 fmt::format("starting a new generation after a gap ({}); history stays",
+                             to_string(*keys.break_reason)));
   }
   // With no position in the new incr, a crash before the base is in cannot pass it off as a sequel.
   const RewriteTicket ticket = rotate_with_mark({}, {});
   // The generation before keeps its last second.
   if (const auto until = sealed_until(directory_.manifest(), ticket.first_kept_incr)) {
-    from = std::max(from, *until + 1s);
+    keys.from = std::max(from, *until + 1s);
   }
-  keys.emplace_back(archive_key::kFrom, key_value(from));
-  complete(base, ticket, keys);
+  complete(base, ticket, keys, MadeBy::source);
 }
 
-void ArchiveWriter::adopt_base(NewBase& base, Crc64 crc, RewriteTicket ticket) {
+void ArchiveWriter::adopt_base(NewBase& base, Crc64 crc, RewriteTicket ticket, MadeBy maker) {
   const Manifest& manifest = directory_.manifest();
-  const auto old_from = manifest.base ? time_key(*manifest.base, archive_key::kFrom) : std::nullopt;
+  const bool has_stepped = std::ranges::any_of(manifest.incrs, [ticket](const Entry& incr) {
+    return incr.seq < ticket.first_kept_incr && keys_of(incr).step;
+  });
+  const auto old_from = manifest.base && !has_stepped ? keys_of(*manifest.base).from : std::nullopt;
   const auto from = std::max(sealed_until(manifest, ticket.first_kept_incr), old_from);
-  complete(base, ticket,
-           {{archive_key::kCrc, crc.text()},
-            {archive_key::kFrom, key_value(from.value_or(second_of(options_.clock->now())))}});
+  complete(base, ticket, {.crc = crc.text(), .from = from.value_or(second_of(now()))}, maker);
 }
 
-void ArchiveWriter::complete(NewBase& base, RewriteTicket ticket, const ManifestKeys& keys) {
+void ArchiveWriter::complete(NewBase& base, RewriteTicket ticket, ArchiveKeys keys, MadeBy maker) {
   const bool is_first = !directory_.manifest().base;
+  const ArchiveKeys earlier = is_first ? ArchiveKeys{} : keys_of(*directory_.manifest().base);
+  base.verify();
+  keys.source = provenance_.source.empty() ? earlier.source : provenance_.source;
+  if (maker == MadeBy::scratch_server) {
+    keys.server = provenance_.server.empty() ? earlier.server : provenance_.server;
+  } else if (base.rdb() && !base.rdb()->writer.empty()) {
+    keys.server = base.rdb()->writer;
+  }
   const auto amend = [&](Manifest& next) {
-    next.base->set(archive_key::kVersion, std::to_string(kArchiveVersion));
-    for (const auto& [key, value] : keys) next.base->set(key, value);
+    mark_as_archive_base(*next.base);
+    add_keys(*next.base, keys);
     if (is_first) next.closing_comments.clear();
   };
   // Before the first base, history can only be the empty incrs of interrupted starts.
   complete_rewrite(directory_, ticket, base, {is_first ? History::remove : History::keep, amend});
   measure_sealed();
-  next_retention_ = {};
 }
 
-/// Writes to a file that has been unlinked go on succeeding.
 void ArchiveWriter::require_still_there() {
   if (directory_.manifest().incrs.empty()) return;
   const Path path = directory_.path_of(directory_.manifest().incrs.back().file);
@@ -232,23 +328,6 @@ void ArchiveWriter::require_still_there() {
   if (!info || info->id != appender_.writer().file_id()) {
     throw Error(ErrorKind::failed, "was removed or replaced while aofd was writing it",
                 {.file = path});
-  }
-}
-
-void ArchiveWriter::maintain() {
-  const Retention& retention = options_.retention;
-  const Instant now = options_.clock->now();
-  if (std::chrono::abs(now - last_look_) < 250ms) return;
-  last_look_ = now;
-  require_still_there();
-  if (now < next_retention_ || directory_.manifest().history.empty()) return;
-  next_retention_ = now + std::clamp<Duration>(retention.keep.value_or(10s) / 10, 1s, 1min);
-  const std::size_t count =
-      retention.is_set() ? expired_generations(directory_.claim().view(), retention, now) : 0;
-  drop_history(directory_, count);
-  if (count > 0) {
-    options_.log(LogLevel::info,
-                 fmt::format("dropped the oldest {}", counted(count, "generation")));
   }
 }
 

@@ -1,6 +1,9 @@
 #pragma once
 
 #include <aofkit/aofdir/marks.h>
+#include <aofkit/archive/archive_clock.h>
+#include <aofkit/archive/generation_damage.h>
+#include <aofkit/archive/provenance.h>
 #include <aofkit/archive/retention.h>
 #include <aofkit/archive/timeline.h>
 #include <aofkit/core/log.h>
@@ -15,9 +18,9 @@ struct ArchiveOptions {
   ClaimOptions claim;
   const Clock* clock = &wall_clock();
   Log log = [](LogLevel, const std::string&) {};
+  bool may_create = true;
+  std::function<void()> on_created = [] {};
 };
-
-using ManifestKeys = std::vector<std::pair<std::string_view, std::string>>;
 
 /// The one writer of an archive, whichever the source. Commands go in as batches, each closed by a
 /// mark with the source's position; opening cuts back to the last mark. After an Error, open anew.
@@ -31,6 +34,11 @@ class ArchiveWriter {
   /// What the last mark says. The position is empty if only a new generation can follow.
   [[nodiscard]] const std::string& position() const { return position_; }
   [[nodiscard]] std::optional<Instant> through() const { return through_; }
+
+  /// The time to stamp with. It follows a step of the clock only after `follow_clock`.
+  [[nodiscard]] Instant now() const { return clock_.now(); }
+  /// For the generations to come. Where the server is left empty, their bases tell.
+  void name_source(Provenance provenance) { provenance_ = std::move(provenance); }
 
   /// Opens a batch, unless one is open, whose first command is for `db`. A stamp is written if
   /// `time` is later than the last one, or if the file has none.
@@ -49,17 +57,28 @@ class ArchiveWriter {
   void note_idle(Instant through);
   /// Commands of unknown time follow; no restore may aim at these seconds.
   void record_gap(TimeRange gap);
+  /// A gap from this uptime, or from when the archive was opened, until `resume_window`.
+  void suspend_window(std::optional<Duration> since, std::string_view reason);
+  void resume_window();
+  /// Records a step of the clock, and returns it: every time that the caller holds moves by that.
+  Duration follow_clock();
+  /// Remembers a replication id that another has taken over from.
+  void note_replaced(const std::string& id);
+  /// Gives up the current generation: it serves no time after the damage, and has no position.
+  /// False if it has no such part.
+  bool condemn(const GenerationDamage& damage);
   /// Seals the incr with its CRC64, and starts the next with these keys and perhaps a new position.
-  RewriteTicket rotate(const ManifestKeys& keys = {},
+  RewriteTicket rotate(const ArchiveKeys& keys = {},
                        const std::optional<std::string>& position = std::nullopt);
   /// Starts a generation that does not continue the last one. It has no position until a `commit`.
-  void begin_generation(NewBase& base, Crc64 crc, UnixTime from, std::string_view reason);
+  void begin_generation(NewBase& base, Crc64 crc, UnixTime from, BreakReason reason);
 
+  enum class MadeBy { source, scratch_server };
   /// Starts a generation that continues the last one. It may be called inside a batch.
-  void adopt_base(NewBase& base, Crc64 crc, RewriteTicket ticket);
-  /// Now and then, drops what the retention no longer needs, and throws if the archive has been
-  /// removed.
-  void maintain();
+  void adopt_base(NewBase& base, Crc64 crc, RewriteTicket ticket,
+                  MadeBy maker = MadeBy::scratch_server);
+  /// Throws if the archive has been removed, since writes to an unlinked file go on succeeding.
+  void require_still_there();
 
   void sync() { appender_.sync(); }
   /// After a failure: cuts what may not have reached the disk, to be copied again.
@@ -80,9 +99,12 @@ class ArchiveWriter {
   ArchiveWriter(std::unique_ptr<OwnedDirectory> directory, const ArchiveOptions& options);
 
   ArchiveWriter(OwnedDirectory& directory, ArchiveOptions options, const MarkScan& recovered);
-  void require_still_there();
-  RewriteTicket rotate_with_mark(const ManifestKeys& keys, const Mark& first);
-  void complete(NewBase& base, RewriteTicket ticket, const ManifestKeys& keys);
+  RewriteTicket rotate_with_mark(const ArchiveKeys& keys, const Mark& first,
+                                 const std::function<void(Manifest&)>& amend = {});
+  void amend_last_incr(const ArchiveKeys& keys);
+  void record_clock(const ArchiveClock::Change& change);
+  bool widen_gap(TimeRange gap);
+  void complete(NewBase& base, RewriteTicket ticket, ArchiveKeys keys, MadeBy maker);
   void finish_batch();
   void measure_sealed();
 
@@ -93,6 +115,9 @@ class ArchiveWriter {
   Appender appender_;
   std::string position_;
   std::optional<Instant> through_;
+  std::optional<Instant> through_when_opened_;
+  ArchiveClock clock_;
+  Provenance provenance_;
   std::optional<UnixTime> stamp_;  // The last one in the file.
   bool has_commands_ = false;
   std::pair<std::optional<UnixTime>, bool> before_batch_;  // Those two, for a rollback.
@@ -101,8 +126,7 @@ class ArchiveWriter {
   ByteCount staged_ = 0;
   ByteCount in_earlier_incrs_ = 0;
   ByteCount sealed_size_ = 0;
-  Instant next_retention_;
-  Instant last_look_;
+  bool may_have_open_gap_ = true;
 };
 
 }  // namespace aofkit

@@ -1,9 +1,17 @@
 #include <aofkit/archive/compactor.h>
+#include <aofkit/archive/incr_keys.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
-#include <aofkit/manifest/archive_keys.h>
 
 namespace aofkit {
+namespace {
+
+std::string with_advice(const Error& error) {
+  const std::string& advice = error.context().advice;
+  return advice.empty() ? error.what() : fmt::format("{} ({})", error.what(), advice);
+}
+
+}  // namespace
 
 Compactor::Compactor(ArchiveWriter& archive, const RewritePolicy& policy, CompactionOptions options)
     : archive_(archive),
@@ -17,7 +25,7 @@ Compactor::Compactor(ArchiveWriter& archive, const RewritePolicy& policy, Compac
   // The attempt that opened the first incr is the one that succeeded.
   const std::vector<Entry>& incrs = archive.directory().manifest().incrs;
   for (std::size_t i = 1; i < incrs.size(); ++i) {
-    if (const auto started = time_key(incrs[i], archive_key::kAttempt)) {
+    if (const auto started = keys_of(incrs[i]).attempt) {
       backoff_.restore(backoff_.failures() + 1, *started + std::chrono::seconds{1});
     }
   }
@@ -35,27 +43,28 @@ void Compactor::step(std::atomic<bool>& forced) {
     if (running_.wait_for(Duration{}) != std::future_status::ready) return;
     finish();
   }
-  if (!archive_.directory().manifest().base) return;
+  const Manifest& manifest = archive_.directory().manifest();
+  if (!manifest.base) return;
   notice_new_base();
-  if (forced.exchange(false) ||
-      (trigger_.fires(archive_.size(), baseline_) && backoff_.allows_try())) {
-    start();
-  }
+  const bool is_due = forced.exchange(false) ||
+                      (trigger_.fires(archive_.size(), baseline_) && backoff_.allows_try());
+  if (is_due && !is_condemned(manifest)) start();
 }
 
 void Compactor::start() {
   const Instant now = archive_.options().clock->now();
   archive_.options().log(LogLevel::info, fmt::format("starting a rewrite of {} in a scratch server",
                                                      format_size(archive_.size())));
-  ticket_ = archive_.rotate({{archive_key::kAttempt, key_value(second_of(now))}});
+  ticket_ = archive_.rotate({.attempt = second_of(now)});
   const OwnedDirectory& directory = archive_.directory();
   std::vector<Part> sealed = directory.claim().view().parts;
   sealed.pop_back();
-  running_ = std::async(std::launch::async, [this, &directory, sealed = std::move(sealed)] {
-    NewBase base = compact(directory, sealed, options_);
-    const Crc64 crc = Crc64{}.add(base.file(), whole(base.file()), options_.progress);
-    return Result{std::move(base), crc};
-  });
+  running_ = std::async(
+      std::launch::async, [this, &directory, sealed = std::move(sealed), inherited = inherited_] {
+        Compacted made = compact_in_scratch(directory, sealed, options_, inherited);
+        const Crc64 crc = Crc64{}.add(made.base.file(), whole(made.base.file()), options_.progress);
+        return Result{std::move(made), crc};
+      });
 }
 
 void Compactor::finish() {
@@ -65,9 +74,11 @@ void Compactor::finish() {
     result.emplace(running_.get());
   } catch (const Error& error) {
     backoff_.record_failure();
-    return log(LogLevel::warning, describe_failure(backoff_, error.what()));
+    last_failure_ = with_advice(error);
+    return log(LogLevel::warning, describe_failure(backoff_, last_failure_));
   }
-  archive_.adopt_base(result->base, result->crc, ticket_);
+  for (const std::string& warning : result->made.warnings) log(LogLevel::warning, warning);
+  archive_.adopt_base(result->made.base, result->crc, ticket_);
   notice_new_base();
   baseline_ = archive_.size();
   log(LogLevel::info, fmt::format("the rewrite succeeded; the current generation is now {}",
@@ -83,6 +94,7 @@ void Compactor::cancel() {
 RewriteStatus Compactor::status() const {
   RewriteStatus status{.in_progress = running_.valid(), .baseline = baseline_};
   status.take_backoff(backoff_);
+  if (backoff_.failures() > 0) status.last_failure = last_failure_;
   return status;
 }
 

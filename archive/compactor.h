@@ -4,7 +4,7 @@
 #include <future>
 
 #include <aofkit/archive/source.h>
-#include <aofkit/rewrite/compaction.h>
+#include <aofkit/rewrite/compaction_steps.h>
 
 namespace aofkit {
 
@@ -22,6 +22,9 @@ class Compactor {
   /// Between batches: completes a rewrite that is ready, and starts one that is due or forced.
   void step(std::atomic<bool>& forced);
 
+  /// Those of the primary, for the scratch server.
+  void inherit(Directives settings) { inherited_ = std::move(settings); }
+
   /// Stops a rewrite under way, for a snapshot that will take its place.
   void cancel();
 
@@ -29,7 +32,7 @@ class Compactor {
 
  private:
   struct Result {
-    NewBase base;
+    Compacted made;
     Crc64 crc;
   };
 
@@ -40,7 +43,9 @@ class Compactor {
   ArchiveWriter& archive_;
   RewriteTrigger trigger_;
   CompactionOptions options_;
+  Directives inherited_;
   Backoff backoff_;
+  std::string last_failure_;
   Seq base_seq_;
   ByteCount baseline_ = 0;
   RewriteTicket ticket_;

@@ -75,8 +75,9 @@ void DirectoryMirror::attach(View view) {
   view_.history.clear();
   if (resume()) return;
   const auto position = DirectoryPosition::parse(archive_.position());
-  if (!position) return start_generation("no-position");
-  start_generation(position->base_seq < base_seq_of(view_) ? "missed-rewrite" : "source-diverged");
+  if (!position) return start_generation(BreakReason::no_position);
+  start_generation(position->base_seq < base_seq_of(view_) ? BreakReason::missed_rewrite
+                                                           : BreakReason::source_diverged);
 }
 
 /// Whether the source still holds, byte for byte, what the archive's position says was copied.
@@ -102,9 +103,7 @@ bool DirectoryMirror::resume() {
       return false;
     }
     for (const Entry& incr : archive_.directory().manifest().incrs) {
-      if (incr.get(archive_key::kSourceIncr) == std::to_string(position->incr_seq.value())) {
-        ticket = {incr.seq};
-      }
+      if (keys_of(incr).source_incr == position->incr_seq) ticket = {incr.seq};
     }
     if (!ticket) return false;
   }
@@ -113,7 +112,7 @@ bool DirectoryMirror::resume() {
   if (copier_) {
     copier_->reopen(view_.parts[index_]);
   } else {
-    const auto from = time_key(*archive_.directory().manifest().base, archive_key::kFrom);
+    const auto from = keys_of(*archive_.directory().manifest().base).from;
     copier_.emplace(archive_, view_.parts[index_], *position,
                     archive_.through().value_or(from.value_or(UnixTime{})), true);
   }
@@ -144,24 +143,25 @@ void DirectoryMirror::adopt_base(RewriteTicket ticket) {
   const Manifest& manifest = archive_.directory().manifest();
   // A crash can fall between taking the base and saying so in a mark.
   const bool is_adopted = manifest.incrs.front().seq == ticket.first_kept_incr &&
-                          manifest.base->get(archive_key::kCrc) == crc.text();
+                          keys_of(*manifest.base).crc == crc.text();
   if (!is_adopted) {
     NewBase base = copy_base(keep_up);
-    archive_.adopt_base(base, crc, ticket);
+    archive_.adopt_base(base, crc, ticket, ArchiveWriter::MadeBy::source);
     archive_.options().log(LogLevel::info, fmt::format("adopted the source's new base ({})",
                                                        format_size(source.size())));
   }
   copier_->rebase(source.entry.seq, crc);
 }
 
-void DirectoryMirror::start_generation(std::string_view reason) {
+void DirectoryMirror::start_generation(BreakReason reason) {
   copier_.reset();
   NewBase base = copy_base(tick_);
   index_ = first_incr();
   const DirectoryPosition position{base_seq_of(view_),
                                    Crc64{}.add(base.file(), whole(base.file()), tick_),
                                    view_.parts[index_].entry.seq};
-  const Instant now = archive_.options().clock->now();
+  archive_.follow_clock();
+  const Instant now = archive_.now();
   // Stamps from before the archive's end describe some other past than the one that it holds.
   auto since = stamped_since(view_);
   const auto through = archive_.through();
@@ -169,10 +169,11 @@ void DirectoryMirror::start_generation(std::string_view reason) {
       (!through || *since <= second_of(*through))) {
     since.reset();
   }
+  if (since > second_of(now)) since.reset();
   archive_.begin_generation(base, position.earlier, since.value_or(second_of(now)), reason);
   archive_.commit(position.text(), since ? Instant{*since} : std::optional<Instant>{});
-  copier_.emplace(archive_, view_.parts[index_], position,
-                  since ? Instant{*since} : archive_.options().clock->now(), since.has_value());
+  copier_.emplace(archive_, view_.parts[index_], position, since ? Instant{*since} : archive_.now(),
+                  since.has_value());
 }
 
 Outcome DirectoryMirror::catch_up() {

@@ -16,11 +16,13 @@ class DirectoryMirror {
   /// Copies all that is committed now. Returns what is wrong with the source, or nothing.
   std::string step();
 
+  [[nodiscard]] std::optional<std::chrono::seconds> skew() const { return copier_->skew(); }
+
  private:
   void attach(View view);
   bool resume();
   void adopt_base(RewriteTicket ticket);
-  void start_generation(std::string_view reason);
+  void start_generation(BreakReason reason);
   NewBase copy_base(const Progress& progress);
   IncrCopier::Outcome catch_up();
   [[nodiscard]] bool continues(const View& next) const;

@@ -1,7 +1,10 @@
 #include <thread>
 
+#include <sys/utsname.h>
+
 #include <aofkit/aofdir/io/folder_watch.h>
 #include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/archive/caretaker.h>
 #include <aofkit/archive/directory_mirror.h>
 #include <aofkit/archive/directory_source.h>
 
@@ -14,20 +17,28 @@ using namespace std::chrono_literals;
 constexpr Duration kBatchInterval = 20ms;
 constexpr Duration kRescanInterval = 250ms;
 
+std::string host_name() {
+  utsname system{};
+  return ::uname(&system) == 0 ? system.nodename : "";
+}
+
 class DirectorySource final : public ArchiveSource {
  public:
   DirectorySource(FileSystem& files, std::function<Location()> find_source,
-                  const ArchiveOptions& options)
+                  const ArchiveOptions& options, DoubtBox& doubts)
       : files_(files),
         find_source_(std::move(find_source)),
         options_(options),
-        archive_(std::in_place, files, options) {}
+        doubts_(doubts),
+        archive_(std::in_place, files, options),
+        caretaker_(files, options) {}
 
   void run(const std::stop_token& stop) override {
     const std::stop_callback wake{stop, [this] {
                                     names_.wake();
                                     writes_.wake();
                                   }};
+    caretaker_.start();
     Duration retry_delay = kRescanInterval;
     for (bool is_last_round = false; !is_last_round;) {
       is_last_round = stop.stop_requested();
@@ -53,35 +64,39 @@ class DirectorySource final : public ArchiveSource {
  private:
   void round(const std::stop_token& stop) {
     if (!archive_) archive_.emplace(files_, options_);
-    archive_->maintain();
-    if (!mirror_) {
-      source_ = find_source_();
-      report("it has not caught up with its source yet", false);
-      // A stop lets a short copy finish, so that a clean stop leaves nothing behind.
-      mirror_.emplace(files_, *source_, *archive_,
-                      [&stop, deadline = std::optional<Instant>{}, this]() mutable {
-                        if (stop.stop_requested() && !deadline) {
-                          deadline = options_.clock->now() + 1s;
-                        }
-                        if (deadline && options_.clock->now() > *deadline) throw Stopped{};
-                      });
-    }
+    if (caretaker_.tend(*archive_)) mirror_.reset();
+    if (!mirror_) archive_->follow_clock();
+    doubts_.apply_to(*archive_);
+    if (!mirror_) attach(stop);
     names_.watch(source_->aof_dir);
     writes_.watch(source_->aof_dir);
-    const Instant started = options_.clock->now();
+    const ClockReading started = read_clocks(*options_.clock);
     const std::string problem = mirror_->step();
     report(problem, true);
-    if (problem.empty()) {
-      status_.update([started](ArchiveStatus& status) {
-        status.last_success = started;
-        status.lag_bytes = 0;
-      });
-    }
+    status_.update([&](ArchiveStatus& status) {
+      status.clock_skew = mirror_->skew();
+      if (!problem.empty()) return;
+      status.last_success = started;
+      status.lag_bytes = 0;
+    });
     if (stop.stop_requested()) return;
     // A new manifest cuts the pause short, since a small rewrite is over in a moment. The waits end
     // on round times, so that a batch seldom spans two seconds.
     names_.wait(until_next(kBatchInterval));
     writes_.wait(until_next(kRescanInterval));
+  }
+
+  void attach(const std::stop_token& stop) {
+    source_ = find_source_();
+    report("it has not caught up with its source yet", false);
+    archive_->name_source({host_name() + ':' + source_->dir.string()});
+    // A stop lets a short copy finish, so that a clean stop leaves nothing behind.
+    mirror_.emplace(files_, *source_, *archive_,
+                    [&stop, deadline = std::optional<Duration>{}, this]() mutable {
+                      if (stop.stop_requested() && !deadline)
+                        deadline = options_.clock->uptime() + 1s;
+                      if (deadline && options_.clock->uptime() > *deadline) throw Stopped{};
+                    });
   }
 
   [[nodiscard]] Duration until_next(Duration interval) const {
@@ -125,7 +140,9 @@ class DirectorySource final : public ArchiveSource {
   FileSystem& files_;
   std::function<Location()> find_source_;
   ArchiveOptions options_;
+  DoubtBox& doubts_;
   std::optional<ArchiveWriter> archive_;
+  Caretaker caretaker_;
   std::optional<Location> source_;
   std::optional<DirectoryMirror> mirror_;
   std::string position_;
@@ -139,8 +156,9 @@ class DirectorySource final : public ArchiveSource {
 
 std::unique_ptr<ArchiveSource> make_directory_source(FileSystem& files,
                                                      std::function<Location()> find_source,
-                                                     const ArchiveOptions& options) {
-  return std::make_unique<DirectorySource>(files, std::move(find_source), options);
+                                                     const ArchiveOptions& options,
+                                                     DoubtBox& doubts) {
+  return std::make_unique<DirectorySource>(files, std::move(find_source), options, doubts);
 }
 
 }  // namespace aofkit

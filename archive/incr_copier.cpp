@@ -1,7 +1,8 @@
+#include <aofkit/aofdir/codec/record_reader.h>
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/committed_scan.h>
 #include <aofkit/archive/incr_copier.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/archive/stamping.h>
 
 namespace aofkit {
 namespace {
@@ -10,8 +11,6 @@ using namespace std::chrono_literals;
 
 // A file's time comes from a coarse clock, and a stamp must never precede its command.
 constexpr Duration kFileTimeSlack = 10ms;
-// How long a server may hold a stamped command back before it writes it.
-constexpr auto kServerStampSlack = 2s;
 // Within this, a stamp is still right to the second.
 constexpr auto kLongestBlink = 1s;
 // Each incr of our own costs a whole manifest, so a long backlog shares one. A rewrite can only
@@ -28,7 +27,8 @@ IncrCopier::IncrCopier(ArchiveWriter& archive, const Part& incr, DirectoryPositi
       position_(position),
       last_bytes_(bytes_before_position()),
       known_until_(known_until),
-      was_away_(was_away) {}
+      was_away_(was_away),
+      is_backlog_(!archive.through()) {}
 
 std::string IncrCopier::bytes_before_position() const {
   const ByteCount size = std::min(position_.offset.value(), kRememberedBytes);
@@ -36,7 +36,8 @@ std::string IncrCopier::bytes_before_position() const {
 }
 
 IncrCopier::Outcome IncrCopier::copy(bool is_newest, const Progress& tick) {
-  const Instant now = archive_.options().clock->now();
+  known_until_ += archive_.follow_clock();
+  const Instant now = archive_.now();
   const FileInfo info = file_->info();
 
   const bool has_changed = std::exchange(last_seen_, std::pair{info.size, info.modified}) !=
@@ -48,50 +49,63 @@ IncrCopier::Outcome IncrCopier::copy(bool is_newest, const Progress& tick) {
     const CommittedScan scan =
         scan_committed(*file_, {.end = position_.offset}, Offset{info.size}, {.progress = tick});
     if (scan.committed.end > position_.offset) {
-      const Instant written_at =
-          std::max(std::min(info.modified + kFileTimeSlack, now), known_until_);
-      copy_batch(scan.committed, written_at, is_newest ? now : written_at, tick);
+      copy_batch(scan.committed, time_of_writing(info, now), now, is_newest, tick);
     }
     outcome_ = scan.stop == ScanStop::clean ? Outcome::caught_up : Outcome::damaged;
     if (scan.stop == ScanStop::ran_out) outcome_ = Outcome::waiting;
   }
   if (is_newest && (outcome_ == Outcome::caught_up || outcome_ == Outcome::waiting)) {
     known_until_ = std::max(known_until_, now);
-    was_away_ = false;
+    was_away_ = is_backlog_ = false;
   }
   return outcome_;
 }
 
-/// The stamp that the batch needs at its start. Where a stamp cannot be right to the second, the
-/// stretch in doubt is recorded as a gap.
-std::optional<UnixTime> IncrCopier::time_for(const Tally& batch, UnixTime written_at,
-                                             bool was_away) {
-  const UnixTime known = second_of(known_until_);
-  const auto vouches_for = [](std::optional<UnixTime> stamp, UnixTime time) {
-    return stamp && *stamp + kServerStampSlack >= time;
-  };
-  const bool head_is_stamped =
-      batch.unstamped_commands == 0 ||
-      vouches_for(position_.server_stamp, batch.first_stamp ? known : written_at);
-  const bool end_is_stamped =
-      batch.last_stamp ? vouches_for(batch.last_stamp, written_at) : head_is_stamped;
-  const UnixTime head_time = batch.first_stamp.value_or(written_at);
-  if (was_away && (!head_is_stamped || !end_is_stamped)) {
-    archive_.record_gap({head_is_stamped ? std::max(known, *batch.last_stamp + 1s) : known,
-                         (end_is_stamped ? head_time : written_at) - 1s});
-  }
-  if (batch.unstamped_commands == 0) return std::nullopt;
-  return head_is_stamped ? position_.server_stamp : head_time;
+Instant IncrCopier::time_of_writing(const FileInfo& info, Instant now) const {
+  // A file that has grown, and yet is older than the last look at it, goes by some other clock.
+  const bool is_credible = info.modified + kLongestBlink >= known_until_;
+  return std::max(is_credible ? std::min(info.modified + kFileTimeSlack, now) : now, known_until_);
 }
 
-void IncrCopier::copy_batch(const Tally& batch, Instant written_at, Instant through,
+void IncrCopier::copy_batch(const Tally& batch, Instant written_at, Instant now, bool is_newest,
                             const Progress& tick) {
-  const bool was_away = was_away_ || written_at - known_until_ > kLongestBlink;
-  const auto time = time_for(batch, second_of(written_at), was_away);
+  BatchTimes times{.starts_unstamped = batch.unstamped_commands > 0,
+                   .stamps_fall = batch.stamps_fall,
+                   .carried = position_.server_stamp,
+                   .known = second_of(known_until_),
+                   .written_at = second_of(written_at),
+                   .now = second_of(now),
+                   .was_away = was_away_ || written_at - known_until_ > kLongestBlink,
+                   .is_backlog = is_backlog_};
+  if (batch.first_stamp) times.stamps = {*batch.first_stamp, *batch.last_stamp};
+  const Stamping stamping = stamping_for(times);
+  if (stamping.gap) archive_.record_gap(*stamping.gap);
+  if (batch.last_stamp) {
+    skew_.note(stamping.drops_server_stamps ? *batch.last_stamp - times.written_at : 0s,
+               archive_.options().log);
+  }
+
   DirectoryPosition next = position_;
-  archive_.open_batch(position_.db, time);
-  read_in_pieces(*file_, {position_.offset, batch.end}, [&](std::string_view piece) {
-    archive_.stage(piece);
+  archive_.open_batch(position_.db, stamping.opening);
+  if (stamping.drops_server_stamps) {
+    take_all_but_stamps({position_.offset, batch.end}, next, tick);
+    next.server_stamp.reset();
+  } else {
+    take_bytes({position_.offset, batch.end}, true, next, tick);
+    if (batch.last_stamp) archive_.note_stamp(next.server_stamp.emplace(*batch.last_stamp));
+  }
+  next.offset = batch.end;
+  next.db = batch.db.value_or(next.db);
+  const Instant through = is_newest ? now : written_at;
+  archive_.commit(next.text(), through);
+  position_ = next;
+  known_until_ = through;
+}
+
+void IncrCopier::take_bytes(Span span, bool stages_them, DirectoryPosition& next,
+                            const Progress& tick) {
+  read_in_pieces(*file_, span, [&](std::string_view piece) {
+    if (stages_them) archive_.stage(piece);
     next.crc.add(piece);
     last_bytes_ +=
         piece.substr(piece.size() - std::min<std::size_t>(piece.size(), kRememberedBytes));
@@ -99,12 +113,19 @@ void IncrCopier::copy_batch(const Tally& batch, Instant written_at, Instant thro
         0, last_bytes_.size() - std::min<std::size_t>(last_bytes_.size(), kRememberedBytes));
     if (tick) tick(0, 0);
   });
-  next.offset = batch.end;
-  next.db = batch.db.value_or(next.db);
-  if (batch.last_stamp) archive_.note_stamp(next.server_stamp.emplace(*batch.last_stamp));
-  archive_.commit(next.text(), through);
-  position_ = next;
-  known_until_ = through;
+}
+
+void IncrCopier::take_all_but_stamps(Span span, DirectoryPosition& next, const Progress& tick) {
+  RecordReader reader{*file_, span};
+  while (const Record* const record = reader.next()) {
+    if (record->kind == RecordKind::stamp) {
+      take_bytes({span.begin, record->begin}, true, next, tick);
+      take_bytes({record->begin, record->end}, false, next, tick);
+      span.begin = record->end;
+    }
+    reader.skip_plain(span.end);
+  }
+  take_bytes(span, true, next, tick);
 }
 
 void IncrCopier::advance_to(const Part& incr, std::size_t incrs_after) {
@@ -115,8 +136,7 @@ void IncrCopier::advance_to(const Part& incr, std::size_t incrs_after) {
                                .is_first_incr = false,
                                .server_stamp = position_.server_stamp};
   if (incrs_after < kIncrsKeptApart) {
-    archive_.rotate({{archive_key::kSourceIncr, std::to_string(next.incr_seq.value())}},
-                    next.text());
+    archive_.rotate({.source_incr = next.incr_seq}, next.text());
   } else {
     if (position_.db != next.db) {
       archive_.open_batch(next.db, std::nullopt);

@@ -2,6 +2,7 @@
 
 #include <aofkit/aofdir/tally.h>
 #include <aofkit/archive/archive_writer.h>
+#include <aofkit/archive/skew_warning.h>
 #include <aofkit/archive/source_position.h>
 
 namespace aofkit {
@@ -35,10 +36,15 @@ class IncrCopier {
 
   [[nodiscard]] const DirectoryPosition& position() const { return position_; }
   [[nodiscard]] Instant known_until() const { return known_until_; }
+  /// How far the server's latest stamp was ahead of aofd's clock; 0 if it was credible.
+  [[nodiscard]] std::optional<std::chrono::seconds> skew() const { return skew_.skew(); }
 
  private:
-  void copy_batch(const Tally& batch, Instant written_at, Instant through, const Progress& tick);
-  std::optional<UnixTime> time_for(const Tally& batch, UnixTime written_at, bool was_away);
+  [[nodiscard]] Instant time_of_writing(const FileInfo& info, Instant now) const;
+  void copy_batch(const Tally& batch, Instant written_at, Instant now, bool is_newest,
+                  const Progress& tick);
+  void take_bytes(Span span, bool stages_them, DirectoryPosition& next, const Progress& tick);
+  void take_all_but_stamps(Span span, DirectoryPosition& next, const Progress& tick);
   [[nodiscard]] std::string bytes_before_position() const;
 
   ArchiveWriter& archive_;
@@ -47,6 +53,8 @@ class IncrCopier {
   std::string last_bytes_;
   Instant known_until_;
   bool was_away_;
+  bool is_backlog_;  // Until it first catches up with a generation that starts now.
+  SkewWarning skew_;
   std::optional<std::pair<ByteCount, Instant>> last_seen_;  // Its size and time at the last scan.
   Outcome outcome_ = Outcome::caught_up;
 };

@@ -3,6 +3,8 @@
 #include <aofkit/aofdir/discovery.h>
 #include <aofkit/aofdir/io/staged_file.h>
 #include <aofkit/aofdir/verify.h>
+#include <aofkit/archive/generation_damage.h>
+#include <aofkit/archive/incr_keys.h>
 #include <aofkit/archive/recovery.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
@@ -56,11 +58,27 @@ void save_rest(OwnedDirectory& directory, const Part& part, Offset from, const L
                   format_size(part.end() - from), root / name));
 }
 
+/// Leaves the damaged generation as it is, and goes on in an incr that has no position.
+MarkScan give_up(OwnedDirectory& directory, const GenerationDamage& damage, const Log& log) {
+  log(LogLevel::error, describe(damage));
+  Manifest next = directory.manifest();
+  note_damage(next, damage);
+  Entry incr = directory.next_entry(PartType::incr, PartFormat::aof);
+  add_keys(incr, inherited_keys(next, std::nullopt));
+  next.incrs.push_back(incr);
+  const std::string first_bytes = encode_mark({});
+  const auto file = directory.create_incr(incr, first_bytes);
+  directory.commit(std::move(next));
+  return scan_marks(*file, whole(*file).end);
+}
+
 /// For a file whose commands must all stay, though its marks do not account for them.
-MarkScan keep_unmarked(const View& view, const Log& log) {
+MarkScan keep_unmarked(OwnedDirectory& directory, const View& view, const Log& log) {
   const Part& last = view.parts.back();
   const Examination found = examine_among(view.parts, view.parts.size() - 1, {});
-  require_sound(found, last, view.location, TornEnd::refuse);
+  if (!found.damage.empty()) {
+    return give_up(directory, damage_in(last, found.damage.front().cause), log);
+  }
   log(LogLevel::warning,
       fmt::format("{} was changed by something other than aofd; a new generation will follow it",
                   last.path));
@@ -79,11 +97,20 @@ void require_no_other_aof(const View& view) {
                .advice = "give the server's dir as PATH, and --archive a new or empty folder"});
 }
 
-void tidy_archive(OwnedDirectory& directory) {
-  if (directory.manifest() == Manifest{}) directory.commit(new_archive_manifest());
+void require_an_archive(const View& view) {
+  if (is_archive(view.manifest) || view.manifest_error) return;
+  throw Error(ErrorKind::refused, "holds no archive, and --require-archive forbids a new one",
+              {.file = view.location.dir,
+               .advice = "mount its volume; or start once without that option to create it"});
+}
+
+bool tidy_archive(OwnedDirectory& directory) {
+  const bool is_new = directory.manifest() == Manifest{};
+  if (is_new) directory.commit(new_archive_manifest());
   const View view = directory.claim().view();
   require_no_other_aof(view);
   remove_unlisted_successors(directory, view);
+  return is_new;
 }
 
 MarkScan recover_archive(OwnedDirectory& directory, const Log& log) {
@@ -91,16 +118,19 @@ MarkScan recover_archive(OwnedDirectory& directory, const Log& log) {
   if (view.manifest.incrs.empty()) return {};
 
   const Part& last = view.parts.back();
+  for (const Part& part : view.parts) {
+    if (part.info || (&part != &last && is_condemned(view.manifest))) continue;
+    return give_up(directory, damage_in(part, "it is missing"), log);
+  }
   const auto file = last.open();
   MarkScan marks = scan_marks(*file, last.end());
-  const bool was_mended = std::ranges::any_of(view.parts, [](const Part& part) {
-    return part.entry.get(archive_key::kMended).has_value();
-  });
+  const bool was_mended = std::ranges::any_of(
+      view.parts, [](const Part& part) { return keys_of(part.entry).is_mended; });
   // A server that was started on the archive itself writes a command where aofd writes an
   // annotation.
   const std::string next_bytes = read_bytes(*file, marks.end, 4);
   if (was_mended || !marks.last || next_bytes.starts_with('*') || next_bytes == "#TS:") {
-    return keep_unmarked(view, log);
+    return keep_unmarked(directory, view, log);
   }
 
   // An unfinished batch is simply copied again. Anything more is damage, which may have cost data.

@@ -34,9 +34,12 @@ bool ReplicaSession::take(std::string_view bytes) {
 
   read_clock();
   const Db db = filter_->position().db;
-  const StreamFilter::Output output = filter_->take(bytes);
+  const StreamFilter::Output output = filter_->take(bytes, now_);
+  if (output.has_timed_an_expiry && absence_) warn_of_late_expiries();
   stage(output.settled, db);
   if (output.has_advanced) settle(bytes.size() >= 64 * kKiB);
+  // Under load each read ends inside a command, so that this is the only place between batches.
+  if (output.has_advanced && !output.open.empty()) read_clock();
   stage(output.open, filter_->position().db);
   return output.wants_ack || !was_streaming;
 }
@@ -53,15 +56,22 @@ void ReplicaSession::take_sync(std::string_view& bytes) {
         }
         log(LogLevel::info,
             fmt::format("resuming with a partial sync at offset {}", resumed_from_->offset));
-        if (const auto through = archive_.through()) {
-          absence_ = {second_of(*through), archive_.options().clock->now()};
+        archive_.follow_clock();
+        if (const auto through = archive_.through())
+          absence_ = {second_of(*through), archive_.now()};
+        if (!parser_.id().empty() && parser_.id() != resumed_from_->id) {
+          archive_.note_replaced(resumed_from_->id);
         }
         begin_stream({parser_.id().empty() ? resumed_from_->id : parser_.id(),
                       resumed_from_->offset, resumed_from_->db});
         break;
-      case SyncParser::Event::full_sync: log(LogLevel::info, "starting a full sync"); break;
+      case SyncParser::Event::full_sync:
+        if (hooks_.on_full_sync) hooks_.on_full_sync(parser_.id());
+        log(LogLevel::info, "starting a full sync");
+        break;
       case SyncParser::Event::snapshot_begins: begin_snapshot(); break;
       case SyncParser::Event::snapshot_bytes:
+        snapshot_size_ = std::max(snapshot_size_, snapshot_received_ += parser_.bytes().size());
         snapshot_->append(parser_.bytes());
         snapshot_crc_.add(parser_.bytes());
         break;
@@ -72,13 +82,14 @@ void ReplicaSession::take_sync(std::string_view& bytes) {
 
 void ReplicaSession::begin_snapshot() {
   OwnedDirectory& directory = archive_.directory();
+  if (hooks_.before_snapshot) hooks_.before_snapshot();
   const ByteCount free = directory.files().free_space(directory.location().aof_dir);
   if (parser_.snapshot_size() > free) {
     throw Error(ErrorKind::failed, fmt::format("the primary gives its snapshot a length of {} "
                                                "bytes, and the archive's disk has {} free",
                                                *parser_.snapshot_size(), format_size(free)));
   }
-  if (hooks_.before_snapshot) hooks_.before_snapshot();
+  snapshot_size_ = parser_.snapshot_size().value_or(0);
   snapshot_.emplace(directory);
 }
 
@@ -89,16 +100,19 @@ void ReplicaSession::end_snapshot() {
     throw Error(ErrorKind::failed, "the primary's snapshot is not an RDB");
   }
   const Db db = snapshot_->rdb()->stream_db.value_or(Db{0});
-  archive_.begin_generation(*snapshot_, snapshot_crc_, second_of(archive_.options().clock->now()),
-                            "full-sync");
+  archive_.follow_clock();
+  archive_.begin_generation(*snapshot_, snapshot_crc_, second_of(archive_.now()),
+                            BreakReason::full_sync);
   snapshot_.reset();
+  snapshot_size_ = 0;
+  if (hooks_.after_snapshot) hooks_.after_snapshot();
   archive_.options().log(LogLevel::info,
                          fmt::format("committed a snapshot of {} as the base", format_size(size)));
   begin_stream({parser_.id(), parser_.offset(), db});
 }
 
 void ReplicaSession::begin_stream(ReplicationPosition position) {
-  now_ = archive_.options().clock->now();
+  now_ = archive_.now();
   archive_.commit(position.text(), absence_ ? std::nullopt : std::optional{now_});
   archive_.sync();
   marked_ = synced_ = position.offset;
@@ -115,7 +129,15 @@ void ReplicaSession::stage(std::string_view bytes, Db db) {
 }
 
 void ReplicaSession::read_clock() {
-  const Instant before = std::exchange(now_, archive_.options().clock->now());
+  if (const Duration step = archive_.in_batch() ? Duration{} : archive_.follow_clock();
+      step != Duration{}) {
+    now_ += step;
+    if (absence_) {
+      absence_->since = second_of(absence_->since + step);
+      absence_->ended += step;
+    }
+  }
+  const Instant before = std::exchange(now_, archive_.now());
   if (now_ - before > 1s) absence_ = {absence_ ? absence_->since : second_of(before), now_};
 }
 
@@ -123,6 +145,23 @@ void ReplicaSession::record_absence() {
   if (!absence_) return;
   archive_.record_gap({absence_->since, second_of(now_) - 1s});
   absence_->is_recorded = true;
+}
+
+void ReplicaSession::warn_of_late_expiries() {
+  if (std::exchange(has_warned_of_expiries_, true)) return;
+  archive_.options().log(
+      LogLevel::warning,
+      fmt::format("this primary sends relative expiries; those that it set while aofd was away "
+                  "will end up to {} late in a restore",
+                  format_duration(second_of(now_) + 1s - absence_->since)));
+}
+
+void ReplicaSession::disown_silence(Duration silence) {
+  if (!is_streaming()) return;
+  // The idle notes of this silence were wrong if the primary went on without us.
+  archive_.roll_back();
+  const Instant now = archive_.now();
+  archive_.record_gap({second_of(now - silence) + 1s, second_of(now)});
 }
 
 void ReplicaSession::settle(bool more_is_waiting) {

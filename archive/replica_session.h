@@ -13,8 +13,11 @@ namespace aofkit {
 class ReplicaSession {
  public:
   struct Hooks {
+    /// The primary has forked. It may throw to refuse the snapshot.
+    std::function<void(const std::string& id)> on_full_sync;
     /// Before a snapshot is written, which needs the directory's one temporary base for itself.
     std::function<void()> before_snapshot;
+    std::function<void()> after_snapshot;
     /// Between batches, where the archive may be rotated.
     std::function<void()> between_batches;
     /// During long work on the snapshot.
@@ -35,6 +38,11 @@ class ReplicaSession {
   bool take(std::string_view bytes);
   /// Nothing came for a while.
   void idle();
+  /// Nothing came for so long that the primary may have gone on without aofd.
+  void disown_silence(Duration silence);
+
+  /// The least that the snapshot takes, while it arrives; otherwise 0.
+  [[nodiscard]] ByteCount snapshot_size() const { return snapshot_size_; }
 
   [[nodiscard]] bool is_streaming() const { return filter_.has_value(); }
   /// `REPLCONF ACK` for what has been written, which under `always` is also synced, with `FACK` for
@@ -50,6 +58,7 @@ class ReplicaSession {
   void settle(bool more_is_waiting);
   void read_clock();
   void record_absence();
+  void warn_of_late_expiries();
 
   ArchiveWriter& archive_;
   Hooks hooks_;
@@ -57,6 +66,9 @@ class ReplicaSession {
   SyncParser parser_;
   std::optional<NewBase> snapshot_;
   Crc64 snapshot_crc_;
+  ByteCount snapshot_size_ = 0;
+  ByteCount snapshot_received_ = 0;
+  bool has_warned_of_expiries_ = false;
   std::optional<StreamFilter> filter_;
   /// After a reconnection or a stall, what the primary wrote meanwhile arrives with no times.
   struct Absence {

@@ -1,27 +1,41 @@
-#include <thread>
+#include <algorithm>
 
+#include <aofkit/aofdir/examine.h>
 #include <aofkit/aofdir/io/sleep.h>
-#include <aofkit/aofdir/scratch_load.h>
+#include <aofkit/aofdir/server/scratch_settings.h>
+#include <aofkit/archive/caretaker.h>
 #include <aofkit/archive/compactor.h>
-#include <aofkit/archive/replica_session.h>
+#include <aofkit/archive/handshake.h>
+#include <aofkit/archive/incr_keys.h>
+#include <aofkit/archive/primary_watch.h>
+#include <aofkit/archive/replica_link.h>
 #include <aofkit/archive/replica_source.h>
+#include <aofkit/archive/skew_warning.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/manifest/temp_names.h>
-#include <aofkit/rewrite/compaction_steps.h>
 
 namespace aofkit {
 namespace {
 
 using namespace std::chrono_literals;
-using Steady = std::chrono::steady_clock;
 
-constexpr Duration kTick = 100ms;
 constexpr BackoffSettings kReconnectBackoff{.threshold = 1, .first_delay = 100ms, .cap = 10s};
 
 /// What no reconnection can mend.
 struct Unsuitable : Error {
   explicit Unsuitable(const Error& error) : Error(error) {}
+};
+
+/// aofd could sync, and had better not.
+struct HeldBack : Error {
+  explicit HeldBack(const std::string& why)
+      : Error(ErrorKind::refused, why + "; SIGUSR1 makes aofd go ahead regardless") {}
+};
+
+/// The generation that the link was feeding has been given up.
+struct NeedsNewBase : Error {
+  NeedsNewBase() : Error(ErrorKind::damaged, "the current generation is damaged") {}
 };
 
 class ReplicaSource final : public ArchiveSource {
@@ -30,23 +44,26 @@ class ReplicaSource final : public ArchiveSource {
       : files_(files),
         replica_(std::move(replica)),
         options_(std::move(options)),
-        reconnect_(*options_.clock, kReconnectBackoff) {
+        reconnect_(*options_.clock, kReconnectBackoff),
+        gate_(*options_.clock),
+        caretaker_(files, options_),
+        watch_(replica_.primary, *options_.clock, doubts_) {
     const bool rewrites = !replica_.rewrite.trigger.is_off();
-    if (rewrites) scratch_program(replica_.compaction.scratch);
+    if (rewrites) find_scratch_program(replica_.compaction.scratch);
     open_archive();
-    const PrivateFolder folder{
-        archive_->directory().path_of(scratch_folder_name(options_.location.name))};
-    if (rewrites) scratch_ = scratch_version(folder, replica_.compaction.scratch);
+    if (rewrites) identify_scratch();
   }
 
   void run(const std::stop_token& stop) override {
+    caretaker_.start();
     while (!stop.stop_requested()) {
       try {
-        if (reconnect_.allows_try()) {
+        is_overruled_ = is_held_back_ && forced_.exchange(false);
+        if (reconnect_.allows_try() || is_overruled_) {
           replicate(stop);
         } else {
           if (archive_) look_after_archive();
-          sleep_unless_stopped(stop, kTick);
+          sleep_unless_stopped(stop, 100ms);
         }
       } catch (const Stopped&) {
         break;
@@ -60,7 +77,12 @@ class ReplicaSource final : public ArchiveSource {
     if (archive_) archive_->sync();
   }
 
-  [[nodiscard]] ArchiveStatus status() const override { return status_.get(); }
+  [[nodiscard]] ArchiveStatus status() const override {
+    ArchiveStatus status = status_.get();
+    status.doubt = doubts_.reason();
+    return status;
+  }
+
   void force_rewrite() override { forced_ = true; }
 
  private:
@@ -69,13 +91,135 @@ class ReplicaSource final : public ArchiveSource {
     compactor_.emplace(*archive_, replica_.rewrite, replica_.compaction);
   }
 
+  void identify_scratch() {
+    try {
+      scratch_ = identify_scratch_program(
+          replica_.compaction.scratch,
+          archive_->directory().path_of(scratch_folder_name(options_.location.name)));
+    } catch (const Error& error) {
+      // aofd must start on a full disk, since its retention is what makes room.
+      if (!is_full_disk(error)) throw;
+    }
+  }
+
   void look_after_archive() {
-    compactor_->step(forced_);
-    archive_->maintain();
+    if (caretaker_.tend(*archive_)) throw NeedsNewBase{};
+    doubts_.apply_to(*archive_);
+    if (!is_held_back_ || !forced_) compactor_->step(forced_);
     status_.update([this](ArchiveStatus& status) { status.rewrite = compactor_->status(); });
   }
 
+  void replicate(const std::stop_token& stop) {
+    if (!archive_) open_archive();
+    caretaker_.tend(*archive_);
+    Client client{replica_.primary, std::min<Duration>(replica_.timeout, 5s)};
+    const auto info = ask_about(client);
+    watch_.allow(info.has_value());
+    if (info) learn_from(client, *info);
+    archive_->name_source({replica_.primary.label(), info ? version_text(*info) : ""});
+    archive_->follow_clock();
+    // Only a snapshot can take the archive past a command that it cannot hold.
+    if (is_stuck_) archive_->commit("", std::nullopt);
+    is_stuck_ = false;
+    require_worthwhile(info);
+    introduce(client, info);
+
+    Connection& link = client.connection();
+    ReplicaSession session{*archive_,
+                           {.on_full_sync = [this](const std::string& id) { begin_full_sync(id); },
+                            .before_snapshot = [this] { compactor_->cancel(); },
+                            .after_snapshot = [this] { check_snapshot_suits(); },
+                            .between_batches = [this] { look_after_archive(); },
+                            .tick = keep_alive(link, stop)}};
+    link.send(session.request());
+    streaming_since_.reset();
+    try {
+      pump(link, session, replica_.timeout, stop, [this] { note_success(); });
+    } catch (const Error& error) {
+      if (is_full_disk(error)) lacked_room_for_ = session.snapshot_size();
+      throw;
+    }
+  }
+
+  void learn_from(Client& client, const ServerInfo& info) {
+    if (const std::int64_t microseconds = info.number("server_time_usec"); microseconds > 0) {
+      const Instant theirs{Duration{microseconds / 1000}};
+      skew_.note(std::chrono::round<std::chrono::seconds>(theirs - options_.clock->now()),
+                 options_.log);
+      status_.update([this](ArchiveStatus& status) { status.clock_skew = skew_.skew(); });
+    }
+    compactor_->inherit(shaping_settings(client));
+    if (const auto primary = released_version_in(info)) check_scratch_suits(primary->rdb(), true);
+  }
+
+  /// A development build, and a primary that may not be asked, show their format only now.
+  void check_snapshot_suits() {
+    if (const auto version = rdb_version_of(archive_->directory().claim().view().base())) {
+      check_scratch_suits(*version, false);
+    }
+  }
+
+  void check_scratch_suits(RdbVersion primary, bool may_give_up) {
+    try {
+      if (scratch_) require_suitable(*scratch_, primary, replica_.compaction.allow_newer_rdb);
+    } catch (const Error& error) {
+      // Once it has begun, as after an upgrade of the primary, archiving matters more.
+      if (may_give_up && !has_streamed_) throw Unsuitable{error};
+      options_.log(LogLevel::error, error.what());
+    }
+  }
+
+  void require_worthwhile(const std::optional<ServerInfo>& info) {
+    const Manifest& manifest = archive_->directory().manifest();
+    SyncOutlook outlook = outlook_for(info, ReplicationPosition::parse(archive_->position()));
+    outlook.free_space = files_.free_space(options_.location.aof_dir);
+    if (manifest.base) outlook.last_base_size = archive_->size_of(*manifest.base);
+    if (outlook.kind == SyncOutlook::Kind::full) require_not_replaced(outlook.primary_id);
+    if (const std::string obstacle = gate_.obstacle(outlook); !obstacle.empty() && !is_overruled_) {
+      throw HeldBack{obstacle};
+    }
+    is_held_back_ = false;
+  }
+
+  void require_not_replaced(const std::string& id) {
+    const auto replaced = last_incr_keys(archive_->directory().manifest()).replaced_ids;
+    const auto position = ReplicationPosition::parse(archive_->position());
+    if (is_overruled_ || std::ranges::count(replaced, id) == 0 ||
+        (position && position->id == id)) {
+      return;
+    }
+    throw HeldBack{
+        fmt::format("{} has been replaced as primary: the archive has followed the server that "
+                    "took over from it",
+                    replica_.primary.label())};
+  }
+
+  void begin_full_sync(const std::string& id) {
+    gate_.note_begun(id);
+    require_not_replaced(id);
+  }
+
+  void note_success() {
+    const Duration uptime = options_.clock->uptime();
+    if (!streaming_since_) streaming_since_ = uptime;
+    if (uptime - *streaming_since_ > 5s) reconnect_.record_success();
+    gate_.note_streaming();
+    has_streamed_ = true;
+    status_.update([&](ArchiveStatus& status) {
+      status.problem.clear();
+      status.is_connected = true;
+      status.lag_bytes = archive_->staged();
+      status.last_success = {options_.clock->now(), uptime};
+    });
+  }
+
   void recover_from(const Error& error) {
+    const bool was_held_back =
+        std::exchange(is_held_back_, dynamic_cast<const HeldBack*>(&error) != nullptr);
+    const bool is_unfaithful = dynamic_cast<const Unfaithful*>(&error) != nullptr;
+    is_stuck_ = is_stuck_ || is_unfaithful;
+    if (is_unfaithful || dynamic_cast<const NeedsNewBase*>(&error) != nullptr) gate_.note_wasted();
+    gate_.note_ended(std::exchange(lacked_room_for_, 0));
     // The link's errors name no file.
     if (archive_ && !error.context().file.empty()) {
       compactor_.reset();
@@ -83,118 +227,19 @@ class ReplicaSource final : public ArchiveSource {
       archive_.reset();
     }
     reconnect_.record_failure();
-    options_.log(LogLevel::error, fmt::format("{}; reconnecting in {}", error.what(),
-                                              format_duration(reconnect_.delay())));
-    status_.update([&error](ArchiveStatus& status) {
-      status.problem = error.what();
-      status.is_connected = false;
-      status.lag_bytes.reset();
-    });
-  }
-
-  /// A user who may only replicate cannot ask for `INFO`; compaction then makes the same check
-  /// itself.
-  void check_scratch_suits(Client& client) {
-    std::optional<ServerVersion> primary;
-    if (const Reply reply = client.call({"INFO", "server"}); !reply.is_error) {
-      attempt([&] { primary = version_in(ServerInfo{reply.text}); });
-    }
-    if (!scratch_ || !primary) return;
-    try {
-      if (!scratch_->can_read(primary->rdb())) {
-        throw Error(
-            ErrorKind::refused,
-            fmt::format("the scratch server, {}, cannot read the snapshots of the primary, {}",
-                        scratch_->name(), primary->name()),
-            {.advice = "name a matching server with --redis-server, or switch rewrites off with "
-                       "--auto-aof-rewrite-percentage 0"});
-      }
-      if (!replica_.compaction.allow_newer_rdb) require_no_newer(scratch_->rdb(), primary->rdb());
-    } catch (const Error& error) {
-      // After an upgrade of the primary, archiving matters more than compacting.
-      if (!has_streamed_) throw Unsuitable{error};
+    if (!is_held_back_) {
+      last_failure_ = error.what();
+      options_.log(LogLevel::error, fmt::format("{}; reconnecting in {}", error.what(),
+                                                format_duration(reconnect_.delay())));
+    } else if (!was_held_back) {
       options_.log(LogLevel::error, error.what());
     }
-  }
-
-  void replicate(const std::stop_token& stop) {
-    if (!archive_) open_archive();
-    Client client{replica_.primary, std::min<Duration>(replica_.timeout, 5s)};
-    check_scratch_suits(client);
-    // No listening port is announced. Sentinel then finds no server to ask, and so never promotes
-    // this one.
-    client.require({"REPLCONF", "capa", "eof", "capa", "psync2"});
-    Connection& link = client.connection();
-    auto last_sent = Steady::now();
-    const auto keep_alive = [&](ByteCount /*done*/, ByteCount /*total*/) {
-      if (stop.stop_requested()) throw Stopped{};
-      if (Steady::now() - last_sent < 1s) return;
-      link.send("\n");
-      last_sent = Steady::now();
-    };
-    ReplicaSession session{
-        *archive_,
-        {[this] { compactor_->cancel(); }, [this] { look_after_archive(); }, keep_alive}};
-    link.send(session.request());
-    stream(link, session, stop);
-  }
-
-  void stream(Connection& link, ReplicaSession& session, const std::stop_token& stop) {
-    auto last_heard = Steady::now();
-    Steady::time_point last_ack;
-    Steady::time_point last_asked;
-    std::optional<Steady::time_point> streaming_since;
-    while (!stop.stop_requested()) {
-      const std::string_view bytes = link.receive(kTick);
-      bool is_asked = false;
-      if (bytes.empty()) {
-        if (Steady::now() - last_heard > replica_.timeout) time_out(link, session, last_heard);
-        session.idle();
-      } else {
-        is_asked = session.take(bytes);
-        last_heard = Steady::now();
-      }
-      if (!session.is_streaming()) continue;
-      const auto now = Steady::now();
-      if (!streaming_since) streaming_since = now;
-      if (now - *streaming_since > 5s) reconnect_.record_success();
-      if (is_asked) last_asked = now;
-      // Often while a client may be waiting for a sync, or the primary for the first one after a
-      // snapshot.
-      const bool is_awaited = now - last_asked < 2s;
-      if (is_asked || now - last_ack >= (is_awaited ? kTick : Duration{1s})) {
-        link.send(session.acknowledgement());
-        last_ack = now;
-      }
-      note_success();
-      // With nobody waiting, a pause lets the stream arrive in large pieces, which cost far less.
-      if (!is_awaited && !bytes.empty() && bytes.size() < 64 * kKiB) {
-        std::this_thread::sleep_for(2ms);
-      }
-    }
-  }
-
-  [[noreturn]] void time_out(Connection& link, ReplicaSession& session,
-                             Steady::time_point last_heard) {
-    if (session.is_streaming()) {
-      // The idle notes of this silence were wrong if the primary went on without us.
-      const Instant now = options_.clock->now();
-      archive_->roll_back();
-      archive_->record_gap(
-          {second_of(now - std::chrono::ceil<Duration>(Steady::now() - last_heard)) + 1s,
-           second_of(now)});
-    }
-    link.fail(fmt::format("timed out: the primary has sent nothing for {}",
-                          format_duration(replica_.timeout)));
-  }
-
-  void note_success() {
-    has_streamed_ = true;
-    status_.update([this](ArchiveStatus& status) {
-      status.problem.clear();
-      status.is_connected = true;
-      status.lag_bytes = archive_->staged();
-      status.last_success = options_.clock->now();
+    status_.update([&](ArchiveStatus& status) {
+      status.problem = error.what();
+      if (is_held_back_ && !last_failure_.empty())
+        status.problem += "; before that: " + last_failure_;
+      status.is_connected = false;
+      status.lag_bytes.reset();
     });
   }
 
@@ -202,10 +247,21 @@ class ReplicaSource final : public ArchiveSource {
   ReplicaOptions replica_;
   ArchiveOptions options_;
   Backoff reconnect_;
-  std::optional<ServerVersion> scratch_;
+  FullSyncGate gate_;
+  std::optional<ScratchProgram> scratch_;
   std::optional<ArchiveWriter> archive_;
   std::optional<Compactor> compactor_;
+  Caretaker caretaker_;
+  DoubtBox doubts_;
+  PrimaryWatch watch_;
+  SkewWarning skew_;
+  std::optional<Duration> streaming_since_;
+  std::string last_failure_;
+  ByteCount lacked_room_for_ = 0;
   bool has_streamed_ = false;
+  bool is_stuck_ = false;
+  bool is_held_back_ = false;
+  bool is_overruled_ = false;
   std::atomic<bool> forced_ = false;
   Guarded<ArchiveStatus> status_;
 };

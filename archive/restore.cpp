@@ -1,3 +1,4 @@
+#include <aofkit/aofdir/checksums.h>
 #include <aofkit/aofdir/lone_file.h>
 #include <aofkit/aofdir/verify.h>
 #include <aofkit/archive/restore_point.h>
@@ -92,7 +93,7 @@ class Restorer {
     copied.is_legacy = part.is_legacy;
     const Examination found =
         examine(copied, {.base_version = rdb_version_of(&point_.parts.front()), .max_damage = 1});
-    const bool may_end_torn = is_last(part) && !point_.cut && !part.entry.get(archive_key::kCrc);
+    const bool may_end_torn = is_last(part) && !point_.cut && !keys_of(part.entry).crc;
     // The copy cannot grow, so only the source can show that a write was merely in progress.
     const bool was_in_progress =
         may_end_torn && !found.damage.empty() &&
@@ -101,7 +102,7 @@ class Restorer {
       require_sound(found, part, view_.location,
                     may_end_torn ? TornEnd::leave_out : TornEnd::refuse);
     }
-    if (is_archive(view_.manifest)) require_checksums(part, *copy, view_.location);
+    require_checksums(part, *copy, view_.location);
     const Offset end = was_in_progress ? found.first.committed.end : found.sound_end();
     if (end < copied.end()) {
       copy->truncate(end);

@@ -1,8 +1,10 @@
 #include <algorithm>
 
+#include <aofkit/aofdir/checksums.h>
 #include <aofkit/aofdir/replay.h>
+#include <aofkit/archive/chronology.h>
 #include <aofkit/archive/restore_point.h>
-#include <aofkit/archive/timeline.h>
+#include <aofkit/archive/stamp_order.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
@@ -37,23 +39,25 @@ class PointFinder {
   }
 
   RestorePoint operator()(const AtTime& target) const {
-    const Timeline timeline =
-        timeline_of(view_, {written_until(view_, options_.clock->now()), true});
-    for (const GenerationTimes& generation : timeline.generations) {
-      if (std::ranges::none_of(generation.ranges,
-                               [&](const TimeRange& range) { return range.holds(target.time); })) {
-        continue;
-      }
-      RestorePoint point = cut_at_time(generation.parts, target.time);
-      if (!is_archive(view_.manifest) && &generation != &timeline.generations.back() &&
-          target.time > generation.last_known) {
+    const Chronology chronology =
+        chronology_of(view_, {written_until(view_, options_.clock->now()), true});
+    if (const Period* const period = chronology.period_at(target.time)) {
+      const PartList& parts = chronology.generations[period->generation];
+      if (!is_archive(view_.manifest)) require_orderly_stamps(parts, target.time);
+      RestorePoint point = cut_at_time(parts, *period, target.time);
+      if (!is_archive(view_.manifest) && period != &chronology.periods.back() &&
+          target.time > period->to) {
         point.warnings.emplace_back(
             "that time lies between two generations; if AOF was switched off then, the writes in "
             "between were never logged");
       }
       return point;
     }
-    const auto& ranges = timeline.restorable;
+    const std::vector<TimeRange> ranges = chronology.timeline().restorable;
+    if (ranges.empty() && is_archive(view_.manifest)) {
+      refuse("no second of this archive can be restored by time",
+             "give no target for the newest state, or use --before or --before-last");
+    }
     if (ranges.empty()) {
       refuse("these files have no timestamps, so nothing can be restored by time",
              "use --before or --before-last; for the future set aof-timestamp-enabled yes, or run "
@@ -94,7 +98,7 @@ class PointFinder {
         return point;
       }
       crossed_a_break =
-          crossed_a_break || (!parts->empty() && parts->front().entry.get(archive_key::kBreak));
+          crossed_a_break || (!parts->empty() && keys_of(parts->front().entry).break_reason);
     }
     refuse(fmt::format("no {} is in these files or their history", config_word(target.command)),
            history_command());
@@ -124,6 +128,7 @@ class PointFinder {
     const Examination found = examine_among(parts, index, options_.progress);
     // Damage could hide a later one.
     require_sound(found, parts[index], view_.location, TornEnd::leave_out);
+    require_checksums(parts[index], *parts[index].open(), view_.location, options_.progress);
     std::optional<Offset> last;
     ReplayCursor cursor{found.commands_begin};
     replay(
@@ -135,11 +140,34 @@ class PointFinder {
     return last;
   }
 
-  [[nodiscard]] RestorePoint cut_at_time(const PartList& parts, UnixTime time) const {
-    RestorePoint point{.description = "the state at " + format_time(time)};
+  /// Outside an archive nothing records a step of the server's clock, but its stamps may show one.
+  void require_orderly_stamps(const PartList& parts, UnixTime time) const {
+    StampOrder order{time};
     for (const Part& part : parts) {
-      point.parts.push_back(part);
       if (part.is_snapshot()) continue;
+      const auto file = part.open();
+      RecordReader reader{*file, {commands_begin(part, *file), part.end()}};
+      while (const Record* const record = reader.next()) {
+        if (record->kind == RecordKind::stamp) order.add(record->time, part.info->modified);
+        if (options_.progress && record->kind == RecordKind::stamp) {
+          options_.progress(record->end.value(), part.size());
+        }
+        reader.skip_plain(part.end());
+      }
+    }
+    if (!order.is_in_doubt()) return;
+    refuse(fmt::format("{} is in doubt: the stamps show that the server's clock stepped",
+                       format_time(time)),
+           "find the command with " + history_command() + ", and use --before");
+  }
+
+  [[nodiscard]] RestorePoint cut_at_time(const PartList& parts, const Period& period,
+                                         UnixTime time) const {
+    RestorePoint point{.description = "the state at " + format_time(time)};
+    for (const Part& part : std::span{parts}.first(period.end_part)) {
+      point.parts.push_back(part);
+      // The stamps before a step of the clock say nothing of the times after it.
+      if (part.is_snapshot() || point.parts.size() <= period.first_part) continue;
       const auto file = part.open();
       const CommittedScan scan =
           scan_committed(*file, {.end = commands_begin(part, *file)}, part.end(),

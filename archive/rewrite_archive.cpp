@@ -8,9 +8,13 @@ namespace aofkit {
 
 Plan rewrite_archive(OwnedDirectory& directory, RewriteOptions options) {
   const Location& location = directory.location();
-  if (options.base_file) {
-    throw Error(ErrorKind::refused, "is an archive, whose bases must follow from its own commands",
-                {.file = location.dir, .advice = "leave out --base"});
+  if (options.base_file || options.allow_rejected) {
+    throw Error(
+        ErrorKind::refused, "is an archive, whose bases must follow from its own commands",
+        {.file = location.dir,
+         .advice = options.base_file
+                       ? "leave out --base"
+                       : "leave out --allow-rejected, or restore it and rewrite the result"});
   }
   options.history = History::keep;
   const ArchiveOptions archive{.location = location, .fsync = FsyncPolicy::always};

@@ -10,10 +10,12 @@ namespace aofkit {
 
 struct ArchiveStatus {
   std::string problem = "it has not caught up with its source yet";  ///< Empty while all is well.
-  std::optional<ByteCount> lag_bytes;    ///< Nothing where the source cannot tell.
-  std::optional<Instant> last_success;   ///< When it last held all that the source had written.
-  std::optional<bool> is_connected;      ///< To a primary.
-  std::optional<RewriteStatus> rewrite;  ///< Where aofd itself rewrites.
+  std::string doubt;                         ///< Why the source itself may lack writes.
+  std::optional<ByteCount> lag_bytes;        ///< Nothing where the source cannot tell.
+  std::optional<ClockReading> last_success;  ///< When it last held all that the source had written.
+  std::optional<bool> is_connected;          ///< To a primary.
+  std::optional<RewriteStatus> rewrite;      ///< Where aofd itself rewrites.
+  std::optional<std::chrono::seconds> clock_skew;  ///< How far the server's clock is ahead.
 };
 
 /// Feeds an archive from one kind of source. Failures are reported in its status and tried again.

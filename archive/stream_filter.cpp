@@ -5,15 +5,6 @@
 namespace aofkit {
 namespace {
 
-bool is_link_traffic(std::string_view name) {
-  switch (name.size()) {
-    case 4: return equals_ignoring_case(name, "ping");
-    case 7: return equals_ignoring_case(name, "publish");
-    case 8: return equals_ignoring_case(name, "replconf") || equals_ignoring_case(name, "spublish");
-    default: return false;
-  }
-}
-
 [[noreturn]] void garbled(std::string_view fault, Offset at) {
   throw Error(ErrorKind::failed,
               fmt::format("the replication stream is garbled at offset {}: {}", at, fault));
@@ -24,19 +15,39 @@ bool is_link_traffic(std::string_view name) {
 StreamFilter::StreamFilter(ReplicationPosition start)
     : position_(std::move(start)), scanner_(Offset{position_.offset.value()}), db_(position_.db) {}
 
-void StreamFilter::pass(std::string_view bytes, std::string_view name, bool is_whole) {
+StreamFilter::Verdict StreamFilter::verdict_on(std::string_view name,
+                                               std::optional<std::uint64_t> word_count) {
+  if (name == last_judged_.name && word_count == last_judged_.word_count) {
+    return last_judged_.verdict;
+  }
+  Verdict verdict = Verdict::keep;
+  if (const CommandFacts* const command = find_command(name); command == nullptr) {
+    if (has_subcommands(name)) verdict = Verdict::rewrite;
+  } else if (command->effect == Effect::replicas_only) {
+    verdict = Verdict::drop;
+  } else if (StreamRewriter::is_concerned(*command, word_count)) {
+    verdict = Verdict::rewrite;
+  }
+  last_judged_ = {std::string{name}, word_count, verdict};
+  return verdict;
+}
+
+void StreamFilter::pass(std::string_view bytes, const Record* record, Instant now, Output& output) {
   constexpr std::size_t kLongestOpening = 256;
   if (verdict_ == Verdict::undecided) {
-    if (name.empty() && !is_whole && held_.size() + bytes.size() < kLongestOpening) {
+    const std::string_view name = record != nullptr ? record->name : scanner_.partial_name();
+    if (name.empty() && record == nullptr && held_.size() + bytes.size() < kLongestOpening) {
       held_ += bytes;
       return;
     }
-    verdict_ = is_link_traffic(name) ? Verdict::drop : Verdict::keep;
-    if (verdict_ == Verdict::keep && !held_.empty()) kept_ += held_;
-    held_.clear();
+    verdict_ = verdict_on(name, record != nullptr ? std::optional{record->words} : std::nullopt);
+    if (!held_.empty()) pass(std::exchange(held_, {}), nullptr, now, output);
   }
   if (verdict_ == Verdict::keep) kept_ += bytes;
-  if (is_whole) verdict_ = Verdict::undecided;
+  if (verdict_ == Verdict::rewrite) {
+    output.has_timed_an_expiry |= rewriter_.take(bytes, record != nullptr, now, kept_);
+  }
+  if (record != nullptr) verdict_ = Verdict::undecided;
 }
 
 void StreamFilter::follow(const Record& record, Output& output) {
@@ -54,7 +65,7 @@ void StreamFilter::follow(const Record& record, Output& output) {
   }
 }
 
-StreamFilter::Output StreamFilter::take(std::string_view input) {
+StreamFilter::Output StreamFilter::take(std::string_view input, Instant now) {
   Output output;
   std::size_t settled = 0;
   kept_.clear();
@@ -65,12 +76,12 @@ StreamFilter::Output StreamFilter::take(std::string_view input) {
       garbled(scanner_.partial().fault, scanner_.partial().begin);
     }
     if (step == RespScanner::Step::needs_input) {
-      pass({start, input.data()}, scanner_.partial_name(), false);
+      pass({start, input.data()}, nullptr, now, output);
       break;
     }
     const Record& record = scanner_.record();
     follow(record, output);
-    pass({start, input.data()}, record.name, true);
+    pass({start, input.data()}, &record, now, output);
     if (in_transaction_) continue;
     settled = kept_.size();
     position_.offset = StreamOffset{record.end.value()};

@@ -2,11 +2,12 @@
 
 #include <aofkit/aofdir/codec/resp_scanner.h>
 #include <aofkit/archive/source_position.h>
+#include <aofkit/archive/stream_rewriter.h>
 
 namespace aofkit {
 
 /// Turns a replication stream into AOF commands, a piece at a time and in bounded memory: it leaves
-/// out `PING`, `REPLCONF` and published messages, and says where commands are committed.
+/// out what is meant for replicas alone, and says where commands are committed.
 class StreamFilter {
  public:
   /// The views last until the next call.
@@ -17,20 +18,23 @@ class StreamFilter {
     std::string_view open;
     bool has_advanced = false;  ///< `position` has moved; otherwise `settled` is empty.
     bool wants_ack = false;
+    bool has_timed_an_expiry = false;  ///< A relative one, by `now`.
   };
 
   explicit StreamFilter(ReplicationPosition start);
 
-  /// Throws an Error for what no primary sends.
-  Output take(std::string_view input);
+  /// Throws an Error for what no primary sends, and `Unfaithful` for what no AOF can hold.
+  Output take(std::string_view input, Instant now);
 
   /// Of the last committed command.
   [[nodiscard]] const ReplicationPosition& position() const { return position_; }
 
  private:
-  enum class Verdict { undecided, keep, drop };
+  enum class Verdict { undecided, keep, drop, rewrite };
 
-  void pass(std::string_view bytes, std::string_view name, bool is_whole);
+  Verdict verdict_on(std::string_view name, std::optional<std::uint64_t> word_count);
+  /// `record` is null unless these bytes end it.
+  void pass(std::string_view bytes, const Record* record, Instant now, Output& output);
   void follow(const Record& record, Output& output);
 
   ReplicationPosition position_;
@@ -40,6 +44,13 @@ class StreamFilter {
   Verdict verdict_ = Verdict::undecided;
   std::string held_;  // The start of a command whose name has not all arrived.
   std::string kept_;
+  StreamRewriter rewriter_;
+  struct Judged {
+    std::string name;
+    std::optional<std::uint64_t> word_count;
+    Verdict verdict = Verdict::keep;
+  };
+  Judged last_judged_;  // Most commands are like the one before.
 };
 
 }  // namespace aofkit

@@ -16,7 +16,8 @@ struct GenerationTimes {
 struct Timeline {
   std::vector<GenerationTimes> generations;  ///< Oldest first.
   std::vector<TimeRange> restorable;         ///< In order, and joined where nothing is missing.
-  std::size_t gaps = 0;                      ///< Breaks and recorded gaps.
+  std::size_t gaps =
+      0;  ///< Breaks, recorded gaps, steps of the clock, and files that are missing or damaged.
 };
 
 struct TimelineOptions {

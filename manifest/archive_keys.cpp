@@ -1,50 +1,176 @@
+#include <algorithm>
+#include <array>
+
 #include <aofkit/core/error.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 #include <aofkit/manifest/archive_keys.h>
 
 namespace aofkit {
+namespace {
+
+constexpr int kArchiveVersion = 1;
+constexpr std::string_view kKeyPrefix = "aofkit-";
+constexpr std::string_view kVersionKey = "aofkit-archive";
+constexpr std::string_view kCrcKey = "aofkit-crc64";
+constexpr std::string_view kToKey = "aofkit-to";
+// A manifest's line has 1,024 bytes, and an escaped byte takes four.
+constexpr std::size_t kLongestText = 240;
+
+constexpr std::array<std::string_view, 6> kBreakReasons{
+    "missed-rewrite", "source-diverged", "no-position", "full-sync", "damaged", "other"};
+
+// For each type of value, `spell` gives its word, and `read` takes that back or fails.
+
+std::string spell(UnixTime time) { return std::to_string(unix_seconds(time)); }
+std::string spell(TimeRange range) { return spell(range.from) + '-' + spell(range.to); }
+std::string spell(Seq seq) { return std::to_string(seq.value()); }
+std::string spell(Duration duration) { return std::to_string(duration.count()); }
+std::string spell(BreakReason reason) { return std::string{to_string(reason)}; }
+std::string spell(const ClockLine& line) {
+  return line.boot_id + '@' + spell(line.boot_time.time_since_epoch());
+}
+std::string spell(std::string text) {
+  while (config_word(text).size() > kLongestText) text.erase(0, 1 + text.size() / 16);
+  return text;
+}
+
+bool read(std::string_view word, UnixTime& time) {
+  const auto seconds = parse_number<std::uint32_t>(word);
+  time = unix_time(seconds.value_or(0));
+  return seconds.has_value();
+}
+bool read(std::string_view word, TimeRange& range) {
+  const auto ends = split(word, '-');
+  return read(ends.front(), range.from) && read(ends.back(), range.to);
+}
+bool read(std::string_view word, Seq& seq) {
+  seq = Seq{parse_number<std::int64_t>(word).value_or(0)};
+  return seq != Seq{0};
+}
+bool read(std::string_view word, Duration& duration) {
+  constexpr std::int64_t kLongest = std::int64_t{1}
+                                    << 46U;  // So that sums of them cannot overflow.
+  const auto count = parse_number<std::int64_t>(word);
+  duration = Duration{count.value_or(0)};
+  return count && *count > -kLongest && *count < kLongest;
+}
+bool read(std::string_view word, BreakReason& reason) {
+  const auto* const found = std::ranges::find(kBreakReasons, word);
+  reason = found == kBreakReasons.end() ? BreakReason::other
+                                        : static_cast<BreakReason>(found - kBreakReasons.begin());
+  return true;
+}
+bool read(std::string_view word, ClockLine& line) {
+  const auto halves = split(word, '@');
+  Duration since_1970{};
+  if (halves.size() != 2 || !read(halves.back(), since_1970)) return false;
+  line = {std::string{halves.front()}, Instant{since_1970}};
+  return true;
+}
+bool read(std::string_view word, std::string& text) {
+  text = word;
+  return true;
+}
+
+template <class Value>
+void load(const std::string& word, std::optional<Value>& field) {
+  if (Value value{}; read(word, value)) field = value;
+}
+template <class Value>
+void load(const std::string& word, std::vector<Value>& field) {
+  for (const std::string_view item : split(word, ',')) {
+    if (Value value{}; read(item, value)) field.push_back(value);
+  }
+}
+void load(const std::string& /*word*/, bool& field) { field = true; }
+
+template <class Value>
+std::optional<std::string> word_for(const std::optional<Value>& field) {
+  return field ? std::optional{spell(*field)} : std::nullopt;
+}
+template <class Value>
+std::optional<std::string> word_for(const std::vector<Value>& field) {
+  std::optional<std::string> word;
+  for (const Value& value : field) word = (word ? *word + ',' : "") + spell(value);
+  return word;
+}
+std::optional<std::string> word_for(bool field) {
+  return field ? std::optional<std::string>{"1"} : std::nullopt;
+}
+
+/// Calls `visit(name, field)` for each key.
+template <class Keys, class Visit>
+void for_each_key(Keys& keys, Visit visit) {
+  visit(kCrcKey, keys.crc);
+  visit("aofkit-from", keys.from);
+  visit(kToKey, keys.to);
+  visit("aofkit-break", keys.break_reason);
+  visit("aofkit-gap", keys.gap);
+  visit("aofkit-source-incr", keys.source_incr);
+  visit("aofkit-attempt", keys.attempt);
+  visit("aofkit-clock", keys.clock);
+  visit("aofkit-step", keys.step);
+  visit("aofkit-doubt", keys.doubts);
+  visit("aofkit-replaced", keys.replaced_ids);
+  visit("aofkit-damaged", keys.damaged_from);
+  visit("aofkit-source", keys.source);
+  visit("aofkit-server", keys.server);
+  visit("aofkit-mended", keys.is_mended);
+  visit("aofkit-dropping", keys.is_dropping);
+}
+
+}  // namespace
+
+std::string_view to_string(BreakReason reason) {
+  return kBreakReasons.at(static_cast<std::size_t>(reason));
+}
+
+ArchiveKeys keys_of(const Entry& entry) {
+  ArchiveKeys keys;
+  if (entry.extra.empty()) return keys;
+  for_each_key(keys, [&entry](std::string_view name, auto& field) {
+    if (const auto word = entry.get(name)) load(*word, field);
+  });
+  return keys;
+}
+
+void add_keys(Entry& entry, const ArchiveKeys& keys) {
+  for_each_key(keys, [&entry](std::string_view name, const auto& field) {
+    if (auto word = word_for(field)) entry.set(name, std::move(*word));
+  });
+}
+
+void unseal(Entry& entry) {
+  entry.erase(kCrcKey);
+  entry.erase(kToKey);
+}
+
+void mark_as_archive_base(Entry& base) { base.set(kVersionKey, std::to_string(kArchiveVersion)); }
+
+Entry without_archive_keys(Entry entry) {
+  std::erase_if(entry.extra,
+                [](const auto& pair) { return lower_case(pair.first).starts_with(kKeyPrefix); });
+  return entry;
+}
 
 Manifest new_archive_manifest() {
-  return {.closing_comments = {fmt::format("# {} {}", archive_key::kVersion, kArchiveVersion)}};
+  return {.closing_comments = {fmt::format("# {} {}", kVersionKey, kArchiveVersion)}};
 }
 
 bool is_archive(const Manifest& manifest) {
-  return manifest.base ? manifest.base->get(archive_key::kVersion).has_value()
+  return manifest.base ? manifest.base->get(kVersionKey).has_value()
                        : manifest.closing_comments == new_archive_manifest().closing_comments;
 }
 
 void require_known_archive_version(const Manifest& manifest) {
-  const auto version = manifest.base ? manifest.base->get(archive_key::kVersion) : std::nullopt;
+  const auto version = manifest.base ? manifest.base->get(kVersionKey) : std::nullopt;
   if (version && parse_number<int>(*version) != kArchiveVersion) {
     throw Error(ErrorKind::damaged,
                 fmt::format("the archive has format version {}, and this aofkit reads version {}",
                             config_word(*version), kArchiveVersion),
                 {.advice = "use a newer release of aofkit"});
   }
-}
-
-Entry without_archive_keys(Entry entry) {
-  std::erase_if(entry.extra,
-                [](const auto& pair) { return lower_case(pair.first).starts_with("aofkit-"); });
-  return entry;
-}
-
-std::string key_value(UnixTime time) { return std::to_string(unix_seconds(time)); }
-
-std::string key_value(TimeRange gap) { return key_value(gap.from) + '-' + key_value(gap.to); }
-
-std::optional<UnixTime> time_key(const Entry& entry, std::string_view key) {
-  const auto seconds = parse_number<std::uint32_t>(entry.get(key).value_or(""));
-  return seconds ? std::optional{unix_time(*seconds)} : std::nullopt;
-}
-
-std::optional<TimeRange> gap_of(const Entry& incr) {
-  const std::string text = incr.get(archive_key::kGap).value_or("");
-  const auto ends = split(text, '-');
-  const auto from = parse_number<std::uint32_t>(ends.front());
-  const auto to = parse_number<std::uint32_t>(ends.back());
-  return from && to ? std::optional{TimeRange{unix_time(*from), unix_time(*to)}} : std::nullopt;
 }
 
 }  // namespace aofkit

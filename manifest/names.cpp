@@ -66,6 +66,8 @@ std::string mending_name(std::string_view file) { return temp_name(file) + ".men
 
 std::string temp_base_name(std::string_view name) { return temp_name(name) + ".base"; }
 
+std::string first_rewrite_incr_name(std::string_view name) { return temp_name(name) + ".incr"; }
+
 std::string scratch_folder_name(std::string_view name) { return temp_name(name) + ".scratch"; }
 
 bool is_temp_name(std::string_view file, std::string_view name) {

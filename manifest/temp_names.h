@@ -15,6 +15,9 @@ std::string mending_name(std::string_view file);
 /// Where a new base is written before its number and format are settled.
 std::string temp_base_name(std::string_view name);
 
+/// Where a server writes between the switching on of AOF and the end of its first rewrite.
+std::string first_rewrite_incr_name(std::string_view name);
+
 /// The private folder of a scratch server that compacts the directory.
 std::string scratch_folder_name(std::string_view name);
 

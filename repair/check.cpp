@@ -4,6 +4,7 @@
 #include <aofkit/aofdir/claim.h>
 #include <aofkit/aofdir/lone_file.h>
 #include <aofkit/aofdir/scratch_load.h>
+#include <aofkit/aofdir/server/releases.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
@@ -23,7 +24,7 @@ void check_history(const View& view, const Progress& progress, CheckReport& repo
   history.pop_back();
   for (const PartList& generation : history) {
     std::vector<Finding> findings =
-        findings_in(examine_generation(generation, true, progress), view.location);
+        findings_in(examine_generation(generation, progress), view.location);
     for (const Part& part : generation) {
       if (!part.info) {
         findings.push_back({.kind = FindingKind::missing_file,
@@ -51,14 +52,13 @@ void check_history(const View& view, const Progress& progress, CheckReport& repo
 void check_target(const Diagnosis& diagnosis, const ServerVersion& target, CheckReport& report) {
   if (diagnosis.parts.empty()) return;
   const auto& rdb = report.base_rdb;
-  const bool opens_wrappers = target.can_read({RdbDialect::valkey, 81});
   std::string obstacle;
   if (rdb && rdb->version && !target.can_read(*rdb->version)) {
     obstacle = fmt::format("the base is {}, and {} reads up to {}", rdb->version->header(),
                            target.name(), target.rdb().header());
-  } else if (rdb && rdb->verdict == RdbVerdict::wrapped && !opens_wrappers) {
+  } else if (rdb && rdb->verdict == RdbVerdict::wrapped && !has(target, Feature::compressed_rdb)) {
     obstacle = fmt::format("the base is compressed in a way that {} does not know", target.name());
-  } else if (report.layout == Layout::multi_part && !target.has_commands_of(7, 0)) {
+  } else if (report.layout == Layout::multi_part && !has(target, Feature::multi_part)) {
     obstacle = fmt::format("{} does not know multi-part directories, and would ignore this one",
                            target.name());
   }
@@ -77,12 +77,16 @@ void run_trial(const Diagnosis& diagnosis, const CheckOptions& options, CheckRep
   std::vector<Slice> slices;
   slices.reserve(diagnosis.parts.size());
   for (const ExaminedPart& examined : diagnosis.parts) {
-    slices.push_back({examined.part, examined.found.sound_end(), examined.found.highest_db()});
+    slices.push_back(slice_of(examined.part, examined.found));
   }
   try {
     const PrivateFolder folder;
-    const ScratchLoad scratch{folder, slices, with_settings_of(location, options.scratch),
-                              PartFormat::rdb, options.progress};
+    const ScratchLoad scratch{folder,
+                              identify_in(folder, options.scratch, options.progress),
+                              slices,
+                              {.inherited = location.server_settings,
+                               .given = options.scratch.settings,
+                               .progress = options.progress}};
     report.passed_trial = true;
   } catch (const Error& error) {
     if (error.kind() != ErrorKind::damaged && error.kind() != ErrorKind::refused) throw;
@@ -92,7 +96,7 @@ void run_trial(const Diagnosis& diagnosis, const CheckOptions& options, CheckRep
                                  : "load the module or allow the command in the redis.conf, or try "
                                    "another --redis-server";
     const auto named = std::ranges::find_if(slices, [&error](const Slice& slice) {
-      return contains(error.cause(), slice.part.entry.file);
+      return contains(error.what(), slice.part.entry.file);
     });
     report.findings.push_back(
         {.kind = FindingKind::trial_failed,
@@ -132,7 +136,7 @@ Diagnosis diagnose(FileSystem& files, View view, const Progress& progress) {
   const auto rebuilt =
       lists_other_files ? std::optional{View::pin_as(files, location, *mended)} : std::nullopt;
   const View& meant = rebuilt ? *rebuilt : diagnosis.view;
-  diagnosis.parts = examine_generation(meant.parts, is_archive(meant.manifest), progress);
+  diagnosis.parts = examine_generation(meant.parts, progress);
   if (const auto later = parts_after_named(files, location); later && total_size(*later) > 0) {
     diagnosis.parts.front().ends_in_tail = false;
   }

@@ -1,8 +1,7 @@
 #include <algorithm>
 
+#include <aofkit/aofdir/checksums.h>
 #include <aofkit/aofdir/io/clock.h>
-#include <aofkit/aofdir/marks.h>
-#include <aofkit/aofdir/verify.h>
 #include <aofkit/core/format.h>
 #include <aofkit/manifest/archive_keys.h>
 #include <aofkit/repair/part_findings.h>
@@ -15,22 +14,18 @@ void hold_against_checksums(ExaminedPart& examined) {
   const Part& part = examined.part;
   Examination& found = examined.found;
   const auto file = part.open();
-  const bool is_sealed = part.entry.get(archive_key::kCrc).has_value();
-  if (found.has_bad_rdb() || (is_sealed && has_listed_crc(part.entry, *file))) return;
-  const bool was_mended = part.entry.get(archive_key::kMended).has_value();
-  const MarkScan marks =
-      part.is_snapshot() || was_mended ? MarkScan{} : scan_marks(*file, part.end());
-  if (marks.found_wrong_crc && marks.end <= found.sound_end()) {
-    const Tally before = scan_committed(*file, {}, marks.end).committed;
-    found.damage = {
-        {.span = {marks.end, part.end()},
-         .cause = "the commands from here on do not have the CRC64 that was stored with them",
-         .last_good_time = before.command_time,
-         .whole_commands = found.commands - before.commands,
-         .commands_follow = true}};
+  const auto fault = found.has_bad_rdb() ? std::nullopt : checksum_fault(part, *file);
+  if (!fault) return;
+  if (fault->from && *fault->from <= found.sound_end()) {
+    const Tally before = scan_committed(*file, {}, *fault->from).committed;
+    found.damage = {{.span = {*fault->from, part.end()},
+                     .cause = std::string{fault->cause()},
+                     .last_good_time = before.command_time,
+                     .whole_commands = found.commands - before.commands,
+                     .commands_follow = true}};
     found.commands_before = {before.commands};
     found.commands = before.commands;
-  } else if (is_sealed) {
+  } else if (keys_of(part.entry).crc) {
     // A sealed part was whole once, so whatever is missing from it was committed.
     for (Damage& damage : found.damage) damage.commands_follow = true;
     examined.has_wrong_crc = found.damage.empty();
@@ -112,8 +107,7 @@ Finding damage_finding(const ExaminedPart& examined, std::size_t index, Loss aft
 
 }  // namespace
 
-std::vector<ExaminedPart> examine_generation(const PartList& parts, bool in_archive,
-                                             const Progress& progress) {
+std::vector<ExaminedPart> examine_generation(const PartList& parts, const Progress& progress) {
   const auto base_version = parts.empty() ? std::nullopt : rdb_version_of(&parts.front());
   const ByteCount total = total_size(parts);
   ByteCount done = 0;
@@ -129,7 +123,7 @@ std::vector<ExaminedPart> examine_generation(const PartList& parts, bool in_arch
                                     .max_damage = damage_left,
                                     .now = wall_clock().now(),
                                     .progress = part_of(progress, done, total)});
-    if (in_archive) hold_against_checksums(examined);
+    if (part.in_archive) hold_against_checksums(examined);
     for (Damage& damage : examined.found.damage) {
       if (!damage.last_good_time) damage.last_good_time = last_good_time;
     }
@@ -155,7 +149,7 @@ std::vector<Finding> findings_in(const std::vector<ExaminedPart>& generation,
     if (examined.has_wrong_crc) {
       findings.push_back(
           {.file = examined.part.entry.file,
-           .message = "its content no longer has the CRC64 that the manifest gives",
+           .message = std::string{ChecksumFault{}.cause()},
            .advice = "restore from a time that another generation covers, or from another copy"});
     }
     std::uint64_t in_earlier_damage = 0;

@@ -91,11 +91,9 @@ class Planner {
     }
     Entry* const entry = entries_[part.entry.file];
     if (entry == nullptr || fate.dropped.empty()) return;
-    for (const std::string_view stale :
-         {std::string_view{"endoffset"}, archive_key::kCrc, archive_key::kTo}) {
-      entry->erase(stale);
-    }
-    if (fate.is_corrupt && is_archive(manifest_)) entry->set(archive_key::kMended, "1");
+    entry->erase("endoffset");
+    unseal(*entry);
+    add_keys(*entry, {.is_mended = fate.is_corrupt && is_archive(manifest_)});
   }
 
   void mend_in_place(const Fate& fate) {

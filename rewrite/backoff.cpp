@@ -6,7 +6,9 @@ namespace aofkit {
 
 void Backoff::restore(std::uint64_t failures, Instant last_failure) {
   failures_ = failures;
-  last_failure_ = std::min(last_failure, clock_->now());
+  const Instant now = clock_->now();
+  last_failure_ = std::min(last_failure, now);
+  uptime_at_failure_ = clock_->uptime() - (now - last_failure_);
 }
 
 Duration Backoff::delay() const {
@@ -27,9 +29,8 @@ std::optional<Instant> Backoff::next_try() const {
 }
 
 bool Backoff::allows_try() const {
-  // A clock that was set back must not hold the next try beyond its delay.
-  const Duration since_failure = clock_->now() - last_failure_;
-  return std::chrono::abs(since_failure) >= delay();
+  // A clock that has no uptime of its own can go back, which must not hold the next try for long.
+  return std::chrono::abs(clock_->uptime() - uptime_at_failure_) >= delay();
 }
 
 }  // namespace aofkit

@@ -36,6 +36,7 @@ class Backoff {
   BackoffSettings settings_;
   std::uint64_t failures_ = 0;
   Instant last_failure_;
+  Duration uptime_at_failure_{};
 };
 
 }  // namespace aofkit

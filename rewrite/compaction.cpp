@@ -1,19 +1,26 @@
+#include <aofkit/aofdir/replication_offset.h>
 #include <aofkit/aofdir/scratch_load.h>
+#include <aofkit/aofdir/server/scratch_settings.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/manifest/archive_keys.h>
 #include <aofkit/manifest/temp_names.h>
 #include <aofkit/rewrite/compaction_steps.h>
+#include <aofkit/rewrite/saved_rewrite.h>
 
 namespace aofkit {
 namespace {
 
-// What every server that knows multi-part directories can read.
-constexpr RdbVersion kRedis7Rdb{RdbDialect::redis, 10};
-
-PartFormat format_for(const std::vector<Part>& sealed, const CompactionOptions& options) {
+PartFormat format_for(const std::vector<Part>& sealed, const CompactionOptions& options,
+                      const Directives& inherited) {
+  if (options.format) return *options.format;
+  for (const Directives* settings : {&options.scratch.settings, &inherited}) {
+    if (const auto uses_rdb = switch_in(*settings, "aof-use-rdb-preamble")) {
+      return *uses_rdb ? PartFormat::rdb : PartFormat::aof;
+    }
+  }
   const bool has_base = !sealed.empty() && sealed.front().type == PartType::base;
-  return options.format.value_or(has_base ? sealed.front().format : PartFormat::rdb);
+  return has_base ? sealed.front().format : PartFormat::rdb;
 }
 
 NewBase verified_copy(const OwnedDirectory& directory, const File& snapshot,
@@ -58,7 +65,7 @@ void rehearse(const OwnedDirectory& directory, const View& view, const RewriteOp
     open_sound_base(directory.files(), *options.base_file, options.compaction.progress);
   } else {
     sound_slices(view.parts, view.location, TornEnd::refuse, options.compaction.progress);
-    scratch_program(options.compaction.scratch);
+    find_scratch_program(options.compaction.scratch);
   }
 }
 
@@ -68,7 +75,8 @@ Plan describe(const OwnedDirectory& directory, const View& view, const RewriteOp
   return {{options.base_file
                ? fmt::format("verify {} as the new base", *options.base_file)
                : fmt::format("compact {} into a new {} base in a scratch server", parts,
-                             to_string(format_for(view.parts, options.compaction))),
+                             to_string(format_for(view.parts, options.compaction,
+                                                  view.location.server_settings))),
            fmt::format("start {} and commit the new base",
                        printable(directory.next_entry(PartType::incr, PartFormat::aof).file)),
            options.history == History::keep
@@ -80,10 +88,12 @@ Plan describe(const OwnedDirectory& directory, const View& view, const RewriteOp
 }  // namespace
 
 void require_no_newer(RdbVersion next, std::optional<RdbVersion> current) {
-  const RdbVersion known = current.value_or(kRedis7Rdb);
-  if (next.dialect == known.dialect && next.number <= std::max(known.number, kRedis7Rdb.number)) {
-    return;
-  }
+  // What every server that knows multi-part directories can read.
+  const ReleaseNumber first = since_of(Feature::multi_part).redis;
+  const RdbVersion common =
+      ServerVersion{ServerVersion::Family::redis, first.major, first.minor}.rdb();
+  const RdbVersion known = current.value_or(common);
+  if (next.dialect == known.dialect && next.number <= std::max(known.number, common.number)) return;
   throw Error(ErrorKind::refused,
               fmt::format("the new base would be {}, and your server is only known to read {}: it "
                           "might no longer start",
@@ -91,15 +101,25 @@ void require_no_newer(RdbVersion next, std::optional<RdbVersion> current) {
               {.advice = "name a matching server with --redis-server, or add --allow-newer-rdb"});
 }
 
-NewBase compact(const OwnedDirectory& directory, const std::vector<Part>& sealed,
-                const CompactionOptions& options) {
+Compacted compact_in_scratch(const OwnedDirectory& directory, const std::vector<Part>& sealed,
+                             const CompactionOptions& options, const Directives& inherited,
+                             bool allow_rejected) {
   const Location& location = directory.location();
   const std::vector<Slice> slices =
       sound_slices(sealed, location, TornEnd::refuse, options.progress);
   const PrivateFolder folder{directory.path_of(scratch_folder_name(location.name))};
-  ScratchLoad scratch{folder, slices, with_settings_of(location, options.scratch),
-                      format_for(sealed, options), options.progress};
-  return verified_copy(directory, *scratch.take_snapshot().open(), sealed, options);
+  ScratchLoad scratch{folder,
+                      identify_in(folder, options.scratch, options.progress),
+                      slices,
+                      {inherited, options.scratch.settings, format_for(sealed, options, inherited),
+                       allow_rejected, options.progress}};
+  return {verified_copy(directory, *scratch.take_snapshot().open(), sealed, options),
+          scratch.warnings(), scratch.rejections().has_value()};
+}
+
+NewBase compact(const OwnedDirectory& directory, const std::vector<Part>& sealed,
+                const CompactionOptions& options) {
+  return compact_in_scratch(directory, sealed, options, directory.location().server_settings).base;
 }
 
 Plan rewrite_with(OwnedDirectory& directory, const RewriteOptions& options,
@@ -111,10 +131,20 @@ Plan rewrite_with(OwnedDirectory& directory, const RewriteOptions& options,
     return plan;
   }
 
-  NewBase base = options.base_file ? given_base(directory, view, options)
-                                   : compact(directory, view.parts, options.compaction);
+  Compacted made = options.base_file
+                       ? Compacted{given_base(directory, view, options)}
+                       : compact_in_scratch(directory, view.parts, options.compaction,
+                                            view.location.server_settings, options.allow_rejected);
+  plan.warnings = made.warnings;
   directory.claim().require_unchanged(view);
-  if (const auto history_error = commit(base)) {
+  if (made.lacks_commands) {
+    const Path saved =
+        commit_as_repair(directory, view, made.base, options.history, options.compaction.progress);
+    if (options.history == History::remove) plan.steps.pop_back();
+    plan.steps.push_back(
+        fmt::format("save the old parts in {}; to bring them back: aofctl repair {} --undo", saved,
+                    view.location.arguments));
+  } else if (const auto history_error = commit(made.base)) {
     plan.warnings.push_back(
         fmt::format("the rewrite is committed, but history remains ({}); run: aofctl gc {}",
                     history_error->what(), view.location.arguments));
@@ -130,7 +160,10 @@ Plan rewrite_stopped(OwnedDirectory& directory, const RewriteOptions& options) {
   }
   return rewrite_with(directory, options, [&](NewBase& base) {
     Appender appender{directory, {.fsync = FsyncPolicy::no}};
-    return complete_rewrite(directory, start_rewrite(appender), base, {.history = options.history});
+    const Entry incr = appender.start_next_incr([&directory](Manifest& next) {
+      carry_replication_offset(directory, next.incrs.back(), true);
+    });
+    return complete_rewrite(directory, {incr.seq}, base, {.history = options.history});
   });
 }
 

@@ -10,6 +10,17 @@ namespace aofkit {
 /// both that and 10.
 void require_no_newer(RdbVersion next, std::optional<RdbVersion> current);
 
+struct Compacted {
+  NewBase base;
+  std::vector<std::string> warnings;
+  bool lacks_commands = false;
+};
+
+/// `compact`, with all that it has to say. `inherited` are the settings of the user's server.
+Compacted compact_in_scratch(const OwnedDirectory& directory, const std::vector<Part>& sealed,
+                             const CompactionOptions& options, const Directives& inherited,
+                             bool allow_rejected = false);
+
 /// Commits a verified base that covers every part. Returns what `complete_rewrite` does.
 using CommitBase = std::function<std::optional<Error>(NewBase&)>;
 

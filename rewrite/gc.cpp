@@ -16,7 +16,7 @@ std::vector<Generation> doomed_generations(const Manifest& manifest, std::size_t
   history.pop_back();
   std::vector<Generation> doomed;
   for (Generation& generation : history) {
-    const bool is_begun = generation.entries().front().get(archive_key::kDropping).has_value();
+    const bool is_begun = keys_of(generation.entries().front()).is_dropping;
     if (!is_begun && count == 0) continue;
     if (!is_begun) --count;
     doomed.push_back(std::move(generation));
@@ -39,6 +39,20 @@ std::set<std::string> files_in_use(const Manifest& manifest, const Location& loc
   return files;
 }
 
+/// So that a reader passes over a half-removed generation, and a later run finishes it. A full disk
+/// has no room for that until the files are gone; readers then take them for a gap.
+void mark_as_dropping(OwnedDirectory& directory, const std::set<std::string>& files) {
+  Manifest marked = directory.manifest();
+  for (Entry& entry : marked.history) add_keys(entry, {.is_dropping = files.contains(entry.file)});
+  try {
+    directory.commit(std::move(marked));
+  } catch (const Error& error) {
+    if (!is_full_disk(error) || directory.in_doubt()) throw;
+    // No older manifest, which needs these files, may come back.
+    directory.files().sync_folder(directory.location().aof_dir);
+  }
+}
+
 void remove_scratch_folder(const OwnedDirectory& directory, const GcOptions& options, Plan& plan) {
   const Path scratch = directory.path_of(scratch_folder_name(directory.location().name));
   if (!directory.files().info(scratch)) return;
@@ -46,8 +60,7 @@ void remove_scratch_folder(const OwnedDirectory& directory, const GcOptions& opt
   if (!options.dry_run) remove_tree(directory.files(), scratch);
 }
 
-void remove_history(OwnedDirectory& directory, const View& view, const GcOptions& options,
-                    Plan& plan) {
+void remove_history(OwnedDirectory& directory, View view, const GcOptions& options, Plan& plan) {
   std::size_t count = generations_of(view).size() - 1;
   if (options.generations_to_drop) {
     const std::size_t kept = count - options.generations_to_drop(view);
@@ -70,6 +83,7 @@ void remove_history(OwnedDirectory& directory, const View& view, const GcOptions
                                        directory.path_of(entry.file)));
     }
   }
+  view.history.clear();  // An open file would keep its room on the disk.
   if (!options.dry_run) drop_history(directory, count);
 }
 
@@ -80,14 +94,7 @@ void drop_history(OwnedDirectory& directory, std::size_t count) {
   if (doomed.empty()) return;
   const std::set<std::string> doomed_files = files_of(doomed);
   const std::set<std::string> needed = files_in_use(directory.manifest(), directory.location());
-
-  // Marked first, so that a reader passes over a half-removed generation and a later run finishes
-  // it. This also makes sure that no older manifest, which needs these files, can come back.
-  Manifest marked = directory.manifest();
-  for (Entry& entry : marked.history) {
-    if (doomed_files.contains(entry.file)) entry.set(archive_key::kDropping, "1");
-  }
-  directory.commit(std::move(marked));
+  mark_as_dropping(directory, doomed_files);
 
   const auto remove = [&](const Entry& entry) {
     if (!needed.contains(entry.file)) directory.files().remove(directory.path_of(entry.file));
@@ -129,7 +136,7 @@ Plan collect_garbage(FileSystem& files, const Location& location, const GcOption
   if (directory) {
     directory->claim().require_still_stopped();
     remove_scratch_folder(*directory, options, plan);
-    remove_history(*directory, view, options, plan);
+    remove_history(*directory, std::move(view), options, plan);
   }
   return plan;
 }

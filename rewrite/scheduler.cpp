@@ -5,8 +5,10 @@
 namespace aofkit {
 namespace {
 
-std::uint64_t failures_shown_by(const Manifest& manifest) {
-  return std::max<std::size_t>(manifest.incrs.size(), 1) - 1;
+/// All incrs but the first, and the one of a rewrite that may be under way.
+std::uint64_t failures_shown_by(const Manifest& manifest, bool may_be_rewriting) {
+  const std::size_t expected = may_be_rewriting ? 2 : 1;
+  return std::max(manifest.incrs.size(), expected) - expected;
 }
 
 /// A new base is seldom larger than the data in memory, and never much larger than what it
@@ -27,6 +29,10 @@ void RewriteStatus::take_backoff(const Backoff& backoff) {
   next_try = backoff.next_try();
 }
 
+RewriteStatus rewrite_status_shown_by(const Manifest& manifest) {
+  return {.consecutive_failures = failures_shown_by(manifest, true)};
+}
+
 std::string describe_failure(const Backoff& backoff, std::string_view why) {
   return fmt::format(
       "the rewrite failed ({} in a row): {}{}", backoff.failures(), why,
@@ -37,6 +43,7 @@ RewriteScheduler::RewriteScheduler(Endpoint server, FileSystem& files, const Clo
                                    const RewritePolicy& policy, Log log)
     : endpoint_(std::move(server)),
       files_(files),
+      clock_(clock),
       trigger_(policy.trigger),
       log_(std::move(log)),
       backoff_(clock, policy.backoff) {}
@@ -44,17 +51,24 @@ RewriteScheduler::RewriteScheduler(Endpoint server, FileSystem& files, const Clo
 void RewriteScheduler::step(const Location& location) {
   try {
     look(location);
-    if (!std::exchange(server_.problem, "").empty()) {
+    server_.problem.clear();
+    if (std::exchange(has_had_problem_, false)) {
       log_(LogLevel::info, "the server is back: " + endpoint_.label());
     }
   } catch (const Error& error) {
     const bool is_stranger = error.kind() == ErrorKind::refused;
     if (!is_stranger) client_.reset();
     if (server_.problem != error.what()) log_(LogLevel::error, error.what());
-    server_ = {.is_connected = is_stranger, .problem = error.what()};
-    rewrite_.in_progress = false;
+    has_had_problem_ = true;
+    server_ = {
+        .is_connected = is_stranger, .problem = error.what(), .doubt = standing_.note_silence()};
+    rewrite_.in_progress.reset();
   }
   rewrite_.take_backoff(backoff_);
+  if (last_seen_) return;
+  attempt([&] {
+    rewrite_.consecutive_failures = failures_shown_by(View::pin(files_, location).manifest, true);
+  });
 }
 
 void RewriteScheduler::look(const Location& location) {
@@ -63,19 +77,49 @@ void RewriteScheduler::look(const Location& location) {
   const ServerInfo info = client_->info("persistence");
   server_.is_connected = true;
   server_.is_loading = info.flag("loading");
-  rewrite_.in_progress = info.is_rewriting();
-  rewrite_.held_back_by.clear();
-  if (server_.is_loading) return;
-  if (!server_.is_owner || !info.flag("aof_enabled")) require_owner(*client_, files_, location);
-  server_.is_owner = true;
+  rewrite_.in_progress = info.flag("aof_rewrite_in_progress");
+  note_wait(info);
+  server_.doubt = doubt_of_files(view, info);
+  const bool reaches_files = !server_.doubt;
+  if (reaches_files && !server_.is_loading && (!server_.is_owner || !info.flag("aof_enabled"))) {
+    require_owner(*client_, files_, location);
+    server_.is_owner = true;
+  }
+  if (auto doubt = standing_.look(*client_, clock_.uptime())) server_.doubt = std::move(doubt);
   // The manifest must be the one that this INFO speaks of.
-  if (rewrite_.in_progress || View::pin(files_, location).manifest != view.manifest) return;
+  if (!server_.is_owner || server_.is_loading || info.is_rewriting()) return;
+  const View again = View::pin(files_, location);
+  if (again.manifest != view.manifest || base_identity(again) != base_identity(view)) return;
 
   note_outcomes(view, info);
   rewrite_.baseline = static_cast<ByteCount>(info.number("aof_base_size"));
   if (!forced_ && !trigger_.fires(total_size(view.parts), *rewrite_.baseline)) return;
   rewrite_.held_back_by = obstacle(view, info);
   if (rewrite_.held_back_by.empty()) start(view);
+}
+
+std::optional<Doubt> RewriteScheduler::doubt_of_files(const View& view, const ServerInfo& info) {
+  if (awaits_first_rewrite(info, files_, view)) {
+    return Doubt{info.text("aof_last_bgrewrite_status") == "err"
+                     ? std::string{kFirstRewriteFails}
+                     : "the server's first rewrite has not finished, so that no write reaches a "
+                       "listed file yet",
+                 last_logged_at_};
+  }
+  if (server_.is_owner && info.text("aof_last_write_status") == "err") {
+    return Doubt{"the server cannot write its AOF, and holds writes that are not in it",
+                 last_logged_at_};
+  }
+  last_logged_at_ = clock_.uptime();
+  return std::nullopt;
+}
+
+void RewriteScheduler::note_wait(const ServerInfo& info) {
+  rewrite_.held_back_by = what_holds_up_rewrite(info);
+  const bool waits = !rewrite_.held_back_by.empty();
+  if (!std::exchange(warned_of_wait_, waits) && waits) {
+    log_(LogLevel::warning, describe_wait(rewrite_.held_back_by, info));
+  }
 }
 
 void RewriteScheduler::note_outcomes(const View& view, const ServerInfo& info) {
@@ -87,22 +131,23 @@ void RewriteScheduler::note_outcomes(const View& view, const ServerInfo& info) {
     const auto counted_by_server =
         static_cast<std::uint64_t>(info.number("aof_rewrites_consecutive_failures"));
     if (view.manifest_info) {
-      backoff_.restore(std::max(failures_shown_by(manifest), counted_by_server),
+      backoff_.restore(std::max(failures_shown_by(manifest, false), counted_by_server),
                        view.manifest_info->modified + ran_for);
     }
-  } else if (manifest.base != last_seen_->base) {
+  } else if (base_identity(view) != last_seen_->base) {
     log_(LogLevel::info, fmt::format("the rewrite succeeded; the AOF is now {}",
                                      format_size(total_size(view.parts))));
     backoff_.record_success();
-  } else if (awaits_outcome_ || manifest.incrs.size() > last_seen_->incrs.size()) {
+    rewrite_.last_failure.clear();
+  } else if (awaits_outcome_ || manifest.incrs.size() > last_seen_->incrs) {
     fail("see the server's log");
   }
   awaits_outcome_ = false;
-  last_seen_ = manifest;
+  last_seen_ = {base_identity(view), manifest.incrs.size()};
 }
 
 std::string RewriteScheduler::obstacle(const View& view, const ServerInfo& info) {
-  if (info.flag("rdb_bgsave_in_progress")) return "the server is saving";
+  if (info.flag("rdb_bgsave_in_progress")) return std::string{kServerIsSaving};
   if (forced_) return "";
   if (!backoff_.allows_try()) return "the backoff";
   const ByteCount needed = room_for_new_base(view, client_->info("memory"));
@@ -124,14 +169,16 @@ void RewriteScheduler::start(const View& view) {
                    format_size(total_size(view.parts))));
   if (const auto refusal = ask_for_rewrite(*client_)) {
     // It may have added an incr before it failed, which must not count a second time.
-    last_seen_ = View::pin(files_, view.location).manifest;
+    last_seen_->incrs = View::pin(files_, view.location).manifest.incrs.size();
     return fail(*refusal);
   }
-  awaits_outcome_ = rewrite_.in_progress = true;
+  awaits_outcome_ = true;
+  rewrite_.in_progress = true;
 }
 
 void RewriteScheduler::fail(std::string_view why) {
   backoff_.record_failure();
+  rewrite_.last_failure = why;
   log_(LogLevel::warning, describe_failure(backoff_, why));
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <aofkit/aofdir/server/standing.h>
 #include <aofkit/core/log.h>
 #include <aofkit/rewrite/backoff.h>
 #include <aofkit/rewrite/live.h>
@@ -14,15 +15,19 @@ struct RewritePolicy {
 
 /// How rewrites are going, for whoever starts them.
 struct RewriteStatus {
-  bool in_progress = false;
+  std::optional<bool> in_progress;  ///< Nothing where no one can be asked.
   std::uint64_t consecutive_failures = 0;
   Duration delay{};
   std::optional<Instant> next_try;
   std::optional<ByteCount> baseline;  ///< The size that growth is measured from.
   std::string held_back_by;           ///< Why one that is due has not started.
+  std::string last_failure;           ///< Empty after a success.
 
   void take_backoff(const Backoff& backoff);
 };
+
+/// What the manifest alone shows: each failed rewrite leaves an extra incr.
+RewriteStatus rewrite_status_shown_by(const Manifest& manifest);
 
 /// The log line for the failure that `backoff` has just recorded.
 std::string describe_failure(const Backoff& backoff, std::string_view why);
@@ -31,7 +36,8 @@ struct ServerStatus {
   bool is_connected = false;
   bool is_owner = false;
   bool is_loading = false;
-  std::string problem;
+  std::string problem = "it has not been asked yet";
+  std::optional<Doubt> doubt;  ///< Why its files may lack writes.
 };
 
 /// Asks a live server to rewrite when that is due. `BGREWRITEAOF` bypasses the server's own
@@ -53,6 +59,8 @@ class RewriteScheduler {
 
  private:
   void look(const Location& location);
+  std::optional<Doubt> doubt_of_files(const View& view, const ServerInfo& info);
+  void note_wait(const ServerInfo& info);
   void note_outcomes(const View& view, const ServerInfo& info);
   [[nodiscard]] std::string obstacle(const View& view, const ServerInfo& info);
   void start(const View& view);
@@ -60,14 +68,23 @@ class RewriteScheduler {
 
   Endpoint endpoint_;
   FileSystem& files_;
+  const Clock& clock_;
   RewriteTrigger trigger_;
   Log log_;
   Backoff backoff_;
   std::optional<Client> client_;
-  std::optional<Manifest> last_seen_;  // While no rewrite was under way.
+  StandingProbe standing_;
+  std::optional<Duration> last_logged_at_;  // The last uptime at which writes reached the files.
+  struct Seen {
+    BaseIdentity base;
+    std::size_t incrs = 0;
+  };
+  std::optional<Seen> last_seen_;  // While no rewrite was under way.
   bool awaits_outcome_ = false;
   bool forced_ = false;
   bool warned_of_disk_ = false;
+  bool warned_of_wait_ = false;
+  bool has_had_problem_ = false;
   RewriteStatus rewrite_;
   ServerStatus server_;
 };

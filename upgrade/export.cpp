@@ -1,8 +1,8 @@
 #include <algorithm>
 
 #include <aofkit/aofdir/claim.h>
-#include <aofkit/aofdir/codec/resp_writer.h>
-#include <aofkit/aofdir/io/staged_file.h>
+#include <aofkit/aofdir/io/buffered_writer.h>
+#include <aofkit/aofdir/io/unique_staging.h>
 #include <aofkit/aofdir/lone_file.h>
 #include <aofkit/aofdir/neighbours.h>
 #include <aofkit/aofdir/replay.h>
@@ -16,13 +16,8 @@ namespace {
 
 void write_commands(const std::vector<Part>& parts, const Location& source, Downgrader* downgrader,
                     StagedFile& out, const Progress& progress) {
-  std::string buffer;
-  const std::function<void(std::string_view)> write = [&](std::string_view bytes) {
-    buffer += bytes;
-    if (buffer.size() < kMiB) return;
-    out.append(buffer);
-    buffer.clear();
-  };
+  BufferedWriter buffer{[&out](std::string_view bytes) { out.append(bytes); }};
+  const Downgrader::Write write = [&buffer](std::string_view bytes) { buffer.write(bytes); };
   DatabaseCarrier carrier;
   const auto on_command = [&](const Command& command) {
     write(carrier.select_before(command));
@@ -32,40 +27,40 @@ void write_commands(const std::vector<Part>& parts, const Location& source, Down
   ReplayCursor cursor;
   load_parts(parts, source,
              {.allow_torn_end = true, .on_command = on_command, .progress = progress}, cursor);
-  out.append(buffer);
+  buffer.flush();
 }
 
-void require_readable(const std::vector<Part>& parts, const ServerVersion& scratch) {
-  const auto version = rdb_version_of(&parts.front());
-  if (version && !scratch.can_read(*version)) {
-    throw Error(ErrorKind::damaged,
-                fmt::format("is {}, which the scratch server, {}, cannot read", version->header(),
-                            scratch.name()),
-                {.file = parts.front().path,
-                 .advice = "name a server as new as the one that wrote it with --redis-server"});
-  }
-}
-
-void require_target_reads_rdb(const ExportOptions& options, const ServerVersion& scratch) {
+void require_target_reads_rdb(const ExportOptions& options, const ScratchProgram& scratch) {
   if (options.format == PartFormat::rdb && options.target &&
-      !options.target->can_read(scratch.rdb())) {
+      !options.target->can_read(scratch.rdb)) {
     throw Error(ErrorKind::refused,
                 fmt::format("the scratch server writes {}, which {} cannot read",
-                            scratch.rdb().header(), options.target->name()),
+                            scratch.rdb.header(), options.target->name()),
                 {.advice = "use --format aof"});
   }
 }
 
-void convert(const std::vector<Slice>& slices, const PrivateFolder& folder, const Location& source,
-             const ExportOptions& options, Downgrader* downgrader, StagedFile& out) {
-  ScratchLoad scratch{folder, slices, with_settings_of(source, options.scratch), options.format,
-                      options.progress};
+/// Returns the warnings.
+std::vector<std::string> convert(ScratchLoad scratch, const Location& source,
+                                 const ExportOptions& options, Downgrader* downgrader,
+                                 StagedFile& out) {
+  if (options.format == PartFormat::rdb && downgrader != nullptr) {
+    for (const std::string& library : scratch.function_libraries())
+      downgrader->admit_library(library);
+  }
   const std::vector<Part> snapshot{scratch.take_snapshot()};
   if (options.format == PartFormat::aof) {
-    return write_commands(snapshot, source, downgrader, out, options.progress);
+    write_commands(snapshot, source, downgrader, out, options.progress);
+  } else {
+    sound_slices(snapshot, source, TornEnd::refuse);
+    out.append(*snapshot.front().open(), {Offset{0}, snapshot.front().end()}, options.progress);
   }
-  sound_slices(snapshot, source, TornEnd::refuse);
-  out.append(*snapshot.front().open(), {Offset{0}, snapshot.front().end()}, options.progress);
+  return scratch.warnings();
+}
+
+void require_absent(FileSystem& files, const Path& file) {
+  if (!files.info(file)) return;
+  throw Error(ErrorKind::refused, "already exists", {.file = file, .advice = "choose a new name"});
 }
 
 }  // namespace
@@ -73,10 +68,7 @@ void convert(const std::vector<Slice>& slices, const PrivateFolder& folder, cons
 Plan export_file(FileSystem& files, const Location& source, const Path& file,
                  const ExportOptions& options) {
   const Path target = files.resolve(file);
-  if (files.info(file)) {
-    throw Error(ErrorKind::refused, "already exists",
-                {.file = file, .advice = "choose a new name"});
-  }
+  require_absent(files, file);
   if (is_within(target, files.resolve(source.aof_dir)) || !is_folder(files, target.parent_path())) {
     throw Error(ErrorKind::refused, "must be in a folder that exists, outside the AOF directory",
                 {.file = file, .advice = "choose another place"});
@@ -96,16 +88,18 @@ Plan export_file(FileSystem& files, const Location& source, const Path& file,
     plan.warnings.push_back(torn_end_left_out(view.parts.back(), slices.back().end));
   }
   std::optional<PrivateFolder> folder;
+  std::optional<ScratchProgram> scratch;
   std::optional<Downgrader> downgrader;
   // For a target, a rewrite also boils every command down to the few whose history is known.
   if (options.format == PartFormat::rdb || options.target ||
       std::ranges::any_of(view.parts,
                           [](const Part& part) { return part.format == PartFormat::rdb; })) {
-    const ServerVersion scratch = scratch_version(folder.emplace(), options.scratch);
-    require_readable(view.parts, scratch);
-    require_target_reads_rdb(options, scratch);
-    if (options.target) downgrader.emplace(*options.target, scratch);
-    plan.steps.push_back(fmt::format("load a copy of the AOF in a scratch {}", scratch.name()));
+    scratch = identify_in(folder.emplace(), options.scratch, options.progress);
+    require_readable(slices, *scratch, source.server_settings, options.scratch.settings);
+    require_target_reads_rdb(options, *scratch);
+    if (options.target) downgrader.emplace(*options.target, scratch->version);
+    plan.steps.push_back(
+        fmt::format("load a copy of the AOF in a scratch {}", scratch->version.name()));
   }
   plan.steps.push_back(fmt::format(
       "write {} as {}", target, options.format == PartFormat::rdb ? "an RDB" : "plain commands"));
@@ -114,11 +108,13 @@ Plan export_file(FileSystem& files, const Location& source, const Path& file,
   }
   if (options.dry_run) return plan;
 
-  StagedFile out{files,
-                 target.parent_path() / ("." + target.filename().string() + ".aofkit-partial"),
-                 neighbours_ownership(files, view)};
-  if (folder) {
-    convert(slices, *folder, source, options, downgrader ? &*downgrader : nullptr, out);
+  StagedFile out = stage_beside(files, target, neighbours_ownership(files, view));
+  if (scratch) {
+    const LoadRequest request{source.server_settings, options.scratch.settings, options.format,
+                              options.allow_rejected, options.progress};
+    const auto warnings = convert({*folder, *scratch, slices, request}, source, options,
+                                  downgrader ? &*downgrader : nullptr, out);
+    plan.warnings.insert(plan.warnings.end(), warnings.begin(), warnings.end());
   } else {
     write_commands(view.parts, source, nullptr, out, options.progress);
   }
@@ -128,6 +124,7 @@ Plan export_file(FileSystem& files, const Location& source, const Path& file,
       plan.warnings.push_back("left out, as bookkeeping: " + dropped);
     }
   }
+  require_absent(files, file);  // Another export may have finished meanwhile.
   out.publish(target, IfExists::fail);
   return plan;
 }

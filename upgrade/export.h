@@ -15,6 +15,8 @@ struct ExportOptions {
   ScratchOptions scratch;
   bool dry_run = false;
   Progress progress;
+  /// Go on without the commands that the scratch server rejects, with a warning.
+  bool allow_rejected = false;
 };
 
 /// Writes the whole dataset as one new file, which appears only when it is whole and durable. The

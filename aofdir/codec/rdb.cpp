@@ -46,6 +46,10 @@ void judge_by_checksum_alone(const File& file, Offset end, RdbSummary& summary) 
   }
 }
 
+RdbSummary walk_head(const File& file) {
+  return walk_rdb(file, Offset{std::min(file.info().size, 4 * kKiB)});
+}
+
 }  // namespace
 
 std::string RdbVersion::header() const {
@@ -103,8 +107,8 @@ RdbSummary walk_rdb_in_chunks(const File& file, Offset end, const RdbWalkOptions
   return summary;
 }
 
-std::optional<UnixTime> rdb_creation_time(const File& file) {
-  return walk_rdb(file, Offset{std::min(file.info().size, 4 * kKiB)}).created;
-}
+std::string rdb_writer(const File& file) { return walk_head(file).writer; }
+
+std::optional<UnixTime> rdb_creation_time(const File& file) { return walk_head(file).created; }
 
 }  // namespace aofkit

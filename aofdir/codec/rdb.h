@@ -48,6 +48,8 @@ struct RdbSummary {
   std::set<std::string> modules;
   std::optional<UnixTime> created;
   std::optional<Db> stream_db;  ///< Where a replication stream that follows it starts.
+  std::string writer;           ///< The server that it names, such as "valkey-9.1.0"; or empty.
+  bool imports_slots = false;   ///< A cluster node wrote it while slots were moving in.
 
   bool operator==(const RdbSummary&) const = default;
 };
@@ -60,6 +62,9 @@ struct RdbWalkOptions {
 /// Walks the RDB at the start of `file`, reading no further than `end`. It checks the structure
 /// and the checksum in constant memory, and decodes no value.
 RdbSummary walk_rdb(const File& file, Offset end, const RdbWalkOptions& options = {});
+
+/// The `writer`, if it is among the first few kilobytes.
+std::string rdb_writer(const File& file);
 
 /// The `ctime` field, if it is among the first few kilobytes.
 std::optional<UnixTime> rdb_creation_time(const File& file);

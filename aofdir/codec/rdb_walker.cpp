@@ -51,6 +51,8 @@ void RdbWalker::adopt(const RdbStretch& later) {
   summary_.modules.insert(more.modules.begin(), more.modules.end());
   if (more.created) summary_.created = more.created;
   if (more.stream_db) summary_.stream_db = more.stream_db;
+  if (!more.writer.empty()) summary_.writer = more.writer;
+  summary_.imports_slots = summary_.imports_slots || more.imports_slots;
 }
 
 void RdbWalker::finish() {
@@ -109,7 +111,8 @@ bool RdbWalker::take_redis_opcode(std::uint8_t id) {
 }
 
 bool RdbWalker::take_valkey_opcode(std::uint8_t id) {
-  if (id == 243) {  // slots being imported
+  if (id == 243) {
+    summary_.imports_slots = true;
     input_.skip_string();
     values_.skip_list("ll");
   }
@@ -145,7 +148,10 @@ void RdbWalker::note_expiry(std::int64_t unix_milliseconds) {
 
 void RdbWalker::take_aux_field() {
   const std::string name = input_.string_head();
-  const auto number = parse_number<std::uint32_t>(input_.string_head());
+  const std::string value = input_.string_head();
+  const auto number = parse_number<std::uint32_t>(value);
+  if (name == "redis-ver") summary_.writer = "redis-" + value;
+  if (name == "valkey-ver") summary_.writer = "valkey-" + value;
   if (number && name == "ctime") summary_.created = unix_time(*number);
   if (number && name == "repl-stream-db") summary_.stream_db = Db{*number};
 }

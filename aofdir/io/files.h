@@ -2,6 +2,8 @@
 
 // Everyday operations on top of the file-system interface.
 
+#include <cerrno>
+
 #include <aofkit/aofdir/io/file_system.h>
 #include <aofkit/core/error.h>
 
@@ -46,6 +48,11 @@ void remove_tree(FileSystem& files, const Path& path);
 
 /// Takes the kernel's lock on a folder, or throws a `refused` Error if another aofkit has it.
 std::unique_ptr<FolderLock> lock_folder(FileSystem& files, const Path& folder);
+
+inline bool is_full_disk(const Error& error) {
+  const std::error_code& code = error.context().system;
+  return code.value() == ENOSPC || code.value() == EDQUOT;
+}
 
 /// For clean-up on a path that is already failing: the first error is the one to report.
 template <class CleanUp>

@@ -1,8 +1,10 @@
 #include <csignal>
 #include <cstdlib>
+#include <thread>
 
 #include <boost/filesystem/operations.hpp>
 #include <fcntl.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
@@ -29,6 +31,14 @@ namespace {
   ::_exit(127);
 }
 
+Descriptor create_log(const Path& log) {
+  Descriptor output{::open(log.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_APPEND | O_CLOEXEC, 0600)};
+  if (!output) throw Error::from_errno(errno, "create", log);
+  // Room set aside now lets the program say so when the disk has filled up.
+  ::fallocate(output.get(), FALLOC_FL_KEEP_SIZE, 0, 32 * kKiB);
+  return output;
+}
+
 bool is_program(const Path& path) {
   boost::system::error_code ignored;
   return boost::filesystem::is_regular_file(path, ignored) && ::access(path.c_str(), X_OK) == 0;
@@ -37,10 +47,11 @@ bool is_program(const Path& path) {
 }  // namespace
 
 ChildProcess::ChildProcess(const Path& program, std::vector<std::string> arguments,
-                           const Path& folder, const Path& log) {
-  const Descriptor output{
-      ::open(log.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_APPEND | O_CLOEXEC, 0600)};
-  if (!output) throw Error::from_errno(errno, "create", log);
+                           const Path& folder, const Path& log)
+    : ChildProcess(program, std::move(arguments), folder, create_log(log)) {}
+
+ChildProcess::ChildProcess(const Path& program, std::vector<std::string> arguments,
+                           const Path& folder, const Descriptor& output) {
   std::string name = program.string();
   std::vector<char*> argv{name.data()};
   for (std::string& argument : arguments) argv.push_back(argument.data());
@@ -58,11 +69,34 @@ ChildProcess::~ChildProcess() {
   uninterrupted([this] { return ::waitpid(id_, nullptr, 0); });
 }
 
-bool ChildProcess::has_ended() const {
+std::optional<ProcessEnding> ChildProcess::ending() const {
   // It is not reaped here, so that its id cannot pass to a stranger before the destructor's kill.
   siginfo_t status{};
-  return ::waitid(P_PID, static_cast<id_t>(id_), &status, WEXITED | WNOHANG | WNOWAIT) != 0 ||
-         status.si_pid != 0;
+  if (::waitid(P_PID, static_cast<id_t>(id_), &status, WEXITED | WNOHANG | WNOWAIT) != 0) {
+    return ProcessEnding{};
+  }
+  if (status.si_pid == 0) return std::nullopt;
+  return status.si_code == CLD_EXITED ? ProcessEnding{.exit_code = status.si_status}
+                                      : ProcessEnding{.signal = status.si_status};
+}
+
+std::string first_output_of(const Path& program, std::vector<std::string> arguments,
+                            const Progress& progress) {
+  using namespace std::chrono_literals;
+  const Descriptor output{::memfd_create("output", MFD_CLOEXEC)};
+  if (!output) throw Error::from_errno(errno, "start", program);
+  const ChildProcess process{program, std::move(arguments), "/", output};
+  std::string said(200, '\0');
+  ssize_t size = 0;
+  for (const auto deadline = std::chrono::steady_clock::now() + 1min;;) {
+    const bool is_over = process.ending() || std::chrono::steady_clock::now() > deadline;
+    size = ::pread(output.get(), said.data(), said.size(), 0);
+    if (is_over || size == std::ssize(said)) break;
+    if (progress) progress(0, 0);
+    std::this_thread::sleep_for(1ms);
+  }
+  said.resize(static_cast<std::size_t>(std::max<ssize_t>(size, 0)));
+  return said;
 }
 
 Path find_program(const Path& name) {

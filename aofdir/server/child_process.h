@@ -1,13 +1,20 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
 #include <sys/types.h>
 
+#include <aofkit/aofdir/io/descriptor.h>
 #include <aofkit/core/units.h>
 
 namespace aofkit {
+
+struct ProcessEnding {
+  int exit_code = 0;
+  int signal = 0;  ///< The one that ended it, if any.
+};
 
 /// A program that we started. It is killed, with its own children, when this object goes; and by
 /// the kernel when the thread that started it ends.
@@ -16,15 +23,22 @@ class ChildProcess {
   /// Runs in `folder`, with its output in the new file `log`.
   ChildProcess(const Path& program, std::vector<std::string> arguments, const Path& folder,
                const Path& log);
+  ChildProcess(const Path& program, std::vector<std::string> arguments, const Path& folder,
+               const Descriptor& output);
   ChildProcess(const ChildProcess&) = delete;
   ChildProcess& operator=(const ChildProcess&) = delete;
   ~ChildProcess();
 
-  [[nodiscard]] bool has_ended() const;
+  /// Nothing while it runs.
+  [[nodiscard]] std::optional<ProcessEnding> ending() const;
 
  private:
   pid_t id_ = -1;
 };
+
+/// Runs a program for a minute at most, and returns the start of its output. It needs no disk.
+std::string first_output_of(const Path& program, std::vector<std::string> arguments,
+                            const Progress& progress);
 
 /// The absolute path of a program, looked up on PATH if it has no slash; or empty. Symlinks stay,
 /// since a server decides what to be by the name that it is started under.

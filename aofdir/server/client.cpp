@@ -13,9 +13,14 @@ namespace {
 constexpr ByteCount kMaxReplySize = kMiB;
 constexpr std::size_t kMaxReplyItems = 1024;
 
-std::string text_of(const redisReply& reply) {
-  if (reply.type == REDIS_REPLY_INTEGER) return std::to_string(reply.integer);
-  return reply.str == nullptr ? std::string{} : std::string{reply.str, reply.len};
+Reply reply_from(const redisReply& parsed) {
+  Reply reply{.is_error = parsed.type == REDIS_REPLY_ERROR};
+  if (parsed.type == REDIS_REPLY_INTEGER) reply.text = std::to_string(parsed.integer);
+  if (parsed.str != nullptr) reply.text.assign(parsed.str, parsed.len);
+  for (const redisReply* item : std::span{parsed.element, parsed.elements}) {
+    reply.items.push_back(reply_from(*item));
+  }
+  return reply;
 }
 
 /// hiredis's reader, kept from sizing an array by whatever count the peer claims.
@@ -42,11 +47,7 @@ class ReplyReader {
     if (parsed == nullptr) return std::nullopt;
     const std::unique_ptr<redisReply, decltype(&freeReplyObject)> owned{
         static_cast<redisReply*>(parsed), freeReplyObject};
-    Reply reply{.is_error = owned->type == REDIS_REPLY_ERROR, .text = text_of(*owned)};
-    for (const redisReply* item : std::span{owned->element, owned->elements}) {
-      reply.items.push_back(text_of(*item));
-    }
-    return reply;
+    return reply_from(*owned);
   }
 
  private:
@@ -76,9 +77,11 @@ std::int64_t ServerInfo::number(const std::string& field) const {
 
 Client::Client(const Endpoint& endpoint, Duration timeout)
     : connection_(endpoint, timeout), timeout_(timeout) {
-  if (endpoint.user.empty() && endpoint.password.empty()) return;
-  const Reply reply = endpoint.user.empty() ? call({"AUTH", endpoint.password})
-                                            : call({"AUTH", endpoint.user, endpoint.password});
+  const std::string password =
+      endpoint.password_file.empty() ? endpoint.password : read_password(endpoint.password_file);
+  if (endpoint.user.empty() && password.empty()) return;
+  const Reply reply =
+      endpoint.user.empty() ? call({"AUTH", password}) : call({"AUTH", endpoint.user, password});
   // Only the error's code is shown: a server that does not know AUTH quotes its arguments back.
   if (reply.is_error) {
     connection_.fail(fmt::format("the server refused the user or password ({})",
@@ -86,8 +89,10 @@ Client::Client(const Endpoint& endpoint, Duration timeout)
   }
 }
 
-Reply Client::call(std::initializer_list<std::string_view> words) {
-  connection_.send(encode_command(words));
+Reply Client::call(std::span<const std::string_view> words) {
+  std::string request;
+  append_command(request, words);
+  connection_.send(request);
   const auto deadline = std::chrono::steady_clock::now() + timeout_;
   ReplyReader reader;
   for (ByteCount received = 0; received <= kMaxReplySize;) {
@@ -113,7 +118,7 @@ Reply Client::require(std::initializer_list<std::string_view> words) {
 
 std::optional<std::string> Client::config(std::string_view name) {
   const Reply reply = call({"CONFIG", "GET", name});
-  return reply.items.size() == 2 ? std::optional{reply.items[1]} : std::nullopt;
+  return reply.items.size() == 2 ? std::optional{reply.items[1].text} : std::nullopt;
 }
 
 }  // namespace aofkit

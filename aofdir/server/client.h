@@ -2,6 +2,7 @@
 
 #include <map>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include <aofkit/aofdir/server/connection.h>
@@ -10,8 +11,8 @@ namespace aofkit {
 
 struct Reply {
   bool is_error = false;
-  std::string text;                ///< A string, a status, an error's message or a number's digits.
-  std::vector<std::string> items;  ///< Of a flat array.
+  std::string text;          ///< A string, a status, an error's message or a number's digits.
+  std::vector<Reply> items;  ///< Of an array.
 };
 
 /// The fields of an `INFO` reply.
@@ -35,10 +36,12 @@ class ServerInfo {
 /// Requests and replies, one at a time, over a connection that is signed in.
 class Client {
  public:
+  /// Reads the endpoint's password file anew.
   explicit Client(const Endpoint& endpoint, Duration timeout = std::chrono::seconds{5});
 
   /// An error reply is returned. Silence, garbage or a reply above 1 MiB throws.
-  Reply call(std::initializer_list<std::string_view> words);
+  Reply call(std::span<const std::string_view> words);
+  Reply call(std::initializer_list<std::string_view> words) { return call(std::span{words}); }
   /// Here an error reply throws too.
   Reply require(std::initializer_list<std::string_view> words);
 

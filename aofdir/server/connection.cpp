@@ -19,6 +19,45 @@ namespace asio = boost::asio;
 using ErrorCode = boost::system::error_code;
 using AnyProtocol = asio::generic::stream_protocol;
 
+namespace {
+
+std::string fault_of_certificate(long verdict, std::string_view name) {
+  switch (verdict) {
+    case X509_V_ERR_CERT_HAS_EXPIRED: return "the server's certificate has expired";
+    case X509_V_ERR_CERT_NOT_YET_VALID:
+      return "the server's certificate is not valid yet; check this machine's clock";
+    case X509_V_ERR_HOSTNAME_MISMATCH:
+    case X509_V_ERR_IP_ADDRESS_MISMATCH:
+      return fmt::format("the server's certificate is not for the name {}; see --sni",
+                         config_word(name));
+    case X509_V_ERR_DEPTH_ZERO_SELF_SIGNED_CERT:
+    case X509_V_ERR_SELF_SIGNED_CERT_IN_CHAIN:
+    case X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT:
+    case X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY:
+    case X509_V_ERR_UNABLE_TO_VERIFY_LEAF_SIGNATURE:
+    case X509_V_ERR_CERT_SIGNATURE_FAILURE:
+      return "the server's certificate is not signed by a trusted authority; see --cacert";
+    default:
+      return fmt::format("the server's certificate: {}", X509_verify_cert_error_string(verdict));
+  }
+}
+
+/// Under TLS 1.3 the server's verdict on our own certificate comes after the handshake.
+std::string explained(const ErrorCode& error) {
+  if (error.category() != asio::error::get_ssl_category()) return error.message();
+  switch (ERR_GET_REASON(static_cast<unsigned>(error.value()))) {
+    case SSL_R_SSLV3_ALERT_CERTIFICATE_EXPIRED:
+      return "the server says that the client's certificate has expired; see --cert";
+    case SSL_R_TLSV1_ALERT_UNKNOWN_CA:
+      return "the server does not trust the authority of the client's certificate; see --cert";
+    case SSL_R_TLSV13_ALERT_CERTIFICATE_REQUIRED:
+      return "the server wants a client's certificate; see --cert and --key";
+    default: return error.message();
+  }
+}
+
+}  // namespace
+
 class Connection::Socket {
  public:
   Socket(const Endpoint& endpoint, Duration timeout) : label_(endpoint.label()), timeout_(timeout) {
@@ -34,7 +73,7 @@ class Connection::Socket {
     const ErrorCode error = finish([&](auto done) {
       on_stream([&](auto& stream) { asio::async_write(stream, asio::buffer(bytes), done); });
     });
-    if (error) fail("cannot send: " + error.message());
+    if (error) fail("cannot send: " + explained(error));
   }
 
   std::string_view receive(Duration patience) {
@@ -54,7 +93,7 @@ class Connection::Socket {
     if (error == asio::error::eof || error == asio::ssl::error::stream_truncated) {
       fail("the server closed the connection");
     }
-    if (error) fail("the connection was lost: " + error.message());
+    if (error) fail("the connection was lost: " + explained(error));
     return {buffer_.get(), received_};
   }
 
@@ -138,15 +177,19 @@ class Connection::Socket {
     std::string name = files.server_name.empty() ? endpoint.host : files.server_name;
     tls_.emplace(socket_, context);
     tls_->set_verify_mode(asio::ssl::verify_peer);
-    tls_->set_verify_callback(asio::ssl::host_name_verification{name});
+    X509_VERIFY_PARAM* const wanted = SSL_get0_param(tls_->native_handle());
+    if (X509_VERIFY_PARAM_set1_ip_asc(wanted, name.c_str()) != 1 &&
+        X509_VERIFY_PARAM_set1_host(wanted, name.data(), name.size()) != 1) {
+      fail(fmt::format("{} is not a name that a certificate can have", config_word(name)));
+    }
     SSL_ctrl(tls_->native_handle(), SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name,
              name.data());
     const ErrorCode error =
         finish([this](auto done) { tls_->async_handshake(asio::ssl::stream_base::client, done); });
-    if (error) {
-      fail(fmt::format("the TLS handshake failed: {} (see --cacert, --cert and --sni)",
-                       error.message()));
-    }
+    if (!error) return;
+    const long verdict = SSL_get_verify_result(tls_->native_handle());
+    fail("the TLS handshake failed: " +
+         (verdict == X509_V_OK ? explained(error) : fault_of_certificate(verdict, name)));
   }
 
   std::string label_;

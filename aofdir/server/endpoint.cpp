@@ -1,3 +1,5 @@
+#include <fstream>
+
 #include <aofkit/aofdir/server/endpoint.h>
 #include <aofkit/core/error.h>
 #include <aofkit/core/format.h>
@@ -7,9 +9,11 @@ namespace aofkit {
 namespace {
 
 [[noreturn]] void reject_url(std::string_view cause) {
-  throw Error(ErrorKind::usage, fmt::format("the server's URL {}", cause),
-              {.advice = "write redis://[USER[:PASSWORD]@]HOST[:PORT], the same with rediss:// for "
-                         "TLS, or unix:///PATH"});
+  throw Error(
+      ErrorKind::usage, fmt::format("the server's URL {}", cause),
+      {.advice =
+           "write HOST:PORT, redis://[USER[:PASSWORD]@]HOST[:PORT], the same with rediss:// for "
+           "TLS, or unix:///PATH"});
 }
 
 std::string percent_decoded(std::string_view text) {
@@ -49,6 +53,15 @@ void take_host_and_port(std::string_view rest, Endpoint& endpoint) {
   endpoint.host = rest;
 }
 
+/// As redis.conf's `replicaof` and most other programs take an address.
+std::optional<Endpoint> parse_address(std::string text) {
+  if (const std::size_t space = text.find(' '); space != std::string::npos) text[space] = ':';
+  if (!contains(text, ":") || text.find_first_of("/@? ") != std::string::npos) return std::nullopt;
+  Endpoint endpoint;
+  take_host_and_port(text, endpoint);
+  return endpoint.host.empty() ? std::nullopt : std::optional{endpoint};
+}
+
 }  // namespace
 
 std::string Endpoint::label() const {
@@ -60,11 +73,12 @@ std::string Endpoint::label() const {
 }
 
 Endpoint parse_url(std::string_view url) {
+  if (const auto address = parse_address(std::string{url})) return *address;
   const std::size_t scheme_end = url.find("://");
   const std::string scheme = lower_case(url.substr(0, scheme_end));
   if (scheme_end == std::string_view::npos ||
       (scheme != "redis" && scheme != "rediss" && scheme != "unix")) {
-    reject_url("does not start with redis://, rediss:// or unix://");
+    reject_url("is not HOST:PORT, and does not start with redis://, rediss:// or unix://");
   }
   Endpoint endpoint;
   if (scheme == "rediss") endpoint.transport = Endpoint::Transport::tls;
@@ -79,6 +93,20 @@ Endpoint parse_url(std::string_view url) {
   }
   if (endpoint.host.empty()) reject_url("names no host or socket");
   return endpoint;
+}
+
+std::string read_password(const Path& path) {
+  std::ifstream file{path.string(), std::ios::binary};
+  if (!file) throw Error::from_errno(errno, "open the password file", path);
+  std::string bytes(4 * kKiB, '\0');
+  file.read(bytes.data(), std::ssize(bytes));
+  bytes.resize(static_cast<std::size_t>(file.gcount()));
+  const std::string text = decode_text(bytes).text;
+  std::string password = text.substr(0, text.find_first_of("\r\n"));
+  if (password.empty()) {
+    throw Error(ErrorKind::usage, "its first line holds no password", {.file = path});
+  }
+  return password;
 }
 
 }  // namespace aofkit

@@ -23,14 +23,19 @@ struct Endpoint {
   std::uint16_t port = 6379;
   std::string user;
   std::string password;
+  Path password_file;  ///< If set, it is read at each connection, in place of `password`.
   TlsFiles tls;
 
   /// Safe to print: it never holds the password.
   [[nodiscard]] std::string label() const;
 };
 
-/// `redis://[user[:password]@]host[:port][/db]`, the same with `rediss://`, or
-/// `unix://[user[:password]@]/path`. The usage Error that it throws never quotes the URL.
+/// `redis://[user[:password]@]host[:port][/db]`, the same with `rediss://`,
+/// `unix://[user[:password]@]/path`, or just `host:port` or `host port`. The usage Error that it
+/// throws never quotes the URL.
 Endpoint parse_url(std::string_view url);
+
+/// The first line of the file, which may be a pipe.
+std::string read_password(const Path& path);
 
 }  // namespace aofkit

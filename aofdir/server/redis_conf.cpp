@@ -26,19 +26,28 @@ class ConfReader {
     const std::string bytes = read_small_file(files_, path, kMaxConfSize);
     count_file(files_read_, bytes_read_, bytes.size(), path);
     for (Directive& directive : parse_in(path, bytes)) {
+      if (directive.name == "dir" && directive.arguments.size() == 1) {
+        // A server changes to it at once, so that later relative paths start there.
+        const Path dir = from_working_folder(directive.arguments.front(), path);
+        directive.arguments.front() = dir.string();
+        if (is_folder(files_, dir)) dir_ = dir;
+      }
       if (directive.name != "include" || directive.arguments.size() != 1) {
         out.push_back(std::move(directive));
         continue;
       }
-      const Path named = directive.arguments.front();
-      for (const Path& included :
-           expand(named.is_absolute() ? named : path.parent_path() / named)) {
+      for (const Path& included : expand(from_working_folder(directive.arguments.front(), path))) {
         read(included, out);
       }
     }
   }
 
  private:
+  /// Where the server was started cannot be known; the file's own folder is the best guess.
+  [[nodiscard]] Path from_working_folder(const Path& named, const Path& conf) const {
+    return named.is_absolute() ? named : dir_.value_or(conf.parent_path()) / named;
+  }
+
   static Directives parse_in(const Path& path, std::string_view bytes) {
     try {
       return parse_redis_conf(bytes);
@@ -61,6 +70,7 @@ class ConfReader {
   }
 
   FileSystem& files_;
+  std::optional<Path> dir_;
   std::size_t files_read_ = 0;
   ByteCount bytes_read_ = 0;
 };

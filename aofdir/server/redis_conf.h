@@ -17,7 +17,8 @@ using Directives = std::vector<Directive>;
 /// Reads the text as editors save it, too. Throws an Error with the line if a quote is not closed.
 Directives parse_redis_conf(std::string_view bytes);
 
-/// With each `include` replaced by what it names. Relative paths start at the including file.
+/// With each `include` replaced by what it names. A relative `include` or `dir` starts at the `dir`
+/// before it, as in a server; with none before it, at the folder of its file.
 Directives read_redis_conf(FileSystem& files, const Path& path);
 
 /// The argument of the last directive of this name, which is the one that a server obeys.

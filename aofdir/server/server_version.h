@@ -25,7 +25,8 @@ struct ServerVersion {
   [[nodiscard]] RdbVersion rdb() const;
   [[nodiscard]] bool can_read(RdbVersion version) const;
 
-  /// Whether it knows the commands that Redis had in this release. Valkey parted at 7.2.
+  /// Whether it knows every command that Redis had in this release. Valkey parted at 7.2, and has
+  /// only some of the later ones.
   [[nodiscard]] bool has_commands_of(int redis_major, int redis_minor) const;
 };
 

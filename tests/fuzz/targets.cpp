@@ -54,7 +54,7 @@ std::optional<std::string> replicate(std::string_view bytes, std::size_t piece_s
         }
       }
       if (!filter) continue;
-      const StreamFilter::Output output = filter->take(piece);
+      const StreamFilter::Output output = filter->take(piece, unix_time(1'800'000'000));
       if (output.has_advanced) kept += std::exchange(open, {}) + std::string{output.settled};
       open += output.open;
     }

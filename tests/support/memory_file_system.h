@@ -12,10 +12,24 @@ namespace aofkit::testing {
 class FakeClock final : public Clock {
  public:
   [[nodiscard]] Instant now() const override { return now_; }
-  void advance(Duration by) { now_ += by; }
+  [[nodiscard]] Duration uptime() const override { return uptime_; }
+  [[nodiscard]] std::string boot_id() const override { return std::to_string(boots_); }
+
+  void advance(Duration by) {
+    now_ += by;
+    uptime_ += by;
+  }
+  /// Sets the wall clock, with no time passing.
+  void step(Duration by) { now_ += by; }
+  void reboot() {
+    ++boots_;
+    uptime_ = {};
+  }
 
  private:
   Instant now_ = unix_time(1'800'000'000);
+  Duration uptime_ = std::chrono::hours{1};
+  int boots_ = 1;
 };
 
 /// Thrown by the operation at which the process dies, and by every one after it.

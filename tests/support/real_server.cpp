@@ -3,12 +3,11 @@
 #include <thread>
 
 #include <aofkit/aofdir/io/files.h>
-#include <aofkit/aofdir/server/scratch_server.h>
 
 namespace aofkit::testing {
 
-RealServer::RealServer(const Path& dir)
-    : process_(scratch_program({}),
+RealServer::RealServer(const Path& dir, const Path& program)
+    : process_(program,
                {"--port", "0", "--unixsocket", "redis.sock", "--save", "", "--appendonly", "yes",
                 "--aof-load-truncated", "no", "--enable-debug-command", "yes"},
                dir, dir / "redis.log") {
@@ -16,12 +15,26 @@ RealServer::RealServer(const Path& dir)
                         .host = (dir / "redis.sock").string()};
   const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds{60};
   while (!attempt([&] { client_.emplace(socket).require({"DBSIZE"}); })) {
-    if (process_.has_ended() || std::chrono::steady_clock::now() > deadline) {
+    if (process_.ending() || std::chrono::steady_clock::now() > deadline) {
       throw std::runtime_error{"redis-server did not start: " +
                                read_small_file(local_file_system(), dir / "redis.log", kMiB)};
     }
     std::this_thread::sleep_for(std::chrono::milliseconds{2});
   }
+}
+
+std::vector<Path> server_programs() {
+  const char* const builds = std::getenv("AOFKIT_SERVERS");
+  if (builds == nullptr || *builds == '\0') return {find_scratch_program({})};
+  std::vector<Path> programs;
+  for (const std::string& name : local_file_system().list(builds)) {
+    const Path program = Path{builds} / name / (name.substr(0, name.find('-')) + "-server");
+    if (local_file_system().info(program) && has(ServerVersion::parse(name), Feature::multi_part)) {
+      programs.push_back(program);
+    }
+  }
+  if (programs.empty()) throw std::runtime_error{"AOFKIT_SERVERS holds no Redis 7 or Valkey"};
+  return programs;
 }
 
 }  // namespace aofkit::testing

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <aofkit/aofdir/scratch_program.h>
 #include <aofkit/aofdir/server/child_process.h>
 #include <aofkit/aofdir/server/client.h>
 
@@ -9,7 +10,9 @@ namespace aofkit::testing {
 /// files.
 class RealServer {
  public:
-  explicit RealServer(const Path& dir);
+  explicit RealServer(const Path& dir, const Path& program = find_scratch_program({}));
+
+  Client& client() { return *client_; }
 
   std::string ask(std::initializer_list<std::string_view> words) {
     return client_->require(words).text;
@@ -19,5 +22,9 @@ class RealServer {
   ChildProcess process_;
   std::optional<Client> client_;
 };
+
+/// Every server that knows multi-part directories: those under `AOFKIT_SERVERS`, or else the one on
+/// PATH.
+std::vector<Path> server_programs();
 
 }  // namespace aofkit::testing

@@ -1,59 +1,27 @@
 #include "tools/aofctl/command_filter.h"
 
 #include <algorithm>
-#include <array>
 
+#include <aofkit/aofdir/word_heads.h>
 #include <aofkit/core/text.h>
 
 namespace aofkit::cli {
 namespace {
 
-constexpr std::uint64_t kToTheEnd = ~std::uint64_t{0};
-
-/// Which words are keys. For any command that is not listed, that is the first argument.
-struct KeyPlaces {
-  std::string_view command;
-  std::uint64_t first = 1;
-  std::uint64_t last = 1;
-  std::uint64_t step = 1;
-};
-
-constexpr std::array<KeyPlaces, 26> kKeyPlaces{{{"del", 1, kToTheEnd},
-                                                {"unlink", 1, kToTheEnd},
-                                                {"mset", 1, kToTheEnd, 2},
-                                                {"msetnx", 1, kToTheEnd, 2},
-                                                {"sunionstore", 1, kToTheEnd},
-                                                {"sinterstore", 1, kToTheEnd},
-                                                {"sdiffstore", 1, kToTheEnd},
-                                                {"pfmerge", 1, kToTheEnd},
-                                                {"bitop", 2, kToTheEnd},
-                                                {"xgroup", 2, 2},
-                                                {"rename", 1, 2},
-                                                {"renamenx", 1, 2},
-                                                {"copy", 1, 2},
-                                                {"smove", 1, 2},
-                                                {"lmove", 1, 2},
-                                                {"rpoplpush", 1, 2},
-                                                {"zrangestore", 1, 2},
-                                                {"geosearchstore", 1, 2},
-                                                {"eval", 3, 3},
-                                                {"evalsha", 3, 3},
-                                                {"select", 1, 0},
-                                                {"swapdb", 1, 0},
-                                                {"flushall", 1, 0},
-                                                {"flushdb", 1, 0},
-                                                {"function", 1, 0},
-                                                {"script", 1, 0}}};
-
+/// Also true of a command that can change keys which it does not name.
 bool has_key_like(const Command& command, std::string_view glob) {
-  const auto* const listed = std::ranges::find_if(kKeyPlaces, [&](const KeyPlaces& places) {
-    return equals_ignoring_case(places.command, command.name);
-  });
-  const KeyPlaces places = listed == kKeyPlaces.end() ? KeyPlaces{} : *listed;
+  const CommandFacts* const facts = find_command(command.name, command.argument);
+  std::vector<WordRange> keys{{1, 2}};  // The best guess for a module's command.
+  if (facts != nullptr) {
+    if (facts->effect == Effect::wipes_keys || facts->effect == Effect::swaps_keys) return true;
+    keys = keys_depend_on_words(*facts)
+               ? keys_in(*facts, WordHeads{command}.words(), command.word_count)
+               : keys_in(*facts, {}, command.word_count);
+  }
   bool found = false;
   command.read_words([&](const WordPiece& piece) {
-    const bool is_key = piece.index >= places.first && piece.index <= places.last &&
-                        (piece.index - places.first) % places.step == 0;
+    const bool is_key = std::ranges::any_of(
+        keys, [&piece](const WordRange& range) { return range.holds(piece.index); });
     found = found || (is_key && piece.is_first() && matches_glob(glob, piece.bytes));
   });
   return found;

@@ -11,8 +11,11 @@ int run_export(const Invocation& run) {
   if (file == "-" || file.ends_with('/')) arguments.reject("FILE must be the name of a new file");
   const ExportOptions options{
       format_from(arguments).value_or(file.ends_with(".rdb") ? PartFormat::rdb : PartFormat::aof),
-      target_from(arguments), scratch_from(arguments), run.dry_run(),
-      run.console.progress("exporting")};
+      target_from(arguments),
+      scratch_from(arguments),
+      run.dry_run(),
+      run.console.progress("exporting"),
+      arguments.has("allow-rejected")};
   run.console.report(export_file(run.files, run.location(), file, options), run.dry_run(), "",
                      {{"format", to_string(options.format)}});
   return 0;
@@ -32,7 +35,8 @@ Verb export_verb() {
            {{{"format", "rdb|aof",
               "A snapshot, or plain commands (default: rdb if FILE ends in .rdb, otherwise aof)"},
              {"target", "SERVER-VERSION",
-              "Fit the file to this server, such as redis-6.2; refuse if it would lose data"}},
+              "Fit the file to this server, such as redis-6.2; refuse if it would lose data"},
+             {"allow-rejected", "", "Go on without the commands that the scratch server rejects"}},
             scratch_options()})),
        {"aofctl export /var/lib/redis appendonly.aof --format aof --target redis-6.2"}},
       run_export};

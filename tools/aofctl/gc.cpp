@@ -1,3 +1,5 @@
+#include <aofkit/archive/chronology.h>
+#include <aofkit/archive/history_judge.h>
 #include <aofkit/rewrite/gc.h>
 
 #include "tools/aofctl/verb.h"
@@ -9,13 +11,18 @@ int gc(const Invocation& run) {
   GcOptions options{.dry_run = run.dry_run(),
                     .claim = claim_from(run.arguments),
                     .progress = run.console.progress("checking")};
+  std::optional<std::string> warning;
   if (const Retention retention = retention_from(run.arguments); retention.is_set()) {
-    options.generations_to_drop = [retention](const View& view) {
-      return expired_generations(view, retention, wall_clock().now());
+    options.generations_to_drop = [retention, &warning, &options](const View& view) {
+      const std::size_t count = HistoryJudge{retention}.count_expired(
+          view, unstepped_now(view, wall_clock()), options.progress);
+      warning = warning_of_no_history(view, retention, count);
+      return count;
     };
   }
-  run.console.report(collect_garbage(run.files, run.location(), options), run.dry_run(),
-                     "nothing to remove");
+  Plan plan = collect_garbage(run.files, run.location(), options);
+  if (warning) plan.warnings.push_back(*warning);
+  run.console.report(plan, run.dry_run(), "nothing to remove");
   return 0;
 }
 

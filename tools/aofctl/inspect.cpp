@@ -2,6 +2,7 @@
 
 #include <aofkit/aofdir/examine.h>
 #include <aofkit/aofdir/lone_file.h>
+#include <aofkit/archive/provenance.h>
 #include <aofkit/manifest/archive_keys.h>
 
 #include "tools/aofctl/table.h"
@@ -76,6 +77,36 @@ void print_timeline(Console& console, const Timeline& timeline) {
   }
 }
 
+Json generations_to_json(const Timeline& timeline) {
+  const auto text_or_null = [](const std::string& text) {
+    return text.empty() ? Json() : json_of(text);
+  };
+  Json array = Json::array();
+  for (const GenerationTimes& generation : timeline.generations) {
+    const Provenance provenance = provenance_of(generation.parts);
+    array.push_back({{"file", json_of(generation.parts.front().entry.file)},
+                     {"server", text_or_null(provenance.server)},
+                     {"source", text_or_null(provenance.source)},
+                     {"break", json_of(generation.break_reason)},
+                     {"restorable", ranges_to_json(generation.ranges)}});
+  }
+  return array;
+}
+
+void print_provenance(Console& console, const Timeline& timeline) {
+  std::vector<std::vector<std::string>> rows{{"GENERATION", "SERVER", "SOURCE", "BREAK"}};
+  bool has_news = false;
+  for (const GenerationTimes& generation : timeline.generations) {
+    const Provenance provenance = provenance_of(generation.parts);
+    has_news = has_news || !provenance.server.empty() || !provenance.source.empty();
+    rows.push_back({printable(generation.parts.front().entry.file), printable(provenance.server),
+                    printable(provenance.source), generation.break_reason.value_or("")});
+  }
+  if (!has_news) return;
+  console.line("");
+  for (const std::string& line : aligned(rows, "llll")) console.line(line);
+}
+
 std::string_view next_step_for(Layout layout) {
   switch (layout) {
     case Layout::legacy:
@@ -104,7 +135,8 @@ int inspect(const Invocation& run) {
     object.update({{"problems", problems},
                    {"in_use", in_use},
                    {"restorable", ranges_to_json(timeline.restorable)},
-                   {"gaps", timeline.gaps}});
+                   {"gaps", timeline.gaps},
+                   {"generations", generations_to_json(timeline)}});
     console.json(object);
     return 0;
   }
@@ -114,6 +146,7 @@ int inspect(const Invocation& run) {
       usage.in_use == Answer::no ? "not in use"
                                  : (in_use ? "in use: " : "perhaps in use: ") + usage.evidence));
   print_parts(console, run.files, view);
+  print_provenance(console, timeline);
   print_timeline(console, timeline);
   for (const std::string& problem : problems) {
     console.line(console.styled(Tone::bad, "problem: ") + problem);

@@ -15,7 +15,8 @@ Plan rewrite_here(const Invocation& run, const Location& location) {
                      scratch_from(arguments), run.console.progress("rewriting")},
       .base_file = arguments.text("base"),
       .history = arguments.has("keep-history") ? History::keep : History::remove,
-      .dry_run = run.dry_run()};
+      .dry_run = run.dry_run(),
+      .allow_rejected = arguments.has("allow-rejected")};
   const View view = View::pin(run.files, location.whole_aof());
   if (const Usage usage = usage_of(run.files, view);
       usage.in_use == Answer::yes && !is_archive(view.manifest)) {
@@ -32,14 +33,17 @@ Plan rewrite_here(const Invocation& run, const Location& location) {
 
 int rewrite(const Invocation& run) {
   // A running server rewrites by its own settings.
-  for (const std::string_view option : {"base", "format", "keep-history"}) {
+  for (const std::string_view option : {"base", "format", "keep-history", "allow-rejected"}) {
     run.arguments.require_at_most_one_of({"redis", option});
   }
   const auto server = endpoint_from(run.arguments, "redis");
   const Location location = run.location();
   const ByteCount before = total_size(View::pin(run.files, location.whole_aof()).parts);
   const Plan plan = server ? rewrite_live(*server, run.files, location, run.dry_run(),
-                                          run.console.progress("waiting for the server"))
+                                          run.console.progress("waiting for the server"),
+                                          [&run](LogLevel /*level*/, const std::string& text) {
+                                            run.console.note(text);
+                                          })
                            : rewrite_here(run, location);
   const ByteCount after = total_size(View::pin(run.files, location.whole_aof()).parts);
   run.console.report(plan, run.dry_run(), "", {{"size_before", before}, {"size_after", after}});
@@ -53,25 +57,30 @@ int rewrite(const Invocation& run) {
 }  // namespace
 
 Verb rewrite_verb() {
-  return {{"aofctl rewrite",
-           "[PATH]",
-           "Compact the AOF into a new base",
-           "On a stopped directory a scratch server makes the base, which takes memory for the "
-           "dataset and disk for a copy of the parts. On a live one, --redis asks that server and "
-           "waits for the outcome. An archive always keeps its history.",
-           for_writing(joined(
-               {{{"format", "rdb|aof", "The new base's format (default: as the current base is)"},
-                 {"base", "FILE",
-                  "Verify this snapshot of the whole dataset, and commit it as the base"},
-                 {"keep-history", "", "Keep the old parts, listed as history"},
-                 {"allow-newer-rdb", "", "Accept a base that your server may be too old to read"},
-                 {"redis", "URL", "The running server: redis://, rediss:// or unix://"}},
-                scratch_options(),
-                connection_options(),
-                claim_options()})),
-           {"aofctl rewrite /etc/redis/redis.conf",
-            "aofctl rewrite /var/lib/redis --redis redis://127.0.0.1:6379"}},
-          rewrite};
+  return {
+      {"aofctl rewrite",
+       "[PATH]",
+       "Compact the AOF into a new base",
+       "On a stopped directory a scratch server makes the base, which takes memory for the "
+       "dataset and disk for a copy of the parts. On a live one, --redis asks that server and "
+       "waits for the outcome. An archive always keeps its history.",
+       for_writing(joined(
+           {{{"format", "rdb|aof",
+              "The new base's format (default: as the redis.conf says, or as the current base is)"},
+             {"base", "FILE",
+              "Verify this snapshot of the whole dataset, and commit it as the base"},
+             {"keep-history", "", "Keep the old parts, listed as history"},
+             {"allow-newer-rdb", "", "Accept a base that your server may be too old to read"},
+             {"allow-rejected", "",
+              "Go on without the commands that the scratch server rejects, and save the old parts "
+              "for repair --undo"},
+             {"redis", "URL", "The running server: redis://, rediss:// or unix://"}},
+            scratch_options(),
+            connection_options(),
+            claim_options()})),
+       {"aofctl rewrite /etc/redis/redis.conf",
+        "aofctl rewrite /var/lib/redis --redis redis://127.0.0.1:6379"}},
+      rewrite};
 }
 
 }  // namespace aofkit::cli

@@ -13,7 +13,7 @@ constexpr Duration kShortestPause = 20ms;
 
 /// When the scheduler has most to gain from looking again.
 Duration pause_for(const RewriteStatus& rewrite, Instant now) {
-  if (rewrite.in_progress) return 50ms;
+  if (rewrite.in_progress.value_or(false)) return 50ms;
   return rewrite.next_try > now ? std::min<Duration>(*rewrite.next_try - now + 1ms, 500ms) : 500ms;
 }
 
@@ -35,10 +35,14 @@ Daemon::Daemon(FileSystem& files, DaemonSettings settings, Log log, std::functio
   }
   if (!settings_.archive) return;
   settings_.archive->log = log_;
+  settings_.archive->on_created = [this] {
+    archive_created_.update([](std::optional<Instant>& created) { created = wall_clock().now(); });
+  };
+  if (settings_.redis) doubts_.expect_reports();
   source_ = settings_.replica
                 ? make_replica_source(files, *settings_.replica, *settings_.archive)
                 : make_directory_source(
-                      files, [this] { return current_directory(); }, *settings_.archive);
+                      files, [this] { return current_directory(); }, *settings_.archive, doubts_);
 }
 
 Location Daemon::find_directory() const {
@@ -114,7 +118,10 @@ void Daemon::schedule(const std::stop_token& stop) {
   RewriteScheduler scheduler{*settings_.redis, files_, wall_clock(), settings_.rewrite, log_};
   while (!stop.stop_requested()) {
     if (forced_.exchange(false)) scheduler.force();
-    if (const auto location = location_.get()) scheduler.step(*location);
+    if (const auto location = location_.get()) {
+      scheduler.step(*location);
+      doubts_.report(scheduler.server_status().doubt);
+    }
     scheduled_.update([&scheduler](auto& status) {
       status = {scheduler.rewrite_status(), scheduler.server_status()};
     });
@@ -137,16 +144,17 @@ DaemonStatus Daemon::status() {
   if (settings_.redis) {
     std::tie(status.rewrite, status.server) = scheduled_.get();
   } else if (const auto& view = status.directory.view; view && !settings_.replica) {
-    // With no server to ask, all incrs but the first and the one of a rewrite under way are
-    // failures.
-    status.rewrite.consecutive_failures = std::max<std::size_t>(view->manifest.incrs.size(), 2) - 2;
+    status.rewrite = rewrite_status_shown_by(view->manifest);
   }
   if (source_) {
     status.archive = source_->status();
     status.rewrite = status.archive->rewrite.value_or(status.rewrite);
-    status.contents = contents_of(files_, settings_.archive->location);
+    const Location& archive = settings_.archive->location;
+    status.contents = contents_of(files_, archive);
+    attempt([&] { status.archive_free_bytes = files_.free_space(archive.dir); });
+    status.archive_created = archive_created_.get();
   }
-  status.now = wall_clock().now();
+  status.now = read_clocks(wall_clock());
   return status;
 }
 

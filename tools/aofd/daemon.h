@@ -4,6 +4,7 @@
 #include <thread>
 
 #include <aofkit/aofdir/io/folder_watch.h>
+#include <aofkit/archive/doubt_box.h>
 
 #include "tools/aofd/settings.h"
 #include "tools/aofd/watcher.h"
@@ -38,10 +39,12 @@ class Daemon {
   DaemonSettings settings_;
   Log log_;
   std::function<void()> on_fatal_;
-  Instant started_ = wall_clock().now();
+  ClockReading started_ = read_clocks(wall_clock());
   std::mutex watcher_mutex_;
   Watcher watcher_;
 
+  DoubtBox doubts_;
+  Guarded<std::optional<Instant>> archive_created_;
   std::unique_ptr<ArchiveSource> source_;
   Guarded<std::optional<Location>> location_;
   Guarded<std::pair<RewriteStatus, ServerStatus>> scheduled_;

@@ -8,6 +8,8 @@
 #include <aofkit/aofdir/io/descriptor.h>
 #include <aofkit/core/format.h>
 
+#include "tools/aofd/health.h"
+
 namespace aofkit::cli {
 namespace {
 
@@ -119,7 +121,7 @@ class HttpService::Server final : public httplib::Server {
     } else if (request.path == "/metrics") {
       reply(200, status_to_metrics(status_()), "text/plain; version=0.0.4; charset=utf-8");
     } else if (request.path == "/healthz") {
-      const std::vector<std::string> problems = status_().problems();
+      const std::vector<std::string> problems = problems_in(status_());
       reply(problems.empty() ? 200 : 503,
             problems.empty() ? "ok\n" : fmt::format("{}\n", fmt::join(problems, "\n")));
     } else {

@@ -1,6 +1,7 @@
 #include <prometheus/metric_family.h>
 #include <prometheus/text_serializer.h>
 
+#include "tools/aofd/health.h"
 #include "tools/aofd/status.h"
 
 namespace aofkit::cli {
@@ -42,20 +43,32 @@ double seconds_or_zero(const std::optional<Instant>& instant) {
   return as_seconds(instant.value_or(Instant{}).time_since_epoch());
 }
 
+void add_sizes(Metrics& metrics, const View& view) {
+  const ByteCount size = total_size(view.parts);
+  metrics.gauge("size_bytes", "Size of the base and the incrs.", size);
+  metrics.gauge("base_size_bytes", "Size of the base.", view.base_size());
+  metrics.gauge("incr_size_bytes", "Size of the incrs.", size - view.base_size());
+}
+
 void add_directory(Metrics& metrics, const DaemonStatus& status) {
   const DirectoryStatus& directory = status.directory;
-  const View view = directory.view.value_or(View{});
-  const ByteCount base = view.base_size();
-  metrics.gauge("directory_present", "Whether there is an AOF to watch.", !view.parts.empty());
-  metrics.gauge("directory_in_use", "Whether a server or aofd is writing the AOF.",
-                directory.in_use);
-  metrics.gauge("size_bytes", "Size of the base and the incrs.", status.size());
-  metrics.gauge("base_size_bytes", "Size of the base.", base);
-  metrics.gauge("incr_size_bytes", "Size of the incrs.", status.size() - base);
-  metrics.gauge("history_size_bytes", "Size of the history files.", total_size(view.history));
-  metrics.gauge("incr_files", "Number of incrs in the manifest.", view.manifest.incrs.size());
-  metrics.gauge("growth_ratio", "Growth since the last rewrite; 1 is a doubling.",
-                status.growth() / 100);
+  const bool is_present = directory.view && !directory.view->parts.empty();
+  metrics.gauge("directory_present", "Whether there is an AOF to watch.", is_present);
+  if (directory.in_use != Answer::unknown) {
+    metrics.gauge("directory_in_use", "Whether a server or aofd is writing the AOF.",
+                  directory.in_use == Answer::yes);
+  }
+  if (const View* const view = status.whole_view()) {
+    add_sizes(metrics, *view);
+    metrics.gauge("growth_ratio", "Growth since the last rewrite; 1 is a doubling.",
+                  *status.growth() / 100);
+  }
+  if (is_present) {
+    metrics.gauge("history_size_bytes", "Size of the history files.",
+                  total_size(directory.view->history));
+    metrics.gauge("incr_files", "Number of incrs in the manifest.",
+                  directory.view->manifest.incrs.size());
+  }
   metrics.gauge("disk_free_bytes", "Free space on the AOF's disk.", directory.free_bytes);
   metrics.gauge("stale_temp_bytes", "Size of the temp files that no process has open.",
                 directory.stale_temp_bytes);
@@ -65,50 +78,65 @@ void add_rewrites(Metrics& metrics, const DaemonStatus& status) {
   const RewriteStatus& rewrite = status.rewrite;
   metrics.counter("rewrites_total", "New bases since aofd started.", status.directory.rewrites);
   metrics.gauge("rewrite_in_progress", "Whether a rewrite is under way.", rewrite.in_progress);
-  metrics.gauge("rewrite_consecutive_failures", "Rewrites that have failed in a row.",
-                rewrite.consecutive_failures);
+  if (status.whole_view() != nullptr) {
+    metrics.gauge("rewrite_consecutive_failures", "Rewrites that have failed in a row.",
+                  rewrite.consecutive_failures);
+  }
   metrics.gauge("rewrite_backoff_seconds", "The wait after the latest failure.",
                 as_seconds(rewrite.delay));
   metrics.gauge("rewrite_next_try_timestamp_seconds", "When the backoff ends; 0 if there is none.",
                 seconds_or_zero(rewrite.next_try));
   if (!status.server) return;
   metrics.gauge("server_up", "Whether the server answers.", status.server->is_connected);
+  if (!status.server->is_connected) return;
   metrics.gauge("server_is_owner", "Whether that server writes this directory.",
                 status.server->is_owner);
   metrics.gauge("server_loading", "Whether the server is loading its data.",
                 status.server->is_loading);
 }
 
-void add_archive(Metrics& metrics, const DaemonStatus& status, const ArchiveStatus& archive) {
-  const ArchiveContents& contents = status.contents;
-  metrics.gauge("archive_healthy", "Whether archiving works.", archive.problem.empty());
-  metrics.gauge("replica_link_up", "Whether the primary is streaming.", archive.is_connected);
-  metrics.gauge("archive_lag_bytes", "What the source has written and the archive lacks.",
-                archive.lag_bytes);
-  metrics.gauge("archive_lag_seconds", "Time since the archive last held everything.",
-                status.archive_lag_seconds());
-  metrics.gauge("archive_last_success_timestamp_seconds",
-                "When the archive last held everything; 0 if not yet.",
-                seconds_or_zero(archive.last_success));
+void add_contents(Metrics& metrics, const ArchiveContents& contents) {
   metrics.gauge("archive_gaps", "Breaks and gaps in the archive.", contents.gaps);
   metrics.gauge("archive_generations", "Generations in the archive.", contents.generations);
   metrics.gauge("archive_size_bytes", "Size of the archive with its history.", contents.size);
-  metrics.gauge("archive_disk_free_bytes", "Free space on the archive's disk.",
-                contents.free_bytes);
-  if (contents.restorable.empty()) return;
+  if (!contents.newest) return;
   metrics.gauge("archive_oldest_restorable_timestamp_seconds",
                 "The earliest time that can be restored.",
                 unix_seconds(contents.restorable.front().from));
   metrics.gauge("archive_newest_restorable_timestamp_seconds",
-                "The latest time that can be restored.",
-                unix_seconds(contents.restorable.back().to));
+                "The latest time that can be restored.", unix_seconds(*contents.newest));
+}
+
+void add_archive(Metrics& metrics, const DaemonStatus& status, const ArchiveStatus& archive) {
+  metrics.gauge("archive_healthy", "Whether the newest second can be restored.",
+                archive_problems_in(status).empty());
+  metrics.gauge("replica_link_up", "Whether the primary is streaming.", archive.is_connected);
+  metrics.gauge("archive_lag_bytes", "What the source has written and the archive lacks.",
+                archive.lag_bytes);
+  metrics.gauge("archive_lag_seconds", "Time since the archive last held everything.",
+                as_seconds(status.archive_lag()));
+  metrics.gauge("archive_last_success_timestamp_seconds",
+                "When the archive last held everything; 0 if not yet.",
+                seconds_or_zero(archive.last_success.value_or(ClockReading{}).now));
+  metrics.gauge("archive_disk_free_bytes", "Free space on the archive's disk.",
+                status.archive_free_bytes);
+  if (status.archive_created) {
+    metrics.gauge("archive_created_timestamp_seconds",
+                  "When this aofd found no archive, and created one.",
+                  seconds_or_zero(status.archive_created));
+  }
+  if (archive.clock_skew) {
+    metrics.gauge("clock_skew_seconds", "How far the server's clock is ahead of aofd's.",
+                  archive.clock_skew->count());
+  }
+  if (status.contents) add_contents(metrics, *status.contents);
 }
 
 }  // namespace
 
 std::string status_to_metrics(const DaemonStatus& status) {
   Metrics metrics;
-  metrics.gauge("healthy", "Whether /healthz answers 200.", status.problems().empty());
+  metrics.gauge("healthy", "Whether /healthz answers 200.", problems_in(status).empty());
   add_directory(metrics, status);
   add_rewrites(metrics, status);
   if (status.archive) add_archive(metrics, status, *status.archive);

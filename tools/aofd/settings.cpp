@@ -46,7 +46,8 @@ ArchiveOptions archive_from(const Arguments& arguments, const Path& dir, FileSys
   const std::string fsync = arguments.text("appendfsync").value_or("everysec");
   ArchiveOptions options{.location = location_in(resolved, names),
                          .retention = retention_from(arguments),
-                         .claim = claim_from(arguments)};
+                         .claim = claim_from(arguments),
+                         .may_create = !arguments.has("require-archive")};
   // Whatever AOF is there already must be seen, to be continued or refused.
   if (is_folder(files, resolved)) {
     const Location found = locate(files, resolved);
@@ -64,7 +65,8 @@ void require_coherent(const Arguments& arguments) {
     arguments.reject("give either PATH, the directory to watch, or --replicaof URL");
   }
   arguments.require_at_most_one_of({"redis", "replicaof"});
-  for (const std::string_view option : {"replicaof", "keep", "keep-size", "appendfsync"}) {
+  for (const std::string_view option :
+       {"replicaof", "keep", "keep-size", "appendfsync", "require-archive"}) {
     if (arguments.has(option) && !arguments.has("archive")) {
       arguments.reject(fmt::format("--{} needs --archive DIR", option));
     }
@@ -122,7 +124,7 @@ CommandSpec daemon_spec() {
       "directory and never writes in it. With --replicaof it attaches to a primary as a replica "
       "instead, and is itself the owner of the archive.\n"
       "It serves /status, /manifest, /healthz and /metrics over HTTP, read-only. SIGUSR1 forces a "
-      "rewrite; SIGTERM stops it cleanly.",
+      "rewrite, or a full sync that is being held back; SIGTERM stops it cleanly.",
       joined(
           {{{"config", "FILE",
              "Read options from this file, as 'name = value' lines; PATH is 'path'. The command "
@@ -130,10 +132,13 @@ CommandSpec daemon_spec() {
             {"listen", "HOST:PORT", "Where HTTP is served (default: 127.0.0.1:9379)"},
             {"redis", "URL",
              "The directory's server, to be asked for rewrites: redis://, rediss:// or unix://"},
-            {"replicaof", "URL", "The primary to archive over replication, in place of PATH"},
+            {"replicaof", "URL",
+             "The primary to archive over replication, in place of PATH; HOST:PORT will do"},
             {"repl-timeout", "DURATION",
              "Reconnect when the primary has been silent this long (default: 60s)"},
             {"archive", "DIR", "Keep every command here, for aofctl restore"},
+            {"require-archive", "",
+             "Never create an archive: a volume that is not mounted looks just like a first start"},
             {"appendfsync", "always|everysec|no",
              "When the archive is synced (default: everysec)"}},
            retention_options(),

@@ -8,41 +8,43 @@ namespace aofkit::cli {
 struct DirectoryStatus {
   std::optional<View> view;
   std::string problem = "it has not been looked at yet";
-  bool in_use = false;
+  Answer in_use = Answer::unknown;
+  /// For how long a server has been seen to work there, with no listed file open for writing.
+  Duration unwritten_for{};
   ByteCount baseline = 0;  ///< Its size after the last rewrite seen, or else its base's.
   std::uint64_t rewrites = 0;
-  ByteCount stale_temp_bytes = 0;
+  std::optional<ByteCount> stale_temp_bytes;
   std::optional<ByteCount> free_bytes;
 };
 
 /// The archive, as its files show it.
 struct ArchiveContents {
   std::vector<TimeRange> restorable;
+  std::optional<UnixTime> newest;  ///< The last to be written; after a step back not the highest.
   std::size_t gaps = 0;
   std::size_t generations = 0;
   ByteCount size = 0;
-  std::optional<ByteCount> free_bytes;
+  bool is_condemned = false;
+  bool repeats_seconds = false;  ///< The clock now shows a second that it has shown before.
 };
 
-/// All that aofd reports, at one moment.
+/// All that aofd reports, at one moment. What could not be read is absent.
 struct DaemonStatus {
-  Instant now;
-  Instant started;
+  ClockReading now;
+  ClockReading started;
   DirectoryStatus directory;
   RewriteStatus rewrite;
   std::optional<ServerStatus> server;
   std::optional<ArchiveStatus> archive;
-  ArchiveContents contents;
+  std::optional<ArchiveContents> contents;
+  std::optional<ByteCount> archive_free_bytes;
+  std::optional<Instant> archive_created;  ///< If it was by this aofd.
 
-  /// Empty if it is healthy.
-  [[nodiscard]] std::vector<std::string> problems() const;
-  [[nodiscard]] ByteCount size() const {
-    return directory.view ? total_size(directory.view->parts) : 0;
-  }
-  [[nodiscard]] double growth() const {
-    return growth_percentage(size(), rewrite.baseline.value_or(directory.baseline));
-  }
-  [[nodiscard]] double archive_lag_seconds() const;
+  /// The directory, if its manifest and all of its parts could be read.
+  [[nodiscard]] const View* whole_view() const;
+  /// In percent.
+  [[nodiscard]] std::optional<double> growth() const;
+  [[nodiscard]] Duration archive_lag() const;
 };
 
 inline double as_seconds(Duration duration) {

@@ -1,6 +1,8 @@
 #include "tools/aofd/watcher.h"
 
 #include <aofkit/aofdir/leftovers.h>
+#include <aofkit/archive/chronology.h>
+#include <aofkit/archive/incr_keys.h>
 #include <aofkit/core/format.h>
 
 namespace aofkit::cli {
@@ -8,7 +10,9 @@ namespace aofkit::cli {
 const DirectoryStatus& Watcher::look() {
   const std::string earlier_problem = std::exchange(status_.problem, "");
   const std::optional<View> earlier = std::exchange(status_.view, std::nullopt);
-  status_.in_use = false;
+  status_.in_use = Answer::unknown;
+  status_.unwritten_for = {};
+  status_.stale_temp_bytes = status_.free_bytes = std::nullopt;
   try {
     // Once found, an AOF stays the one, even if a copy of it turns up beside it.
     look_at(View::pin(files_, earlier && earlier_problem.empty() ? earlier->location : find_()));
@@ -24,22 +28,37 @@ const DirectoryStatus& Watcher::look() {
   return status_;
 }
 
+void Watcher::count_rewrites(const View& view) {
+  const Part* const base = view.base();
+  if (base == nullptr || (last_base_ && last_base_->first == base_identity(view))) return;
+  if (last_base_) {
+    const std::int64_t new_bases =
+        view.layout == Layout::legacy ? 1 : base->entry.seq - last_base_->second;
+    status_.rewrites += static_cast<std::uint64_t>(std::max<std::int64_t>(new_bases, 0));
+  }
+  status_.baseline = last_base_ ? total_size(view.parts) : base->size();
+  last_base_ = {base_identity(view), base->entry.seq};
+}
+
+void Watcher::look_for_writer(const View& view) {
+  const Answer is_written =
+      view.parts.empty() ? Answer::no : files_.is_open(view.parts.back().path, Access::write);
+  if (!view.manifest_error) status_.in_use = is_written;
+  const bool is_unwritten = !view.parts.empty() && is_written == Answer::no &&
+                            server_usage(files_, view.location.dir, {}).in_use == Answer::yes &&
+                            // A rewrite that starts just now closes the file that was listed last.
+                            View::pin(files_, view.location).manifest == view.manifest;
+  const Duration uptime = wall_clock().uptime();
+  unwritten_since_ = is_unwritten ? std::optional{unwritten_since_.value_or(uptime)} : std::nullopt;
+  status_.unwritten_for = uptime - unwritten_since_.value_or(uptime);
+}
+
 void Watcher::look_at(View view) {
-  if (const Part* const base = view.base();
-      base != nullptr && (!last_base_ || last_base_->file != base->entry.file)) {
-    if (last_base_) {
-      status_.rewrites +=
-          static_cast<std::uint64_t>(std::max<std::int64_t>(base->entry.seq - last_base_->seq, 0));
-    }
-    status_.baseline = last_base_ ? total_size(view.parts) : base->size();
-    last_base_ = base->entry;
-  }
-  status_.in_use =
-      !view.parts.empty() && files_.is_open(view.parts.back().path, Access::write) == Answer::yes;
-  status_.stale_temp_bytes = 0;
-  for (const TempFile& temp : unused_temp_files(files_, view)) {
-    status_.stale_temp_bytes += temp.info.size;
-  }
+  count_rewrites(view);
+  look_for_writer(view);
+  ByteCount stale = 0;
+  for (const TempFile& temp : unused_temp_files(files_, view)) stale += temp.info.size;
+  status_.stale_temp_bytes = stale;
   status_.free_bytes = files_.free_space(view.layout == Layout::multi_part ? view.location.aof_dir
                                                                            : view.location.dir);
   // An unlinked file that is held open would go on taking room on the server's disk.
@@ -48,18 +67,22 @@ void Watcher::look_at(View view) {
   status_.view.emplace(std::move(view)).require_complete();
 }
 
-ArchiveContents contents_of(FileSystem& files, const Location& archive) {
-  ArchiveContents contents;
+std::optional<ArchiveContents> contents_of(FileSystem& files, const Location& archive) {
+  std::optional<ArchiveContents> found;
   attempt([&] {
-    contents.free_bytes = files.free_space(archive.dir);
     const View view = View::pin(files, archive);
-    contents.size = total_size(view.parts) + total_size(view.history);
-    const Timeline timeline = timeline_of(view);
-    contents.restorable = timeline.restorable;
-    contents.gaps = timeline.gaps;
-    contents.generations = timeline.generations.size();
+    if (!is_archive(view.manifest)) return;
+    const Chronology chronology = chronology_of(view);
+    const Timeline timeline = chronology.timeline();
+    found = {.restorable = timeline.restorable,
+             .newest = chronology.newest_second(),
+             .gaps = timeline.gaps,
+             .generations = timeline.generations.size(),
+             .size = total_size(view.parts) + total_size(view.history),
+             .is_condemned = is_condemned(view.manifest),
+             .repeats_seconds = chronology.repeats_seconds()};
   });
-  return contents;
+  return found;
 }
 
 }  // namespace aofkit::cli

@@ -14,15 +14,18 @@ class Watcher {
 
  private:
   void look_at(View view);
+  void count_rewrites(const View& view);
+  void look_for_writer(const View& view);
 
   FileSystem& files_;
   std::function<Location()> find_;
   Log log_;
-  std::optional<Entry> last_base_;
+  std::optional<std::pair<BaseIdentity, Seq>> last_base_;
+  std::optional<Duration> unwritten_since_;  // An uptime.
   DirectoryStatus status_;
 };
 
-/// Empty where the archive cannot be read.
-ArchiveContents contents_of(FileSystem& files, const Location& archive);
+/// Nothing where the archive cannot be read.
+std::optional<ArchiveContents> contents_of(FileSystem& files, const Location& archive);
 
 }  // namespace aofkit::cli

@@ -1,29 +1,12 @@
 #include "tools/cli/shared_options.h"
 
 #include <cstdlib>
-#include <fstream>
 
+#include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/server/scratch_settings.h>
 #include <aofkit/core/text.h>
 
 namespace aofkit::cli {
-namespace {
-
-/// It may be a pipe, as from a secret store, so it is read as a stream.
-std::string read_password(const Path& path) {
-  std::ifstream file{path.string(), std::ios::binary};
-  if (!file) throw Error::from_errno(errno, "open the password file", path);
-  std::string bytes(4 * kKiB, '\0');
-  file.read(bytes.data(), std::ssize(bytes));
-  bytes.resize(static_cast<std::size_t>(file.gcount()));
-  const std::string text = decode_text(bytes).text;
-  std::string password = text.substr(0, text.find_first_of("\r\n"));
-  if (password.empty()) {
-    throw Error(ErrorKind::usage, "its first line holds no password", {.file = path});
-  }
-  return password;
-}
-
-}  // namespace
 
 OptionSpecs name_options() {
   return {{"appendfilename", "NAME", "Which AOF is meant, where PATH holds several"},
@@ -53,7 +36,8 @@ OptionSpecs scratch_options() {
 
 ScratchOptions scratch_from(const Arguments& arguments) {
   return {arguments.text("redis-server").value_or(""),
-          parse_server_arguments(arguments.all("server-arg"))};
+          with_modules_found_from(local_file_system(), local_file_system().resolve("."),
+                                  parse_server_arguments(arguments.all("server-arg")))};
 }
 
 OptionSpecs retention_options() {
@@ -70,7 +54,8 @@ Retention retention_from(const Arguments& arguments) {
 OptionSpecs connection_options() {
   return {
       {"password-file", "FILE",
-       "Read the password from this file (default: the URL's, then REDISCLI_AUTH)"},
+       "Read the password from this file, at each connection (default: the URL's, then "
+       "REDISCLI_AUTH)"},
       {"cacert", "FILE",
        "For rediss://, the authority that signed the server's certificate (default: the system's)"},
       {"cert", "FILE", "For rediss://, the client's certificate"},
@@ -86,7 +71,11 @@ std::optional<Endpoint> endpoint_from(const Arguments& arguments, std::string_vi
   Endpoint endpoint = parse_url(*url);
   const auto file = arguments.text("password-file");
   const char* const from_environment = std::getenv("REDISCLI_AUTH");
-  if (endpoint.password.empty() && file) endpoint.password = read_password(*file);
+  if (endpoint.password.empty() && file) {
+    endpoint.password = read_password(*file);
+    // A pipe, as from a secret store, can be read only once.
+    if (is_regular_file(local_file_system(), *file)) endpoint.password_file = *file;
+  }
   if (endpoint.password.empty() && from_environment != nullptr) {
     endpoint.password = from_environment;
   }

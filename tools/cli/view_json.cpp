@@ -57,6 +57,19 @@ std::vector<std::string> problems_of(const View& view) {
   for (const Part& part : view.parts) {
     if (!part.info) problems.push_back(fmt::format("{} is missing", part.path));
   }
+  // A server removes its own history as a matter of course.
+  for (const Part& part : view.history) {
+    if (!part.info && part.in_archive && !keys_of(part.entry).is_dropping) {
+      problems.push_back(fmt::format("{} is missing from the history", part.path));
+    }
+  }
+  for (const auto* parts : {&view.parts, &view.history}) {
+    for (const Part& part : *parts) {
+      if (part.info && keys_of(part.entry).damaged_from) {
+        problems.push_back(fmt::format("aofd has found {} to be damaged", part.path));
+      }
+    }
+  }
   return problems;
 }
 

@@ -12,7 +12,8 @@ Json view_to_json(const View& view);
 
 Json ranges_to_json(const std::vector<TimeRange>& ranges);
 
-/// What stops a server from starting, as far as the manifest and the file names show.
+/// What stops a server from starting, or a time from being restored, as far as the manifest and the
+/// file names show.
 std::vector<std::string> problems_of(const View& view);
 
 }  // namespace aofkit::cli

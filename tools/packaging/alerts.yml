@@ -54,3 +54,14 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The archive's disk on {{ $labels.instance }} will be full within a day"
+      - alert: AofArchiveCreated
+        expr: time() - aofd_archive_created_timestamp_seconds < 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "aofd on {{ $labels.instance }} created a new archive; unless this is its first start, the archive's volume is not mounted"
+      - alert: AofClocksDisagree
+        expr: abs(aofd_clock_skew_seconds) > 3
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The server's clock is {{ $value | humanizeDuration }} off aofd's on {{ $labels.instance }}; restore goes by aofd's"

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <aofkit/aofdir/io/file_system.h>
+
+namespace aofkit {
+
+/// The owner and mode of a file or folder that only this user may use.
+Ownership only_us(FileKind kind);
+
+/// A folder that only this user can enter, removed with all that is in it.
+class PrivateFolder {
+ public:
+  /// Replaces what an interrupted run left at `path`, which the caller's lock must cover.
+  explicit PrivateFolder(Path path);
+  /// A new one under TMPDIR.
+  PrivateFolder();
+  PrivateFolder(const PrivateFolder&) = delete;
+  PrivateFolder& operator=(const PrivateFolder&) = delete;
+  ~PrivateFolder();
+
+  [[nodiscard]] const Path& path() const { return path_; }
+
+ private:
+  Path path_;
+};
+
+}  // namespace aofkit

@@ -1,0 +1,18 @@
+#pragma once
+
+#include <aofkit/aofdir/io/descriptor.h>
+#include <aofkit/aofdir/location.h>
+
+namespace aofkit {
+
+inline constexpr std::string_view kScratchSocketName = "scratch.sock";
+
+/// Throws a usage Error for a setting that would give a scratch server a port, a primary or
+/// another folder.
+void require_private(const Directives& settings);
+
+/// Writes `settings`, and then those that keep the server private, into the `dir` of `location`.
+/// Returns the file. In cluster mode `bus_port` comes to hold the port that is kept free for it.
+Path write_scratch_conf(const Location& location, const Directives& settings, Descriptor& bus_port);
+
+}  // namespace aofkit

@@ -1,0 +1,49 @@
+#pragma once
+
+// Reading a scratch server's log, which is all that it says of a load that went wrong.
+
+#include <functional>
+#include <map>
+
+#include <aofkit/aofdir/server/child_process.h>
+#include <aofkit/core/error.h>
+
+namespace aofkit {
+
+/// The server met a command that it does not know, and stopped loading there.
+struct UnknownCommand : Error {
+  UnknownCommand(const Error& error, std::string its_name)
+      : Error(error), name(std::move(its_name)) {}
+
+  std::string name;
+};
+
+enum class ScratchWork { loading, saving };
+
+class ScratchLog {
+ public:
+  explicit ScratchLog(Path path) : path_(std::move(path)) {}
+
+  /// The first line that holds `text`, without its time and escaped; or empty.
+  [[nodiscard]] std::string line_with(std::string_view text) const;
+
+  /// The commands that failed while they were loaded.
+  struct Refusal {
+    std::uint64_t count = 0;
+    std::string first_error;  ///< Escaped.
+  };
+  [[nodiscard]] std::map<std::string, Refusal> refusals() const;
+
+  /// Throws the Error that names why the work failed. `ending` is nothing if the server still runs.
+  [[noreturn]] void throw_cause(ScratchWork work, std::optional<ProcessEnding> ending) const;
+
+  /// Its last two complaints.
+  [[nodiscard]] std::string last_words() const;
+
+ private:
+  void for_each_line(const std::function<bool(std::string_view line)>& goes_on) const;
+
+  Path path_;
+};
+
+}  // namespace aofkit

@@ -1,0 +1,66 @@
+#pragma once
+
+// The one table of commands: every one that an AOF or a replication stream can hold, and their
+// options. commands.h asks questions of it.
+
+#include <array>
+
+#include <aofkit/aofdir/server/releases.h>
+
+namespace aofkit {
+
+/// Which words of a command are keys. The command's name is word 0.
+struct KeyPlaces {
+  int first = 0;  ///< 0 for none.
+  int last = 0;   ///< Below 0 it counts from the end: -1 is the last word.
+  int step = 1;
+  bool is_counted = false;  ///< The word at `first` says how many keys follow it.
+};
+
+enum class Effect : std::uint8_t {
+  on_keys,        ///< On those that it names, if any.
+  swaps_keys,     ///< It can change keys that it does not name.
+  wipes_keys,     ///< It can delete keys that it does not name.
+  replicas_only,  ///< A server sends it to replicas, and never writes it in an AOF.
+};
+
+enum class TimeUnit : std::uint8_t { none, seconds, milliseconds };
+
+struct CommandFacts {
+  std::string_view name;  ///< In lower case; with a subcommand as in "xgroup|create".
+  int arity = 0;          ///< Its words; below 0, the least number of them.
+  Since since = from_redis(1);
+  std::array<KeyPlaces, 2> keys{{{1, 1}}};
+  /// The word at which its options start, after any counted keys; 0 if none matter here.
+  int first_option = 0;
+  TimeUnit countdown = TimeUnit::none;  ///< Of a relative expiry in word 2.
+  std::string_view absolute_form;       ///< The command that is logged in its place, if another.
+  Effect effect = Effect::on_keys;
+  bool needs_cluster = false;
+};
+
+/// What follows an option's name.
+enum class Takes : std::uint8_t {
+  nothing,
+  one_word,
+  two_words,
+  key,
+  threshold,  ///< A word, perhaps after `=` or `~`.
+  fields,     ///< A count, and that many words.
+  field_pairs,
+  seconds,  ///< From now.
+  milliseconds,
+};
+
+struct OptionFacts {
+  std::string_view command;
+  std::string_view name;
+  Takes takes = Takes::nothing;
+  Since since = from_redis(1);  ///< Its command's own release counts as well.
+};
+
+/// Sorted by name.
+std::span<const CommandFacts> known_commands();
+std::span<const OptionFacts> known_options();
+
+}  // namespace aofkit

@@ -1,0 +1,142 @@
+#include <algorithm>
+#include <cctype>
+
+#include <aofkit/aofdir/server/commands.h>
+#include <aofkit/core/text.h>
+
+namespace aofkit {
+namespace {
+
+constexpr std::size_t kLongestName = 32;
+
+/// The first row at or after this name.
+const CommandFacts* row_from(const std::string& lower_name) {
+  const auto table = known_commands();
+  const auto row =
+      std::ranges::lower_bound(table, std::string_view{lower_name}, {}, &CommandFacts::name);
+  return row == table.end() ? nullptr : &*row;
+}
+
+const CommandFacts* row_named(const std::string& lower_name) {
+  const CommandFacts* const row = row_from(lower_name);
+  return row != nullptr && row->name == lower_name ? row : nullptr;
+}
+
+std::string shouted(std::string_view name) {
+  std::string text;
+  for (const char letter : name) {
+    text += letter == '|' ? ' ' : static_cast<char>(std::toupper(letter));
+  }
+  return text;
+}
+
+std::uint64_t count_at(Words words, std::size_t index) {
+  return index < words.size() ? parse_number<std::uint32_t>(words[index]).value_or(0) : 0;
+}
+
+std::size_t words_taken(Takes takes, Words words, std::size_t option_at) {
+  const std::size_t next = option_at + 1;
+  switch (takes) {
+    case Takes::nothing: return 0;
+    case Takes::two_words: return 2;
+    case Takes::threshold:
+      return next < words.size() && (words[next] == "=" || words[next] == "~") ? 2 : 1;
+    case Takes::fields: return 1 + count_at(words, next);
+    case Takes::field_pairs: return 1 + 2 * count_at(words, next);
+    default: return 1;
+  }
+}
+
+WordRange range_of(const KeyPlaces& places, Words words, std::uint64_t word_count) {
+  const auto first = static_cast<std::uint64_t>(places.first);
+  const auto step = static_cast<std::uint64_t>(places.step);
+  if (places.is_counted) return {first + 1, first + 1 + step * count_at(words, first), step};
+  const std::int64_t last =
+      places.last < 0 ? static_cast<std::int64_t>(word_count) + places.last : places.last;
+  return {first, static_cast<std::uint64_t>(std::max<std::int64_t>(last + 1, 0)), step};
+}
+
+}  // namespace
+
+const CommandFacts* find_command(std::string_view name, std::string_view second_word) {
+  if (name.size() > kLongestName || contains(name, "|")) return nullptr;
+  const std::string lower_name = lower_case(name);
+  if (const CommandFacts* const row = row_named(lower_name)) return row;
+  return row_named(lower_name + '|' + lower_case(second_word.substr(0, kLongestName)));
+}
+
+const CommandFacts* find_command(Words words) {
+  return words.empty() ? nullptr : find_command(words[0], words.size() > 1 ? words[1] : "");
+}
+
+bool has_subcommands(std::string_view name) {
+  const std::string prefix = lower_case(name.substr(0, kLongestName)) + '|';
+  const CommandFacts* const row = row_from(prefix);
+  return row != nullptr && row->name.starts_with(prefix);
+}
+
+std::string spelling_of(const CommandFacts& command) { return shouted(command.name); }
+
+std::span<const OptionFacts> options_of(const CommandFacts& command) {
+  if (command.first_option == 0) return {};
+  const auto all = known_options();
+  return {std::ranges::lower_bound(all, command.name, {}, &OptionFacts::command),
+          std::ranges::upper_bound(all, command.name, {}, &OptionFacts::command)};
+}
+
+std::vector<UsedOption> options_in(const CommandFacts& command, Words words) {
+  std::vector<UsedOption> used;
+  const auto options = options_of(command);
+  auto at = static_cast<std::size_t>(command.first_option);
+  if (command.keys[0].is_counted) at = range_of(command.keys[0], words, words.size()).end;
+  while (at < words.size()) {
+    const auto option = std::ranges::find_if(options, [word = words[at]](const OptionFacts& row) {
+      return equals_ignoring_case(row.name, word);
+    });
+    if (option == options.end()) break;
+    const std::size_t end = at + 1 + words_taken(option->takes, words, at);
+    if (end > words.size()) break;
+    used.push_back({&*option, std::exchange(at, end), end});
+  }
+  return used;
+}
+
+bool keys_depend_on_words(const CommandFacts& command) {
+  return std::ranges::any_of(command.keys, &KeyPlaces::is_counted) ||
+         std::ranges::count(options_of(command), Takes::key, &OptionFacts::takes) > 0;
+}
+
+std::vector<WordRange> keys_in(const CommandFacts& command, Words words, std::uint64_t word_count) {
+  std::vector<WordRange> ranges;
+  for (const KeyPlaces& places : command.keys) {
+    if (places.first != 0) ranges.push_back(range_of(places, words, word_count));
+  }
+  for (const UsedOption& option : options_in(command, words)) {
+    if (option.facts->takes == Takes::key) ranges.push_back({option.at + 1, option.end});
+  }
+  return ranges;
+}
+
+std::optional<Novelty> novelty_for(const ServerVersion& server, Words words) {
+  const CommandFacts* const command = find_command(words);
+  if (command == nullptr) return std::nullopt;
+  if (!command->since.includes(server)) return Novelty{spelling_of(*command), command->since};
+  for (const UsedOption& option : options_in(*command, words)) {
+    if (!option.facts->since.includes(server)) {
+      return Novelty{spelling_of(*command) + " with " + shouted(option.facts->name),
+                     command->since.with(option.facts->since)};
+    }
+  }
+  return std::nullopt;
+}
+
+bool is_for_replicas_only(Words words) {
+  const CommandFacts* const command = find_command(words);
+  if (command == nullptr) return false;
+  // Valkey logs the start and the end of an import with the same command.
+  const bool is_redis_notice = command->name == "cluster|syncslots" && words.size() > 2 &&
+                               equals_ignoring_case(words[2], "conf");
+  return command->effect == Effect::replicas_only || is_redis_notice;
+}
+
+}  // namespace aofkit

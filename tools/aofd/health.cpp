@@ -1,0 +1,76 @@
+#include "tools/aofd/health.h"
+
+#include <aofkit/archive/skew_warning.h>
+
+namespace aofkit::cli {
+namespace {
+
+using namespace std::chrono_literals;
+
+// A disk that hangs reports no error.
+constexpr Duration kStalledAfter = 30s;
+// A server that starts or stops is without its AOF for a moment.
+constexpr Duration kLongestWithoutAof = 1s;
+
+/// With `--redis` the server says which of these it is.
+bool runs_without_its_aof(const DaemonStatus& status) {
+  return !status.server && status.directory.unwritten_for >= kLongestWithoutAof;
+}
+
+std::string stale_source(const DaemonStatus& status) {
+  if (status.server && status.server->doubt) return status.server->doubt->reason;
+  if (runs_without_its_aof(status)) {
+    return "it runs, and no write reaches a listed file: it is loading, has AOF switched off, or "
+           "its first rewrite has not finished";
+  }
+  return status.archive ? status.archive->doubt : "";
+}
+
+void add(std::vector<std::string>& problems, std::string_view subject, const std::string& problem) {
+  if (!problem.empty()) problems.push_back(std::string{subject} + ": " + problem);
+}
+
+}  // namespace
+
+std::vector<std::string> archive_problems_in(const DaemonStatus& status) {
+  std::vector<std::string> found;
+  add(found, "source", stale_source(status));
+  if (!status.archive) return found;
+  add(found, "archive", status.archive->problem);
+  if (status.archive->problem.empty() && status.archive_lag() > kStalledAfter) {
+    add(found, "archive", "it is more than 30s behind");
+  }
+  if (!status.contents) {
+    if (status.archive->problem.empty()) add(found, "archive", "it cannot be read");
+    return found;
+  }
+  if (status.contents->is_condemned) {
+    add(found, "archive", "its current generation is damaged, and waits for a new base");
+  }
+  if (status.contents->repeats_seconds) {
+    add(found, "archive",
+        "the clock has stepped back, and shows seconds that it has shown before; until it is past "
+        "them, restore cannot go by time");
+  }
+  return found;
+}
+
+std::vector<std::string> problems_in(const DaemonStatus& status) {
+  std::vector<std::string> found;
+  add(found, "directory", status.directory.problem);
+  if (status.server) add(found, "server", status.server->problem);
+  for (std::string& problem : archive_problems_in(status)) found.push_back(std::move(problem));
+  return found;
+}
+
+std::vector<std::string> warnings_in(const DaemonStatus& status) {
+  std::vector<std::string> found;
+  if (status.archive_created) found.emplace_back("this aofd created its archive");
+  if (status.archive && status.archive->clock_skew &&
+      is_worth_a_warning(*status.archive->clock_skew)) {
+    found.push_back(describe_skew(*status.archive->clock_skew));
+  }
+  return found;
+}
+
+}  // namespace aofkit::cli

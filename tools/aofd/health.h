@@ -1,0 +1,17 @@
+#pragma once
+
+#include "tools/aofd/status.h"
+
+namespace aofkit::cli {
+
+/// The one verdict: why a restore of the newest second would fail or be stale, or why aofd cannot
+/// do its other work. Empty if it is healthy.
+std::vector<std::string> problems_in(const DaemonStatus& status);
+
+/// Those of them that keep the archive from being restorable.
+std::vector<std::string> archive_problems_in(const DaemonStatus& status);
+
+/// What the operator should know, though it is no fault yet.
+std::vector<std::string> warnings_in(const DaemonStatus& status);
+
+}  // namespace aofkit::cli
