@@ -3,6 +3,7 @@
 #include <aofkit/aofdir/private_folder.h>
 #include <aofkit/aofdir/scratch_copy.h>
 #include <aofkit/aofdir/server/commands.h>
+#include <aofkit/aofdir/word_heads.h>
 #include <aofkit/core/text.h>
 
 namespace aofkit {
@@ -23,6 +24,16 @@ std::string revival_for(const Command& persist) {
   std::string encoded;
   append_command(encoded, words);
   return encoded;
+}
+
+bool consults_fields(const CommandFacts& facts, const Command& command) {
+  if (facts.name != "hsetex" && facts.name != "sort") return facts.name == "hincrby";
+  const WordHeads heads{command};
+  return std::ranges::any_of(options_in(facts, heads.words()), [&heads](const UsedOption& option) {
+    const std::string_view name = option.facts->name;
+    return name == "fxx" || name == "keepttl" ||
+           ((name == "by" || name == "get") && contains(heads.words()[option.at + 1], "->"));
+  });
 }
 
 void copy_slice(const Slice& slice, const CopyPatches& patches, File& to,
@@ -58,7 +69,8 @@ void replay_slices(const std::vector<Slice>& slices, const OnCommand& on_command
 }
 
 LoadNeeds needs_of(const std::vector<Slice>& slices, const Progress& progress) {
-  LoadNeeds needs{.cluster_mode = !slices.empty() && slices.front().imports_slots};
+  const bool starts_importing = !slices.empty() && slices.front().imports_slots;
+  LoadNeeds needs{.cluster_mode = starts_importing, .open_imports = starts_importing ? 1 : 0};
   replay_slices(
       slices,
       [&needs](const Command& command) {
@@ -66,7 +78,11 @@ LoadNeeds needs_of(const std::vector<Slice>& slices, const Progress& progress) {
         if (facts == nullptr) return;
         needs.cluster_mode |= facts->needs_cluster;
         needs.persists_fields |= facts->name == "hpersist";
-        needs.increments_fields |= facts->name == "hincrby";
+        needs.consults_fields |= consults_fields(*facts, command);
+        if (facts->needs_cluster) {
+          needs.open_imports =
+              std::max(needs.open_imports + imports_opened_by(WordHeads{command}.words()), 0);
+        }
         needs.expires_fields |= facts->name == "hpexpireat" || facts->name == "hsetex";
       },
       progress);

@@ -16,7 +16,8 @@ void replay_slices(const std::vector<Slice>& slices, const OnCommand& on_command
 struct LoadNeeds {
   bool cluster_mode = false;
   bool persists_fields = false;
-  bool increments_fields = false;
+  bool consults_fields = false;  ///< A command's result rests on a hash field being there.
+  int open_imports = 0;          ///< Of slots, at the end of the parts.
   bool expires_fields = false;
 };
 

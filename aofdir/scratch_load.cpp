@@ -87,15 +87,17 @@ ScratchLoad::ScratchLoad(const PrivateFolder& folder, const ScratchProgram& prog
   const LoadNeeds needs = needs_of(slices, request.progress);
   const Directives settings = settings_for(program, slices, request, needs);
 
+  is_importing_ = needs.open_imports > 0;
   const bool misreplays = has(program.version, Feature::replays_expired_fields_wrongly);
   CopyPatches patches{.revives_persisted_fields = misreplays && needs.persists_fields,
-                      .ignores_deadlines = misreplays && needs.increments_fields &&
+                      .ignores_deadlines = misreplays && needs.consults_fields &&
                                            has(program.version, Feature::can_ignore_deadlines)};
-  if (misreplays && needs.increments_fields && (needs.expires_fields || needs.persists_fields) &&
+  if (misreplays && needs.consults_fields && (needs.expires_fields || needs.persists_fields) &&
       !patches.ignores_deadlines) {
     warnings_.push_back(fmt::format(
-        "{} counts from 0 where it replays HINCRBY on a field whose deadline has since passed, as "
-        "it would at a restart; with --redis-server, {} or later counts right",
+        "{} takes a hash field for gone if its deadline has passed when HINCRBY, HSETEX or SORT "
+        "is replayed on it, as it would at a restart; with --redis-server, {} or later gets that "
+        "right",
         program.name(), since_of(Feature::can_ignore_deadlines).text()));
   }
 

@@ -28,6 +28,9 @@ class ScratchLoad {
   /// Those, and where this server may have replayed wrongly without a word.
   [[nodiscard]] const std::vector<std::string>& warnings() const { return warnings_; }
 
+  /// Whether slots are moving in. A snapshot of commands leaves out their keys.
+  [[nodiscard]] bool is_importing() const { return is_importing_; }
+
   /// The source of each function library.
   std::vector<std::string> function_libraries();
 
@@ -39,6 +42,7 @@ class ScratchLoad {
   std::optional<ScratchServer> server_;
   std::optional<Rejections> rejections_;
   std::vector<std::string> warnings_;
+  bool is_importing_ = false;
 };
 
 /// Throws a `damaged` Error if the program is too old for the base, or of the other dialect.

@@ -134,10 +134,14 @@ void ScratchLog::throw_cause(ScratchWork work, std::optional<ProcessEnding> endi
   const auto fail = [](ErrorKind kind, const std::string& cause, std::string_view advice) {
     throw Error(kind, cause, {.advice = std::string{advice}});
   };
-  if (const std::string line = line_with("Unknown command '"); was_loading && !line.empty()) {
+  // The second wording is Valkey 9's.
+  for (const auto& [before, after] : {std::pair{"Unknown command '", "' reading the append"},
+                                      std::pair{"error: unknown command '", "', with args"}}) {
+    const std::string line = line_with(before);
+    if (!was_loading || line.empty()) continue;
     throw UnknownCommand{
         {ErrorKind::damaged, "the scratch server could not load the files: " + line},
-        std::string{between(line, "Unknown command '", "' reading the append")}};
+        std::string{between(line, before, after)}};
   }
   for (const Sign& sign : kSigns) {
     if (const std::string line = line_with(sign.text); !line.empty()) {

@@ -5,6 +5,7 @@
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/incr_writer.h>
 #include <aofkit/archive/archive_writer.h>
+#include <aofkit/archive/chronology.h>
 #include <aofkit/archive/incr_keys.h>
 #include <aofkit/archive/recovery.h>
 #include <aofkit/core/format.h>
@@ -62,7 +63,9 @@ ArchiveWriter::ArchiveWriter(OwnedDirectory& directory, ArchiveOptions options,
       position_(recovered.last ? recovered.last->position : ""),
       through_(recovered.last ? recovered.last->through : std::nullopt),
       through_when_opened_(through_),
-      clock_(*options_.clock, {last_incr_keys(directory.manifest()).clock, through_}),
+      clock_(*options_.clock,
+             through_ ? ClockMemory{last_incr_keys(directory.manifest()).clock, through_}
+                      : clock_memory_of(directory.claim().view())),
       stamp_(recovered.last_stamp),
       has_commands_(recovered.has_commands),
       committed_crc_(recovered.crc),
@@ -180,8 +183,11 @@ void ArchiveWriter::resume_window() {
   if (!may_have_open_gap_) return;
   Manifest next = directory_.manifest();
   for (Entry& incr : next.incrs) {
-    const auto gap = keys_of(incr).gap;
-    if (gap && gap->to == kOpenEnd) add_keys(incr, {.gap = {{gap->from, second_of(now())}}});
+    const ArchiveKeys keys = keys_of(incr);
+    if (!keys.gap || keys.gap->to != kOpenEnd) continue;
+    // After a step back, a sealed incr reaches beyond the present.
+    add_keys(incr,
+             {.gap = {{keys.gap->from, std::max(second_of(now()), keys.to.value_or(UnixTime{}))}}});
   }
   if (next != directory_.manifest()) {
     directory_.commit(std::move(next));
@@ -211,15 +217,14 @@ void ArchiveWriter::record_clock(const ArchiveClock::Change& change) {
   // The second in which a small step ahead falls stays with the time before.
   if (through_ && step > Duration{}) from = std::max(from, second_of(*through_) + 1s);
   from = std::max(from, UnixTime{});
-  const Manifest& manifest = directory_.manifest();
-  const auto gap = inherited_keys(manifest, through_).gap;
-  rotate_with_mark({.from = from,
-                    .gap = gap ? std::optional{TimeRange{from, kOpenEnd}} : std::nullopt,
-                    .clock = change.line,
-                    .step = step,
-                    .doubts = doubts_after_step(
-                        manifest, timeline_of(directory_.claim().view()).restorable, from)},
-                   {.through = through, .position = position_});
+  rotate_with_mark(
+      {.from = from,
+       .gap = is_suspended(directory_.manifest()) ? std::optional{TimeRange{from, kOpenEnd}}
+                                                  : std::nullopt,
+       .clock = change.line,
+       .step = step,
+       .doubts = doubts_after_step(chronology_of(directory_.claim().view()).periods, from)},
+      {.through = through, .position = position_});
   if (through_when_opened_) *through_when_opened_ += step;
 }
 

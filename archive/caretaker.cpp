@@ -78,10 +78,9 @@ void Caretaker::watch(const std::stop_token& stop) {
       }
       const Outsides before = std::exchange(outsides, sealed_outsides(view));
       const Duration started = clock.uptime();
-      if (is_condemned(view.manifest) ||
-          (started < next_reading && !was_touched(before, outsides))) {
-        return;
-      }
+      const bool is_due =
+          is_suspect_.exchange(false) || started >= next_reading || was_touched(before, outsides);
+      if (!is_due || is_condemned(view.manifest)) return;
       read_current_generation(std::move(view), until_stopped);
       next_reading = clock.uptime() + (clock.uptime() - started) * kRestsPerReading;
     });

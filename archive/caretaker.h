@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <thread>
 
 #include <aofkit/archive/archive_writer.h>
@@ -19,6 +20,8 @@ class Caretaker {
   /// On the writer's thread, between batches: acts on what has been found. Returns whether the
   /// current generation has just been given up, so that the source must supply a new base.
   bool tend(ArchiveWriter& archive);
+  /// Has the current generation read through now, and not when its turn comes.
+  void suspect_damage() { is_suspect_ = true; }
 
  private:
   struct Findings {
@@ -37,6 +40,7 @@ class Caretaker {
   HistoryJudge judge_;
   Guarded<Findings> findings_;
   Duration last_tended_{};
+  std::atomic<bool> is_suspect_ = false;
   std::jthread thread_;
 };
 

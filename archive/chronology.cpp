@@ -2,6 +2,7 @@
 
 #include <aofkit/archive/chronology.h>
 #include <aofkit/archive/file_times.h>
+#include <aofkit/archive/incr_keys.h>
 #include <aofkit/archive/stamped_window.h>
 
 namespace aofkit {
@@ -166,16 +167,23 @@ Timeline Chronology::timeline() const {
   return timeline;
 }
 
+ClockMemory clock_memory_of(const View& archive) {
+  ClockMemory memory{last_incr_keys(archive.manifest).clock};
+  for (auto part = archive.parts.rbegin(); part != archive.parts.rend() && !memory.through;
+       ++part) {
+    const ArchiveKeys keys = keys_of(part->entry);
+    auto second = keys.to;
+    if (!second && part->info && !part->is_snapshot()) second = closing_time(*part, true);
+    // A server's stamp may be a second ahead, and a generation start a second after that.
+    if (second || keys.from) memory.through = second ? *second - 1s : *keys.from - 2s;
+  }
+  return memory;
+}
+
 Instant unstepped_now(const View& view, const Clock& clock) {
   const ClockReading reading = read_clocks(clock);
-  if (!is_archive(view.manifest) || view.manifest.incrs.empty()) return reading.now;
-  const Part& last = view.parts.back();
-  ClockMemory memory{keys_of(last.entry).clock};
-  if (const auto second = last.info ? closing_time(last, true) : std::nullopt) {
-    // A server's stamp may be a second ahead.
-    memory.through = *second - 1s;
-  }
-  return reading.now - step_since(memory, reading, clock.boot_id());
+  if (!is_archive(view.manifest)) return reading.now;
+  return reading.now - step_since(clock_memory_of(view), reading, clock.boot_id());
 }
 
 }  // namespace aofkit

@@ -24,6 +24,8 @@ struct Chronology {
 
 Chronology chronology_of(const View& view, const TimelineOptions& options = {});
 
+/// From the newest of its current parts that has a time.
+ClockMemory clock_memory_of(const View& archive);
 /// The present by the clock of the archive's last incr: any step since then is taken out. For any
 /// other directory it is the clock's.
 Instant unstepped_now(const View& view, const Clock& clock);

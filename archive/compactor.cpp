@@ -38,17 +38,16 @@ void Compactor::notice_new_base() {
   backoff_.record_success();
 }
 
-void Compactor::step(std::atomic<bool>& forced) {
-  if (running_.valid()) {
-    if (running_.wait_for(Duration{}) != std::future_status::ready) return;
-    finish();
-  }
+bool Compactor::step(std::atomic<bool>& forced) {
+  if (running_.valid())
+    return running_.wait_for(Duration{}) == std::future_status::ready && !finish();
   const Manifest& manifest = archive_.directory().manifest();
-  if (!manifest.base) return;
+  if (!manifest.base) return false;
   notice_new_base();
   const bool is_due = forced.exchange(false) ||
                       (trigger_.fires(archive_.size(), baseline_) && backoff_.allows_try());
   if (is_due && !is_condemned(manifest)) start();
+  return false;
 }
 
 void Compactor::start() {
@@ -67,7 +66,8 @@ void Compactor::start() {
       });
 }
 
-void Compactor::finish() {
+/// Returns whether it succeeded.
+bool Compactor::finish() {
   const Log& log = archive_.options().log;
   std::optional<Result> result;
   try {
@@ -75,7 +75,8 @@ void Compactor::finish() {
   } catch (const Error& error) {
     backoff_.record_failure();
     last_failure_ = with_advice(error);
-    return log(LogLevel::warning, describe_failure(backoff_, last_failure_));
+    log(LogLevel::warning, describe_failure(backoff_, last_failure_));
+    return false;
   }
   for (const std::string& warning : result->made.warnings) log(LogLevel::warning, warning);
   archive_.adopt_base(result->made.base, result->crc, ticket_);
@@ -83,6 +84,7 @@ void Compactor::finish() {
   baseline_ = archive_.size();
   log(LogLevel::info, fmt::format("the rewrite succeeded; the current generation is now {}",
                                   format_size(baseline_)));
+  return true;
 }
 
 void Compactor::cancel() {

@@ -20,7 +20,8 @@ class Compactor {
   ~Compactor() { cancel(); }
 
   /// Between batches: completes a rewrite that is ready, and starts one that is due or forced.
-  void step(std::atomic<bool>& forced);
+  /// Returns whether one has just failed.
+  bool step(std::atomic<bool>& forced);
 
   /// Those of the primary, for the scratch server.
   void inherit(Directives settings) { inherited_ = std::move(settings); }
@@ -38,7 +39,7 @@ class Compactor {
 
   void notice_new_base();
   void start();
-  void finish();
+  bool finish();
 
   ArchiveWriter& archive_;
   RewriteTrigger trigger_;

@@ -9,9 +9,8 @@ using namespace std::chrono_literals;
 
 // One failure may be bad luck, and is tried again at once.
 constexpr BackoffSettings kFullSyncBackoff{.threshold = 2, .first_delay = 1min, .cap = 1h};
-// A primary whose buffer overflowed during the snapshot hangs up right after it.
-constexpr Duration kTrialTime = 5s;
-constexpr Duration kForgettingTime = 10min;
+// A primary whose buffer overflows hangs up: right after the snapshot, or soon on a slow disk.
+constexpr Duration kTrialTime = 10min;
 
 }  // namespace
 
@@ -19,16 +18,14 @@ FullSyncGate::FullSyncGate(const Clock& clock)
     : clock_(&clock), backoff_(clock, kFullSyncBackoff) {}
 
 std::string FullSyncGate::obstacle(const SyncOutlook& outlook) const {
-  // Where the primary does not say, only a full sync that has just failed foretells another.
-  if (outlook.kind == SyncOutlook::Kind::partial ||
-      (outlook.kind == SyncOutlook::Kind::unknown && !is_unfinished_)) {
-    return {};
-  }
+  if (outlook.kind == SyncOutlook::Kind::partial) return {};
+  // Where the primary does not say, only a snapshot that did not arrive foretells another.
+  const bool is_certain = outlook.kind == SyncOutlook::Kind::full || is_unfinished_;
   // A snapshot takes from a quarter of the data's memory to all of it.
   const ByteCount estimate =
       outlook.dataset_memory ? *outlook.dataset_memory / 2 : outlook.last_base_size;
   const ByteCount needed = std::max(estimate, lacked_room_for_ + lacked_room_for_ / 10);
-  if (outlook.free_space < needed) {
+  if (is_certain && outlook.free_space < needed) {
     return fmt::format(
         "a full sync is needed, and the archive's disk has too little space: {} free, for a "
         "snapshot of at least {}",
@@ -51,8 +48,9 @@ void FullSyncGate::note_streaming() {
   const Duration uptime = clock_->uptime();
   if (!streaming_since_) streaming_since_ = uptime;
   is_unfinished_ = false;
-  if (uptime - *streaming_since_ >= kTrialTime) is_on_trial_ = false;
-  if (uptime - *streaming_since_ >= kForgettingTime) backoff_.record_success();
+  if (uptime - *streaming_since_ < kTrialTime) return;
+  is_on_trial_ = false;
+  backoff_.record_success();
 }
 
 void FullSyncGate::note_ended(ByteCount lacked_room_for) {

@@ -48,11 +48,18 @@ IncrCopier::Outcome IncrCopier::copy(bool is_newest, const Progress& tick) {
     }
     const CommittedScan scan =
         scan_committed(*file_, {.end = position_.offset}, Offset{info.size}, {.progress = tick});
+    const bool is_damaged = scan.stop != ScanStop::clean && scan.stop != ScanStop::ran_out;
+    // The source went on beyond its damage, for as long as that lasted.
+    if (is_damaged != (outcome_ == Outcome::damaged)) {
+      const UnixTime sound_until =
+          std::min(scan.committed.last_stamp.value_or(UnixTime{}), second_of(now));
+      archive_.record_gap({std::max(second_of(known_until_), sound_until), second_of(now)});
+    }
     if (scan.committed.end > position_.offset) {
       copy_batch(scan.committed, time_of_writing(info, now), now, is_newest, tick);
     }
-    outcome_ = scan.stop == ScanStop::clean ? Outcome::caught_up : Outcome::damaged;
-    if (scan.stop == ScanStop::ran_out) outcome_ = Outcome::waiting;
+    outcome_ = scan.stop == ScanStop::clean ? Outcome::caught_up : Outcome::waiting;
+    if (is_damaged) outcome_ = Outcome::damaged;
   }
   if (is_newest && (outcome_ == Outcome::caught_up || outcome_ == Outcome::waiting)) {
     known_until_ = std::max(known_until_, now);

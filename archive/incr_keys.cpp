@@ -21,7 +21,7 @@ ArchiveKeys last_incr_keys(const Manifest& manifest) {
 
 ArchiveKeys inherited_keys(const Manifest& manifest, std::optional<Instant> through) {
   const ArchiveKeys last = last_incr_keys(manifest);
-  return {.gap = last.gap && last.gap->to == kOpenEnd ? last.gap : std::nullopt,
+  return {.gap = is_suspended(manifest) ? last.gap : std::nullopt,
           .clock = last.clock,
           .doubts = from_then_on(time_set_of(last.doubts), second_of(through.value_or(Instant{}))),
           .replaced_ids = last.replaced_ids};
@@ -37,10 +37,18 @@ std::optional<UnixTime> sealed_until(const Manifest& manifest, Seq first_kept) {
   return until;
 }
 
-TimeSet doubts_after_step(const Manifest& manifest, const std::vector<TimeRange>& restorable,
-                          UnixTime from) {
-  return coarsened(from_then_on(united(restorable, last_incr_keys(manifest).doubts), from),
-                   kMostDoubts);
+TimeSet doubts_after_step(const std::vector<Period>& periods, UnixTime from) {
+  std::vector<TimeRange> shown;
+  for (const Period& period : periods) {
+    shown.insert(shown.end(), period.serves.begin(), period.serves.end());
+    shown.insert(shown.end(), period.doubts.begin(), period.doubts.end());
+  }
+  return coarsened(from_then_on(time_set_of(std::move(shown)), from), kMostDoubts);
+}
+
+bool is_suspended(const Manifest& manifest) {
+  const auto gap = last_incr_keys(manifest).gap;
+  return gap && gap->to == kOpenEnd;
 }
 
 bool is_condemned(const Manifest& manifest) {

@@ -2,6 +2,7 @@
 
 // The keys of an archive's incrs, as pure functions of the manifest.
 
+#include <aofkit/archive/periods.h>
 #include <aofkit/archive/time_set.h>
 #include <aofkit/manifest/archive_keys.h>
 
@@ -19,9 +20,10 @@ std::optional<UnixTime> sealed_until(const Manifest& manifest, Seq first_kept);
 
 /// The seconds from `from` on that could be restored before a step, and so must never come to
 /// restore other data.
-TimeSet doubts_after_step(const Manifest& manifest, const std::vector<TimeRange>& restorable,
-                          UnixTime from);
+TimeSet doubts_after_step(const std::vector<Period>& periods, UnixTime from);
 
+/// Whether the restorable window has stopped, since the source is in doubt.
+bool is_suspended(const Manifest& manifest);
 /// Whether aofd has found damage in the current generation.
 bool is_condemned(const Manifest& manifest);
 

@@ -56,7 +56,9 @@ void mark_excursions(std::vector<Stretch>& stretches) {
     Duration lasted{};
     for (std::size_t after = first + 1; after < stretches.size(); ++after) {
       if (const auto& span = stretches[after - 1].span) lasted += span->to - span->from;
-      if (lasted > kLongestExcursion) break;
+      // Two steps of a second, an hour apart, are better taken one by one.
+      if (lasted > std::min<Duration>(kLongestExcursion, std::chrono::abs(stretches[first].step())))
+        break;
       offset += stretches[after].step();
       if (std::chrono::abs(offset) > kClockTolerance) continue;
       for (; first < after; ++first) stretches[first].is_excursion = true;

@@ -26,8 +26,8 @@ void PrimaryWatch::watch(const std::stop_token& stop) {
                               });
     if (has_answered) continue;
     client.reset();
-    // This connection alone may have been refused, and the stream knows its own faults.
-    doubts_.report(may_ask_ ? probe.last_doubt() : std::nullopt);
+    // This connection alone may have been refused, so silence neither starts a doubt nor ends one.
+    if (!may_ask_) doubts_.report(std::nullopt);
   }
 }
 

@@ -99,7 +99,7 @@ void ReplicaSession::end_snapshot() {
   if (!snapshot_->rdb() || snapshot_->rdb()->end != Offset{size}) {
     throw Error(ErrorKind::failed, "the primary's snapshot is not an RDB");
   }
-  const Db db = snapshot_->rdb()->stream_db.value_or(Db{0});
+  const RdbSummary rdb = *snapshot_->rdb();
   archive_.follow_clock();
   archive_.begin_generation(*snapshot_, snapshot_crc_, second_of(archive_.now()),
                             BreakReason::full_sync);
@@ -108,7 +108,8 @@ void ReplicaSession::end_snapshot() {
   if (hooks_.after_snapshot) hooks_.after_snapshot();
   archive_.options().log(LogLevel::info,
                          fmt::format("committed a snapshot of {} as the base", format_size(size)));
-  begin_stream({parser_.id(), parser_.offset(), db});
+  begin_stream({parser_.id(), parser_.offset(), rdb.stream_db.value_or(Db{0})});
+  filter_->note_snapshot(rdb);
 }
 
 void ReplicaSession::begin_stream(ReplicationPosition position) {

@@ -105,7 +105,7 @@ class ReplicaSource final : public ArchiveSource {
   void look_after_archive() {
     if (caretaker_.tend(*archive_)) throw NeedsNewBase{};
     doubts_.apply_to(*archive_);
-    if (!is_held_back_ || !forced_) compactor_->step(forced_);
+    if ((!is_held_back_ || !forced_) && compactor_->step(forced_)) caretaker_.suspect_damage();
     status_.update([this](ArchiveStatus& status) { status.rewrite = compactor_->status(); });
   }
 

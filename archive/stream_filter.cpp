@@ -15,6 +15,11 @@ namespace {
 StreamFilter::StreamFilter(ReplicationPosition start)
     : position_(std::move(start)), scanner_(Offset{position_.offset.value()}), db_(position_.db) {}
 
+void StreamFilter::note_snapshot(const RdbSummary& snapshot) {
+  if (snapshot.imports_slots) rewriter_.note_import();
+  rewriter_.require_unmixed(snapshot.highest_db);
+}
+
 StreamFilter::Verdict StreamFilter::verdict_on(std::string_view name,
                                                std::optional<std::uint64_t> word_count) {
   if (name == last_judged_.name && word_count == last_judged_.word_count) {
@@ -82,6 +87,7 @@ StreamFilter::Output StreamFilter::take(std::string_view input, Instant now) {
     const Record& record = scanner_.record();
     follow(record, output);
     pass({start, input.data()}, &record, now, output);
+    if (db_ != Db{0}) rewriter_.require_unmixed(db_);
     if (in_transaction_) continue;
     settled = kept_.size();
     position_.offset = StreamOffset{record.end.value()};

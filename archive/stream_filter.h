@@ -1,5 +1,6 @@
 #pragma once
 
+#include <aofkit/aofdir/codec/rdb.h>
 #include <aofkit/aofdir/codec/resp_scanner.h>
 #include <aofkit/archive/source_position.h>
 #include <aofkit/archive/stream_rewriter.h>
@@ -23,6 +24,8 @@ class StreamFilter {
 
   explicit StreamFilter(ReplicationPosition start);
 
+  /// The one that the stream follows, if any. It may throw `Unfaithful`.
+  void note_snapshot(const RdbSummary& snapshot);
   /// Throws an Error for what no primary sends, and `Unfaithful` for what no AOF can hold.
   Output take(std::string_view input, Instant now);
 

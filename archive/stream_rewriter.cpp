@@ -46,6 +46,13 @@ bool StreamRewriter::take(std::string_view bytes, bool ends_command, Instant now
   return ends_command && end_large(now, out);
 }
 
+void StreamRewriter::require_unmixed(Db db) const {
+  if (open_imports_ == 0 || db == Db{0}) return;
+  throw Unfaithful{
+      "slots are moving into a node with several databases, and the stream does not say "
+      "which one each command is for"};
+}
+
 bool StreamRewriter::rewrite_whole(std::string_view bytes, Instant now, std::string& out) {
   split_command(bytes, words_);
   if (streamed_deadline(words_, now)) {
@@ -53,6 +60,7 @@ bool StreamRewriter::rewrite_whole(std::string_view bytes, Instant now, std::str
     return true;
   }
   if (is_for_replicas_only(words_)) return false;
+  open_imports_ = std::max(open_imports_ + imports_opened_by(words_), 0);
   const CommandFacts* const command = find_command(words_);
   // A script's name means nothing after the next compaction.
   if (command != nullptr && command->name == "evalsha" && words_.size() > 1) {

@@ -25,6 +25,12 @@ class StreamRewriter {
   /// Returns whether it has ended a countdown at a time that rests on `now`.
   bool take(std::string_view bytes, bool ends_command, Instant now, std::string& out);
 
+  /// For a stream that follows a snapshot from the middle of an import of slots.
+  void note_import() { ++open_imports_; }
+  /// Valkey passes an import's own `SELECT`s on among those of its clients, after which nothing
+  /// says which database a command is for. Throws unless only database 0 is in play.
+  void require_unmixed(Db db) const;
+
  private:
   bool rewrite_whole(std::string_view bytes, Instant now, std::string& out);
   void begin_large(std::string& out);
@@ -36,6 +42,7 @@ class StreamRewriter {
   std::optional<CommandOutline> large_;
   std::vector<std::string_view> words_;
   ScriptCache scripts_;
+  int open_imports_ = 0;
 };
 
 }  // namespace aofkit

@@ -113,6 +113,13 @@ Compacted compact_in_scratch(const OwnedDirectory& directory, const std::vector<
                       slices,
                       {inherited, options.scratch.settings, format_for(sealed, options, inherited),
                        allow_rejected, options.progress}};
+  // A server that restarts gives an import up. In an archive it goes on.
+  if (is_archive(directory.manifest()) && scratch.is_importing() &&
+      format_for(sealed, options, inherited) == PartFormat::aof) {
+    throw Error(ErrorKind::refused,
+                "slots are moving in, and a base of commands would lack their keys",
+                {.advice = "try again when they have arrived, or use --format rdb"});
+  }
   return {verified_copy(directory, *scratch.take_snapshot().open(), sealed, options),
           scratch.warnings(), scratch.rejections().has_value()};
 }

@@ -130,13 +130,21 @@ std::optional<Novelty> novelty_for(const ServerVersion& server, Words words) {
   return std::nullopt;
 }
 
+int imports_opened_by(Words words) {
+  if (words.size() < 3 || !equals_ignoring_case(words[0], "cluster") ||
+      !equals_ignoring_case(words[1], "syncslots")) {
+    return 0;
+  }
+  if (equals_ignoring_case(words[2], "establish")) return 1;
+  return equals_ignoring_case(words[2], "finish") ? -1 : 0;
+}
+
 bool is_for_replicas_only(Words words) {
   const CommandFacts* const command = find_command(words);
   if (command == nullptr) return false;
-  // Valkey logs the start and the end of an import with the same command.
-  const bool is_redis_notice = command->name == "cluster|syncslots" && words.size() > 2 &&
-                               equals_ignoring_case(words[2], "conf");
-  return command->effect == Effect::replicas_only || is_redis_notice;
+  if (command->name != "cluster|syncslots") return command->effect == Effect::replicas_only;
+  // An AOF gets only the start and the end of an import; replicas also get the talk in between.
+  return words.size() > 2 && imports_opened_by(words) == 0;
 }
 
 }  // namespace aofkit

@@ -57,6 +57,8 @@ struct Novelty {
 
 std::optional<Novelty> novelty_for(const ServerVersion& server, Words words);
 
+/// 1 if it starts an import of slots, -1 if it ends one, and otherwise 0.
+int imports_opened_by(Words words);
 /// Whether a server sends it to replicas, and never writes it in an AOF.
 bool is_for_replicas_only(Words words);
 

@@ -40,9 +40,9 @@ constexpr Since from_valkey(int major, int minor = 0) { return {kNoRelease, {maj
 enum class Feature {
   multi_part,
   select_follows_multi,  ///< In a transaction that changes the database.
-  /// Replayed after a hash field's deadline, `HPERSIST` and `HINCRBY` take it for gone.
+  /// Replayed after a hash field's deadline, `HPERSIST`, `HINCRBY` and others take it for gone.
   replays_expired_fields_wrongly,
-  can_ignore_deadlines,  ///< `DEBUG SET-ALLOW-ACCESS-EXPIRED`, which mends that `HINCRBY`.
+  can_ignore_deadlines,  ///< `DEBUG SET-ALLOW-ACCESS-EXPIRED`, which mends all but `HPERSIST`.
   lua_server_api,        ///< Scripts may say `server.call`.
   fits_sync_to_replica,  ///< A full sync's RDB follows the replica's `REPLCONF version`.
   cluster_databases,

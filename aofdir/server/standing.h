@@ -20,7 +20,6 @@ class StandingProbe {
 
   /// For when it did not. A replica's primary goes on without it.
   std::optional<Doubt> note_silence();
-  [[nodiscard]] const std::optional<Doubt>& last_doubt() const { return doubt_; }
 
  private:
   std::optional<Doubt> doubt_of_replica(Client& server, const ServerInfo& info, Duration uptime);

@@ -1,6 +1,5 @@
 #include <aofkit/core/text.h>
 #include <aofkit/repair/check.h>
-#include <aofkit/rewrite/gc.h>
 
 #include "tests/archive/stage.h"
 
@@ -23,11 +22,11 @@ TEST_CASE_FIXTURE(Stage,
   CHECK(at(0) == "");
   CHECK(at(2) == "0/n=1");
   CHECK(at(3) == "0/n=2 5/n=1");
-  CHECK(at(7) == "error 4");
+  CHECK(at(7) == kRefused);
   CHECK(restored() == "5/n=1");
   CHECK(restored(BeforeLast{"flushall"}) == "0/n=2 5/n=1");
   CHECK(restored(BeforeLast{"exec"}) == "0/n=1");
-  CHECK(restored(BeforePosition{"appendonly.aof.1.incr.aof", Offset{1}}) == "error 4");
+  CHECK(restored(BeforePosition{"appendonly.aof.1.incr.aof", Offset{1}}) == kRefused);
 }
 
 TEST_CASE_FIXTURE(Stage,
@@ -66,7 +65,7 @@ TEST_CASE_FIXTURE(
   run(1);
   CHECK(ranges() == "[0 2][5 6]");
   CHECK(at(2) == "0/n=2");
-  CHECK(at(3) == "error 4");
+  CHECK(at(3) == kRefused);
   CHECK(restored() == "0/n=1");
 }
 
@@ -132,31 +131,6 @@ TEST_CASE_FIXTURE(Stage, "what a server wrote into the archive itself is never c
   run();
   CHECK(restored() == "");
   CHECK(restored(BeforeLast{"DEL"}) == "0/rescued=1");
-}
-
-TEST_CASE_FIXTURE(
-    Stage,
-    "retention drops the oldest first, and never what the window or an emptied source needs") {
-  for (int seq = 2; seq <= 4; ++seq) {
-    run(10);
-    set_manifest(seq - 1, {seq - 1, seq});
-    run();
-    finish_rewrite(seq, "SET a " + std::string(3000, 'x'));
-  }
-  run(10);
-  const auto expired = [this](Retention retention) {
-    return expired_generations(View::pin(files, archive_location()), retention, clock.now());
-  };
-  CHECK(expired({.keep = 31s}) == 0);
-  CHECK(expired({.keep = 25s}) == 1);
-  CHECK(expired({.keep = 0s}) == 3);
-  CHECK(expired({.keep_size = 8000}) == 2);
-  CHECK(expired({.keep = 25s, .keep_size = 1}) == 1);
-  put_parts(files, "", {""});
-  run(1);
-  CHECK(expired({.keep_size = 1}) == 3);
-  stop();
-  CHECK(collect_garbage(files, archive_location()).steps.empty());
 }
 
 TEST_CASE_FIXTURE(

@@ -33,7 +33,10 @@ std::string sweep_mirror(const std::function<void(Stage&)>& prepare,
                 .observe = [](MemoryFileSystem& files) { return dataset(files, "/archive", true); },
                 .is_finished =
                     [&](MemoryFileSystem& files) {
-                      return check(files, archive_location()).verdict() == Severity::warning &&
+                      const bool lost_a_file =
+                          !stage.files.info(kArchiveIncr) && least_generations > 1;
+                      return (lost_a_file ||
+                              check(files, archive_location()).verdict() == Severity::warning) &&
                              timeline_of(View::pin(files, archive_location())).generations.size() >=
                                  least_generations;
                     }});
@@ -128,6 +131,40 @@ TEST_CASE("sweep: saving a damaged batch, and copying it again") {
               stage.files.put(kArchiveIncr, bytes);
             },
             {"", "0/n=1"}, 1) == "");
+}
+
+TEST_CASE("sweep: recording a step of the clock") {
+  CHECK(sweep_mirror(
+            [](Stage& stage) {
+              stage.write(1, "INCR n");
+              stage.run(2);
+              stage.clock.step(-1h);
+              stage.write(1, "INCR n");
+            },
+            {"0/n=1", "0/n=2"}, 1) == "");
+}
+
+TEST_CASE("sweep: stopping the window, and going on with it") {
+  const auto doubt_for_a_moment = [](ArchiveWriter& writer, DirectoryMirror& /*mirror*/) {
+    writer.suspend_window(std::nullopt, "its link is down");
+    writer.resume_window();
+  };
+  CHECK(sweep_mirror(
+            [](Stage& stage) {
+              stage.run();
+              stage.write(1, "INCR n");
+            },
+            {"", "0/n=1"}, 1, doubt_for_a_moment) == "");
+}
+
+TEST_CASE("sweep: giving up a generation that lacks a file") {
+  CHECK(sweep_mirror(
+            [](Stage& stage) {
+              stage.write(1, "INCR n");
+              stage.run();
+              stage.files.remove(kArchiveIncr);
+            },
+            {"refuses", "", "0/n=1"}, 2) == "");
 }
 
 }  // namespace aofkit::testing

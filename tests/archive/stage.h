@@ -12,6 +12,8 @@ namespace aofkit::testing {
 inline constexpr std::int64_t kStart = 1'800'000'000;
 inline constexpr const char* kArchiveIncr = "/archive/appendonlydir/appendonly.aof.1.incr.aof";
 
+inline constexpr const char* kRefused = "error 4";
+
 inline Location archive_location() { return location_in("/archive"); }
 
 /// A source that the test writes as a server would, and an aofd that it can stop and start.
@@ -63,6 +65,22 @@ struct Stage {
     writer.reset();
   }
 
+  /// The server rewrites, and aofd sees it start and end.
+  void rewrite_to(int seq, std::string_view base) {
+    set_manifest(seq - 1, {seq - 1, seq});
+    run();
+    finish_rewrite(seq, base);
+    run();
+  }
+
+  View archive() { return View::pin(files, archive_location()); }
+
+  void spoil(const Path& file, std::string_view text) {
+    std::string bytes = files.content(file);
+    bytes.at(bytes.find(text)) ^= 1;
+    files.put(file, bytes);
+  }
+
   std::string restored(const RestoreTarget& target = Newest{}) {
     const Path destination = fmt::format("/restored/{}", ++restores);
     const auto error = error_of(
@@ -75,7 +93,7 @@ struct Stage {
 
   std::string ranges() {
     std::string text;
-    for (const TimeRange& range : timeline_of(View::pin(files, archive_location())).restorable) {
+    for (const TimeRange& range : timeline_of(archive()).restorable) {
       text += fmt::format("[{} {}]", unix_seconds(range.from) - kStart,
                           unix_seconds(range.to) - kStart);
     }

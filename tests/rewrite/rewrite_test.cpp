@@ -1,9 +1,11 @@
 #include <algorithm>
 #include <cerrno>
 
+#include <aofkit/repair/repair.h>
 #include <aofkit/rewrite/backoff.h>
 #include <aofkit/rewrite/compaction_steps.h>
 #include <aofkit/rewrite/gc.h>
+#include <aofkit/rewrite/saved_rewrite.h>
 #include <aofkit/rewrite/trigger.h>
 
 #include "tests/support/testing.h"
@@ -193,6 +195,46 @@ TEST_CASE(
   collect_garbage(files, here(), {.clock = &clock});
   expected.erase("/data/temp-rewriteaof-1.aof");
   CHECK(files.tree() == expected);
+}
+
+TEST_CASE("an offline rewrite keeps Redis 8's replication offset") {
+  MemoryFileSystem files;
+  two_increments(files);
+  files.put("/snapshot.rdb", rdb_file(rdb_string("n", "2")));
+  std::string before = " startoffset 100";
+  std::string after = " startoffset 121\n";
+  SUBCASE("after a crash") {}
+  SUBCASE("after a clean stop") {
+    before += " endoffset 500";
+    after = " startoffset 500 endoffset 500\n";
+  }
+  std::string manifest = files.content(kManifest);
+  files.put(kManifest, manifest.insert(manifest.size() - 1, before));
+  OwnedDirectory directory{files, here()};
+  rewrite_stopped(directory, {.base_file = "/snapshot.rdb"});
+  CHECK(files.content(kManifest).ends_with("type i" + after));
+}
+
+TEST_CASE("sweep: a base that lacks commands replaces the old parts only once they are saved") {
+  CHECK(sweep({.arrange = two_increments,
+               .act =
+                   [](MemoryFileSystem& files) {
+                     const OwnedDirectory directory{files, here()};
+                     if (directory.manifest().base->seq > Seq{1}) return;
+                     NewBase base{directory};
+                     base.append(commands("SET n 1"));
+                     base.verify();
+                     commit_as_repair(directory, directory.claim().view(), base, History::remove,
+                                      {});
+                   },
+               .states = {"0/n=2", "0/n=1"},
+               .is_finished =
+                   [](MemoryFileSystem& files) {
+                     MemoryFileSystem undone{files};
+                     undo_repair(undone, here());
+                     return dataset(undone) == "0/n=2";
+                   },
+               .crashes_retries = false}) == "");
 }
 
 }  // namespace aofkit::testing

@@ -13,6 +13,10 @@ class Case(unittest.TestCase):
             self.skipTest("mounting is not allowed here")
         return folder
 
+    def need(self, server, command):
+        if not server.knows(command):
+            self.skipTest(f"this server has no {command}; AOFKIT_SERVERS can name one that has")
+
     @staticmethod
     def fill(folder):
         filler = folder / "filler"

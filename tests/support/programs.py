@@ -1,5 +1,6 @@
 """Runs real servers and aofkit's programs, each on files and sockets of its own."""
 
+import atexit
 import contextlib
 import json
 import os
@@ -20,6 +21,22 @@ TESTS = Path(__file__).resolve().parent.parent
 BIN = Path(os.environ.get("AOFKIT_BIN", TESTS.parent / "build/bin"))
 SAMPLES = TESTS / "data/samples"
 LOOPBACK_ONLY = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def put_first_on_path(program: str) -> None:
+    """Makes this the redis-server that the tests start, and that aofkit finds as its scratch server."""
+    folder = Path(tempfile.mkdtemp(prefix="aofkit-test-"))
+    atexit.register(shutil.rmtree, folder)
+    folder.chmod(0o755)
+    (folder / "redis-server").symlink_to(program)
+    os.environ["PATH"] = f"{folder}:{os.environ['PATH']}"
+
+
+if "AOFKIT_SERVER" in os.environ:
+    put_first_on_path(os.environ["AOFKIT_SERVER"])
+IS_VALKEY = not subprocess.run(["redis-server", "--version"], capture_output=True, check=True).stdout.startswith(b"Redis")
+# No server reads the newest format of the other family.
+UNREADABLE_SAMPLE = SAMPLES / ("redis-8.8" if IS_VALKEY else "valkey-9.1")
 
 
 def wait_for(condition: Callable[[], Any], what: str = "a condition", seconds: float = 60) -> Any:
@@ -80,16 +97,18 @@ class Client:
 class Server:
     """A redis-server on `folder`, with AOF on and no tolerance for a torn file."""
 
-    def __init__(self, folder: Path, private: Path, *options: object, port: int = 0, user: int | None = None) -> None:
+    def __init__(self, folder: Path, private: Path, *options: object, port: int = 0, user: int | None = None,
+                 old_program: str | None = None) -> None:
         self.dir, self.socket, self.log = folder, private / "redis.sock", private / "redis.log"
         self.port = port
         self.url = f"redis://127.0.0.1:{self.port}" if port else f"unix://{self.socket}"
         self.user = user
-        self.command = ["redis-server", "--port", self.port, "--bind", "127.0.0.1", "--unixsocket", self.socket,
+        since_7 = () if old_program else ("--enable-debug-command", "yes", "--shutdown-timeout", 0)
+        self.command = [old_program or "redis-server", "--port", self.port, "--bind", "127.0.0.1", "--unixsocket", self.socket,
                         "--dir", folder, "--save", "", "--appendonly", "yes", "--aof-load-truncated", "no",
-                        "--enable-debug-command", "yes", "--auto-aof-rewrite-percentage", 0, "--hz", 50,
+                        "--auto-aof-rewrite-percentage", 0, "--hz", 50,
                         "--appendfsync", "no",  # Under everysec, a write can be confirmed before it is in the file.
-                        "--repl-diskless-sync-delay", 0, "--shutdown-timeout", 0, *options]
+                        "--repl-diskless-sync-delay", 0, *since_7, *options]
         self.client: Client | None = None
         self.start()
 
@@ -113,15 +132,15 @@ class Server:
             self.client = None
         self.process.send_signal(how)
         self.process.wait()
-        wait_for(lambda: not self._kill_forks(), "the server's forks to end")
+        wait_for(lambda: not self.signal_forks(signal.SIGKILL), "the server's forks to end")
 
-    def _kill_forks(self) -> bool:
+    def signal_forks(self, how: signal.Signals) -> bool:
         """A rewrite's fork outlives a killed server and goes on making files. It is known by the log it shares."""
         found = False
         for pid in filter(str.isdigit, os.listdir("/proc")):
             with contextlib.suppress(OSError):
-                if os.readlink(f"/proc/{pid}/fd/1") == str(self.log.resolve()):
-                    os.kill(int(pid), signal.SIGKILL)
+                if int(pid) != self.process.pid and os.readlink(f"/proc/{pid}/fd/1") == str(self.log.resolve()):
+                    os.kill(int(pid), how)
                     found = True
         return found
 
@@ -131,6 +150,9 @@ class Server:
 
     def info(self, field: str) -> str:
         return dict(line.split(":", 1) for line in self("INFO").splitlines() if ":" in line).get(field, "")
+
+    def knows(self, command: str) -> bool:
+        return self("COMMAND", "INFO", command) != [None]
 
     def digest(self) -> str:
         return self("DEBUG", "DIGEST")
@@ -179,6 +201,20 @@ class Daemon:
             with error:
                 return error.code, error.read().decode()
 
+    def status(self) -> Any:
+        return json.loads(self.get("/status")[1])
+
+    def wait_until_unhealthy(self, reason: str) -> None:
+        wait_for(lambda: reason in self.get("/healthz")[1], f"/healthz to say '{reason}'")
+
+    def wait_until_healthy(self) -> None:
+        wait_for(lambda: self.get("/healthz")[0] == 200, "health")
+
+    def compact(self) -> None:
+        before = self.metric("rewrites_total")
+        self.process.send_signal(signal.SIGUSR1)
+        wait_for(lambda: self.metric("rewrites_total") > before, "a new base")
+
     def metric(self, name: str) -> float:
         found = re.search(rf"^aofd_{name} (\S+)$", self.get("/metrics")[1], re.M)
         return float(found[1]) if found else float("nan")
@@ -218,12 +254,21 @@ class Workspace(contextlib.ExitStack):
         reservation.bind(("127.0.0.1", 0))
         return reservation.getsockname()[1]
 
+    def script(self, text: str) -> Path:
+        (path := self.path()).write_text(f"#!/bin/sh\n{text}\n")
+        path.chmod(0o755)
+        return path
+
+    def scratch_server(self, text: str) -> Path:
+        """A program that gives the real server's version, and otherwise runs `text` and then that server."""
+        return self.script(f'if [ "$1" != --version ]; then\n{text}\nfi\nexec redis-server "$@"')
+
     def copy(self, folder: Path) -> Path:
         return Path(shutil.copytree(folder, self.path()))
 
-    def server(self, folder: Path | None = None, *options: object, tcp: bool = False, user: int | None = None) -> Server:
+    def server(self, folder: Path | None = None, *options: object, tcp: bool = False, **how: Any) -> Server:
         (private := self.folder()).chmod(0o777)
-        server = Server(folder or self.folder(), private, *options, port=self.port() if tcp else 0, user=user)
+        server = Server(folder or self.folder(), private, *options, port=self.port() if tcp else 0, **how)
         self.callback(server.stop, signal.SIGKILL)
         return server
 
@@ -258,6 +303,22 @@ def aofctl(*words: object, code: int | None = 0, prefix: tuple[object, ...] = ()
 
 def aofctl_json(*words: object, code: int | None = 0) -> Any:
     return json.loads(aofctl(*words, "--json", code=code).stdout)
+
+
+def aofd_refusal(*arguments: object) -> tuple[int, str]:
+    done = subprocess.run([BIN / "aofd", "--listen", "127.0.0.1:0", *map(str, arguments)], capture_output=True, timeout=60)
+    return done.returncode, done.stderr.decode()
+
+
+def restorable_seconds(folder: Path) -> list[int]:
+    return [second for span in aofctl_json("inspect", folder)["restorable"] for second in range(span["from"], span["to"] + 1)]
+
+
+def whole_second() -> int:
+    """Waits until a second has begun and ended, and returns it."""
+    second = int(time.time()) + 1
+    wait_for(lambda: time.time() > second + 1)
+    return second
 
 
 def contents(folder: Path) -> dict[str, bytes]:

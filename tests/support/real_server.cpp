@@ -28,8 +28,9 @@ std::vector<Path> server_programs() {
   if (builds == nullptr || *builds == '\0') return {find_scratch_program({})};
   std::vector<Path> programs;
   for (const std::string& name : local_file_system().list(builds)) {
-    const Path program = Path{builds} / name / (name.substr(0, name.find('-')) + "-server");
-    if (local_file_system().info(program) && has(ServerVersion::parse(name), Feature::multi_part)) {
+    Path program = find_program(Path{builds} / name / "valkey-server");
+    if (program.empty()) program = find_program(Path{builds} / name / "redis-server");
+    if (!program.empty() && has(ServerVersion::parse(name), Feature::multi_part)) {
       programs.push_back(program);
     }
   }

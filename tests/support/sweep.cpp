@@ -34,7 +34,7 @@ class Sweeper {
     for (std::size_t at = 0; at < operations.size(); ++at) {
       for (const int error : {0, EIO, ENOSPC}) {
         try_fault(start, {at, error}, fmt::format("errno {} at {} ({})", error, at, operations[at]),
-                  kCrashesRetries && error == 0);
+                  kCrashesRetries && scenario_.crashes_retries && error == 0);
       }
       if (operations[at].starts_with("rename ")) {
         try_fault(start, {at, EIO, true}, "a false error at " + operations[at], false);

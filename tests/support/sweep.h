@@ -18,6 +18,8 @@ struct Scenario {
   std::function<bool(MemoryFileSystem&)> is_finished = [](MemoryFileSystem& /*files*/) {
     return true;
   };
+  /// Off for work whose every retry leaves other files, which would take hours.
+  bool crashes_retries = true;
 };
 
 /// Crashes at every operation, and again at every operation of the retry; and fails every operation

@@ -101,3 +101,18 @@ class Cat(Case):
             server("SET", "k", value)
         wait_for(lambda: len(output.read_text().splitlines()) == 6)
         self.assertEqual([line.split()[-1] for line in output.read_text().splitlines()], list("012345"))
+
+    def test_follow_stops_at_damage(self):
+        with (output := self.space.path()).open("wb") as file:
+            follower = subprocess.Popen([BIN / "aofctl", "cat", self.folder, "--follow"], stdout=file, stderr=subprocess.DEVNULL)
+        self.addCleanup(follower.kill)
+        wait_for(lambda: b"EXEC" in output.read_bytes())
+        with (self.folder / "appendonly.aof").open("ab") as file:
+            file.write(protocol("SET", "before", 1) + b"junk\r\n" + protocol("SET", "beyond", 1))
+        self.assertEqual(follower.wait(60), 3)
+        self.assertTrue(output.read_bytes().endswith(b"SET before 1\n"))
+
+    def test_a_key_matches_every_command_that_can_change_it(self):
+        (self.folder / "appendonly.aof").write_bytes(b"".join(protocol(*command.split()) for command in (
+            "SORT list STORE k", "SET other k", "RENAME from k", "ZUNIONSTORE to 1 k", "SWAPDB 0 1", "FLUSHALL")))
+        self.assertEqual(self.names("--match", "k"), ["SORT", "RENAME", "ZUNIONSTORE", "SWAPDB", "FLUSHALL"])

@@ -5,7 +5,7 @@ import subprocess
 
 from support.case import Case
 from support.load import mixed_writes, ask_for_rewrite, repeating
-from support.programs import BIN, SAMPLES, TESTS, aofctl, aofctl_json, contents, last_incr, protocol
+from support.programs import BIN, SAMPLES, TESTS, UNREADABLE_SAMPLE, aofctl, aofctl_json, contents, last_incr, protocol
 
 
 class Repair(Case):
@@ -103,8 +103,8 @@ class Check(Case):
         self.assertEqual([finding["kind"] for finding in aofctl_json("check", folder)["findings"]], ["ignored-data"])
 
     def test_a_trial_says_when_the_base_is_too_new(self):
-        finding, = aofctl_json("check", SAMPLES / "redis-7.4", "--trial", code=3)["findings"]
-        self.assertIn("RDB format version 12", finding["message"])
+        finding, = aofctl_json("check", UNREADABLE_SAMPLE, "--trial", code=3)["findings"]
+        self.assertIn("RDB format version", finding["message"])
         self.assertIn("--target", finding["advice"])
 
     def test_a_trial_catches_what_only_a_server_can(self):

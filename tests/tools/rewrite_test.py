@@ -7,6 +7,8 @@ from support.case import Case
 from support.programs import BIN, SAMPLES, aofctl, aofctl_json, contents, wait_for
 
 NOBODY = 65534
+# The samples may be from an older server than the one under test.
+ANY_VERSION = "--allow-newer-rdb"
 
 
 class Upgrade(Case):
@@ -34,7 +36,7 @@ class Upgrade(Case):
         (folder / "appendonlydir").mkdir()
         self.mount(folder / "appendonlydir", "1m")
         self.assertIn(b"own rewrites will fail", aofctl("upgrade", folder).stderr)
-        aofctl("rewrite", folder)
+        aofctl("rewrite", folder, ANY_VERSION)
         self.assertEqual(self.space.digest(folder), self.space.digest(SAMPLES / "redis-6.2"))
 
 
@@ -42,15 +44,17 @@ class Rewrite(Case):
     def test_compaction_keeps_the_digest_in_either_format(self):
         folder = self.space.copy(SAMPLES / "redis-7.0-history")
         digest = self.space.digest(folder)
-        before = contents(folder)
-        aofctl("rewrite", folder, "--dry-run")
-        self.assertEqual(contents(folder), before)
         for options, base_format, history in ((["--format", "aof", "--keep-history"], "aof", 6), ([], "aof", 0), (["--format", "rdb"], "rdb", 0)):
-            aofctl("rewrite", folder, *options)
+            aofctl("rewrite", folder, ANY_VERSION, *options)
             shown = aofctl_json("inspect", folder)
             self.assertEqual((shown["base"]["format"], len(shown["history"])), (base_format, history))
             self.assertEqual(self.space.digest(folder), digest)
         self.assertEqual(len(contents(folder)), 3)
+
+    def test_a_dry_run_changes_nothing(self):
+        folder = self.space.copy(SAMPLES / "redis-7.0-history")
+        aofctl("rewrite", folder, "--dry-run")
+        self.assertEqual(contents(folder), contents(SAMPLES / "redis-7.0-history"))
 
     def test_compaction_expires_no_key(self):
         server = self.space.server()
@@ -99,14 +103,13 @@ class Rewrite(Case):
 
     def test_the_scratch_server_dies_with_its_parent(self):
         folder, pid_file = self.space.copy(SAMPLES / "redis-7.0"), self.space.path()
-        (slow := self.space.path()).write_text(f'#!/bin/sh\necho $$ > {pid_file}\nexec redis-server "$@" --key-load-delay 900000\n')
-        slow.chmod(0o755)
+        slow = self.space.scratch_server(f'echo $$ > {pid_file}; set -- "$@" --key-load-delay 900000')
         parent = subprocess.Popen([BIN / "aofctl", "rewrite", folder, "--redis-server", slow])
         pid = wait_for(lambda: pid_file.exists() and pid_file.read_text().strip())
         parent.send_signal(signal.SIGKILL)
         parent.wait()
         wait_for(lambda: not os.path.exists(f"/proc/{pid}/cwd"), "the scratch server's end", 10)
-        aofctl("rewrite", folder)
+        aofctl("rewrite", folder, ANY_VERSION)
         self.assertEqual(len(contents(folder)), 3)
 
 
@@ -122,7 +125,7 @@ class Safety(Case):
             os.chown(path, NOBODY, NOBODY)
             path.chmod(mode)
         aofctl("upgrade", folder)
-        aofctl("rewrite", folder)
+        aofctl("rewrite", folder, ANY_VERSION)
         for usable in (self.space.restored(folder), folder):
             server = self.space.server(usable, user=NOBODY)
             self.assertEqual(server.digest(), self.space.digest(SAMPLES / "redis-6.2"))

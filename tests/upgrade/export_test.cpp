@@ -39,4 +39,21 @@ TEST_CASE("sweep: an export appears whole or not at all") {
                .observe = [](MemoryFileSystem& files) { return dataset(files, "/to"); }}) == "");
 }
 
+TEST_CASE("an export that another overtakes publishes nothing of its own, and leaves the other's") {
+  MemoryFileSystem files;
+  put_parts(files, "", {commands("SET slow 1")});
+  files.put("/other/appendonly.aof", commands("SET quick 1"));
+  files.add_folder("/to");
+  const Progress overtake = [&files](ByteCount /*done*/, ByteCount /*total*/) {
+    const std::vector<std::string> names = files.list("/to");
+    if (names.size() != 1) return;
+    files.set_open("/to/" + names.front(), Answer::yes);
+    export_file(files, location_in("/other"), "/to/out");
+  };
+  CHECK(throws(ErrorKind::refused, "already exists",
+               [&] { export_file(files, here(), "/to/out", {.progress = overtake}); }));
+  CHECK(files.tree("/to") ==
+        std::map<std::string, std::string>{{"/to/out", commands("SET quick 1")}});
+}
+
 }  // namespace aofkit::testing

@@ -120,7 +120,9 @@ void Daemon::schedule(const std::stop_token& stop) {
     if (forced_.exchange(false)) scheduler.force();
     if (const auto location = location_.get()) {
       scheduler.step(*location);
-      doubts_.report(scheduler.server_status().doubt);
+      // Silence is no sign that a doubt has ended.
+      const ServerStatus& server = scheduler.server_status();
+      if (server.doubt || server.problem.empty()) doubts_.report(server.doubt);
     }
     scheduled_.update([&scheduler](auto& status) {
       status = {scheduler.rewrite_status(), scheduler.server_status()};

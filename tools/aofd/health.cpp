@@ -47,6 +47,10 @@ std::vector<std::string> archive_problems_in(const DaemonStatus& status) {
   if (status.contents->is_condemned) {
     add(found, "archive", "its current generation is damaged, and waits for a new base");
   }
+  if (status.contents->is_suspended && stale_source(status).empty()) {
+    add(found, "archive",
+        "its restorable window has stopped, until the source is known to be sound");
+  }
   if (status.contents->repeats_seconds) {
     add(found, "archive",
         "the clock has stepped back, and shows seconds that it has shown before; until it is past "

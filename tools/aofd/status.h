@@ -25,6 +25,7 @@ struct ArchiveContents {
   std::size_t generations = 0;
   ByteCount size = 0;
   bool is_condemned = false;
+  bool is_suspended = false;
   bool repeats_seconds = false;  ///< The clock now shows a second that it has shown before.
 };
 

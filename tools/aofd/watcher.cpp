@@ -80,6 +80,7 @@ std::optional<ArchiveContents> contents_of(FileSystem& files, const Location& ar
              .generations = timeline.generations.size(),
              .size = total_size(view.parts) + total_size(view.history),
              .is_condemned = is_condemned(view.manifest),
+             .is_suspended = is_suspended(view.manifest),
              .repeats_seconds = chronology.repeats_seconds()};
   });
   return found;

@@ -1,0 +1,109 @@
+#include <aofkit/aofdir/codec/resp_writer.h>
+#include <aofkit/aofdir/loader.h>
+#include <aofkit/upgrade/downgrade.h>
+#include <aofkit/upgrade/function_library.h>
+
+#include "tests/support/testing.h"
+
+namespace aofkit::testing {
+namespace {
+
+struct Downgraded {
+  Downgraded(const char* writer, const char* target, const std::string& written)
+      : downgrader(ServerVersion::parse(target), ServerVersion::parse(writer)) {
+    MemoryFileSystem files;
+    files.put(kLegacy, written);
+    load(View::pin(files, here()), {.on_command = [this](const Command& command) {
+           downgrader.translate(command, [this](std::string_view bytes) { output += bytes; });
+         }});
+  }
+
+  [[nodiscard]] std::string loss() const {
+    const auto error = error_of([this] { downgrader.require_no_loss(); });
+    return error ? error->cause() : "";
+  }
+
+  Downgrader downgrader;
+  std::string output;
+};
+
+std::string library_calling(const std::string& api) {
+  return encode_command({"FUNCTION", "LOAD", "#!lua name=mine\n" + api + ".log(0, 'x')"});
+}
+
+}  // namespace
+
+TEST_CASE("what the target knows passes as it is") {
+  const std::string written =
+      commands("SET entriesread 1; XADD s 1-1 ENTRIESADDED 5; JSON.SET j $ 1");
+  const Downgraded result{"redis-7.4", "redis-6.2", written};
+  CHECK(result.output == written);
+  CHECK(result.loss() == "");
+  CHECK(result.downgrader.dropped().empty());
+}
+
+TEST_CASE("a stream's counters are dropped for a server that would skip their command") {
+  const std::string written = commands(
+      "XSETID s 5-0 ENTRIESADDED 5 MAXDELETEDID 2-0; XGROUP CREATE s entriesread 0-0 ENTRIESREAD "
+      "3");
+  const Downgraded result{"redis-7.0", "redis-6.2", written};
+  CHECK(result.output == commands("XSETID s 5-0; XGROUP CREATE s entriesread 0-0"));
+  CHECK(result.downgrader.dropped().size() == 1);
+  CHECK(Downgraded{"redis-7.4", "valkey-8", written}.output == written);
+}
+
+TEST_CASE("an idle consumer is bookkeeping, and no loss") {
+  const Downgraded result{"redis-7.0", "redis-6.0", commands("XGROUP CREATECONSUMER s group idle")};
+  CHECK(result.output == "");
+  CHECK(result.loss() == "");
+  CHECK(result.downgrader.dropped().size() == 1);
+}
+
+TEST_CASE("Valkey's expiring field takes two commands on Redis 7.4") {
+  CHECK(Downgraded{"valkey-9.1", "redis-7.4", commands("HSETEX h PXAT 99 FIELDS 1 f v")}.output ==
+        commands("HSET h f v; HPEXPIREAT h 99 FIELDS 1 f"));
+}
+
+TEST_CASE("a key that the target cannot take is a loss, by name and database") {
+  const std::string written = commands("SELECT 3; HPEXPIREAT h 99 FIELDS 1 f");
+  CHECK(Downgraded{"redis-7.4", "valkey-8", written}.loss() ==
+        "valkey-8.0 would lose data: key h in database 3 (HPEXPIREAT)");
+  CHECK(Downgraded{"redis-7.4", "valkey-9", written}.loss() == "");
+}
+
+TEST_CASE("a command that the table lacks is a loss on an older or foreign server") {
+  CHECK(Downgraded{"redis-8.8", "redis-8.8", commands("NEWSET k 1")}.loss() == "");
+  CHECK(Downgraded{"redis-8.8", "redis-8.6", commands("NEWSET k 1")}.loss() != "");
+  CHECK(Downgraded{"redis-8.8", "valkey-9.1", commands("NEWSET k 1")}.loss() != "");
+}
+
+TEST_CASE("only the first fifty losses are named") {
+  std::string written;
+  for (int key = 0; key < 60; ++key)
+    written += commands("XADD s" + std::to_string(key) + " 1-1 f v");
+  const std::string loss = Downgraded{"redis-7.0", "redis-4.0", written}.loss();
+  CHECK(std::ranges::count(loss, '(') == 50);
+  CHECK(loss.ends_with(", and more"));
+}
+
+TEST_CASE("a function library is a loss where the target cannot run it") {
+  CHECK(Downgraded{"valkey-8", "redis-7.0", library_calling("redis")}.output ==
+        library_calling("redis"));
+  CHECK(Downgraded{"valkey-8", "redis-7.0", library_calling("server")}.loss() ==
+        "redis-7.0 would lose data: function library mine (it uses what only Valkey has)");
+  CHECK(Downgraded{"redis-7.0", "redis-6.2", library_calling("redis")}.loss() ==
+        "redis-6.2 would lose data: function library mine");
+}
+
+TEST_CASE("a library needs Valkey only where it uses the global 'server'") {
+  for (const char* body : {"server.call('x')", "local s = server", "return 'a' .. server.x"}) {
+    CHECK(needs_valkey("#!lua name=l\n"s + body));
+  }
+  for (const char* body :
+       {"-- server.call", "x = 'server.call'", "x = [[server]]", "conf.server.port",
+        "myserver.call()", "local server = redis\nserver.call('x')"}) {
+    CHECK_FALSE(needs_valkey("#!lua name=l\n"s + body));
+  }
+}
+
+}  // namespace aofkit::testing
