@@ -40,8 +40,9 @@ std::optional<UnixTime> sealed_until(const Manifest& manifest, Seq first_kept) {
 TimeSet doubts_after_step(const std::vector<Period>& periods, UnixTime from) {
   std::vector<TimeRange> shown;
   for (const Period& period : periods) {
-    shown.insert(shown.end(), period.serves.begin(), period.serves.end());
-    shown.insert(shown.end(), period.doubts.begin(), period.doubts.end());
+    for (const TimeSet* set : {&period.serves, &period.repeated, &period.doubts}) {
+      shown.insert(shown.end(), set->begin(), set->end());
+    }
   }
   return coarsened(from_then_on(time_set_of(std::move(shown)), from), kMostDoubts);
 }

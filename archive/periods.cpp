@@ -73,9 +73,10 @@ void refuse_repeated_seconds(std::vector<Stretch>& stretches) {
   for (const Stretch& stretch : stretches) {
     std::vector<TimeRange> served_here;
     for (Period& period : stretch.periods) {
-      if (stretch.is_excursion) period.serves.clear();
       served_here.insert(served_here.end(), period.serves.begin(), period.serves.end());
-      const TimeSet fresh = without(period.serves, united(period.doubts, served_earlier));
+      const TimeSet fresh = stretch.is_excursion
+                                ? TimeSet{}
+                                : without(period.serves, united(period.doubts, served_earlier));
       period.repeated = without(period.serves, fresh);
       period.serves = fresh;
     }

@@ -23,7 +23,7 @@ struct Period {
 
   // Set by `share_out_seconds`.
   TimeSet serves;
-  TimeSet repeated;  ///< What it would serve, had the clock not shown those seconds before.
+  TimeSet repeated;  ///< What it would serve, were those seconds not false or shown before.
 };
 
 /// Gives each second to at most one of the periods, which are in the order of their writing.
