@@ -1,5 +1,5 @@
 #include <aofkit/core/error.h>
-#include <aofkit/manifest/entry_json.h>
+#include <aofkit/manifest/json.h>
 
 namespace aofkit {
 namespace {

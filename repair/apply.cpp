@@ -1,9 +1,9 @@
 #include <algorithm>
 #include <set>
 
-#include <aofkit/aofdir/discovery.h>
 #include <aofkit/aofdir/io/staged_file.h>
-#include <aofkit/aofdir/neighbours.h>
+#include <aofkit/aofdir/locate/discovery.h>
+#include <aofkit/aofdir/locate/neighbours.h>
 #include <aofkit/core/format.h>
 #include <aofkit/manifest/temp_names.h>
 #include <aofkit/repair/apply.h>

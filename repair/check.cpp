@@ -2,8 +2,8 @@
 #include <array>
 
 #include <aofkit/aofdir/claim.h>
-#include <aofkit/aofdir/lone_file.h>
-#include <aofkit/aofdir/scratch_load.h>
+#include <aofkit/aofdir/locate/lone_file.h>
+#include <aofkit/aofdir/scratch/scratch_load.h>
 #include <aofkit/aofdir/server/releases.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>

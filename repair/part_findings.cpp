@@ -1,7 +1,7 @@
 #include <algorithm>
 
-#include <aofkit/aofdir/checksums.h>
 #include <aofkit/aofdir/io/clock.h>
+#include <aofkit/aofdir/scan/checksums.h>
 #include <aofkit/core/format.h>
 #include <aofkit/manifest/archive_keys.h>
 #include <aofkit/repair/part_findings.h>

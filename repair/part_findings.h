@@ -1,7 +1,7 @@
 #pragma once
 
-#include <aofkit/aofdir/examine.h>
-#include <aofkit/aofdir/history.h>
+#include <aofkit/aofdir/locate/generations.h>
+#include <aofkit/aofdir/scan/examine.h>
 #include <aofkit/repair/check.h>
 
 namespace aofkit {

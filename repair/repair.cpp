@@ -1,8 +1,8 @@
 #include <algorithm>
 
-#include <aofkit/aofdir/discovery.h>
 #include <aofkit/aofdir/io/staged_file.h>
-#include <aofkit/aofdir/lone_file.h>
+#include <aofkit/aofdir/locate/discovery.h>
+#include <aofkit/aofdir/locate/lone_file.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/repair/apply.h>

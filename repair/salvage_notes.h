@@ -1,6 +1,6 @@
 #pragma once
 
-#include <aofkit/aofdir/damage.h>
+#include <aofkit/aofdir/scan/damage_map.h>
 #include <aofkit/aofdir/view.h>
 
 namespace aofkit {

@@ -1,4 +1,4 @@
-#include <aofkit/aofdir/leftovers.h>
+#include <aofkit/aofdir/locate/leftovers.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/repair/warnings.h>

@@ -1,6 +1,6 @@
-#include <aofkit/aofdir/replication_offset.h>
-#include <aofkit/aofdir/scratch_load.h>
+#include <aofkit/aofdir/scratch/scratch_load.h>
 #include <aofkit/aofdir/server/scratch_settings.h>
+#include <aofkit/aofdir/write/replication_offset.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/manifest/archive_keys.h>

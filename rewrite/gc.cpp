@@ -1,6 +1,6 @@
-#include <aofkit/aofdir/history.h>
-#include <aofkit/aofdir/leftovers.h>
-#include <aofkit/aofdir/verify.h>
+#include <aofkit/aofdir/locate/generations.h>
+#include <aofkit/aofdir/locate/leftovers.h>
+#include <aofkit/aofdir/scan/soundness.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/manifest/archive_keys.h>

@@ -1,5 +1,5 @@
 #include <aofkit/aofdir/io/staged_file.h>
-#include <aofkit/aofdir/verify.h>
+#include <aofkit/aofdir/scan/soundness.h>
 #include <aofkit/manifest/temp_names.h>
 #include <aofkit/rewrite/rewrite.h>
 

@@ -1,4 +1,4 @@
-#include <aofkit/aofdir/replication_offset.h>
+#include <aofkit/aofdir/write/replication_offset.h>
 #include <aofkit/manifest/edits.h>
 #include <aofkit/repair/apply.h>
 #include <aofkit/rewrite/saved_rewrite.h>

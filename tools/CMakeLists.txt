@@ -2,7 +2,7 @@ find_package(Boost 1.74 REQUIRED COMPONENTS program_options)
 
 # A program's sources but for its main.cpp, so that tests and the manual's generator can link them.
 function(aofkit_tool_library name)
-  file(GLOB sources CONFIGURE_DEPENDS ${name}/*.cpp)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.cpp)
   list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
   add_library(tool_${name} STATIC ${sources})
   aofkit_compile(tool_${name})

@@ -1,5 +1,5 @@
 #include <aofkit/aofdir/codec/resp_writer.h>
-#include <aofkit/aofdir/word_heads.h>
+#include <aofkit/aofdir/read/word_heads.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 #include <aofkit/upgrade/downgrade.h>

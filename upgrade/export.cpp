@@ -3,10 +3,10 @@
 #include <aofkit/aofdir/claim.h>
 #include <aofkit/aofdir/io/buffered_writer.h>
 #include <aofkit/aofdir/io/unique_staging.h>
-#include <aofkit/aofdir/lone_file.h>
-#include <aofkit/aofdir/neighbours.h>
-#include <aofkit/aofdir/replay.h>
-#include <aofkit/aofdir/scratch_load.h>
+#include <aofkit/aofdir/locate/lone_file.h>
+#include <aofkit/aofdir/locate/neighbours.h>
+#include <aofkit/aofdir/read/replay.h>
+#include <aofkit/aofdir/scratch/scratch_load.h>
 #include <aofkit/core/format.h>
 #include <aofkit/upgrade/downgrade.h>
 #include <aofkit/upgrade/export.h>

@@ -1,7 +1,7 @@
 #include <aofkit/aofdir/io/staged_file.h>
-#include <aofkit/aofdir/leftovers.h>
-#include <aofkit/aofdir/lone_file.h>
-#include <aofkit/aofdir/verify.h>
+#include <aofkit/aofdir/locate/leftovers.h>
+#include <aofkit/aofdir/locate/lone_file.h>
+#include <aofkit/aofdir/scan/soundness.h>
 #include <aofkit/core/format.h>
 #include <aofkit/manifest/temp_names.h>
 #include <aofkit/upgrade/upgrade.h>

@@ -1,7 +1,7 @@
 #include <aofkit/aofdir/codec/resp_writer.h>
-#include <aofkit/aofdir/expiry.h>
-#include <aofkit/aofdir/scratch_load.h>
+#include <aofkit/aofdir/scratch/scratch_load.h>
 #include <aofkit/aofdir/server/commands.h>
+#include <aofkit/aofdir/write/expiry.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 

@@ -1,4 +1,4 @@
-#include <aofkit/aofdir/expiry.h>
+#include <aofkit/aofdir/write/expiry.h>
 #include <aofkit/core/text.h>
 
 #include "tests/support/testing.h"

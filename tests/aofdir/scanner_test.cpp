@@ -1,7 +1,7 @@
 #include <aofkit/aofdir/codec/resp_writer.h>
-#include <aofkit/aofdir/committed_scan.h>
-#include <aofkit/aofdir/examine.h>
 #include <aofkit/aofdir/io/chunk_helpers.h>
+#include <aofkit/aofdir/scan/committed_scan.h>
+#include <aofkit/aofdir/scan/examine.h>
 
 #include "tests/support/property.h"
 #include "tests/support/testing.h"

@@ -1,7 +1,7 @@
 #include <csignal>
 
-#include <aofkit/aofdir/scratch_copy.h>
-#include <aofkit/aofdir/scratch_load.h>
+#include <aofkit/aofdir/scratch/scratch_copy.h>
+#include <aofkit/aofdir/scratch/scratch_load.h>
 #include <aofkit/aofdir/server/scratch_settings.h>
 #include <aofkit/core/text.h>
 

@@ -1,4 +1,4 @@
-#include <aofkit/archive/chronology.h>
+#include <aofkit/archive/timeline/chronology.h>
 #include <aofkit/rewrite/gc.h>
 
 #include "tests/archive/stage.h"

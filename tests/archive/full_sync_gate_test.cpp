@@ -1,5 +1,5 @@
-#include <aofkit/archive/full_sync_gate.h>
-#include <aofkit/archive/handshake.h>
+#include <aofkit/archive/replica/full_sync_gate.h>
+#include <aofkit/archive/replica/handshake.h>
 #include <aofkit/core/text.h>
 
 #include "tests/support/testing.h"

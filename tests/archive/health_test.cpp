@@ -1,6 +1,6 @@
 #include <aofkit/aofdir/loader.h>
-#include <aofkit/archive/doubt_box.h>
-#include <aofkit/archive/generation_damage.h>
+#include <aofkit/archive/writer/doubt_box.h>
+#include <aofkit/archive/writer/generation_damage.h>
 
 #include "tests/archive/stage.h"
 

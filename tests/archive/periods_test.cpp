@@ -1,4 +1,4 @@
-#include <aofkit/archive/periods.h>
+#include <aofkit/archive/timeline/periods.h>
 
 #include "tests/support/seconds.h"
 #include "tests/support/testing.h"

@@ -1,4 +1,4 @@
-#include <aofkit/archive/replica_session.h>
+#include <aofkit/archive/replica/replica_session.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 

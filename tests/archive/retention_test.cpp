@@ -1,5 +1,5 @@
-#include <aofkit/archive/chronology.h>
-#include <aofkit/archive/history_judge.h>
+#include <aofkit/archive/retention/history_judge.h>
+#include <aofkit/archive/timeline/chronology.h>
 #include <aofkit/rewrite/gc.h>
 
 #include "tests/archive/stage.h"

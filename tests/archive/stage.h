@@ -1,6 +1,6 @@
 #pragma once
 
-#include <aofkit/archive/directory_mirror.h>
+#include <aofkit/archive/directory/directory_mirror.h>
 #include <aofkit/archive/restore.h>
 #include <aofkit/archive/timeline.h>
 #include <aofkit/core/format.h>

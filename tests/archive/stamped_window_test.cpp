@@ -1,5 +1,5 @@
-#include <aofkit/archive/stamp_order.h>
-#include <aofkit/archive/stamped_window.h>
+#include <aofkit/archive/restore/stamp_order.h>
+#include <aofkit/archive/timeline/stamped_window.h>
 
 #include "tests/support/seconds.h"
 #include "tests/support/testing.h"

@@ -1,4 +1,4 @@
-#include <aofkit/archive/stamping.h>
+#include <aofkit/archive/directory/stamping.h>
 
 #include "tests/support/seconds.h"
 #include "tests/support/testing.h"

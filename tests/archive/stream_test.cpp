@@ -1,7 +1,7 @@
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/loader.h>
-#include <aofkit/archive/replica_session.h>
+#include <aofkit/archive/replica/replica_session.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 

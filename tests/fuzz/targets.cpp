@@ -1,11 +1,11 @@
 #include "tests/fuzz/targets.h"
 
 #include <aofkit/aofdir/codec/rdb_walker.h>
-#include <aofkit/aofdir/marks.h>
-#include <aofkit/aofdir/replay.h>
-#include <aofkit/archive/file_times.h>
-#include <aofkit/archive/stream_filter.h>
-#include <aofkit/archive/sync_parser.h>
+#include <aofkit/aofdir/read/replay.h>
+#include <aofkit/aofdir/scan/marks.h>
+#include <aofkit/archive/replica/stream_filter.h>
+#include <aofkit/archive/replica/sync_parser.h>
+#include <aofkit/archive/timeline/file_times.h>
 #include <aofkit/core/escape.h>
 #include <aofkit/core/text.h>
 #include <aofkit/manifest/edits.h>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <aofkit/aofdir/scratch_program.h>
+#include <aofkit/aofdir/scratch/scratch_program.h>
 #include <aofkit/aofdir/server/child_process.h>
 #include <aofkit/aofdir/server/client.h>
 

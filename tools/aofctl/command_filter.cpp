@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include <aofkit/aofdir/word_heads.h>
+#include <aofkit/aofdir/read/word_heads.h>
 #include <aofkit/core/text.h>
 
 namespace aofkit::cli {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <aofkit/aofdir/replay.h>
+#include <aofkit/aofdir/read/replay.h>
 
 #include "tools/aofctl/command_filter.h"
 #include "tools/aofctl/console.h"

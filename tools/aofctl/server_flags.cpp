@@ -1,6 +1,6 @@
 #include "tools/aofctl/server_flags.h"
 
-#include <aofkit/aofdir/discovery.h>
+#include <aofkit/aofdir/locate/discovery.h>
 #include <aofkit/core/escape.h>
 
 namespace aofkit::cli {

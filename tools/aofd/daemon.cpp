@@ -1,7 +1,7 @@
 #include "tools/aofd/daemon.h"
 
 #include <aofkit/aofdir/io/sleep.h>
-#include <aofkit/archive/directory_source.h>
+#include <aofkit/archive/directory/directory_source.h>
 
 namespace aofkit::cli {
 namespace {

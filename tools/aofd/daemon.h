@@ -4,7 +4,7 @@
 #include <thread>
 
 #include <aofkit/aofdir/io/folder_watch.h>
-#include <aofkit/archive/doubt_box.h>
+#include <aofkit/archive/writer/doubt_box.h>
 
 #include "tools/aofd/settings.h"
 #include "tools/aofd/watcher.h"

@@ -1,6 +1,6 @@
 #include "tools/aofd/health.h"
 
-#include <aofkit/archive/skew_warning.h>
+#include <aofkit/archive/writer/skew_warning.h>
 
 namespace aofkit::cli {
 namespace {

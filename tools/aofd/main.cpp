@@ -8,7 +8,7 @@
 #include <aofkit/core/format.h>
 
 #include "tools/aofd/daemon.h"
-#include "tools/aofd/http_service.h"
+#include "tools/aofd/http/http_service.h"
 #include "tools/cli/process.h"
 
 namespace aofkit::cli {

@@ -1,6 +1,6 @@
 #include "tools/aofd/settings.h"
 
-#include <aofkit/aofdir/discovery.h>
+#include <aofkit/aofdir/locate/discovery.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 

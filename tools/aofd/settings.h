@@ -1,6 +1,6 @@
 #pragma once
 
-#include <aofkit/archive/replica_source.h>
+#include <aofkit/archive/replica/replica_source.h>
 
 #include "tools/cli/shared_options.h"
 

@@ -1,6 +1,6 @@
 #include "tools/aofd/status.h"
 
-#include <aofkit/aofdir/history.h>
+#include <aofkit/aofdir/locate/generations.h>
 
 #include "tools/aofd/health.h"
 #include "tools/cli/command_spec.h"

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <aofkit/archive/source.h>
+#include <aofkit/archive/writer/source.h>
 
 namespace aofkit::cli {
 

@@ -1,8 +1,8 @@
 #include "tools/aofd/watcher.h"
 
-#include <aofkit/aofdir/leftovers.h>
-#include <aofkit/archive/chronology.h>
-#include <aofkit/archive/incr_keys.h>
+#include <aofkit/aofdir/locate/leftovers.h>
+#include <aofkit/archive/timeline/chronology.h>
+#include <aofkit/archive/timeline/incr_keys.h>
 #include <aofkit/core/format.h>
 
 namespace aofkit::cli {

@@ -4,8 +4,8 @@
 #include <iostream>
 #include <map>
 
-#include <aofkit/aofdir/discovery.h>
-#include <aofkit/aofdir/lone_file.h>
+#include <aofkit/aofdir/locate/discovery.h>
+#include <aofkit/aofdir/locate/lone_file.h>
 #include <aofkit/core/format.h>
 #include <aofkit/repair/apply.h>
 

@@ -2,7 +2,7 @@
 
 // The lines that scripts match in redis-check-aof's output, which must therefore read the same.
 
-#include <aofkit/aofdir/examine.h>
+#include <aofkit/aofdir/scan/examine.h>
 
 namespace aofkit::cli {
 

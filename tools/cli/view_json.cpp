@@ -2,7 +2,7 @@
 
 #include <aofkit/core/format.h>
 #include <aofkit/manifest/archive_keys.h>
-#include <aofkit/manifest/entry_json.h>
+#include <aofkit/manifest/json.h>
 
 namespace aofkit::cli {
 namespace {

@@ -28,9 +28,11 @@ function(aofkit_compile target)
 endfunction()
 
 # One folder of the library. It can link only to what USES names; PUBLIC_HEADERS are installed.
+# SUBFOLDERS are built into it.
 function(aofkit_folder name)
-  cmake_parse_arguments(FOLDER "" "" "USES;PUBLIC_HEADERS" ${ARGN})
-  file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+  cmake_parse_arguments(FOLDER "" "" "USES;SUBFOLDERS;PUBLIC_HEADERS" ${ARGN})
+  list(TRANSFORM FOLDER_SUBFOLDERS APPEND /*.cpp)
+  file(GLOB sources CONFIGURE_DEPENDS *.cpp ${FOLDER_SUBFOLDERS})
   add_library(aofkit_${name} STATIC ${sources})
   aofkit_compile(aofkit_${name})
   target_include_directories(aofkit_${name} PUBLIC $<BUILD_INTERFACE:${AOFKIT_INCLUDE_DIR}>

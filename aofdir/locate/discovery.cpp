@@ -1,0 +1,132 @@
+#include <algorithm>
+#include <array>
+#include <set>
+
+#include <aofkit/aofdir/codec/rdb.h>
+#include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/locate/discovery.h>
+#include <aofkit/core/text.h>
+#include <aofkit/manifest/names.h>
+
+namespace aofkit {
+namespace {
+
+FileRole role_of_text(std::string_view text) {
+  constexpr std::array<std::string_view, 10> kTellingDirectives{
+      "dir",  "include", "appendonly", "appendfilename", "appenddirname",
+      "port", "bind",    "save",       "databases",      "dbfilename"};
+  for (const std::string_view line : split(text, '\n')) {
+    // An AOF's values can spell anything, but its first line is protocol.
+    if (line.starts_with('*') || line.starts_with('$') ||
+        contains(line, std::string_view{"\0", 1})) {
+      break;
+    }
+    const auto words = split_words(lower_case(line)).value_or(std::vector<std::string>{});
+    if (words.size() < 2 || words.front().starts_with('#')) continue;
+    if (std::ranges::count(words, "file") > 0 && std::ranges::count(words, "seq") > 0) {
+      return FileRole::manifest;
+    }
+    if (std::ranges::count(kTellingDirectives, words.front()) > 0) return FileRole::redis_conf;
+  }
+  return FileRole::data;
+}
+
+/// A single file under a name of its own, as opposed to a snapshot or a spare copy.
+bool looks_like_renamed_aof(FileSystem& files, const Path& path) {
+  const std::string name = path.filename().string();
+  if (contains(name, ".aof") || contains(name, ".rdb")) return false;
+  std::string head;
+  attempt([&] { head = read_bytes(*open_existing(files, path), Offset{0}, 256); });
+  return head.starts_with("*2\r\n$6\r\nSELECT\r\n") || head.starts_with("#TS:") ||
+         (parse_rdb_header(head) && contains(head, "aof-preamble\xc0\x01"));
+}
+
+std::vector<std::string> single_files_in(FileSystem& files, const Path& dir) {
+  std::vector<std::string> by_name;
+  std::vector<std::string> by_content;
+  for (const std::string& name : files.list(dir)) {
+    if (name.starts_with("temp-") || name.starts_with('.') || !is_regular_file(files, dir / name)) {
+      continue;
+    }
+    if (name.ends_with(".aof")) {
+      by_name.push_back(name);
+    } else if (by_name.empty() && looks_like_renamed_aof(files, dir / name)) {
+      by_content.push_back(name);
+    }
+  }
+  return by_name.empty() ? by_content : by_name;
+}
+
+/// Other software has `.manifest` files too.
+bool is_aof_manifest(FileSystem& files, const Path& path, const std::string& name) {
+  if (name.ends_with(".aof")) return true;
+  std::string head;
+  attempt([&] { head = read_bytes(*open_existing(files, path), Offset{0}, 64 * kKiB); });
+  return role_of_text(decode_text(head).text) == FileRole::manifest;
+}
+
+}  // namespace
+
+FileRole role_of_file(FileSystem& files, const Path& path) {
+  const std::string name = lower_case(path.filename().string());
+  if (parse_manifest_name(name)) return FileRole::manifest;
+  if (name.ends_with(".conf")) return FileRole::redis_conf;
+  if (name.ends_with(".aof") || name.ends_with(".rdb")) return FileRole::data;
+  const std::string head = read_bytes(*open_existing(files, path), Offset{0}, 256 * kKiB);
+  return starts_like_rdb(head) ? FileRole::data : role_of_text(decode_text(head).text);
+}
+
+std::vector<std::string> aof_names_in(FileSystem& files, const Path& folder) {
+  std::set<std::string> with_manifest;
+  std::set<std::string> with_parts;
+  for (const std::string& file : files.list(folder)) {
+    if (file.starts_with("temp-") || file.starts_with('.')) continue;
+    if (const auto part = parse_part_name(file)) with_parts.insert(part->name);
+    const auto name = parse_manifest_name(file);
+    if (name && is_aof_manifest(files, folder / file, *name)) with_manifest.insert(*name);
+  }
+  const std::set<std::string>& names = with_manifest.empty() ? with_parts : with_manifest;
+  return {names.begin(), names.end()};
+}
+
+std::vector<Names> aofs_under(FileSystem& files, const Path& dir, const Names& wanted) {
+  const auto fits = [](const std::string& wish, const std::string& name) {
+    return wish.empty() || wish == name;
+  };
+  std::vector<Names> found;
+  for (const std::string& folder : files.list(dir)) {
+    const bool passed_over =
+        wanted.appenddirname.empty() && (folder.starts_with('.') || folder == kSavedFolderName);
+    if (passed_over || !fits(wanted.appenddirname, folder) || !is_folder(files, dir / folder)) {
+      continue;
+    }
+    std::vector<std::string> names;
+    // A stranger's folder, such as lost+found, may well be closed to us.
+    if (folder == kDefaultAofDirName || folder == wanted.appenddirname) {
+      names = aof_names_in(files, dir / folder);
+    } else {
+      attempt([&] { names = aof_names_in(files, dir / folder); });
+    }
+    for (const std::string& name : names) {
+      if (fits(wanted.appendfilename, name)) found.push_back({name, folder});
+    }
+  }
+  if (found.empty() && wanted.appendfilename.empty()) {
+    for (const std::string& name : single_files_in(files, dir)) {
+      found.push_back({name, wanted.appenddirname});
+    }
+  }
+  // A folder under another name may be just a copy, with the single file the one that a server
+  // loads.
+  const bool is_guessed = wanted.appenddirname.empty() && found.size() == 1 &&
+                          found.front().appenddirname != kDefaultAofDirName &&
+                          !found.front().appenddirname.empty();
+  if (is_guessed && is_regular_file(files, dir / found.front().appendfilename) &&
+      files.list(dir / found.front().appenddirname) !=
+          std::vector{manifest_name(found.front().appendfilename)}) {
+    found.push_back({found.front().appendfilename, std::string{kDefaultAofDirName}});
+  }
+  return found;
+}
+
+}  // namespace aofkit

@@ -1,0 +1,17 @@
+#include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/locate/neighbours.h>
+
+namespace aofkit {
+
+Ownership neighbours_ownership(FileSystem& files, const View& view) {
+  for (auto part = view.parts.rbegin(); part != view.parts.rend(); ++part) {
+    if (part->info) return part->info->ownership;
+  }
+  const Path& aof_dir = view.location.aof_dir;
+  if (!view.unlisted.empty()) {
+    return nearest_ownership(files, aof_dir / view.unlisted.back()).for_file();
+  }
+  return nearest_ownership(files, view.location.manifest).for_file();
+}
+
+}  // namespace aofkit

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <aofkit/aofdir/loader.h>
+#include <aofkit/aofdir/scan/soundness.h>
+
+namespace aofkit {
+
+/// Where a replay of one file stands.
+struct ReplayCursor {
+  Offset offset;
+  Db db;
+  std::optional<UnixTime> time;
+};
+
+/// Hands over the commands from the cursor up to `end`, which a scan has shown to be committed.
+void replay(const Part& part, const File& file, ReplayCursor& cursor, Offset end,
+            const OnCommand& on_command, const Progress& progress = {});
+
+/// For joining files, or some of their commands, into one stream. Each file starts in database 0.
+class DatabaseCarrier {
+ public:
+  /// The `SELECT` that the stream needs before this command; mostly empty.
+  std::string select_before(const Command& command);
+
+ private:
+  Db db_;
+};
+
+/// `load` for any one generation. `last` is left at the end of what was handed over.
+LoadResult load_parts(const std::vector<Part>& parts, const Location& location,
+                      const LoadOptions& options, ReplayCursor& last);
+
+}  // namespace aofkit

@@ -1,0 +1,39 @@
+#pragma once
+
+// For work that must not build on damage: examine, and throw at the first fault.
+
+#include <aofkit/aofdir/scan/examine.h>
+
+namespace aofkit {
+
+/// What to do about a torn end of the last part.
+enum class TornEnd { refuse, leave_out };
+
+/// A part, and how much of it to use.
+struct Slice {
+  Part part;
+  Offset end;
+  Db highest_db;
+  Offset commands_begin;
+  bool imports_slots = false;
+};
+
+/// Up to the first damage.
+Slice slice_of(const Part& part, const Examination& found);
+
+/// Throws an Error for the first damage. `location` is for the advice.
+void require_sound(const Examination& found, const Part& part, const Location& location,
+                   TornEnd torn_end);
+
+/// The warning for a torn end that a reader has passed over.
+std::string torn_end_left_out(const Part& part, Offset from);
+
+/// Examines `parts[index]` as one of a generation, whose first part is the base if it has one.
+Examination examine_among(const std::vector<Part>& parts, std::size_t index,
+                          const Progress& progress);
+
+/// Requires a generation's parts to be sound, and returns what is committed in each.
+std::vector<Slice> sound_slices(const std::vector<Part>& parts, const Location& location,
+                                TornEnd torn_end, const Progress& progress = {});
+
+}  // namespace aofkit

@@ -1,0 +1,30 @@
+#pragma once
+
+// The commands that a scratch server did not carry out. It goes on without them, and only its log
+// and its counters tell.
+
+#include <set>
+
+#include <aofkit/aofdir/scan/soundness.h>
+#include <aofkit/aofdir/scratch/scratch_program.h>
+#include <aofkit/aofdir/scratch/scratch_server.h>
+
+namespace aofkit {
+
+struct Rejections {
+  std::uint64_t count = 0;
+  /// Which commands, how many of each, and what server would take them.
+  std::string description;
+  Since takers;  ///< The servers that know all of them, if the table of commands explains any.
+
+  [[nodiscard]] Error as_error() const;
+};
+
+/// `server` has loaded `slices`, less the commands named in `unknown`; it is null if it stopped at
+/// one of those. Nothing if no command was rejected.
+std::optional<Rejections> rejections_of(ScratchServer* server, const ScratchProgram& program,
+                                        const std::vector<Slice>& slices,
+                                        const std::set<std::string>& unknown,
+                                        const Progress& progress);
+
+}  // namespace aofkit

@@ -1,0 +1,120 @@
+#include <aofkit/aofdir/codec/resp_writer.h>
+#include <aofkit/aofdir/io/buffered_writer.h>
+#include <aofkit/aofdir/read/word_heads.h>
+#include <aofkit/aofdir/scratch/private_folder.h>
+#include <aofkit/aofdir/scratch/scratch_copy.h>
+#include <aofkit/aofdir/server/commands.h>
+#include <aofkit/core/text.h>
+
+namespace aofkit {
+namespace {
+
+constexpr std::string_view kYear3000 = "32503680000000";
+
+void replay_slice(const Slice& slice, const OnCommand& on_command, const Progress& progress) {
+  ReplayCursor cursor{slice.commands_begin};
+  replay(slice.part, *slice.part.open(), cursor, slice.end, on_command, progress);
+}
+
+/// `HPERSIST key FIELDS n field...` gives `HPEXPIREAT key <far ahead> XX FIELDS n field...`.
+std::string revival_for(const Command& persist) {
+  const std::vector<std::string> owned = persist.words();
+  std::vector<std::string_view> words{"HPEXPIREAT", owned[1], kYear3000, "XX"};
+  words.insert(words.end(), owned.begin() + 2, owned.end());
+  std::string encoded;
+  append_command(encoded, words);
+  return encoded;
+}
+
+bool consults_fields(const CommandFacts& facts, const Command& command) {
+  if (facts.name != "hsetex" && facts.name != "sort") return facts.name == "hincrby";
+  const WordHeads heads{command};
+  return std::ranges::any_of(options_in(facts, heads.words()), [&heads](const UsedOption& option) {
+    const std::string_view name = option.facts->name;
+    return name == "fxx" || name == "keepttl" ||
+           ((name == "by" || name == "get") && contains(heads.words()[option.at + 1], "->"));
+  });
+}
+
+void copy_slice(const Slice& slice, const CopyPatches& patches, File& to,
+                const Progress& progress) {
+  const bool is_patched = patches.revives_persisted_fields || !patches.left_out.empty();
+  Offset end = is_patched ? slice.commands_begin : slice.end;
+  copy_span(*slice.part.open(), {Offset{0}, end}, to, Offset{0}, progress);
+  if (!is_patched) return;
+
+  BufferedWriter out{[&](std::string_view bytes) {
+    to.write_at(end, bytes);
+    end += bytes.size();
+  }};
+  replay_slice(
+      slice,
+      [&](const Command& command) {
+        const std::string name = lower_case(command.name);
+        if (patches.left_out.contains(name)) return;
+        if (patches.revives_persisted_fields && name == "hpersist" && command.word_count > 4) {
+          out.write(revival_for(command));
+        }
+        command.read_protocol([&out](std::string_view bytes) { out.write(bytes); });
+      },
+      progress);
+  out.flush();
+}
+
+}  // namespace
+
+void replay_slices(const std::vector<Slice>& slices, const OnCommand& on_command,
+                   const Progress& progress) {
+  for (const Slice& slice : slices) replay_slice(slice, on_command, progress);
+}
+
+LoadNeeds needs_of(const std::vector<Slice>& slices, const Progress& progress) {
+  const bool starts_importing = !slices.empty() && slices.front().imports_slots;
+  LoadNeeds needs{.cluster_mode = starts_importing, .open_imports = starts_importing ? 1 : 0};
+  replay_slices(
+      slices,
+      [&needs](const Command& command) {
+        const CommandFacts* const facts = find_command(command.name, command.argument);
+        if (facts == nullptr) return;
+        needs.cluster_mode |= facts->needs_cluster;
+        needs.persists_fields |= facts->name == "hpersist";
+        needs.consults_fields |= consults_fields(*facts, command);
+        if (facts->needs_cluster) {
+          needs.open_imports =
+              std::max(needs.open_imports + imports_opened_by(WordHeads{command}.words()), 0);
+        }
+        needs.expires_fields |= facts->name == "hpexpireat" || facts->name == "hsetex";
+      },
+      progress);
+  return needs;
+}
+
+void copy_for_scratch(const std::vector<Slice>& slices, const CopyPatches& patches,
+                      const Location& to, const Progress& progress) {
+  FileSystem& files = local_file_system();
+  files.create_folder(to.aof_dir, only_us(FileKind::folder));
+  Manifest manifest;
+  const auto add = [&](const std::string& name, PartType type) {
+    if (type == PartType::base) {
+      manifest.base = Entry{name, Seq{1}};
+    } else {
+      manifest.incrs.push_back({name, Seq{std::ssize(manifest.incrs) + 1}});
+    }
+    return files.create(to.aof_dir / name, only_us(FileKind::regular));
+  };
+  if (patches.ignores_deadlines) {
+    add(to.name + ".prologue", PartType::incr)
+        ->write_at(Offset{0}, encode_command({"DEBUG", "SET-ALLOW-ACCESS-EXPIRED", "1"}));
+  }
+  for (const Slice& slice : slices) {
+    // The prologue must precede every command, and a server loads commands from any incr.
+    const bool is_base = &slice == &slices.front() && slice.part.type != PartType::incr &&
+                         (!patches.ignores_deadlines || slice.commands_begin > Offset{0});
+    copy_slice(slice, patches,
+               *add(slice.part.entry.file, is_base ? PartType::base : PartType::incr), progress);
+  }
+  files.create(to.manifest, only_us(FileKind::regular))
+      ->write_at(Offset{0}, write_manifest(manifest));
+}
+
+}  // namespace aofkit

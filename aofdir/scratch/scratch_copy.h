@@ -1,0 +1,41 @@
+#pragma once
+
+// The scratch server's own copy of the parts.
+
+#include <set>
+
+#include <aofkit/aofdir/read/replay.h>
+
+namespace aofkit {
+
+/// Hands over the commands of each slice, in order.
+void replay_slices(const std::vector<Slice>& slices, const OnCommand& on_command,
+                   const Progress& progress);
+
+/// What in the parts a scratch server must be set up for.
+struct LoadNeeds {
+  bool cluster_mode = false;
+  bool persists_fields = false;
+  bool consults_fields = false;  ///< A command's result rests on a hash field being there.
+  int open_imports = 0;          ///< Of slots, at the end of the parts.
+  bool expires_fields = false;
+};
+
+LoadNeeds needs_of(const std::vector<Slice>& slices, const Progress& progress);
+
+/// Changes to the copy, so that the server replays it as the commands first ran.
+struct CopyPatches {
+  /// Each `HPERSIST` first moves its fields' deadlines far ahead, since it passes over a field
+  /// whose deadline has gone by.
+  bool revives_persisted_fields = false;
+  /// An incr of its own first tells the server to take no field for expired.
+  bool ignores_deadlines = false;
+  std::set<std::string> left_out;  ///< Names of commands, in lower case.
+};
+
+/// Writes the parts and their manifest at `to`. The names stay, so that the server's complaints
+/// name the user's files.
+void copy_for_scratch(const std::vector<Slice>& slices, const CopyPatches& patches,
+                      const Location& to, const Progress& progress);
+
+}  // namespace aofkit

@@ -1,0 +1,162 @@
+#include <aofkit/aofdir/scratch/scratch_conf.h>
+#include <aofkit/aofdir/scratch/scratch_copy.h>
+#include <aofkit/aofdir/scratch/scratch_load.h>
+#include <aofkit/aofdir/server/scratch_settings.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/text.h>
+#include <aofkit/manifest/names.h>
+
+namespace aofkit {
+namespace {
+
+// Room for a MOVE or SWAPDB to a database that no SELECT names.
+constexpr std::uint32_t kGenerousDatabases = 256;
+constexpr std::uint32_t kMostDatabases = 1'000'000;
+// Each costs another load.
+constexpr std::size_t kMostUnknownCommands = 32;
+
+/// A server that is sent a SELECT beyond its databases stays in the one it is in, and merges data.
+Directive enough_databases(const std::vector<Slice>& slices, const Directives& settings,
+                           const std::string& name) {
+  Db highest;
+  for (const Slice& slice : slices) highest = std::max(highest, slice.highest_db);
+  const auto given = setting(settings, name);
+  const std::uint32_t allowed =
+      given ? parse_number<std::uint32_t>(*given).value_or(0) : kMostDatabases;
+  if (highest.value() >= allowed) {
+    throw Error(ErrorKind::refused,
+                fmt::format("the AOF selects database {}, and '{}' is {}", highest, name,
+                            printable(given.value_or("at most a million"))),
+                {.advice = fmt::format("raise it in the redis.conf, or add --server-arg '{} {}'",
+                                       name, highest.value() + 1ULL)});
+  }
+  return {name,
+          {given.value_or(std::to_string(std::max(kGenerousDatabases, highest.value() + 1)))}};
+}
+
+Directives settings_for(const ScratchProgram& program, const std::vector<Slice>& slices,
+                        const LoadRequest& request, const LoadNeeds& needs) {
+  Directives settings = known_to(program.version, request.inherited);
+  // Outside cluster mode a slot that was flushed or moved away would keep its keys.
+  if (needs.cluster_mode) settings.push_back({"cluster-enabled", {"yes"}});
+  settings.insert(settings.end(), request.given.begin(), request.given.end());
+  const bool has_own_count = switch_in(settings, "cluster-enabled").value_or(false) &&
+                             has(program.version, Feature::cluster_databases);
+  settings.push_back(
+      enough_databases(slices, settings, has_own_count ? "cluster-databases" : "databases"));
+  settings.push_back(
+      {"aof-use-rdb-preamble", {request.snapshot_format == PartFormat::rdb ? "yes" : "no"}});
+  return settings;
+}
+
+void require_enough_databases(const ScratchLog& log) {
+  for (const auto& [name, refusal] : log.refusals()) {
+    if (!contains(refusal.first_error, "DB index")) continue;
+    throw Error(ErrorKind::refused,
+                "the AOF uses more databases than the scratch server has: " + refusal.first_error,
+                {.advice = "add --server-arg 'databases N' with your server's number"});
+  }
+}
+
+}  // namespace
+
+void require_readable(const std::vector<Slice>& slices, const ScratchProgram& program,
+                      const Directives& inherited, const Directives& given) {
+  const auto version = slices.empty() ? std::nullopt : rdb_version_of(&slices.front().part);
+  // Told to, Valkey tries a foreign version all the same.
+  const bool tries_any = program.version.family == ServerVersion::Family::valkey &&
+                         (setting(inherited, "rdb-version-check") == "relaxed" ||
+                          setting(given, "rdb-version-check") == "relaxed");
+  if (!version || program.can_read(*version) || tries_any) return;
+  const std::string readers = readers_of(*version).text();
+  throw Error(
+      ErrorKind::damaged,
+      fmt::format("the scratch server, {}, cannot read RDB format version {} ({})", program.name(),
+                  version->number, version->header()),
+      {.file = slices.front().part.path,
+       .advice = fmt::format("name a {} with --redis-server; aofctl check --target says how to "
+                             "convert it",
+                             readers.empty() ? "newer server" : readers)});
+}
+
+ScratchLoad::ScratchLoad(const PrivateFolder& folder, const ScratchProgram& program,
+                         const std::vector<Slice>& slices, const LoadRequest& request)
+    : folder_(folder.path() / "server") {
+  require_private(request.given);
+  require_readable(slices, program, request.inherited, request.given);
+  const LoadNeeds needs = needs_of(slices, request.progress);
+  const Directives settings = settings_for(program, slices, request, needs);
+
+  is_importing_ = needs.open_imports > 0;
+  const bool misreplays = has(program.version, Feature::replays_expired_fields_wrongly);
+  CopyPatches patches{.revives_persisted_fields = misreplays && needs.persists_fields,
+                      .ignores_deadlines = misreplays && needs.consults_fields &&
+                                           has(program.version, Feature::can_ignore_deadlines)};
+  if (misreplays && needs.consults_fields && (needs.expires_fields || needs.persists_fields) &&
+      !patches.ignores_deadlines) {
+    warnings_.push_back(fmt::format(
+        "{} takes a hash field for gone if its deadline has passed when HINCRBY, HSETEX or SORT "
+        "is replayed on it, as it would at a restart; with --redis-server, {} or later gets that "
+        "right",
+        program.name(), since_of(Feature::can_ignore_deadlines).text()));
+  }
+
+  FileSystem& files = local_file_system();
+  while (!server_) {
+    remove_tree(files, folder_);
+    files.create_folder(folder_, only_us(FileKind::folder));
+    if (!slices.empty()) {
+      copy_for_scratch(slices, patches, scratch_location(folder_), request.progress);
+    }
+    try {
+      server_.emplace(program.path, folder_, settings, request.progress);
+    } catch (const UnknownCommand& unknown) {
+      const bool is_new = patches.left_out.insert(lower_case(unknown.name)).second;
+      if (request.allow_rejected && is_new && patches.left_out.size() <= kMostUnknownCommands) {
+        continue;
+      }
+      const auto found =
+          rejections_of(nullptr, program, slices, patches.left_out, request.progress);
+      if (found->count == 0) throw;
+      throw found->as_error();
+    }
+  }
+  require_enough_databases(server_->log());
+  rejections_ = rejections_of(&*server_, program, slices, patches.left_out, request.progress);
+  if (!rejections_) return;
+  if (!request.allow_rejected) throw rejections_->as_error();
+  warnings_.push_back(rejections_->description + "; the result lacks them");
+}
+
+std::vector<std::string> ScratchLoad::function_libraries() {
+  std::vector<std::string> sources;
+  for (const Reply& library : server_->client().require({"FUNCTION", "LIST", "WITHCODE"}).items) {
+    for (std::size_t field = 0; field + 1 < library.items.size(); field += 2) {
+      if (library.items[field].text == "library_code") {
+        sources.push_back(library.items[field + 1].text);
+      }
+    }
+  }
+  return sources;
+}
+
+Part ScratchLoad::take_snapshot() {
+  server_->rewrite();
+  server_.reset();
+  const View view = View::pin(local_file_system(), scratch_location(folder_));
+  view.require_complete();
+  const auto name =
+      view.base() != nullptr ? parse_part_name(view.base()->entry.file) : std::nullopt;
+  if (!name || name->name != view.location.name || view.parts.size() > 2) {
+    throw Error(ErrorKind::failed,
+                "the scratch server wrote no new base; it must be Redis 7 or later, or Valkey");
+  }
+  return *view.base();
+}
+
+ScratchProgram identify_in(const PrivateFolder& folder, const ScratchOptions& options,
+                           const Progress& progress) {
+  return identify_scratch_program(options, folder.path() / "probe", progress);
+}
+
+}  // namespace aofkit

@@ -1,0 +1,164 @@
+#include <thread>
+
+#include <sys/utsname.h>
+
+#include <aofkit/aofdir/io/folder_watch.h>
+#include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/archive/directory/directory_mirror.h>
+#include <aofkit/archive/directory/directory_source.h>
+#include <aofkit/archive/writer/caretaker.h>
+
+namespace aofkit {
+namespace {
+
+using namespace std::chrono_literals;
+
+// Batches this far apart cost little beside the server's own work.
+constexpr Duration kBatchInterval = 20ms;
+constexpr Duration kRescanInterval = 250ms;
+
+std::string host_name() {
+  utsname system{};
+  return ::uname(&system) == 0 ? system.nodename : "";
+}
+
+class DirectorySource final : public ArchiveSource {
+ public:
+  DirectorySource(FileSystem& files, std::function<Location()> find_source,
+                  const ArchiveOptions& options, DoubtBox& doubts)
+      : files_(files),
+        find_source_(std::move(find_source)),
+        options_(options),
+        doubts_(doubts),
+        archive_(std::in_place, files, options),
+        caretaker_(files, options) {}
+
+  void run(const std::stop_token& stop) override {
+    const std::stop_callback wake{stop, [this] {
+                                    names_.wake();
+                                    writes_.wake();
+                                  }};
+    caretaker_.start();
+    Duration retry_delay = kRescanInterval;
+    for (bool is_last_round = false; !is_last_round;) {
+      is_last_round = stop.stop_requested();
+      try {
+        if (mirror_ || !is_last_round) round(stop);
+        retry_delay = kRescanInterval;
+      } catch (const Stopped&) {
+        archive_->roll_back();
+        break;
+      } catch (const Error& error) {
+        const bool is_the_archive = recover_from(error);
+        sleep_unless_stopped(
+            stop, is_the_archive
+                      ? std::exchange(retry_delay, std::min<Duration>(retry_delay * 2, 4s))
+                      : kRescanInterval);
+      }
+    }
+    if (archive_) archive_->sync();
+  }
+
+  [[nodiscard]] ArchiveStatus status() const override { return status_.get(); }
+
+ private:
+  void round(const std::stop_token& stop) {
+    if (!archive_) archive_.emplace(files_, options_);
+    if (caretaker_.tend(*archive_)) mirror_.reset();
+    if (!mirror_) archive_->follow_clock();
+    doubts_.apply_to(*archive_);
+    if (!mirror_) attach(stop);
+    names_.watch(source_->aof_dir);
+    writes_.watch(source_->aof_dir);
+    const ClockReading started = read_clocks(*options_.clock);
+    const std::string problem = mirror_->step();
+    report(problem, true);
+    status_.update([&](ArchiveStatus& status) {
+      status.clock_skew = mirror_->skew();
+      if (!problem.empty()) return;
+      status.last_success = started;
+      status.lag_bytes = 0;
+    });
+    if (stop.stop_requested()) return;
+    // A new manifest cuts the pause short, since a small rewrite is over in a moment. The waits end
+    // on round times, so that a batch seldom spans two seconds.
+    names_.wait(until_next(kBatchInterval));
+    writes_.wait(until_next(kRescanInterval));
+  }
+
+  void attach(const std::stop_token& stop) {
+    source_ = find_source_();
+    report("it has not caught up with its source yet", false);
+    archive_->name_source({host_name() + ':' + source_->dir.string()});
+    // A stop lets a short copy finish, so that a clean stop leaves nothing behind.
+    mirror_.emplace(files_, *source_, *archive_,
+                    [&stop, deadline = std::optional<Duration>{}, this]() mutable {
+                      if (stop.stop_requested() && !deadline)
+                        deadline = options_.clock->uptime() + 1s;
+                      if (deadline && options_.clock->uptime() > *deadline) throw Stopped{};
+                    });
+  }
+
+  [[nodiscard]] Duration until_next(Duration interval) const {
+    return interval - options_.clock->now().time_since_epoch() % interval;
+  }
+
+  /// Lets go of the source's files, which may be unlinked ones that take room on the server's disk.
+  bool recover_from(const Error& error) {
+    mirror_.reset();
+    const Path& file = error.context().file;
+    const bool is_the_archive = !archive_ || archive_->in_batch() || error.context().system ||
+                                is_within(file, options_.location.dir);
+    if (archive_) position_ = archive_->position();
+    if (is_the_archive && archive_) {
+      archive_->abandon();
+      archive_.reset();
+    }
+    report(error.what(), true);
+    return is_the_archive || error.kind() == ErrorKind::damaged;
+  }
+
+  void report(const std::string& problem, bool is_news) {
+    std::optional<ByteCount> behind;
+    if (!problem.empty() && source_) {
+      attempt([&] {
+        behind =
+            bytes_behind(View::pin(files_, *source_), archive_ ? archive_->position() : position_);
+      });
+    }
+    if (is_news && std::exchange(last_logged_, problem) != problem) {
+      options_.log(
+          problem.empty() ? LogLevel::info : LogLevel::error,
+          problem.empty() ? "the archive has caught up" : "archiving is held up: " + problem);
+    }
+    status_.update([&](ArchiveStatus& status) {
+      if (is_news || status.problem.empty()) status.problem = problem;
+      if (behind) status.lag_bytes = behind;
+    });
+  }
+
+  FileSystem& files_;
+  std::function<Location()> find_source_;
+  ArchiveOptions options_;
+  DoubtBox& doubts_;
+  std::optional<ArchiveWriter> archive_;
+  Caretaker caretaker_;
+  std::optional<Location> source_;
+  std::optional<DirectoryMirror> mirror_;
+  std::string position_;
+  std::string last_logged_ = "starting";
+  FolderWatch names_{FolderWatch::Events::names};
+  FolderWatch writes_{FolderWatch::Events::names_and_writes};
+  Guarded<ArchiveStatus> status_;
+};
+
+}  // namespace
+
+std::unique_ptr<ArchiveSource> make_directory_source(FileSystem& files,
+                                                     std::function<Location()> find_source,
+                                                     const ArchiveOptions& options,
+                                                     DoubtBox& doubts) {
+  return std::make_unique<DirectorySource>(files, std::move(find_source), options, doubts);
+}
+
+}  // namespace aofkit

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <aofkit/archive/writer/doubt_box.h>
+#include <aofkit/archive/writer/source.h>
+
+namespace aofkit {
+
+/// Archives the AOF at a path, which may come and go. `find_source` is asked anew after any
+/// failure. `doubts` must outlive it. Throws if the archive is in use, or is not an archive.
+std::unique_ptr<ArchiveSource> make_directory_source(FileSystem& files,
+                                                     std::function<Location()> find_source,
+                                                     const ArchiveOptions& options,
+                                                     DoubtBox& doubts);
+
+}  // namespace aofkit

@@ -1,0 +1,103 @@
+#include <aofkit/archive/replica/compactor.h>
+#include <aofkit/archive/timeline/incr_keys.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+
+namespace aofkit {
+namespace {
+
+std::string with_advice(const Error& error) {
+  const std::string& advice = error.context().advice;
+  return advice.empty() ? error.what() : fmt::format("{} ({})", error.what(), advice);
+}
+
+}  // namespace
+
+Compactor::Compactor(ArchiveWriter& archive, const RewritePolicy& policy, CompactionOptions options)
+    : archive_(archive),
+      trigger_(policy.trigger),
+      options_(std::move(options)),
+      backoff_(*archive.options().clock, policy.backoff) {
+  options_.progress = [this](ByteCount /*done*/, ByteCount /*total*/) {
+    if (cancelled_) throw Stopped{};
+  };
+  notice_new_base();
+  // The attempt that opened the first incr is the one that succeeded.
+  const std::vector<Entry>& incrs = archive.directory().manifest().incrs;
+  for (std::size_t i = 1; i < incrs.size(); ++i) {
+    if (const auto started = keys_of(incrs[i]).attempt) {
+      backoff_.restore(backoff_.failures() + 1, *started + std::chrono::seconds{1});
+    }
+  }
+}
+
+void Compactor::notice_new_base() {
+  const auto& base = archive_.directory().manifest().base;
+  if (!base || std::exchange(base_seq_, base->seq) == base->seq) return;
+  baseline_ = archive_.size_of(*base);
+  backoff_.record_success();
+}
+
+bool Compactor::step(std::atomic<bool>& forced) {
+  if (running_.valid())
+    return running_.wait_for(Duration{}) == std::future_status::ready && !finish();
+  const Manifest& manifest = archive_.directory().manifest();
+  if (!manifest.base) return false;
+  notice_new_base();
+  const bool is_due = forced.exchange(false) ||
+                      (trigger_.fires(archive_.size(), baseline_) && backoff_.allows_try());
+  if (is_due && !is_condemned(manifest)) start();
+  return false;
+}
+
+void Compactor::start() {
+  const Instant now = archive_.options().clock->now();
+  archive_.options().log(LogLevel::info, fmt::format("starting a rewrite of {} in a scratch server",
+                                                     format_size(archive_.size())));
+  ticket_ = archive_.rotate({.attempt = second_of(now)});
+  const OwnedDirectory& directory = archive_.directory();
+  std::vector<Part> sealed = directory.claim().view().parts;
+  sealed.pop_back();
+  running_ = std::async(
+      std::launch::async, [this, &directory, sealed = std::move(sealed), inherited = inherited_] {
+        Compacted made = compact_in_scratch(directory, sealed, options_, inherited);
+        const Crc64 crc = Crc64{}.add(made.base.file(), whole(made.base.file()), options_.progress);
+        return Result{std::move(made), crc};
+      });
+}
+
+/// Returns whether it succeeded.
+bool Compactor::finish() {
+  const Log& log = archive_.options().log;
+  std::optional<Result> result;
+  try {
+    result.emplace(running_.get());
+  } catch (const Error& error) {
+    backoff_.record_failure();
+    last_failure_ = with_advice(error);
+    log(LogLevel::warning, describe_failure(backoff_, last_failure_));
+    return false;
+  }
+  for (const std::string& warning : result->made.warnings) log(LogLevel::warning, warning);
+  archive_.adopt_base(result->made.base, result->crc, ticket_);
+  notice_new_base();
+  baseline_ = archive_.size();
+  log(LogLevel::info, fmt::format("the rewrite succeeded; the current generation is now {}",
+                                  format_size(baseline_)));
+  return true;
+}
+
+void Compactor::cancel() {
+  cancelled_ = true;
+  if (running_.valid()) attempt([this] { running_.get(); });
+  cancelled_ = false;
+}
+
+RewriteStatus Compactor::status() const {
+  RewriteStatus status{.in_progress = running_.valid(), .baseline = baseline_};
+  status.take_backoff(backoff_);
+  if (backoff_.failures() > 0) status.last_failure = last_failure_;
+  return status;
+}
+
+}  // namespace aofkit

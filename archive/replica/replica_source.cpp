@@ -1,0 +1,276 @@
+#include <algorithm>
+
+#include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/aofdir/scan/examine.h>
+#include <aofkit/aofdir/server/scratch_settings.h>
+#include <aofkit/archive/replica/compactor.h>
+#include <aofkit/archive/replica/handshake.h>
+#include <aofkit/archive/replica/primary_watch.h>
+#include <aofkit/archive/replica/replica_link.h>
+#include <aofkit/archive/replica/replica_source.h>
+#include <aofkit/archive/timeline/incr_keys.h>
+#include <aofkit/archive/writer/caretaker.h>
+#include <aofkit/archive/writer/skew_warning.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+#include <aofkit/manifest/temp_names.h>
+
+namespace aofkit {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr BackoffSettings kReconnectBackoff{.threshold = 1, .first_delay = 100ms, .cap = 10s};
+
+/// What no reconnection can mend.
+struct Unsuitable : Error {
+  explicit Unsuitable(const Error& error) : Error(error) {}
+};
+
+/// aofd could sync, and had better not.
+struct HeldBack : Error {
+  explicit HeldBack(const std::string& why)
+      : Error(ErrorKind::refused, why + "; SIGUSR1 makes aofd go ahead regardless") {}
+};
+
+/// The generation that the link was feeding has been given up.
+struct NeedsNewBase : Error {
+  NeedsNewBase() : Error(ErrorKind::damaged, "the current generation is damaged") {}
+};
+
+class ReplicaSource final : public ArchiveSource {
+ public:
+  ReplicaSource(FileSystem& files, ReplicaOptions replica, ArchiveOptions options)
+      : files_(files),
+        replica_(std::move(replica)),
+        options_(std::move(options)),
+        reconnect_(*options_.clock, kReconnectBackoff),
+        gate_(*options_.clock),
+        caretaker_(files, options_),
+        watch_(replica_.primary, *options_.clock, doubts_) {
+    const bool rewrites = !replica_.rewrite.trigger.is_off();
+    if (rewrites) find_scratch_program(replica_.compaction.scratch);
+    open_archive();
+    if (rewrites) identify_scratch();
+  }
+
+  void run(const std::stop_token& stop) override {
+    caretaker_.start();
+    while (!stop.stop_requested()) {
+      try {
+        is_overruled_ = is_held_back_ && forced_.exchange(false);
+        if (reconnect_.allows_try() || is_overruled_) {
+          replicate(stop);
+        } else {
+          if (archive_) look_after_archive();
+          sleep_unless_stopped(stop, 100ms);
+        }
+      } catch (const Stopped&) {
+        break;
+      } catch (const Unsuitable&) {
+        throw;
+      } catch (const Error& error) {
+        recover_from(error);
+      }
+    }
+    compactor_.reset();
+    if (archive_) archive_->sync();
+  }
+
+  [[nodiscard]] ArchiveStatus status() const override {
+    ArchiveStatus status = status_.get();
+    status.doubt = doubts_.reason();
+    return status;
+  }
+
+  void force_rewrite() override { forced_ = true; }
+
+ private:
+  void open_archive() {
+    archive_.emplace(files_, options_);
+    compactor_.emplace(*archive_, replica_.rewrite, replica_.compaction);
+  }
+
+  void identify_scratch() {
+    try {
+      scratch_ = identify_scratch_program(
+          replica_.compaction.scratch,
+          archive_->directory().path_of(scratch_folder_name(options_.location.name)));
+    } catch (const Error& error) {
+      // aofd must start on a full disk, since its retention is what makes room.
+      if (!is_full_disk(error)) throw;
+    }
+  }
+
+  void look_after_archive() {
+    if (caretaker_.tend(*archive_)) throw NeedsNewBase{};
+    doubts_.apply_to(*archive_);
+    if ((!is_held_back_ || !forced_) && compactor_->step(forced_)) caretaker_.suspect_damage();
+    status_.update([this](ArchiveStatus& status) { status.rewrite = compactor_->status(); });
+  }
+
+  void replicate(const std::stop_token& stop) {
+    if (!archive_) open_archive();
+    caretaker_.tend(*archive_);
+    Client client{replica_.primary, std::min<Duration>(replica_.timeout, 5s)};
+    const auto info = ask_about(client);
+    watch_.allow(info.has_value());
+    if (info) learn_from(client, *info);
+    archive_->name_source({replica_.primary.label(), info ? version_text(*info) : ""});
+    archive_->follow_clock();
+    // Only a snapshot can take the archive past a command that it cannot hold.
+    if (is_stuck_) archive_->commit("", std::nullopt);
+    is_stuck_ = false;
+    require_worthwhile(info);
+    introduce(client, info);
+
+    Connection& link = client.connection();
+    ReplicaSession session{*archive_,
+                           {.on_full_sync = [this](const std::string& id) { begin_full_sync(id); },
+                            .before_snapshot = [this] { compactor_->cancel(); },
+                            .after_snapshot = [this] { check_snapshot_suits(); },
+                            .between_batches = [this] { look_after_archive(); },
+                            .tick = keep_alive(link, stop)}};
+    link.send(session.request());
+    streaming_since_.reset();
+    try {
+      pump(link, session, replica_.timeout, stop, [this] { note_success(); });
+    } catch (const Error& error) {
+      if (is_full_disk(error)) lacked_room_for_ = session.snapshot_size();
+      throw;
+    }
+  }
+
+  void learn_from(Client& client, const ServerInfo& info) {
+    if (const std::int64_t microseconds = info.number("server_time_usec"); microseconds > 0) {
+      const Instant theirs{Duration{microseconds / 1000}};
+      skew_.note(std::chrono::round<std::chrono::seconds>(theirs - options_.clock->now()),
+                 options_.log);
+      status_.update([this](ArchiveStatus& status) { status.clock_skew = skew_.skew(); });
+    }
+    compactor_->inherit(shaping_settings(client));
+    if (const auto primary = released_version_in(info)) check_scratch_suits(primary->rdb(), true);
+  }
+
+  /// A development build, and a primary that may not be asked, show their format only now.
+  void check_snapshot_suits() {
+    if (const auto version = rdb_version_of(archive_->directory().claim().view().base())) {
+      check_scratch_suits(*version, false);
+    }
+  }
+
+  void check_scratch_suits(RdbVersion primary, bool may_give_up) {
+    try {
+      if (scratch_) require_suitable(*scratch_, primary, replica_.compaction.allow_newer_rdb);
+    } catch (const Error& error) {
+      // Once it has begun, as after an upgrade of the primary, archiving matters more.
+      if (may_give_up && !has_streamed_) throw Unsuitable{error};
+      options_.log(LogLevel::error, error.what());
+    }
+  }
+
+  void require_worthwhile(const std::optional<ServerInfo>& info) {
+    const Manifest& manifest = archive_->directory().manifest();
+    SyncOutlook outlook = outlook_for(info, ReplicationPosition::parse(archive_->position()));
+    outlook.free_space = files_.free_space(options_.location.aof_dir);
+    if (manifest.base) outlook.last_base_size = archive_->size_of(*manifest.base);
+    if (outlook.kind == SyncOutlook::Kind::full) require_not_replaced(outlook.primary_id);
+    if (const std::string obstacle = gate_.obstacle(outlook); !obstacle.empty() && !is_overruled_) {
+      throw HeldBack{obstacle};
+    }
+    is_held_back_ = false;
+  }
+
+  void require_not_replaced(const std::string& id) {
+    const auto replaced = last_incr_keys(archive_->directory().manifest()).replaced_ids;
+    const auto position = ReplicationPosition::parse(archive_->position());
+    if (is_overruled_ || std::ranges::count(replaced, id) == 0 ||
+        (position && position->id == id)) {
+      return;
+    }
+    throw HeldBack{
+        fmt::format("{} has been replaced as primary: the archive has followed the server that "
+                    "took over from it",
+                    replica_.primary.label())};
+  }
+
+  void begin_full_sync(const std::string& id) {
+    gate_.note_begun(id);
+    require_not_replaced(id);
+  }
+
+  void note_success() {
+    const Duration uptime = options_.clock->uptime();
+    if (!streaming_since_) streaming_since_ = uptime;
+    if (uptime - *streaming_since_ > 5s) reconnect_.record_success();
+    gate_.note_streaming();
+    has_streamed_ = true;
+    status_.update([&](ArchiveStatus& status) {
+      status.problem.clear();
+      status.is_connected = true;
+      status.lag_bytes = archive_->staged();
+      status.last_success = {options_.clock->now(), uptime};
+    });
+  }
+
+  void recover_from(const Error& error) {
+    const bool was_held_back =
+        std::exchange(is_held_back_, dynamic_cast<const HeldBack*>(&error) != nullptr);
+    const bool is_unfaithful = dynamic_cast<const Unfaithful*>(&error) != nullptr;
+    is_stuck_ = is_stuck_ || is_unfaithful;
+    if (is_unfaithful || dynamic_cast<const NeedsNewBase*>(&error) != nullptr) gate_.note_wasted();
+    gate_.note_ended(std::exchange(lacked_room_for_, 0));
+    // The link's errors name no file.
+    if (archive_ && !error.context().file.empty()) {
+      compactor_.reset();
+      archive_->abandon();
+      archive_.reset();
+    }
+    reconnect_.record_failure();
+    if (!is_held_back_) {
+      last_failure_ = error.what();
+      options_.log(LogLevel::error, fmt::format("{}; reconnecting in {}", error.what(),
+                                                format_duration(reconnect_.delay())));
+    } else if (!was_held_back) {
+      options_.log(LogLevel::error, error.what());
+    }
+    status_.update([&](ArchiveStatus& status) {
+      status.problem = error.what();
+      if (is_held_back_ && !last_failure_.empty())
+        status.problem += "; before that: " + last_failure_;
+      status.is_connected = false;
+      status.lag_bytes.reset();
+    });
+  }
+
+  FileSystem& files_;
+  ReplicaOptions replica_;
+  ArchiveOptions options_;
+  Backoff reconnect_;
+  FullSyncGate gate_;
+  std::optional<ScratchProgram> scratch_;
+  std::optional<ArchiveWriter> archive_;
+  std::optional<Compactor> compactor_;
+  Caretaker caretaker_;
+  DoubtBox doubts_;
+  PrimaryWatch watch_;
+  SkewWarning skew_;
+  std::optional<Duration> streaming_since_;
+  std::string last_failure_;
+  ByteCount lacked_room_for_ = 0;
+  bool has_streamed_ = false;
+  bool is_stuck_ = false;
+  bool is_held_back_ = false;
+  bool is_overruled_ = false;
+  std::atomic<bool> forced_ = false;
+  Guarded<ArchiveStatus> status_;
+};
+
+}  // namespace
+
+std::unique_ptr<ArchiveSource> make_replica_source(FileSystem& files, const ReplicaOptions& replica,
+                                                   const ArchiveOptions& options) {
+  return std::make_unique<ReplicaSource>(files, replica, options);
+}
+
+}  // namespace aofkit

@@ -1,0 +1,117 @@
+#include <algorithm>
+
+#include <aofkit/aofdir/codec/record_reader.h>
+#include <aofkit/aofdir/scan/examine.h>
+#include <aofkit/aofdir/server/commands.h>
+#include <aofkit/archive/retention/history_judge.h>
+#include <aofkit/archive/timeline/chronology.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+
+namespace aofkit {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// For each generation but the newest, until when it holds the latest state that is known. Steps of
+/// the clock since then are added, so that the distance from the present is time that has passed.
+std::vector<Instant> ends_of_need(const Chronology& chronology) {
+  std::vector<Instant> ends(chronology.generations.size());
+  Duration stepped{};
+  for (std::size_t index = chronology.periods.size(); index-- > 1;) {
+    const Period& next = chronology.periods[index];
+    const Period& last = chronology.periods[index - 1];
+    stepped += next.step.value_or(Duration{});
+    if (next.generation == last.generation) continue;
+    Instant& end = ends[last.generation];
+    for (const Part& part : chronology.generations[last.generation]) {
+      if (part.info) end = std::max(end, part.info->modified);
+    }
+    if (last.to) end = *last.to + 1s;
+    if (next.from && chronology.has_times) end = *next.from;
+    end += stepped;
+  }
+  return ends;
+}
+
+/// The newest that can be restored to its end must stay, whatever has come after it.
+std::size_t newest_whole(const Chronology& chronology) {
+  std::vector<bool> is_damaged(chronology.generations.size());
+  for (const Period& period : chronology.periods) {
+    if (period.ends_in_damage) is_damaged[period.generation] = true;
+  }
+  std::size_t index = is_damaged.size() - 1;
+  while (index > 0 && is_damaged[index]) --index;
+  return index;
+}
+
+bool has_shrunk_by_half(const PartList& generation, const PartList& next) {
+  return next.front().size() < generation.front().size() / 2;
+}
+
+bool has_wiping_command(const Part& incr, const Progress& progress) {
+  const auto file = incr.open();
+  RecordReader reader{*file, {Offset{0}, incr.end()}};
+  for (std::uint64_t count = 0; const Record* const record = reader.next(); ++count) {
+    const CommandFacts* const command =
+        record->is_command() ? find_command(record->name, record->argument) : nullptr;
+    if (command != nullptr && command->effect == Effect::wipes_keys) return true;
+    if (progress && count % 100'000 == 0) progress(record->end.value(), incr.size());
+  }
+  return false;
+}
+
+}  // namespace
+
+bool HistoryJudge::holds_a_flush(const PartList& generation, const Progress& progress) {
+  return std::ranges::any_of(generation, [&](const Part& part) {
+    if (!part.info || part.is_snapshot()) return false;
+    if (!has_flush_.contains(part.entry.file)) {
+      has_flush_.emplace(part.entry.file, has_wiping_command(part, progress));
+    }
+    return has_flush_.at(part.entry.file);
+  });
+}
+
+std::size_t HistoryJudge::count_expired(const View& view, Instant now, const Progress& progress) {
+  const Chronology chronology = chronology_of(view);
+  const std::vector<PartList>& generations = chronology.generations;
+  if (generations.empty()) return 0;
+  const std::vector<Instant> needed_until = ends_of_need(chronology);
+  ByteCount total = 0;
+  for (const PartList& generation : generations) total += total_size(generation);
+
+  std::size_t count = 0;
+  for (const std::size_t most = newest_whole(chronology); count < most; ++count) {
+    const PartList& oldest = generations[count];
+    const PartList& next = generations[count + 1];
+    const ByteCount size = total_size(oldest);
+    const bool has_expired = retention_.keep
+                                 ? needed_until[count] <= now - *retention_.keep
+                                 : retention_.keep_size && total > *retention_.keep_size;
+    if (!has_expired) break;
+    if (total - size < size / 2) {  // It may be the only copy of the data.
+      const bool came_back_emptied =
+          keys_of(next.front().entry).break_reason &&
+          (has_shrunk_by_half(oldest, next) || holds_no_data(next.front()));
+      // A window says how long a mistake can be undone. A size says no such thing.
+      if (came_back_emptied || (!retention_.keep && (has_shrunk_by_half(oldest, next) ||
+                                                     holds_a_flush(oldest, progress)))) {
+        break;
+      }
+    }
+    total -= size;
+  }
+  if (count > 0) has_flush_.clear();
+  return count;
+}
+
+std::optional<std::string> warning_of_no_history(const View& view, const Retention& retention,
+                                                 std::size_t count) {
+  if (retention.keep || count == 0 || count + 1 < generations_of(view).size()) return std::nullopt;
+  return fmt::format(
+      "--keep-size {} leaves no history: nothing before the current base can be restored",
+      format_size(retention.keep_size.value_or(0)));
+}
+
+}  // namespace aofkit

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <aofkit/aofdir/locate/generations.h>
+#include <aofkit/archive/timeline.h>
+#include <aofkit/archive/timeline/clock_steps.h>
+#include <aofkit/archive/timeline/periods.h>
+
+namespace aofkit {
+
+/// The generations of a view, cut into periods. A `Timeline` is its summary.
+struct Chronology {
+  std::vector<PartList> generations;  ///< Oldest first, without any that are empty.
+  std::vector<Period> periods;        ///< Each generation has at least one.
+  bool has_times = false;
+
+  /// The one that serves this second, if any.
+  [[nodiscard]] const Period* period_at(UnixTime time) const;
+  /// Of those that can be restored, the last that the clock showed.
+  [[nodiscard]] std::optional<UnixTime> newest_second() const;
+  /// Whether the last second that it reaches is refused because the clock showed it before.
+  [[nodiscard]] bool repeats_seconds() const;
+  [[nodiscard]] Timeline timeline() const;
+};
+
+Chronology chronology_of(const View& view, const TimelineOptions& options = {});
+
+/// From the newest of its current parts that has a time.
+ClockMemory clock_memory_of(const View& archive);
+/// The present by the clock of the archive's last incr: any step since then is taken out. For any
+/// other directory it is the clock's.
+Instant unstepped_now(const View& view, const Clock& clock);
+
+}  // namespace aofkit

@@ -1,0 +1,29 @@
+#include <aofkit/archive/writer/doubt_box.h>
+
+namespace aofkit {
+
+void DoubtBox::expect_reports() {
+  state_.update([](State& state) { state.is_awaited = true; });
+}
+
+void DoubtBox::report(const std::optional<Doubt>& doubt) {
+  state_.update([&doubt](State& state) {
+    state.is_awaited = false;
+    state.current = doubt;
+    if (!state.unrecorded) state.unrecorded = doubt;
+  });
+}
+
+std::string DoubtBox::reason() const { return state_.get().current.value_or(Doubt{}).reason; }
+
+void DoubtBox::apply_to(ArchiveWriter& archive) {
+  if (!archive.directory().manifest().base) return;
+  const State seen = state_.get();
+  if (seen.unrecorded) {
+    archive.suspend_window(seen.unrecorded->since, seen.unrecorded->reason);
+    state_.update([](State& state) { state.unrecorded = state.current; });
+  }
+  if (!seen.current && !seen.is_awaited) archive.resume_window();
+}
+
+}  // namespace aofkit

@@ -1,0 +1,120 @@
+#include <algorithm>
+#include <array>
+
+#include <aofkit/aofdir/locate/lone_file.h>
+
+#include "tools/aofctl/findings.h"
+#include "tools/aofctl/server_flags.h"
+#include "tools/aofctl/verb.h"
+
+namespace aofkit::cli {
+namespace {
+
+std::string_view checksum_state(const RdbSummary& rdb) {
+  if (rdb.verdict == RdbVerdict::damaged) return "damaged";
+  return rdb.verdict == RdbVerdict::unverified || rdb.verdict == RdbVerdict::wrapped
+             ? "not verified"
+             : "verified";
+}
+
+bool suits_target(const CheckReport& report) {
+  return std::ranges::count(report.findings, FindingKind::too_new, &Finding::kind) == 0;
+}
+
+Json report_to_json(const CheckReport& report, const CheckOptions& options) {
+  const auto& rdb = report.base_rdb;
+  return {{"ok", report.verdict() == Severity::warning},
+          {"layout", to_string(report.layout)},
+          {"in_use", report.in_use},
+          {"files", report.files},
+          {"bytes", report.bytes},
+          {"commands", report.commands},
+          {"rdb_keys", report.rdb_keys},
+          {"rdb_header", rdb && rdb->version ? Json(rdb->version->header()) : Json()},
+          {"rdb_checksum", rdb ? Json(checksum_state(*rdb)) : Json()},
+          {"modules", rdb ? Json(rdb->modules) : Json::array()},
+          {"target", options.target ? Json{{"name", options.target->name()},
+                                           {"can_read", suits_target(report)}}
+                                    : Json()},
+          {"trial_passed", options.trial ? Json(report.passed_trial) : Json()},
+          {"findings", findings_to_json(report.findings)}};
+}
+
+void print_report(Console& console, const CheckReport& report, const CheckOptions& options) {
+  print_findings(console, report.findings);
+  if (const auto& rdb = report.base_rdb; rdb && rdb->version) {
+    console.line(fmt::format("base: {}, {}, checksum {}", rdb->version->header(),
+                             counted(rdb->keys, "key"), checksum_state(*rdb)));
+    if (!rdb->modules.empty()) {
+      console.line(fmt::format("modules that the base needs: {}", fmt::join(rdb->modules, ", ")));
+    }
+  }
+  if (options.target && suits_target(report)) {
+    console.line(options.target->name() + " can read the base");
+  }
+  if (options.trial && report.passed_trial) console.line("a scratch server loaded a copy");
+  std::string verdict = console.styled(Tone::good, "sound");
+  if (report.verdict() == Severity::mendable) {
+    verdict = console.styled(Tone::warning, "damaged, and a plain repair mends it");
+  }
+  if (report.verdict() == Severity::needs_decision) {
+    verdict = console.styled(Tone::bad, "needs a decision");
+  }
+  console.line(fmt::format("{}: {} in {} ({}){}", verdict, counted(report.commands, "command"),
+                           counted(report.files, "file"), format_size(report.bytes),
+                           report.in_use ? ", in use" : ""));
+}
+
+/// A verdict on other files than a server would load is worse than none.
+void say_what_was_read(Console& console, const Location& location) {
+  const std::string flags = name_flags_for_server(location);
+  const bool is_from_redis_conf = !location.server_settings.empty();
+  if (names_a_part(location)) {
+    console.note("only this part was read; for all of its AOF run: aofctl check " +
+                 shell_word(location.aof_dir.string()));
+  } else if (!flags.empty() && !is_from_redis_conf && !location.only_file) {
+    console.note(fmt::format("a server loads this AOF only with --dir {}{}",
+                             shell_word(location.dir.string()), flags));
+  }
+}
+
+int run_check(const Invocation& run) {
+  for (const std::string_view option : {"redis-server", "server-arg"}) {
+    if (run.arguments.has(option) && !run.arguments.has("trial")) {
+      run.console.warn(fmt::format("--{} has no effect without --trial", option));
+    }
+  }
+  const CheckOptions options{target_from(run.arguments), run.arguments.has("trial"),
+                             scratch_from(run.arguments), run.console.progress("checking")};
+  const Location location = run.location();
+  const CheckReport report = check(run.files, location, options);
+  if (run.console.is_json()) {
+    run.console.json(report_to_json(report, options));
+  } else {
+    print_report(run.console, report, options);
+  }
+  say_what_was_read(run.console, location);
+  return static_cast<int>(report.verdict());
+}
+
+}  // namespace
+
+Verb check_verb() {
+  return {{"aofctl check",
+           "[PATH]",
+           "Find all damage, and say what a repair would cost",
+           "It changes nothing, and is safe while a server writes. It exits 0 if the AOF is sound, "
+           "1 if a plain repair mends it, and 3 if that takes a decision.",
+           for_reading(joined(
+               {{{"target", "SERVER-VERSION",
+                  "Also say whether this server, such as redis-7.0 or valkey-8, can read the base"},
+                 {"trial", "",
+                  "Also have a scratch server load a copy, under TMPDIR; this catches unknown "
+                  "commands"}},
+                scratch_options()})),
+           {"aofctl check /var/lib/redis",
+            "aofctl check /etc/redis/redis.conf --trial --target redis-7.0"}},
+          run_check};
+}
+
+}  // namespace aofkit::cli
