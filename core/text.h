@@ -1,6 +1,6 @@
 #pragma once
 
-// Text as Redis's own files spell it, and as people's editors save it.
+// Text as Redis's own files spell it.
 
 #include <charconv>
 #include <optional>
@@ -36,23 +36,6 @@ std::optional<Number> parse_number(std::string_view text, int base = 10) {
 /// Splits a line into words by redis.conf's quoting rules. Nothing if a quote is not closed, or
 /// does not end its word.
 std::optional<std::vector<std::string>> split_words(std::string_view line);
-
-struct DecodedText {
-  std::string text;  ///< UTF-8 with no byte-order mark, and LF or CRLF line ends.
-  /// Each way in which the bytes differed from that, such as "is saved as UTF-16".
-  std::vector<std::string> departures;
-};
-
-/// Undoes byte-order marks, UTF-16, UTF-32 and CR-only line ends.
-DecodedText decode_text(std::string_view bytes);
-
-struct NumberedLine {
-  std::size_t number = 0;
-  std::string text;
-};
-
-/// The lines of a settings file, decoded and trimmed, without blank ones and `#` comments.
-std::vector<NumberedLine> setting_lines(std::string_view bytes);
 
 /// Matches as `KEYS` does: `*`, `?`, `[a-z]`, `[^a]` and `\` to escape. Safe for any bytes.
 bool matches_glob(std::string_view pattern, std::string_view text);

@@ -4,6 +4,7 @@
 #include <boost/locale/encoding_utf.hpp>
 
 #include <aofkit/core/text.h>
+#include <aofkit/core/text_encoding.h>
 
 namespace aofkit {
 namespace {

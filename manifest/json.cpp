@@ -55,7 +55,7 @@ Json entry_to_json(const Entry& entry, PartType type) {
   return object;
 }
 
-std::string manifest_to_json(const Manifest& manifest) {
+Json manifest_to_object(const Manifest& manifest) {
   Json object = {{"base", nullptr}, {"incr", Json::array()}, {"history", Json::array()}};
   manifest.for_each([&object](const Entry& entry, PartType type) {
     Json& slot = object[std::string{to_string(type)}];
@@ -66,10 +66,10 @@ std::string manifest_to_json(const Manifest& manifest) {
     }
   });
   object["comments"] = json_of(manifest.closing_comments);
-  return object.dump(2);
+  return object;
 }
 
-Manifest manifest_from_json(std::string_view json) {
+Manifest manifest_in_json(std::string_view json) {
   try {
     const Json object = Json::parse(json, refuse_deep_nesting);
     Manifest manifest{.history = entries_in(object, "history"),
@@ -78,7 +78,7 @@ Manifest manifest_from_json(std::string_view json) {
     if (const Json base = object.value("base", Json{}); !base.is_null()) {
       manifest.base = entry_from_json(base);
     }
-    return parse_manifest(write_manifest(manifest));
+    return manifest;
   } catch (const Json::exception& error) {
     throw Error(ErrorKind::usage, "not a manifest in JSON: " + printable(error.what()));
   }

@@ -8,4 +8,8 @@ namespace aofkit {
 /// `file`, `seq`, `type`, `extra` and, if there are any, `comments`.
 Json entry_to_json(const Entry& entry, PartType type);
 
+Json manifest_to_object(const Manifest& manifest);
+/// As the text gives it, whether or not a server would take it.
+Manifest manifest_in_json(std::string_view json);
+
 }  // namespace aofkit

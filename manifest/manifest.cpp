@@ -3,7 +3,9 @@
 #include <aofkit/core/error.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
+#include <aofkit/manifest/json.h>
 #include <aofkit/manifest/manifest.h>
+#include <aofkit/manifest/parser.h>
 
 namespace aofkit {
 namespace {
@@ -64,6 +66,27 @@ std::string write_manifest(const Manifest& manifest) {
     obstacle = error.what();
   }
   throw Error(ErrorKind::refused, "this manifest cannot be written for a server: " + obstacle);
+}
+
+LenientManifest parse_manifest_leniently(std::string_view bytes) {
+  return parse_manifest_lines(bytes);
+}
+
+Manifest parse_manifest(std::string_view bytes) {
+  LenientManifest parsed = parse_manifest_leniently(bytes);
+  if (!parsed.departures.empty()) {
+    const Departure& first = parsed.departures.front();
+    throw Error(ErrorKind::mendable, first.what, {.line = first.line});
+  }
+  return std::move(parsed.manifest);
+}
+
+std::string manifest_to_json(const Manifest& manifest) {
+  return manifest_to_object(manifest).dump(2);
+}
+
+Manifest manifest_from_json(std::string_view json) {
+  return parse_manifest(write_manifest(manifest_in_json(json)));
 }
 
 }  // namespace aofkit

@@ -3,8 +3,9 @@
 #include <aofkit/core/error.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
-#include <aofkit/manifest/manifest.h>
+#include <aofkit/core/text_encoding.h>
 #include <aofkit/manifest/names.h>
+#include <aofkit/manifest/parser.h>
 
 namespace aofkit {
 namespace {
@@ -141,17 +142,8 @@ class ManifestParser {
 
 }  // namespace
 
-LenientManifest parse_manifest_leniently(std::string_view bytes) {
+LenientManifest parse_manifest_lines(std::string_view bytes) {
   return ManifestParser{}.parse(bytes);
-}
-
-Manifest parse_manifest(std::string_view bytes) {
-  LenientManifest parsed = parse_manifest_leniently(bytes);
-  if (!parsed.departures.empty()) {
-    const Departure& first = parsed.departures.front();
-    throw Error(ErrorKind::mendable, first.what, {.line = first.line});
-  }
-  return std::move(parsed.manifest);
 }
 
 }  // namespace aofkit

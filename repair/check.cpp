@@ -2,7 +2,6 @@
 #include <array>
 
 #include <aofkit/aofdir/claim.h>
-#include <aofkit/aofdir/locate/lone_file.h>
 #include <aofkit/aofdir/scratch/scratch_load.h>
 #include <aofkit/aofdir/server/releases.h>
 #include <aofkit/core/format.h>
@@ -10,21 +9,15 @@
 #include <aofkit/core/text.h>
 #include <aofkit/manifest/archive_keys.h>
 #include <aofkit/repair/diagnosis.h>
-#include <aofkit/repair/warnings.h>
 
 namespace aofkit {
 namespace {
-
-void append(std::vector<Finding>& to, const std::vector<Finding>& more) {
-  to.insert(to.end(), more.begin(), more.end());
-}
 
 void check_history(const View& view, const Progress& progress, CheckReport& report) {
   std::vector<PartList> history = generations_of(view);
   history.pop_back();
   for (const PartList& generation : history) {
-    std::vector<Finding> findings =
-        findings_in(examine_generation(generation, progress), view.location);
+    std::vector<Finding> findings = findings_in(examine_each(generation, progress), view.location);
     for (const Part& part : generation) {
       if (!part.info) {
         findings.push_back({.kind = FindingKind::missing_file,
@@ -43,7 +36,7 @@ void check_history(const View& view, const Progress& progress, CheckReport& repo
               "put the file back from another copy of the archive; other generations can still be "
               "restored"};
     }
-    append(report.findings, findings);
+    report.findings.insert(report.findings.end(), findings.begin(), findings.end());
     report.files += generation.size();
     report.bytes += total_size(generation);
   }
@@ -124,26 +117,6 @@ Severity CheckReport::verdict() const {
   Severity gravest = Severity::warning;
   for (const Finding& finding : findings) gravest = std::max(gravest, finding.severity);
   return gravest;
-}
-
-Diagnosis diagnose(FileSystem& files, View view, const Progress& progress) {
-  require_known_archive_version(view.manifest);
-  Diagnosis diagnosis{.view = std::move(view)};
-  const Location& location = diagnosis.view.location;
-  diagnosis.manifest = judge_manifest(files, diagnosis.view);
-  const auto& mended = diagnosis.manifest.mended;
-  const bool lists_other_files = mended && *mended != diagnosis.view.manifest;
-  const auto rebuilt =
-      lists_other_files ? std::optional{View::pin_as(files, location, *mended)} : std::nullopt;
-  const View& meant = rebuilt ? *rebuilt : diagnosis.view;
-  diagnosis.parts = examine_generation(meant.parts, progress);
-  if (const auto later = parts_after_named(files, location); later && total_size(*later) > 0) {
-    diagnosis.parts.front().ends_in_tail = false;
-  }
-  diagnosis.findings = diagnosis.manifest.findings;
-  append(diagnosis.findings, findings_in(diagnosis.parts, location));
-  append(diagnosis.findings, warnings_about(files, diagnosis.view));
-  return diagnosis;
 }
 
 CheckReport check(FileSystem& files, const Location& location, const CheckOptions& options) {

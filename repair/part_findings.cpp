@@ -107,7 +107,7 @@ Finding damage_finding(const ExaminedPart& examined, std::size_t index, Loss aft
 
 }  // namespace
 
-std::vector<ExaminedPart> examine_generation(const PartList& parts, const Progress& progress) {
+std::vector<ExaminedPart> examine_each(const PartList& parts, const Progress& progress) {
   const auto base_version = parts.empty() ? std::nullopt : rdb_version_of(&parts.front());
   const ByteCount total = total_size(parts);
   ByteCount done = 0;

@@ -20,7 +20,7 @@ struct ExaminedPart {
 };
 
 /// Reads one generation. In an archive it also holds each part against its checksums.
-std::vector<ExaminedPart> examine_generation(const PartList& parts, const Progress& progress);
+std::vector<ExaminedPart> examine_each(const PartList& parts, const Progress& progress);
 
 std::vector<Finding> findings_in(const std::vector<ExaminedPart>& generation,
                                  const Location& location);

@@ -1,4 +1,5 @@
-#include <aofkit/aofdir/locate/leftovers.h>
+#include <aofkit/aofdir/locate/temp_files.h>
+#include <aofkit/aofdir/startup/ignored_files.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/repair/warnings.h>
@@ -29,7 +30,7 @@ void add_permission_warnings(FileSystem& files, const View& view, std::vector<Fi
   if (!dir || location.only_file) return;
   // A server seldom runs as root, so an owner that is not root is the better guess at its user.
   const Ownership owner = dir->ownership.user == 0 && aof_dir ? aof_dir->ownership : dir->ownership;
-  const auto examine = [&](const Path& path, const std::optional<FileInfo>& info) {
+  const auto warn_unless_writable = [&](const Path& path, const std::optional<FileInfo>& info) {
     if (!info || can_write(owner, *info)) return;
     const std::string word = shell_word(path.string());
     findings.push_back(warning(
@@ -39,10 +40,10 @@ void add_permission_warnings(FileSystem& files, const View& view, std::vector<Fi
                     owner.user, info->ownership.user, info->ownership.mode),
         fmt::format("chown {}:{} {} && chmod u+rwX {}", owner.user, owner.group, word, word)));
   };
-  examine(location.dir, dir);
-  examine(location.aof_dir, aof_dir);
-  examine(location.manifest, view.manifest_info);
-  for (const Part& part : view.parts) examine(part.path, part.info);
+  warn_unless_writable(location.dir, dir);
+  warn_unless_writable(location.aof_dir, aof_dir);
+  warn_unless_writable(location.manifest, view.manifest_info);
+  for (const Part& part : view.parts) warn_unless_writable(part.path, part.info);
 }
 
 }  // namespace

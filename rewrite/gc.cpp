@@ -1,5 +1,5 @@
 #include <aofkit/aofdir/locate/generations.h>
-#include <aofkit/aofdir/locate/leftovers.h>
+#include <aofkit/aofdir/locate/temp_files.h>
 #include <aofkit/aofdir/scan/soundness.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
@@ -121,7 +121,7 @@ Plan collect_garbage(FileSystem& files, const Location& location, const GcOption
   } else if (view.layout == Layout::multi_part) {
     view = directory.emplace(files, location, options.claim).claim().view();
   }
-  sound_slices(view.parts, location, TornEnd::refuse, options.progress);
+  require_sound_slices(view.parts, location, TornEnd::refuse, options.progress);
 
   // Temp files go first: on a full disk they make the room that a new manifest needs.
   for (const TempFile& temp : dead_temp_files(files, view, options.clock->now())) {

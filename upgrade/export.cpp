@@ -25,8 +25,8 @@ void write_commands(const std::vector<Part>& parts, const Location& source, Down
     command.read_protocol(write);
   };
   ReplayCursor cursor;
-  load_parts(parts, source,
-             {.allow_torn_end = true, .on_command = on_command, .progress = progress}, cursor);
+  replay_parts(parts, source,
+               {.allow_torn_end = true, .on_command = on_command, .progress = progress}, cursor);
   buffer.flush();
 }
 
@@ -52,7 +52,7 @@ std::vector<std::string> convert(ScratchLoad scratch, const Location& source,
   if (options.format == PartFormat::aof) {
     write_commands(snapshot, source, downgrader, out, options.progress);
   } else {
-    sound_slices(snapshot, source, TornEnd::refuse);
+    require_sound_slices(snapshot, source, TornEnd::refuse);
     out.append(*snapshot.front().open(), {Offset{0}, snapshot.front().end()}, options.progress);
   }
   return scratch.warnings();
@@ -76,7 +76,7 @@ Plan export_file(FileSystem& files, const Location& source, const Path& file,
   const View view = View::pin(files, widened(files, source));
   view.require_complete();
   const std::vector<Slice> slices =
-      sound_slices(view.parts, source, TornEnd::leave_out, options.progress);
+      require_sound_slices(view.parts, source, TornEnd::leave_out, options.progress);
 
   Plan plan;
   if (names_a_part(view.location)) {

@@ -1,7 +1,7 @@
 #include <aofkit/aofdir/io/staged_file.h>
-#include <aofkit/aofdir/locate/leftovers.h>
 #include <aofkit/aofdir/locate/lone_file.h>
 #include <aofkit/aofdir/scan/soundness.h>
+#include <aofkit/aofdir/startup/ignored_files.h>
 #include <aofkit/core/format.h>
 #include <aofkit/manifest/temp_names.h>
 #include <aofkit/upgrade/upgrade.h>

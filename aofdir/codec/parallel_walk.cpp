@@ -1,7 +1,7 @@
 // Helpers walk later chunks from a guessed item. The serial walk adopts a helper's work only on
 // arriving at the very byte where the helper began, so a bad guess only costs time.
 
-#include <aofkit/aofdir/codec/rdb_walker.h>
+#include <aofkit/aofdir/codec/parallel_walk.h>
 
 namespace aofkit {
 namespace {

@@ -52,13 +52,4 @@ class RdbWalker {
   Instant now_;
 };
 
-/// Brings a new `walker` of all of `file`, up to `end`, most of the way there, with helpers walking
-/// ahead.
-void walk_in_parallel(RdbWalker& walker, const File& file, Offset end, Instant now,
-                      Sharing sharing);
-
-/// `walk_rdb` shared out in this way. The result is the same in any.
-RdbSummary walk_rdb_in_chunks(const File& file, Offset end, const RdbWalkOptions& options,
-                              Sharing sharing);
-
 }  // namespace aofkit

@@ -1,9 +1,8 @@
-// Whole commands, read a machine word at a time.
-
 #include <bit>
 #include <cstring>
+#include <utility>
 
-#include <aofkit/aofdir/codec/resp_scanner.h>
+#include <aofkit/aofdir/codec/resp_fast_path.h>
 
 namespace aofkit {
 namespace {
@@ -109,8 +108,8 @@ class KnownOpening {
 
 }  // namespace
 
-bool RespScanner::take_whole_command(std::string_view& input) {
-  if (std::ssize(input) <= kLookAhead) return false;
+std::optional<WholeCommand> read_whole_command(std::string_view input) {
+  if (std::ssize(input) <= kLookAhead) return std::nullopt;
   const char* const limit = input.end() - kLookAhead;
   std::uint64_t words = 0;
   std::string_view name;
@@ -119,21 +118,12 @@ bool RespScanner::take_whole_command(std::string_view& input) {
   if (end != nullptr && words > 1) {
     end = skip_words(read_word(end, limit, argument), limit, words - 2);
   }
-  if (end == nullptr) return false;
-  record_.kind = RecordKind::command;
-  record_.words = words;
-  record_.name = name.substr(0, kWordHeadSize);
-  record_.argument = argument.substr(0, kWordHeadSize);
-  record_.bytes = {input.data(), end};
-  record_.begin = offset_;
-  record_.end = offset_ += record_.bytes.size();
-  if (may_steer(name)) classify_command();
-  input.remove_prefix(record_.bytes.size());
-  return true;
+  if (end == nullptr) return std::nullopt;
+  return WholeCommand{words, name, argument, {input.data(), end}, may_steer(name)};
 }
 
-PlainRun RespScanner::skip_plain(std::string_view& input) {
-  if (!at_boundary() || std::ssize(input) <= kLookAhead) return {};
+PlainBytes measure_plain_commands(std::string_view input) {
+  if (std::ssize(input) <= kLookAhead) return {};
   const char* const limit = input.end() - kLookAhead;
   const char* at = input.data();
   const char* last = at;
@@ -152,10 +142,8 @@ PlainRun RespScanner::skip_plain(std::string_view& input) {
     if (end == nullptr) break;
     last = std::exchange(at, end);
   }
-  const Offset last_begin = offset_ + static_cast<ByteCount>(last - input.data());
-  offset_ += static_cast<ByteCount>(at - input.data());
-  input = {at, input.end()};
-  return {commands, words, last_begin, offset_};
+  return {commands, words, static_cast<std::size_t>(last - input.data()),
+          static_cast<std::size_t>(at - input.data())};
 }
 
 }  // namespace aofkit

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include <aofkit/aofdir/codec/resp_fast_path.h>
 #include <aofkit/aofdir/codec/resp_scanner.h>
 #include <aofkit/core/text.h>
 
@@ -190,6 +191,30 @@ void RespScanner::classify_command() {
 void RespScanner::reject(std::string_view fault) {
   state_ = State::malformed;
   partial_.fault = fault;
+}
+
+bool RespScanner::take_whole_command(std::string_view& input) {
+  const auto command = read_whole_command(input);
+  if (!command) return false;
+  record_.kind = RecordKind::command;
+  record_.words = command->words;
+  record_.name = command->name.substr(0, kWordHeadSize);
+  record_.argument = command->argument.substr(0, kWordHeadSize);
+  record_.bytes = command->bytes;
+  record_.begin = offset_;
+  record_.end = offset_ += record_.bytes.size();
+  if (command->may_steer) classify_command();
+  input.remove_prefix(record_.bytes.size());
+  return true;
+}
+
+PlainRun RespScanner::skip_plain(std::string_view& input) {
+  if (!at_boundary()) return {};
+  const PlainBytes plain = measure_plain_commands(input);
+  const Offset last_begin = offset_ + plain.last_begin;
+  offset_ += plain.size;
+  input.remove_prefix(plain.size);
+  return {plain.commands, plain.words, last_begin, offset_};
 }
 
 }  // namespace aofkit

@@ -25,15 +25,15 @@ Descriptor open_or_throw(const Path& path, int flags, std::string_view action) {
 
 /// Only root can give a file away, and some file systems have no owners or modes at all.
 void apply_ownership(const Descriptor& descriptor, const Path& path, Ownership ownership) {
-  const auto check = [&path](int result, std::string_view action) {
+  const auto changed = [&path](int result, std::string_view action) {
     if (result != 0 && errno != EPERM && errno != EINVAL && errno != ENOTSUP && errno != ENOSYS) {
       throw Error::from_errno(errno, action, path);
     }
     return result == 0;
   };
-  check(::fchmod(descriptor.get(), ownership.mode), "set the mode");
-  if (!check(::fchown(descriptor.get(), ownership.user, ownership.group), "set the owner")) {
-    check(::fchown(descriptor.get(), static_cast<uid_t>(-1), ownership.group), "set the group");
+  changed(::fchmod(descriptor.get(), ownership.mode), "set the mode");
+  if (!changed(::fchown(descriptor.get(), ownership.user, ownership.group), "set the owner")) {
+    changed(::fchown(descriptor.get(), static_cast<uid_t>(-1), ownership.group), "set the group");
   }
 }
 

@@ -6,6 +6,7 @@
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/locate/discovery.h>
 #include <aofkit/core/text.h>
+#include <aofkit/core/text_encoding.h>
 #include <aofkit/manifest/names.h>
 
 namespace aofkit {

@@ -8,18 +8,18 @@ constexpr std::size_t kMostPendingViews = 16;
 
 }  // namespace
 
-ManifestFollower::ManifestFollower(FileSystem& files, const View& first)
+ViewQueue::ViewQueue(FileSystem& files, const View& first)
     : files_(&files), location_(first.location) {
   remember(first);
 }
 
-void ManifestFollower::remember(const View& view) {
+void ViewQueue::remember(const View& view) {
   const auto& info = view.manifest_info;
   manifest_ = info ? std::optional{Stamp{info->id, info->modified, info->size}} : std::nullopt;
   last_part_ = view.parts.empty() ? std::nullopt : std::optional{view.parts.back()};
 }
 
-bool ManifestFollower::has_changed() const {
+bool ViewQueue::has_changed() const {
   const auto info = location_.only_file ? std::nullopt : files_->info(location_.manifest);
   if (manifest_ !=
       (info ? std::optional{Stamp{info->id, info->modified, info->size}} : std::nullopt)) {
@@ -31,14 +31,14 @@ bool ManifestFollower::has_changed() const {
   return now_there->id != last_part_->info->id;
 }
 
-void ManifestFollower::poll() {
+void ViewQueue::poll() {
   if (!has_changed()) return;
   if (pending_.size() == kMostPendingViews) pending_.pop_back();
   remember(pending_.emplace_back(View::pin(*files_, location_)));
   pending_.back().history.clear();
 }
 
-std::optional<View> ManifestFollower::take() {
+std::optional<View> ViewQueue::take() {
   if (pending_.empty()) return std::nullopt;
   View view = std::move(pending_.front());
   pending_.pop_front();

@@ -8,10 +8,10 @@ namespace aofkit {
 
 /// Notes each manifest of a live directory, in order, with its files pinned. A reader that is busy
 /// polls it now and then, and so misses no incr that a rewrite removes meanwhile.
-class ManifestFollower {
+class ViewQueue {
  public:
   /// `first` is the view that the caller already has.
-  ManifestFollower(FileSystem& files, const View& first);
+  ViewQueue(FileSystem& files, const View& first);
 
   /// Cheap when nothing has changed.
   void poll();

@@ -12,7 +12,7 @@ namespace {
 
 class Tail {
  public:
-  Tail(const View& view, ReplayCursor cursor, const FollowOptions& options)
+  Tail(const View& view, ReplayCursor cursor, const LiveReplayOptions& options)
       : location_(view.location),
         part_(view.parts.back()),
         file_(part_.open()),
@@ -81,21 +81,22 @@ class Tail {
   std::string base_;
   MarkScan marks_;
   ReplayCursor cursor_;
-  const FollowOptions& options_;
+  const LiveReplayOptions& options_;
 };
 
 }  // namespace
 
-void follow(FileSystem& files, View view, ReplayCursor cursor, const FollowOptions& options) {
-  ManifestFollower follower{files, view};
+void replay_live(FileSystem& files, View view, ReplayCursor cursor,
+                 const LiveReplayOptions& options) {
+  ViewQueue new_views{files, view};
   FolderWatch watch{FolderWatch::Events::names_and_writes};
   Tail tail{view, cursor, options};
   const Path folder = view.parts.back().path.parent_path();
   view = {};  // Lets go of files that a rewrite will unlink.
   for (;;) {
     watch.watch(folder);
-    follower.poll();
-    while (const auto next = follower.take()) {
+    new_views.poll();
+    while (const auto next = new_views.take()) {
       if (is_whole(next->parts)) tail.move_on(*next);
     }
     tail.drain();

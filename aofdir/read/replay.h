@@ -27,7 +27,7 @@ class DatabaseCarrier {
 };
 
 /// `load` for any one generation. `last` is left at the end of what was handed over.
-LoadResult load_parts(const std::vector<Part>& parts, const Location& location,
-                      const LoadOptions& options, ReplayCursor& last);
+LoadResult replay_parts(const std::vector<Part>& parts, const Location& location,
+                        const LoadOptions& options, ReplayCursor& last);
 
 }  // namespace aofkit

@@ -7,8 +7,6 @@
 
 namespace aofkit {
 
-struct Sharing;
-
 enum class ScanStop {
   clean,         ///< The span, or as much of it as was asked for, is committed.
   ran_out,       ///< It ends inside a record or a transaction.
@@ -38,9 +36,5 @@ struct ScanOptions {
 /// Scans from `start.end`, which must be a safe boundary, and reads no further than `end`.
 CommittedScan scan_committed(const File& file, const Tally& start, Offset end,
                              const ScanOptions& options = {});
-
-/// The same result, with helpers scanning ahead.
-CommittedScan scan_committed_in_parallel(const File& file, const Tally& start, Offset end,
-                                         Sharing sharing, const Progress& progress = {});
 
 }  // namespace aofkit

@@ -2,6 +2,7 @@
 
 #include <aofkit/aofdir/io/chunk_helpers.h>
 #include <aofkit/aofdir/scan/examine.h>
+#include <aofkit/aofdir/scan/parallel_scan.h>
 #include <aofkit/aofdir/server/releases.h>
 
 namespace aofkit {

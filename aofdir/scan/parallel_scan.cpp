@@ -4,8 +4,7 @@
 // time.
 
 #include <aofkit/aofdir/codec/record_reader.h>
-#include <aofkit/aofdir/io/chunk_helpers.h>
-#include <aofkit/aofdir/scan/committed_scan.h>
+#include <aofkit/aofdir/scan/parallel_scan.h>
 
 namespace aofkit {
 namespace {

@@ -46,8 +46,8 @@ Examination examine_among(const std::vector<Part>& parts, std::size_t index,
   return found;
 }
 
-std::vector<Slice> sound_slices(const std::vector<Part>& parts, const Location& location,
-                                TornEnd torn_end, const Progress& progress) {
+std::vector<Slice> require_sound_slices(const std::vector<Part>& parts, const Location& location,
+                                        TornEnd torn_end, const Progress& progress) {
   const ByteCount total = total_size(parts);
   std::vector<Slice> slices;
   ByteCount done = 0;

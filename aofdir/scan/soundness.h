@@ -33,7 +33,7 @@ Examination examine_among(const std::vector<Part>& parts, std::size_t index,
                           const Progress& progress);
 
 /// Requires a generation's parts to be sound, and returns what is committed in each.
-std::vector<Slice> sound_slices(const std::vector<Part>& parts, const Location& location,
-                                TornEnd torn_end, const Progress& progress = {});
+std::vector<Slice> require_sound_slices(const std::vector<Part>& parts, const Location& location,
+                                        TornEnd torn_end, const Progress& progress = {});
 
 }  // namespace aofkit

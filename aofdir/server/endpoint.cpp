@@ -4,6 +4,7 @@
 #include <aofkit/core/error.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
+#include <aofkit/core/text_encoding.h>
 
 namespace aofkit {
 namespace {

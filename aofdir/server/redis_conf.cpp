@@ -2,6 +2,7 @@
 #include <aofkit/aofdir/server/redis_conf.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
+#include <aofkit/core/text_encoding.h>
 
 namespace aofkit {
 namespace {

@@ -61,9 +61,9 @@ DirectoryMirror::DirectoryMirror(FileSystem& files, const Location& source, Arch
     : files_(files),
       archive_(archive),
       view_(View::pin(files, source)),
-      follower_(files, view_),
+      new_views_(files, view_),
       tick_([this, tick = std::move(tick)](ByteCount /*done*/, ByteCount /*total*/) {
-        follower_.poll();
+        new_views_.poll();
         if (tick) tick();
       }) {
   attach(view_);
@@ -136,7 +136,7 @@ void DirectoryMirror::adopt_base(RewriteTicket ticket) {
   // A large base takes long to copy, and new commands must not wait for it.
   const Progress keep_up = [this](ByteCount done, ByteCount total) {
     tick_(done, total);
-    copier_->copy(index_ + 1 == view_.parts.size() && !follower_.has_news(), tick_);
+    copier_->copy(index_ + 1 == view_.parts.size() && !new_views_.has_news(), tick_);
   };
   const Part& source = *view_.base();
   const Crc64 crc = crc_of(source, source.end(), keep_up);
@@ -160,7 +160,7 @@ void DirectoryMirror::start_generation(BreakReason reason) {
   const DirectoryPosition position{base_seq_of(view_),
                                    Crc64{}.add(base.file(), whole(base.file()), tick_),
                                    view_.parts[index_].entry.seq};
-  archive_.follow_clock();
+  archive_.record_any_step();
   const Instant now = archive_.now();
   // Stamps from before the archive's end describe some other past than the one that it holds.
   auto since = stamped_since(view_);
@@ -179,7 +179,7 @@ void DirectoryMirror::start_generation(BreakReason reason) {
 Outcome DirectoryMirror::catch_up() {
   for (;;) {
     const bool is_last = index_ + 1 == view_.parts.size();
-    const Outcome outcome = copier_->copy(is_last && !follower_.has_news(), tick_);
+    const Outcome outcome = copier_->copy(is_last && !new_views_.has_news(), tick_);
     if (is_last || outcome == Outcome::diverged) return outcome;
     // Never append across a break.
     if (outcome != Outcome::caught_up) return Outcome::damaged;
@@ -202,9 +202,9 @@ bool DirectoryMirror::continues(const View& next) const {
 }
 
 std::string DirectoryMirror::step() {
-  follower_.poll();
+  new_views_.poll();
   Outcome outcome = catch_up();
-  while (auto next = follower_.take()) {
+  while (auto next = new_views_.take()) {
     if (outcome != Outcome::diverged && continues(*next)) {
       view_ = std::move(*next);
     } else {

@@ -31,7 +31,7 @@ class DirectoryMirror {
   FileSystem& files_;
   ArchiveWriter& archive_;
   View view_;
-  ManifestFollower follower_;
+  ViewQueue new_views_;
   Progress tick_;
   std::size_t index_ = 0;  // Of the part that the copier is in.
   std::optional<IncrCopier> copier_;

@@ -65,7 +65,7 @@ class DirectorySource final : public ArchiveSource {
   void round(const std::stop_token& stop) {
     if (!archive_) archive_.emplace(files_, options_);
     if (caretaker_.tend(*archive_)) mirror_.reset();
-    if (!mirror_) archive_->follow_clock();
+    if (!mirror_) archive_->record_any_step();
     doubts_.apply_to(*archive_);
     if (!mirror_) attach(stop);
     names_.watch(source_->aof_dir);

@@ -36,7 +36,7 @@ std::string IncrCopier::bytes_before_position() const {
 }
 
 IncrCopier::Outcome IncrCopier::copy(bool is_newest, const Progress& tick) {
-  known_until_ += archive_.follow_clock();
+  known_until_ += archive_.record_any_step();
   const Instant now = archive_.now();
   const FileInfo info = file_->info();
 

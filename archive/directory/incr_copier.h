@@ -1,9 +1,9 @@
 #pragma once
 
 #include <aofkit/aofdir/scan/tally.h>
+#include <aofkit/archive/directory/directory_position.h>
 #include <aofkit/archive/writer/archive_writer.h>
 #include <aofkit/archive/writer/skew_warning.h>
-#include <aofkit/archive/writer/source_position.h>
 
 namespace aofkit {
 

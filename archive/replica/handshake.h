@@ -4,7 +4,7 @@
 
 #include <aofkit/aofdir/scratch/scratch_program.h>
 #include <aofkit/archive/replica/full_sync_gate.h>
-#include <aofkit/archive/writer/source_position.h>
+#include <aofkit/archive/replica/replication_position.h>
 
 namespace aofkit {
 

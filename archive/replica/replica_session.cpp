@@ -56,7 +56,7 @@ void ReplicaSession::take_sync(std::string_view& bytes) {
         }
         log(LogLevel::info,
             fmt::format("resuming with a partial sync at offset {}", resumed_from_->offset));
-        archive_.follow_clock();
+        archive_.record_any_step();
         if (const auto through = archive_.through())
           absence_ = {second_of(*through), archive_.now()};
         if (!parser_.id().empty() && parser_.id() != resumed_from_->id) {
@@ -100,7 +100,7 @@ void ReplicaSession::end_snapshot() {
     throw Error(ErrorKind::failed, "the primary's snapshot is not an RDB");
   }
   const RdbSummary rdb = *snapshot_->rdb();
-  archive_.follow_clock();
+  archive_.record_any_step();
   archive_.begin_generation(*snapshot_, snapshot_crc_, second_of(archive_.now()),
                             BreakReason::full_sync);
   snapshot_.reset();
@@ -130,7 +130,7 @@ void ReplicaSession::stage(std::string_view bytes, Db db) {
 }
 
 void ReplicaSession::read_clock() {
-  if (const Duration step = archive_.in_batch() ? Duration{} : archive_.follow_clock();
+  if (const Duration step = archive_.in_batch() ? Duration{} : archive_.record_any_step();
       step != Duration{}) {
     now_ += step;
     if (absence_) {

@@ -117,7 +117,7 @@ class ReplicaSource final : public ArchiveSource {
     watch_.allow(info.has_value());
     if (info) learn_from(client, *info);
     archive_->name_source({replica_.primary.label(), info ? version_text(*info) : ""});
-    archive_->follow_clock();
+    archive_->record_any_step();
     // Only a snapshot can take the archive past a command that it cannot hold.
     if (is_stuck_) archive_->commit("", std::nullopt);
     is_stuck_ = false;
@@ -128,7 +128,7 @@ class ReplicaSource final : public ArchiveSource {
     ReplicaSession session{*archive_,
                            {.on_full_sync = [this](const std::string& id) { begin_full_sync(id); },
                             .before_snapshot = [this] { compactor_->cancel(); },
-                            .after_snapshot = [this] { check_snapshot_suits(); },
+                            .after_snapshot = [this] { hold_scratch_against_snapshot(); },
                             .between_batches = [this] { look_after_archive(); },
                             .tick = keep_alive(link, stop)}};
     link.send(session.request());
@@ -149,17 +149,17 @@ class ReplicaSource final : public ArchiveSource {
       status_.update([this](ArchiveStatus& status) { status.clock_skew = skew_.skew(); });
     }
     compactor_->inherit(shaping_settings(client));
-    if (const auto primary = released_version_in(info)) check_scratch_suits(primary->rdb(), true);
+    if (const auto primary = released_version_in(info)) hold_scratch_against(primary->rdb(), true);
   }
 
   /// A development build, and a primary that may not be asked, show their format only now.
-  void check_snapshot_suits() {
+  void hold_scratch_against_snapshot() {
     if (const auto version = rdb_version_of(archive_->directory().claim().view().base())) {
-      check_scratch_suits(*version, false);
+      hold_scratch_against(*version, false);
     }
   }
 
-  void check_scratch_suits(RdbVersion primary, bool may_give_up) {
+  void hold_scratch_against(RdbVersion primary, bool may_give_up) {
     try {
       if (scratch_) require_suitable(*scratch_, primary, replica_.compaction.allow_newer_rdb);
     } catch (const Error& error) {

@@ -55,7 +55,7 @@ void StreamFilter::pass(std::string_view bytes, const Record* record, Instant no
   if (record != nullptr) verdict_ = Verdict::undecided;
 }
 
-void StreamFilter::follow(const Record& record, Output& output) {
+void StreamFilter::note_record(const Record& record, Output& output) {
   if (!record.is_command()) garbled("it holds an annotation", record.begin);
   if (record.kind == RecordKind::select) db_ = record.db;
   if (record.kind == RecordKind::multi || record.kind == RecordKind::exec) {
@@ -85,7 +85,7 @@ StreamFilter::Output StreamFilter::take(std::string_view input, Instant now) {
       break;
     }
     const Record& record = scanner_.record();
-    follow(record, output);
+    note_record(record, output);
     pass({start, input.data()}, &record, now, output);
     if (db_ != Db{0}) rewriter_.require_unmixed(db_);
     if (in_transaction_) continue;

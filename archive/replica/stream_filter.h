@@ -2,8 +2,8 @@
 
 #include <aofkit/aofdir/codec/rdb.h>
 #include <aofkit/aofdir/codec/resp_scanner.h>
+#include <aofkit/archive/replica/replication_position.h>
 #include <aofkit/archive/replica/stream_rewriter.h>
-#include <aofkit/archive/writer/source_position.h>
 
 namespace aofkit {
 
@@ -38,7 +38,7 @@ class StreamFilter {
   Verdict verdict_on(std::string_view name, std::optional<std::uint64_t> word_count);
   /// `record` is null unless these bytes end it.
   void pass(std::string_view bytes, const Record* record, Instant now, Output& output);
-  void follow(const Record& record, Output& output);
+  void note_record(const Record& record, Output& output);
 
   ReplicationPosition position_;
   RespScanner scanner_;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <aofkit/archive/writer/source_position.h>
+#include <aofkit/archive/replica/replication_position.h>
 
 namespace aofkit {
 

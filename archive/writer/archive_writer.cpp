@@ -196,7 +196,7 @@ void ArchiveWriter::resume_window() {
   may_have_open_gap_ = false;
 }
 
-Duration ArchiveWriter::follow_clock() {
+Duration ArchiveWriter::record_any_step() {
   const auto change = clock_.unrecorded_change();
   if (!change) return {};
   if (!directory_.manifest().incrs.empty()) record_clock(*change);

@@ -35,7 +35,7 @@ class ArchiveWriter {
   [[nodiscard]] const std::string& position() const { return position_; }
   [[nodiscard]] std::optional<Instant> through() const { return through_; }
 
-  /// The time to stamp with. It follows a step of the clock only after `follow_clock`.
+  /// The time to stamp with. It follows a step of the clock only after `record_any_step`.
   [[nodiscard]] Instant now() const { return clock_.now(); }
   /// For the generations to come. Where the server is left empty, their bases tell.
   void name_source(Provenance provenance) { provenance_ = std::move(provenance); }
@@ -61,7 +61,7 @@ class ArchiveWriter {
   void suspend_window(std::optional<Duration> since, std::string_view reason);
   void resume_window();
   /// Records a step of the clock, and returns it: every time that the caller holds moves by that.
-  Duration follow_clock();
+  Duration record_any_step();
   /// Remembers a replication id that another has taken over from.
   void note_replaced(const std::string& id);
   /// Gives up the current generation: it serves no time after the damage, and has no position.

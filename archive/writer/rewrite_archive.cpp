@@ -20,8 +20,8 @@ Plan rewrite_archive(OwnedDirectory& directory, RewriteOptions options) {
   const ArchiveOptions archive{.location = location, .fsync = FsyncPolicy::always};
   if (!options.dry_run) {
     // Damage is refused here, or the recovery would take it for its own to cut.
-    sound_slices(directory.claim().view().parts, location, TornEnd::leave_out,
-                 options.compaction.progress);
+    require_sound_slices(directory.claim().view().parts, location, TornEnd::leave_out,
+                         options.compaction.progress);
     tidy_archive(directory);
     // The snapshot must end at the last mark, or aofd would copy the unfinished batch again.
     recover_archive(directory, archive.log);

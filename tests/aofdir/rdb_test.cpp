@@ -1,4 +1,5 @@
 #include <aofkit/aofdir/codec/crc64.h>
+#include <aofkit/aofdir/codec/rdb_verdict.h>
 #include <aofkit/aofdir/codec/rdb_walker.h>
 #include <aofkit/aofdir/server/server_version.h>
 

@@ -13,7 +13,7 @@ namespace {
 
 LoadNeeds needs_of_fixture(const char* name) {
   const View view = View::pin(local_file_system(), location_in(Path{TESTS_DIR} / "data" / name));
-  return needs_of(sound_slices(view.parts, view.location, TornEnd::refuse), {});
+  return needs_of(require_sound_slices(view.parts, view.location, TornEnd::refuse), {});
 }
 
 ScratchLog log_of(std::string_view lines, const PrivateFolder& folder) {

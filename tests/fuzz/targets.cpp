@@ -1,8 +1,10 @@
 #include "tests/fuzz/targets.h"
 
+#include <aofkit/aofdir/codec/rdb_verdict.h>
 #include <aofkit/aofdir/codec/rdb_walker.h>
 #include <aofkit/aofdir/read/replay.h>
 #include <aofkit/aofdir/scan/marks.h>
+#include <aofkit/aofdir/scan/parallel_scan.h>
 #include <aofkit/archive/replica/stream_filter.h>
 #include <aofkit/archive/replica/sync_parser.h>
 #include <aofkit/archive/timeline/file_times.h>

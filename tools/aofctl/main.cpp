@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "tools/aofctl/verb.h"
+#include "tools/aofctl/all_verbs.h"
 #include "tools/cli/process.h"
 
 namespace aofkit::cli {

@@ -19,9 +19,4 @@ OptionSpecs for_writing(OptionSpecs own) {
   return for_reading(std::move(own));
 }
 
-std::vector<Verb> all_verbs() {
-  return {inspect_verb(), check_verb(), repair_verb(), cat_verb(),     upgrade_verb(),
-          rewrite_verb(), gc_verb(),    backup_verb(), restore_verb(), export_verb()};
-}
-
 }  // namespace aofkit::cli

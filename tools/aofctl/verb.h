@@ -32,19 +32,6 @@ struct Verb {
 OptionSpecs for_reading(OptionSpecs own);
 OptionSpecs for_writing(OptionSpecs own);
 
-Verb inspect_verb();
-Verb check_verb();
-Verb repair_verb();
-Verb cat_verb();
-Verb upgrade_verb();
-Verb rewrite_verb();
-Verb gc_verb();
-Verb backup_verb();
-Verb restore_verb();
-Verb export_verb();
-
-std::vector<Verb> all_verbs();
-
 inline constexpr std::string_view kAboutPath =
     "PATH (default .) is the server's dir, its AOF directory, a manifest, a single AOF file or a "
     "redis.conf.";

@@ -3,6 +3,7 @@
 #include <aofkit/aofdir/locate/discovery.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
+#include <aofkit/core/text_encoding.h>
 
 namespace aofkit::cli {
 namespace {

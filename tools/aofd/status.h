@@ -52,10 +52,4 @@ inline double as_seconds(Duration duration) {
   return std::chrono::duration<double>{duration}.count();
 }
 
-std::string status_to_json(const DaemonStatus& status);
-/// Nothing while there is no AOF.
-std::optional<std::string> manifest_to_json(const DaemonStatus& status);
-/// In Prometheus's text format.
-std::string status_to_metrics(const DaemonStatus& status);
-
 }  // namespace aofkit::cli

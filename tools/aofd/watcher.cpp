@@ -1,6 +1,6 @@
 #include "tools/aofd/watcher.h"
 
-#include <aofkit/aofdir/locate/leftovers.h>
+#include <aofkit/aofdir/locate/temp_files.h>
 #include <aofkit/archive/timeline/chronology.h>
 #include <aofkit/archive/timeline/incr_keys.h>
 #include <aofkit/core/format.h>

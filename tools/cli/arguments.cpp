@@ -9,6 +9,9 @@
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
+#include <aofkit/core/text_encoding.h>
+
+#include "tools/cli/config_file.h"
 
 namespace aofkit::cli {
 namespace {
@@ -172,6 +175,36 @@ void Arguments::require_at_most_one_of(std::initializer_list<std::string_view> n
 void Arguments::reject(std::string cause) const {
   throw Error(ErrorKind::usage, std::move(cause),
               {.advice = fmt::format("{} --help", spec_->name)});
+}
+
+void Arguments::add_config_line(std::string_view line, Values& values) {
+  auto [name, value] = parse_config_line(line);
+
+  if (name == "path") {
+    require_no_tilde(value);
+    if (operands_.empty() && !value.empty()) operands_.push_back(std::move(value));
+    return;
+  }
+  const OptionSpec& spec = option(name, "");
+  if (name == "config" || name == "help" || name == "version") {
+    reject(name + " has no place in a config file");
+  }
+  if (!spec.value.empty()) return store(values, spec, std::move(value));
+  if (is_on(name, value)) store(values, spec, "");
+}
+
+void Arguments::add_config(std::string_view bytes, const Path& file) {
+  Values from_file;
+  for (const auto& [number, line] : setting_lines(bytes)) {
+    if (line.starts_with(';')) continue;
+    try {
+      add_config_line(line, from_file);
+    } catch (const Error& error) {
+      throw Error(ErrorKind::usage, error.cause(),
+                  {.file = file, .line = number, .advice = error.context().advice});
+    }
+  }
+  values_.merge(from_file);
 }
 
 }  // namespace aofkit::cli

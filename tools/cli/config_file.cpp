@@ -1,9 +1,10 @@
+#include "tools/cli/config_file.h"
+
 #include <algorithm>
 
+#include <aofkit/core/error.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
-
-#include "tools/cli/arguments.h"
 
 namespace aofkit::cli {
 namespace {
@@ -25,17 +26,9 @@ std::string value_in(std::string_view text) {
   throw Error(ErrorKind::usage, "a quote is not closed, or words follow it");
 }
 
-bool is_on(std::string_view name, const std::string& value) {
-  const std::string word = lower_case(value);
-  if (word.empty() || word == "yes" || word == "true" || word == "on" || word == "1") return true;
-  if (word == "no" || word == "false" || word == "off" || word == "0") return false;
-  throw Error(ErrorKind::usage,
-              fmt::format("{} takes yes or no, not '{}'", name, printable(value)));
-}
-
 }  // namespace
 
-void Arguments::add_config_line(std::string_view line, Values& values) {
+ConfigLine parse_config_line(std::string_view line) {
   if (line.starts_with("--")) line.remove_prefix(2);
   const std::size_t name_end = std::min(line.find_first_of(" \t="), line.size());
   std::string name = lower_case(line.substr(0, name_end));
@@ -48,33 +41,15 @@ void Arguments::add_config_line(std::string_view line, Values& values) {
                   "the line has a no-break space or a curly quote; type it again with plain ones");
     }
   }
-  std::string value = value_in(rest);
-
-  if (name == "path") {
-    require_no_tilde(value);
-    if (operands_.empty() && !value.empty()) operands_.push_back(std::move(value));
-    return;
-  }
-  const OptionSpec& spec = option(name, "");
-  if (name == "config" || name == "help" || name == "version") {
-    reject(name + " has no place in a config file");
-  }
-  if (!spec.value.empty()) return store(values, spec, std::move(value));
-  if (is_on(name, value)) store(values, spec, "");
+  return {std::move(name), value_in(rest)};
 }
 
-void Arguments::add_config(std::string_view bytes, const Path& file) {
-  Values from_file;
-  for (const auto& [number, line] : setting_lines(bytes)) {
-    if (line.starts_with(';')) continue;
-    try {
-      add_config_line(line, from_file);
-    } catch (const Error& error) {
-      throw Error(ErrorKind::usage, error.cause(),
-                  {.file = file, .line = number, .advice = error.context().advice});
-    }
-  }
-  values_.merge(from_file);
+bool is_on(std::string_view name, const std::string& value) {
+  const std::string word = lower_case(value);
+  if (word.empty() || word == "yes" || word == "true" || word == "on" || word == "1") return true;
+  if (word == "no" || word == "false" || word == "off" || word == "0") return false;
+  throw Error(ErrorKind::usage,
+              fmt::format("{} takes yes or no, not '{}'", name, printable(value)));
 }
 
 }  // namespace aofkit::cli

@@ -9,7 +9,7 @@
 
 #include <aofkit/core/text.h>
 
-#include "tools/aofctl/verb.h"
+#include "tools/aofctl/all_verbs.h"
 #include "tools/aofd/settings.h"
 #include "tools/check_aof/check_aof.h"
 

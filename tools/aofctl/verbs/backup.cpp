@@ -1,3 +1,5 @@
+#include "tools/aofctl/verbs/backup.h"
+
 #include "tools/aofctl/copy_out.h"
 
 namespace aofkit::cli {

@@ -1,10 +1,11 @@
+#include "tools/aofctl/verbs/cat.h"
+
 #include <aofkit/aofdir/locate/generations.h>
 #include <aofkit/aofdir/read/live_replay.h>
 #include <aofkit/aofdir/scan/soundness.h>
 #include <aofkit/core/text.h>
 
 #include "tools/aofctl/command_printer.h"
-#include "tools/aofctl/verb.h"
 #include "tools/cli/process.h"
 
 namespace aofkit::cli {
@@ -67,7 +68,7 @@ ReplayCursor print_generations(const Invocation& run, const View& view, CommandP
     if (!is_whole(parts)) {
       run.console.warn(fmt::format("the generation of {} lacks a file, and is left out",
                                    printable(parts.front().entry.file)));
-    } else if (const auto torn_at = load_parts(parts, view.location, options, cursor).torn_at) {
+    } else if (const auto torn_at = replay_parts(parts, view.location, options, cursor).torn_at) {
       printer.flush();
       run.console.warn(torn_end_left_out(parts.back(), *torn_at));
     }
@@ -87,14 +88,14 @@ int cat(const Invocation& run) {
   try {
     const ReplayCursor cursor = print_generations(run, view, printer);
     if (!run.arguments.has("follow")) return 0;
-    follow(run.files, std::move(view), cursor,
-           {.on_command = [&printer](const Command& command) { printer.print(command); },
-            .on_break = [&run](const std::string& why) { run.console.warn(why); },
-            .on_idle =
-                [&printer] {
-                  printer.flush();
-                  return !is_interrupted();
-                }});
+    replay_live(run.files, std::move(view), cursor,
+                {.on_command = [&printer](const Command& command) { printer.print(command); },
+                 .on_break = [&run](const std::string& why) { run.console.warn(why); },
+                 .on_idle =
+                     [&printer] {
+                       printer.flush();
+                       return !is_interrupted();
+                     }});
   } catch (const Error&) {
     attempt([&printer] { printer.flush(); });
     throw;

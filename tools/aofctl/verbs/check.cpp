@@ -1,3 +1,5 @@
+#include "tools/aofctl/verbs/check.h"
+
 #include <algorithm>
 #include <array>
 
@@ -5,7 +7,6 @@
 
 #include "tools/aofctl/findings.h"
 #include "tools/aofctl/server_flags.h"
-#include "tools/aofctl/verb.h"
 
 namespace aofkit::cli {
 namespace {

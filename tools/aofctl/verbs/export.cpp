@@ -1,6 +1,6 @@
-#include <aofkit/upgrade/export.h>
+#include "tools/aofctl/verbs/export.h"
 
-#include "tools/aofctl/verb.h"
+#include <aofkit/upgrade/export.h>
 
 namespace aofkit::cli {
 namespace {

@@ -1,8 +1,8 @@
+#include "tools/aofctl/verbs/gc.h"
+
 #include <aofkit/archive/retention/history_judge.h>
 #include <aofkit/archive/timeline/chronology.h>
 #include <aofkit/rewrite/gc.h>
-
-#include "tools/aofctl/verb.h"
 
 namespace aofkit::cli {
 namespace {

@@ -1,3 +1,5 @@
+#include "tools/aofctl/verbs/inspect.h"
+
 #include <algorithm>
 
 #include <aofkit/aofdir/locate/lone_file.h>
@@ -6,7 +8,6 @@
 #include <aofkit/manifest/archive_keys.h>
 
 #include "tools/aofctl/table.h"
-#include "tools/aofctl/verb.h"
 #include "tools/cli/view_json.h"
 
 namespace aofkit::cli {

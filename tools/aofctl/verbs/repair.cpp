@@ -1,7 +1,8 @@
+#include "tools/aofctl/verbs/repair.h"
+
 #include <aofkit/repair/repair.h>
 
 #include "tools/aofctl/findings.h"
-#include "tools/aofctl/verb.h"
 
 namespace aofkit::cli {
 namespace {

@@ -1,3 +1,5 @@
+#include "tools/aofctl/verbs/restore.h"
+
 #include <aofkit/core/text.h>
 
 #include "tools/aofctl/copy_out.h"

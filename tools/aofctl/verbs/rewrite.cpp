@@ -1,8 +1,8 @@
+#include "tools/aofctl/verbs/rewrite.h"
+
 #include <aofkit/archive/rewrite_archive.h>
 #include <aofkit/manifest/archive_keys.h>
 #include <aofkit/rewrite/live.h>
-
-#include "tools/aofctl/verb.h"
 
 namespace aofkit::cli {
 namespace {

@@ -1,6 +1,6 @@
-#include <aofkit/upgrade/upgrade.h>
+#include "tools/aofctl/verbs/upgrade.h"
 
-#include "tools/aofctl/verb.h"
+#include <aofkit/upgrade/upgrade.h>
 
 namespace aofkit::cli {
 namespace {

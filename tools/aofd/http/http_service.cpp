@@ -9,6 +9,8 @@
 #include <aofkit/core/format.h>
 
 #include "tools/aofd/health.h"
+#include "tools/aofd/http/metrics.h"
+#include "tools/aofd/http/status_json.h"
 
 namespace aofkit::cli {
 namespace {

@@ -1,8 +1,9 @@
+#include "tools/aofd/http/metrics.h"
+
 #include <prometheus/metric_family.h>
 #include <prometheus/text_serializer.h>
 
 #include "tools/aofd/health.h"
-#include "tools/aofd/status.h"
 
 namespace aofkit::cli {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-// A source's position, as it is written in a mark.
+// A place in a live directory, as it is written in a mark.
 
 #include <aofkit/aofdir/codec/crc64.h>
 
@@ -20,19 +20,5 @@ struct DirectoryPosition {
   [[nodiscard]] std::string text() const;
   static std::optional<DirectoryPosition> parse(std::string_view text);
 };
-
-using StreamOffset = Place<struct StreamLine, std::uint64_t>;
-
-struct ReplicationPosition {
-  std::string id;
-  StreamOffset offset;
-  Db db;
-
-  [[nodiscard]] std::string text() const;
-  static std::optional<ReplicationPosition> parse(std::string_view text);
-};
-
-/// Forty letters or digits.
-bool is_replication_id(std::string_view text);
 
 }  // namespace aofkit

@@ -1,15 +1,14 @@
 #include <algorithm>
 
-#include <aofkit/aofdir/locate/leftovers.h>
+#include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/locate/lone_file.h>
 #include <aofkit/aofdir/scan/examine.h>
+#include <aofkit/aofdir/startup/ignored_files.h>
 #include <aofkit/core/format.h>
-#include <aofkit/manifest/temp_names.h>
+#include <aofkit/manifest/names.h>
 
 namespace aofkit {
 namespace {
-
-constexpr auto kDeadAfter = std::chrono::minutes{10};
 
 bool dump_has_data(FileSystem& files, const Location& location) {
   if (!is_regular_file(files, location.rdb_file)) return false;
@@ -20,36 +19,6 @@ bool dump_has_data(FileSystem& files, const Location& location) {
 }
 
 }  // namespace
-
-std::vector<TempFile> unused_temp_files(FileSystem& files, const View& view) {
-  const Location& location = view.location;
-  std::vector<TempFile> found;
-  for (const Path& folder : {location.dir, location.aof_dir}) {
-    std::vector<std::string> names;
-    // An AOF directory can be mounted on its own, under a parent that is closed to us.
-    attempt([&] { names = files.list(folder); });
-    for (const std::string& name : names) {
-      const Path path = folder / name;
-      if (!is_temp_name(name, location.name) || view.manifest.lists(name) ||
-          path == location.only_file) {
-        continue;
-      }
-      const auto info = files.info(path);
-      if (info && info->kind == FileKind::regular && !info->is_symlink &&
-          files.is_open(path, Access::any) != Answer::yes) {
-        found.push_back({path, *info});
-      }
-    }
-  }
-  return found;
-}
-
-std::vector<TempFile> dead_temp_files(FileSystem& files, const View& view, Instant now) {
-  std::vector<TempFile> found = unused_temp_files(files, view);
-  std::erase_if(found,
-                [now](const TempFile& file) { return now - file.info.modified < kDeadAfter; });
-  return found;
-}
 
 std::vector<IgnoredFile> ignored_files(FileSystem& files, const View& view) {
   const Location& location = view.location;

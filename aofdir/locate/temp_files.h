@@ -1,7 +1,5 @@
 #pragma once
 
-// Files beside an AOF that a server will not load.
-
 #include <aofkit/aofdir/view.h>
 
 namespace aofkit {
@@ -16,15 +14,5 @@ std::vector<TempFile> unused_temp_files(FileSystem& files, const View& view);
 
 /// Those of them that have not changed for ten minutes either.
 std::vector<TempFile> dead_temp_files(FileSystem& files, const View& view, Instant now);
-
-struct IgnoredFile {
-  Path path;
-  std::string explanation;
-  std::string advice;
-};
-
-/// A single-file AOF or a manifest beside the AOF directory, and a `dump.rdb` beside an AOF that
-/// holds nothing.
-std::vector<IgnoredFile> ignored_files(FileSystem& files, const View& view);
 
 }  // namespace aofkit

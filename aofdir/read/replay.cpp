@@ -1,0 +1,79 @@
+#include <aofkit/aofdir/codec/record_reader.h>
+#include <aofkit/aofdir/codec/resp_writer.h>
+#include <aofkit/aofdir/read/replay.h>
+#include <aofkit/aofdir/scan/checksums.h>
+#include <aofkit/core/text.h>
+
+namespace aofkit {
+
+void replay(const Part& part, const File& file, ReplayCursor& cursor, Offset end,
+            const OnCommand& on_command, const Progress& progress) {
+  RecordReader reader{file, {cursor.offset, std::max(cursor.offset, end)}};
+  Offset next_report = cursor.offset;
+  while (const Record* const record = reader.next()) {
+    if (record->kind == RecordKind::select) cursor.db = record->db;
+    if (record->kind == RecordKind::stamp) cursor.time = record->time;
+    if (record->is_command() && on_command) {
+      on_command({&part,
+                  &file,
+                  {record->begin, record->end},
+                  cursor.db,
+                  cursor.time,
+                  record->words,
+                  record->name,
+                  record->bytes,
+                  record->argument});
+    }
+    cursor.offset = record->end;
+    if (progress && cursor.offset >= next_report) {
+      progress(cursor.offset.value(), end.value());
+      next_report = cursor.offset + kMiB;
+    }
+  }
+  if (cursor.offset < end) {
+    throw Error(ErrorKind::failed, "the file changed while it was being read",
+                {.file = part.path, .offset = cursor.offset, .advice = "run the command again"});
+  }
+}
+
+std::string DatabaseCarrier::select_before(const Command& command) {
+  const bool differs = std::exchange(db_, command.db) != command.db;
+  return differs && !equals_ignoring_case(command.name, "select") ? encode_select(db_)
+                                                                  : std::string{};
+}
+
+LoadResult replay_parts(const std::vector<Part>& parts, const Location& location,
+                        const LoadOptions& options, ReplayCursor& last) {
+  const ByteCount total = total_size(parts);
+  LoadResult result;
+  std::optional<UnixTime> base_time;
+  ByteCount done = 0;
+  for (std::size_t index = 0; index < parts.size(); ++index) {
+    const Part& part = parts[index];
+    // Scanning first costs a second read from the cache, and keeps memory flat however large a
+    // transaction is.
+    const Examination found = examine_among(parts, index, {});
+    const auto file = part.open();
+    const auto fault = found.has_bad_rdb() ? std::nullopt : checksum_fault(part, *file);
+    if (!found.has_bad_rdb() && (!fault || fault->from)) {
+      if (found.rdb && options.on_rdb) options.on_rdb(part, *file, *found.rdb);
+      // A server writes no new stamp at the start of a file if the second has not changed.
+      last = {.offset = found.commands_begin,
+              .time = found.first.seen.first_stamp && !last.time ? base_time : last.time};
+      if (found.rdb) base_time = found.rdb->created;
+      replay(part, *file, last, std::min(found.sound_end(), fault ? *fault->from : part.end()),
+             options.on_command, part_of(options.progress, done, total));
+    }
+    if (fault) throw_checksum_fault(*fault, part, location);
+    require_sound(found, part, location,
+                  found.is_last && options.allow_torn_end ? TornEnd::leave_out : TornEnd::refuse);
+    result.commands += found.commands;
+    if (found.rdb) result.rdb_keys += found.rdb->keys;
+    if (!found.damage.empty()) result.torn_at = found.sound_end();
+    done += part.size();
+    if (options.progress) options.progress(done, total);
+  }
+  return result;
+}
+
+}  // namespace aofkit

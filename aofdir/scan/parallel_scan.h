@@ -1,0 +1,12 @@
+#pragma once
+
+#include <aofkit/aofdir/io/chunk_helpers.h>
+#include <aofkit/aofdir/scan/committed_scan.h>
+
+namespace aofkit {
+
+/// `scan_committed`, with helpers scanning ahead.
+CommittedScan scan_committed_in_parallel(const File& file, const Tally& start, Offset end,
+                                         Sharing sharing, const Progress& progress = {});
+
+}  // namespace aofkit

@@ -1,0 +1,156 @@
+#include <aofkit/aofdir/scratch/scratch_load.h>
+#include <aofkit/aofdir/server/scratch_settings.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/temp_names.h>
+#include <aofkit/rewrite/compaction_steps.h>
+#include <aofkit/rewrite/saved_rewrite.h>
+
+namespace aofkit {
+namespace {
+
+PartFormat format_for(const std::vector<Part>& sealed, const CompactionOptions& options,
+                      const Directives& inherited) {
+  if (options.format) return *options.format;
+  for (const Directives* settings : {&options.scratch.settings, &inherited}) {
+    if (const auto uses_rdb = switch_in(*settings, "aof-use-rdb-preamble")) {
+      return *uses_rdb ? PartFormat::rdb : PartFormat::aof;
+    }
+  }
+  const bool has_base = !sealed.empty() && sealed.front().type == PartType::base;
+  return has_base ? sealed.front().format : PartFormat::rdb;
+}
+
+NewBase verified_copy(const OwnedDirectory& directory, const File& snapshot,
+                      const std::vector<Part>& sealed, const CompactionOptions& options) {
+  NewBase base{directory};
+  base.append(snapshot, whole(snapshot), options.progress);
+  base.verify(options.progress);
+  if (!base.rdb() || options.allow_newer_rdb) return base;
+  if (!base.rdb()->version) {
+    throw Error(ErrorKind::refused,
+                "the new base is compressed, which your server may be unable to read",
+                {.advice = "add --allow-newer-rdb if it can"});
+  }
+  require_no_newer(*base.rdb()->version,
+                   sealed.empty() ? std::nullopt : rdb_version_of(&sealed.front()));
+  return base;
+}
+
+std::unique_ptr<File> open_sound_base(FileSystem& files, const Path& path,
+                                      const Progress& progress) {
+  auto file = open_existing(files, path);
+  const Part part = part_in(files, *file, {.file = path.filename().string()}, PartType::base);
+  const Examination found = examine(part, {.max_damage = 1, .progress = progress});
+  require_sound(found, part, {.arguments = shell_word(path.string())}, TornEnd::refuse);
+  if (!found.rdb && found.commands == 0) {
+    throw Error(ErrorKind::damaged, "holds nothing, so as the base it would erase the dataset",
+                {.file = path});
+  }
+  return file;
+}
+
+NewBase given_base(const OwnedDirectory& directory, const View& view,
+                   const RewriteOptions& options) {
+  const auto file =
+      open_sound_base(directory.files(), *options.base_file, options.compaction.progress);
+  return verified_copy(directory, *file, view.parts, options.compaction);
+}
+
+/// Makes the checks that need no scratch server and write nothing.
+void rehearse(const OwnedDirectory& directory, const View& view, const RewriteOptions& options) {
+  if (options.base_file) {
+    open_sound_base(directory.files(), *options.base_file, options.compaction.progress);
+  } else {
+    require_sound_slices(view.parts, view.location, TornEnd::refuse, options.compaction.progress);
+    find_scratch_program(options.compaction.scratch);
+  }
+}
+
+Plan describe(const OwnedDirectory& directory, const View& view, const RewriteOptions& options) {
+  const std::string parts = fmt::format("{} ({})", counted(view.parts.size(), "part"),
+                                        format_size(total_size(view.parts)));
+  return {{options.base_file
+               ? fmt::format("verify {} as the new base", *options.base_file)
+               : fmt::format("compact {} into a new {} base in a scratch server", parts,
+                             to_string(format_for(view.parts, options.compaction,
+                                                  view.location.server_settings))),
+           fmt::format("start {} and commit the new base",
+                       printable(directory.next_entry(PartType::incr, PartFormat::aof).file)),
+           options.history == History::keep
+               ? fmt::format("keep the old {} as history", parts)
+               : fmt::format("remove the old {}{}", parts,
+                             view.history.empty() ? "" : " and all earlier history")}};
+}
+
+}  // namespace
+
+void require_no_newer(RdbVersion next, std::optional<RdbVersion> current) {
+  // What every server that knows multi-part directories can read.
+  const ReleaseNumber first = since_of(Feature::multi_part).redis;
+  const RdbVersion common =
+      ServerVersion{ServerVersion::Family::redis, first.major, first.minor}.rdb();
+  const RdbVersion known = current.value_or(common);
+  if (next.dialect == known.dialect && next.number <= std::max(known.number, common.number)) return;
+  throw Error(ErrorKind::refused,
+              fmt::format("the new base would be {}, and your server is only known to read {}: it "
+                          "might no longer start",
+                          next.header(), known.header()),
+              {.advice = "name a matching server with --redis-server, or add --allow-newer-rdb"});
+}
+
+Compacted compact_in_scratch(const OwnedDirectory& directory, const std::vector<Part>& sealed,
+                             const CompactionOptions& options, const Directives& inherited,
+                             bool allow_rejected) {
+  const Location& location = directory.location();
+  const std::vector<Slice> slices =
+      require_sound_slices(sealed, location, TornEnd::refuse, options.progress);
+  const PrivateFolder folder{directory.path_of(scratch_folder_name(location.name))};
+  ScratchLoad scratch{folder,
+                      identify_in(folder, options.scratch, options.progress),
+                      slices,
+                      {inherited, options.scratch.settings, format_for(sealed, options, inherited),
+                       allow_rejected, options.progress}};
+  // A server that restarts gives an import up. In an archive it goes on.
+  if (is_archive(directory.manifest()) && scratch.is_importing() &&
+      format_for(sealed, options, inherited) == PartFormat::aof) {
+    throw Error(ErrorKind::refused,
+                "slots are moving in, and a base of commands would lack their keys",
+                {.advice = "try again when they have arrived, or use --format rdb"});
+  }
+  return {verified_copy(directory, *scratch.take_snapshot().open(), sealed, options),
+          scratch.warnings(), scratch.rejections().has_value()};
+}
+
+Plan rewrite_with(OwnedDirectory& directory, const RewriteOptions& options,
+                  const CommitBase& commit) {
+  const View view = directory.claim().view();
+  Plan plan = describe(directory, view, options);
+  if (options.dry_run) {
+    rehearse(directory, view, options);
+    return plan;
+  }
+
+  Compacted made = options.base_file
+                       ? Compacted{given_base(directory, view, options)}
+                       : compact_in_scratch(directory, view.parts, options.compaction,
+                                            view.location.server_settings, options.allow_rejected);
+  plan.warnings = made.warnings;
+  directory.claim().require_unchanged(view);
+  if (made.lacks_commands) {
+    const Path saved =
+        commit_as_repair(directory, view, made.base, options.history, options.compaction.progress);
+    if (options.history == History::remove) plan.steps.pop_back();
+    plan.steps.push_back(
+        fmt::format("save the old parts in {}; to bring them back: aofctl repair {} --undo", saved,
+                    view.location.arguments));
+  } else if (const auto history_error = commit(made.base)) {
+    plan.warnings.push_back(
+        fmt::format("the rewrite is committed, but history remains ({}); run: aofctl gc {}",
+                    history_error->what(), view.location.arguments));
+  }
+  return plan;
+}
+
+}  // namespace aofkit

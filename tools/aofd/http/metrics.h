@@ -1,0 +1,10 @@
+#pragma once
+
+#include "tools/aofd/status.h"
+
+namespace aofkit::cli {
+
+/// In Prometheus's text format.
+std::string status_to_metrics(const DaemonStatus& status);
+
+}  // namespace aofkit::cli
