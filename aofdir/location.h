@@ -18,6 +18,7 @@ struct Location {
   Directives server_settings;
   /// The words that name this place again on a command line, quoted for a shell.
   std::string arguments;
+  std::optional<Path> redis_conf;  ///< The one that it was found from, if any.
 
   [[nodiscard]] Path legacy_file() const { return dir / name; }
   /// The AOF that `only_file` belongs to.

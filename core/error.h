@@ -18,12 +18,16 @@ enum class ErrorKind {
   failed = 5,    ///< Could not be done: no AOF, an I/O error, a server out of reach.
 };
 
+/// Which side of a copy is at fault, where there are two.
+enum class Origin { unstated, source, archive, store };
+
 struct ErrorContext {
   Path file;
   std::optional<Offset> offset;
   std::optional<std::size_t> line;
   std::string advice;      ///< What to do or run next.
   std::error_code system;  ///< Set when a system call failed.
+  Origin origin = Origin::unstated;
 };
 
 /// The one exception that the library throws. Its texts are safe to print: bytes that came from a
@@ -38,6 +42,10 @@ class Error : public std::runtime_error {
   [[nodiscard]] ErrorKind kind() const { return kind_; }
   [[nodiscard]] const std::string& cause() const { return cause_; }
   [[nodiscard]] const ErrorContext& context() const { return context_; }
+  /// Does nothing if the origin has been stated, since whoever was nearer knew better.
+  void attribute_to(Origin origin) {
+    if (context_.origin == Origin::unstated) context_.origin = origin;
+  }
 
  private:
   ErrorKind kind_;

@@ -9,9 +9,6 @@
 namespace aofkit {
 namespace {
 
-constexpr int kArchiveVersion = 1;
-constexpr std::string_view kKeyPrefix = "aofkit-";
-constexpr std::string_view kVersionKey = "aofkit-archive";
 constexpr std::string_view kCrcKey = "aofkit-crc64";
 constexpr std::string_view kToKey = "aofkit-to";
 // A manifest's line has 1,024 bytes, and an escaped byte takes four.
@@ -144,33 +141,6 @@ void add_keys(Entry& entry, const ArchiveKeys& keys) {
 void unseal(Entry& entry) {
   entry.erase(kCrcKey);
   entry.erase(kToKey);
-}
-
-void mark_as_archive_base(Entry& base) { base.set(kVersionKey, std::to_string(kArchiveVersion)); }
-
-Entry without_archive_keys(Entry entry) {
-  std::erase_if(entry.extra,
-                [](const auto& pair) { return lower_case(pair.first).starts_with(kKeyPrefix); });
-  return entry;
-}
-
-Manifest new_archive_manifest() {
-  return {.closing_comments = {fmt::format("# {} {}", kVersionKey, kArchiveVersion)}};
-}
-
-bool is_archive(const Manifest& manifest) {
-  return manifest.base ? manifest.base->get(kVersionKey).has_value()
-                       : manifest.closing_comments == new_archive_manifest().closing_comments;
-}
-
-void require_known_archive_version(const Manifest& manifest) {
-  const auto version = manifest.base ? manifest.base->get(kVersionKey) : std::nullopt;
-  if (version && parse_number<int>(*version) != kArchiveVersion) {
-    throw Error(ErrorKind::damaged,
-                fmt::format("the archive has format version {}, and this aofkit reads version {}",
-                            config_word(*version), kArchiveVersion),
-                {.advice = "use a newer release of aofkit"});
-  }
 }
 
 }  // namespace aofkit

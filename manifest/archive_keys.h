@@ -1,7 +1,7 @@
 #pragma once
 
-// What aofkit adds to the manifest of an archive. No other file knows how these keys are spelt;
-// docs/archive-format.md says what each means.
+// What aofkit adds to the manifest of an archive. docs/archive-format.md says what each key means.
+// Only archive/ reads them; all other code asks archive_format.h.
 
 #include <aofkit/manifest/manifest.h>
 
@@ -47,20 +47,7 @@ ArchiveKeys keys_of(const Entry& entry);
 /// Sets the keys that are not empty, and leaves the others as they are.
 void add_keys(Entry& entry, const ArchiveKeys& keys);
 
-/// Takes away what describes the part's last bytes, for when those are cut.
+/// Takes away what describes the part's last bytes.
 void unseal(Entry& entry);
-
-/// Makes this entry the base of an archive in the current format.
-void mark_as_archive_base(Entry& base);
-
-Entry without_archive_keys(Entry entry);
-
-/// The manifest of an archive that has no generation yet.
-Manifest new_archive_manifest();
-
-bool is_archive(const Manifest& manifest);
-
-/// Throws if the manifest is that of an archive in a format that this release does not know.
-void require_known_archive_version(const Manifest& manifest);
 
 }  // namespace aofkit

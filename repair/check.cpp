@@ -2,12 +2,13 @@
 #include <array>
 
 #include <aofkit/aofdir/claim.h>
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scratch/scratch_load.h>
 #include <aofkit/aofdir/server/releases.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/repair/diagnosis.h>
 
 namespace aofkit {
@@ -60,9 +61,8 @@ void check_target(const Diagnosis& diagnosis, const ServerVersion& target, Check
       {.kind = FindingKind::too_new,
        .file = diagnosis.parts.front().part.entry.file,
        .message = obstacle,
-       .advice = fmt::format("aofctl export {} appendonly.aof --format aof --target {} (with "
-                             "--redis-server PROGRAM, one that can read the base)",
-                             diagnosis.view.location.arguments, target.name())});
+       .advice = fmt::format("{} (with --redis-server PROGRAM, one that can read the base)",
+                             Remedy{Cure::export_for, diagnosis.view.location, target.name()})});
 }
 
 void run_trial(const Diagnosis& diagnosis, const CheckOptions& options, CheckReport& report) {
@@ -83,7 +83,7 @@ void run_trial(const Diagnosis& diagnosis, const CheckOptions& options, CheckRep
     report.passed_trial = true;
   } catch (const Error& error) {
     if (error.kind() != ErrorKind::damaged && error.kind() != ErrorKind::refused) throw;
-    const std::string hint = location.server_settings.empty()
+    const std::string hint = !location.redis_conf
                                  ? "give the redis.conf as PATH, so that its modules and renamed "
                                    "commands apply, or try another --redis-server"
                                  : "load the module or allow the command in the redis.conf, or try "

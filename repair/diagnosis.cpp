@@ -1,5 +1,5 @@
 #include <aofkit/aofdir/locate/lone_file.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/repair/diagnosis.h>
 #include <aofkit/repair/warnings.h>
 

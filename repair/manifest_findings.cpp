@@ -2,8 +2,9 @@
 #include <set>
 
 #include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/core/format.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/manifest/edits.h>
 #include <aofkit/manifest/names.h>
 #include <aofkit/repair/manifest_findings.h>
@@ -40,10 +41,10 @@ class ManifestJudge {
          .message = cure.obstacle.empty() ? std::move(message)
                                           : fmt::format("{}; aofkit will not guess, since {}",
                                                         message, cure.obstacle),
-         .advice = cure.manifest ? "aofctl repair " + location_.arguments
+         .advice = cure.manifest ? Remedy{Cure::repair, location_}.text()
                                  : "put the right files back from a backup, or write the manifest "
-                                   "by hand; then run: aofctl check " +
-                                       location_.arguments});
+                                   "by hand; then run: " +
+                                       Remedy{Cure::check, location_}.text()});
   }
 
   [[nodiscard]] std::string manifest_file() const { return location_.manifest.filename().string(); }
@@ -87,9 +88,9 @@ class ManifestJudge {
            is_torn ? rebuilt : Rebuilt{});
     if (is_torn) return;
     verdict_.findings.back().advice = fmt::format(
-        "correct it by hand{}: aofctl repair {}",
+        "correct it by hand{}: {}",
         rebuilt.manifest ? ", or move it away to have it rebuilt; then run" : ", then run",
-        location_.arguments);
+        Remedy{Cure::repair, location_});
   }
 
   /// Whether the manifest is the start of this one, as a torn write leaves it.
@@ -189,8 +190,8 @@ class ManifestJudge {
                                 printable(*base), printable(*incr)),
          .advice =
              fmt::format("to load them, move the manifest and the parts that it lists out of the "
-                         "directory, and run: aofctl repair {}; otherwise move those two out",
-                         location_.arguments)});
+                         "directory, and run: {}; otherwise move those two out",
+                         Remedy{Cure::repair, location_})});
     return true;
   }
 
@@ -215,7 +216,7 @@ class ManifestJudge {
            .file = file,
            .message = "the manifest does not list this part, so a server will ignore it and may "
                       "write over it",
-           .advice = "aofctl check " + shell_word((location_.aof_dir / file).string())});
+           .advice = Remedy{Cure::check, Operand{location_.aof_dir / file}}.text()});
     }
   }
 

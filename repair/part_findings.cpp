@@ -1,9 +1,10 @@
 #include <algorithm>
 
 #include <aofkit/aofdir/io/clock.h>
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scan/checksums.h>
 #include <aofkit/core/format.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/repair/part_findings.h>
 
 namespace aofkit {
@@ -25,7 +26,7 @@ void hold_against_checksums(ExaminedPart& examined) {
                      .commands_follow = true}};
     found.commands_before = {before.commands};
     found.commands = before.commands;
-  } else if (keys_of(part.entry).crc) {
+  } else if (sealed_crc(part.entry)) {
     // A sealed part was whole once, so whatever is missing from it was committed.
     for (Damage& damage : found.damage) damage.commands_follow = true;
     examined.has_wrong_crc = found.damage.empty();
@@ -64,8 +65,7 @@ void add_rdb_finding(const ExaminedPart& examined, const Location& location,
        .file = examined.part.entry.file,
        .message =
            rdb->problem + (rdb->verdict == RdbVerdict::unsupported ? "; its checksum holds" : ""),
-       .advice =
-           fmt::format("aofctl check {} --trial --redis-server PROGRAM", location.arguments)});
+       .advice = Remedy{Cure::trial, location}.text()});
 }
 
 Finding damage_finding(const ExaminedPart& examined, std::size_t index, Loss after,
@@ -75,7 +75,7 @@ Finding damage_finding(const ExaminedPart& examined, std::size_t index, Loss aft
   Finding finding{.file = examined.part.entry.file,
                   .offset = damage.span.begin,
                   .message = damage.cause,
-                  .advice = "aofctl repair " + location.arguments,
+                  .advice = Remedy{Cure::repair, location}.text(),
                   .cut = Loss{damage.span.size(), damage.whole_commands},
                   .last_good_time = damage.last_good_time};
   if (examined.is_tail(index)) {
@@ -84,9 +84,8 @@ Finding damage_finding(const ExaminedPart& examined, std::size_t index, Loss aft
     return finding;
   }
   finding.salvage = std::exchange(finding.cut, after);
-  finding.advice = fmt::format(
-      "{0} --salvage (keeps the later commands), or {0} --cut (keeps only what precedes)",
-      finding.advice);
+  finding.advice = fmt::format("{} (keeps the later commands), or {} (keeps only what precedes)",
+                               Remedy{Cure::salvage, location}, Remedy{Cure::cut, location});
   if (found.foreign && index == 0) {
     finding.message = "this is not an AOF: it looks like " + *found.foreign;
     finding.advice =

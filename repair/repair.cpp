@@ -1,43 +1,12 @@
-#include <algorithm>
 
 #include <aofkit/aofdir/io/staged_file.h>
-#include <aofkit/aofdir/locate/discovery.h>
 #include <aofkit/aofdir/locate/lone_file.h>
 #include <aofkit/core/format.h>
-#include <aofkit/core/quantities.h>
 #include <aofkit/repair/apply.h>
+#include <aofkit/repair/repair_steps.h>
 
 namespace aofkit {
 namespace {
-
-void require_confirmed(const Plan& plan, const RepairOptions& options) {
-  if (options.confirm && !options.confirm(plan)) {
-    throw Error(ErrorKind::refused, "the plan was not confirmed, so nothing was changed",
-                {.advice = "add --yes to go ahead without being asked"});
-  }
-}
-
-void require_within_limit(const RepairPlan& plan, const Location& location,
-                          const RepairOptions& options) {
-  if (!options.max_loss && options.mode != RepairMode::plain) return;
-  const ByteCount limit = options.max_loss.value_or(kDefaultMaxLoss);
-  if (plan.loss.bytes <= limit) return;
-  ByteCount loss = 0;
-  for (const PartSpan& lost : plan.lost) {
-    read_in_pieces(*lost.part.open(), lost.span, [&loss](std::string_view piece) {
-      loss += piece.size() - static_cast<ByteCount>(std::ranges::count(piece, '\0'));
-    });
-  }
-  if (loss <= limit) return;
-  throw Error(
-      ErrorKind::refused,
-      fmt::format("the repair would remove {} that are not NUL, and --max-loss is {}",
-                  counted(loss, "byte"), format_size(limit)),
-      {.file = plan.lost.front().part.path,
-       .offset = plan.lost.front().span.begin,
-       .advice = fmt::format("see what it is with aofctl check {}; to go ahead add --max-loss {}",
-                             location.arguments, loss)});
-}
 
 void require_undoable(FileSystem& files, const SavedRepair& saved) {
   const auto refuse = [&saved](const Path& path) {
@@ -79,35 +48,12 @@ RepairResult repair(FileSystem& files, const Location& location, const RepairOpt
   // Whether one part's end is a tail depends on the parts after it.
   const Claim claim{files, widened(files, location), options.claim};
   RepairResult result;
-  const Path root =
-      options.save_to ? files.resolve(*options.save_to) : default_saved_root(claim.location());
-  if (const auto saved = has_unfinished_repair(files, root)
-                             ? latest_repair(files, claim.location(), root)
-                             : std::nullopt;
-      saved && !saved->is_finished) {
-    result.plan.steps.push_back(
-        fmt::format("settle the interrupted repair that is saved in {}", saved->folder));
-    if (options.dry_run) return result;
-    require_confirmed(result.plan, options);
-    settle_interrupted(claim, *saved);
-  }
-
+  if (!settle_earlier_repair(claim, options, result.plan)) return result;
   const Diagnosis diagnosis = diagnose(files, claim.view(), options.progress);
   result.findings = diagnosis.findings;
   result.obstacles = obstacles_to(diagnosis, options.mode);
   if (!result.obstacles.empty()) return result;
-  const RepairPlan plan = plan_repair(diagnosis, options.mode);
-  if (plan.text.steps.empty()) return result;
-
-  require_within_limit(plan, location, options);
-  result.loss = plan.loss;
-  result.plan.warnings = plan.text.warnings;
-  result.plan.steps.push_back(
-      fmt::format("save what is removed under {}", saved_root(files, claim.location(), options)));
-  result.plan.steps.insert(result.plan.steps.end(), plan.text.steps.begin(), plan.text.steps.end());
-  if (options.dry_run) return result;
-  require_confirmed(result.plan, options);
-  result.saved_in = apply_repair(claim, diagnosis.view, plan, options);
+  carry_out(claim, diagnosis.view, plan_repair(diagnosis, options.mode), options, result);
   return result;
 }
 

@@ -2,9 +2,10 @@
 #include <map>
 
 #include <aofkit/aofdir/codec/resp_writer.h>
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/manifest/edits.h>
 #include <aofkit/manifest/names.h>
 #include <aofkit/repair/repair_plan.h>
@@ -92,8 +93,7 @@ class Planner {
     Entry* const entry = entries_[part.entry.file];
     if (entry == nullptr || fate.dropped.empty()) return;
     entry->erase("endoffset");
-    unseal(*entry);
-    add_keys(*entry, {.is_mended = fate.is_corrupt && is_archive(manifest_)});
+    note_mended(*entry, fate.is_corrupt && is_archive(manifest_));
   }
 
   void mend_in_place(const Fate& fate) {
@@ -172,11 +172,10 @@ RepairPlan plan_repair(const Diagnosis& diagnosis, RepairMode mode) {
                        .whole_commands = found.whole_commands() - found.commands_before.front()}};
     }
     if (!fate.dropped.empty() && fate.dropped.back().unmapped) {
-      throw Error(
-          ErrorKind::refused, "has too much damage from here on to salvage",
-          {.file = examined.part.path,
-           .offset = fate.dropped.back().span.begin,
-           .advice = fmt::format("aofctl repair {} --cut", diagnosis.view.location.arguments)});
+      throw Error(ErrorKind::refused, "has too much damage from here on to salvage",
+                  {.file = examined.part.path,
+                   .offset = fate.dropped.back().span.begin,
+                   .advice = Remedy{Cure::cut, diagnosis.view.location}.text()});
     }
   }
   RepairPlan plan = Planner{diagnosis.view, diagnosis.manifest.mended}.plan(fates);
@@ -190,9 +189,11 @@ RepairPlan plan_repair(const Diagnosis& diagnosis, RepairMode mode) {
   return plan;
 }
 
-RepairPlan plan_trim(const View& view, const Part& part, Offset at) {
-  return Planner{view, std::nullopt}.plan(
-      {{.part = &part, .dropped = {{.span = {at, part.end()}}}}});
+RepairPlan plan_cut(const View& view, const ExaminedPart& examined, Offset at) {
+  const bool is_tail = examined.is_tail(0) && at == examined.found.sound_end();
+  return Planner{view, std::nullopt}.plan({{.part = &examined.part,
+                                            .dropped = {{.span = {at, examined.part.end()}}},
+                                            .is_corrupt = !is_tail}});
 }
 
 }  // namespace aofkit

@@ -44,6 +44,6 @@ std::vector<Finding> obstacles_to(const Diagnosis& diagnosis, RepairMode mode);
 RepairPlan plan_repair(const Diagnosis& diagnosis, RepairMode mode);
 
 /// Cuts one part at a safe boundary, and changes nothing else that a server reads.
-RepairPlan plan_trim(const View& view, const Part& part, Offset at);
+RepairPlan plan_cut(const View& view, const ExaminedPart& examined, Offset at);
 
 }  // namespace aofkit

@@ -1,3 +1,4 @@
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/locate/temp_files.h>
 #include <aofkit/aofdir/startup/ignored_files.h>
 #include <aofkit/core/format.h>
@@ -60,7 +61,7 @@ std::vector<Finding> warnings_about(FileSystem& files, const View& view) {
         warning(FindingKind::stale_temp, temp.path,
                 fmt::format("no process has this temp file open, and it takes {}",
                             format_size(temp.info.size)),
-                fmt::format("aofctl gc {} (once it is ten minutes old)", view.location.arguments)));
+                fmt::format("{} (once it is ten minutes old)", Remedy{Cure::gc, view.location})));
   }
   add_permission_warnings(files, view, findings);
   return findings;

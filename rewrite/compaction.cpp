@@ -1,5 +1,5 @@
 #include <aofkit/aofdir/write/replication_offset.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/rewrite/compaction.h>
 #include <aofkit/rewrite/compaction_steps.h>
 
@@ -7,7 +7,10 @@ namespace aofkit {
 
 NewBase compact(const OwnedDirectory& directory, const std::vector<Part>& sealed,
                 const CompactionOptions& options) {
-  return compact_in_scratch(directory, sealed, options, directory.location().server_settings).base;
+  const Location& location = directory.location();
+  const std::vector<Slice> slices =
+      require_sound_slices(sealed, location, TornEnd::refuse, options.progress);
+  return compact_in_scratch(directory, slices, options, location.server_settings).base;
 }
 
 Plan rewrite_stopped(OwnedDirectory& directory, const RewriteOptions& options) {
@@ -16,7 +19,11 @@ Plan rewrite_stopped(OwnedDirectory& directory, const RewriteOptions& options) {
                 "is an archive, whose history and position a plain rewrite would lose",
                 {.file = directory.location().dir});
   }
-  return rewrite_with(directory, options, [&](NewBase& base) {
+  const auto all_of_each_part = [&options](const View& view) {
+    return require_sound_slices(view.parts, view.location, TornEnd::refuse,
+                                options.compaction.progress);
+  };
+  return rewrite_with(directory, options, all_of_each_part, [&](NewBase& base) {
     Appender appender{directory, {.fsync = FsyncPolicy::no}};
     const Entry incr = appender.start_next_incr([&directory](Manifest& next) {
       carry_replication_offset(directory, next.incrs.back(), true);

@@ -1,8 +1,9 @@
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scratch/scratch_load.h>
 #include <aofkit/aofdir/server/scratch_settings.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/manifest/temp_names.h>
 #include <aofkit/rewrite/compaction_steps.h>
 #include <aofkit/rewrite/saved_rewrite.h>
@@ -43,7 +44,7 @@ std::unique_ptr<File> open_sound_base(FileSystem& files, const Path& path,
   auto file = open_existing(files, path);
   const Part part = part_in(files, *file, {.file = path.filename().string()}, PartType::base);
   const Examination found = examine(part, {.max_damage = 1, .progress = progress});
-  require_sound(found, part, {.arguments = shell_word(path.string())}, TornEnd::refuse);
+  require_sound(found, part, Operand{path}, TornEnd::refuse);
   if (!found.rdb && found.commands == 0) {
     throw Error(ErrorKind::damaged, "holds nothing, so as the base it would erase the dataset",
                 {.file = path});
@@ -56,16 +57,6 @@ NewBase given_base(const OwnedDirectory& directory, const View& view,
   const auto file =
       open_sound_base(directory.files(), *options.base_file, options.compaction.progress);
   return verified_copy(directory, *file, view.parts, options.compaction);
-}
-
-/// Makes the checks that need no scratch server and write nothing.
-void rehearse(const OwnedDirectory& directory, const View& view, const RewriteOptions& options) {
-  if (options.base_file) {
-    open_sound_base(directory.files(), *options.base_file, options.compaction.progress);
-  } else {
-    require_sound_slices(view.parts, view.location, TornEnd::refuse, options.compaction.progress);
-    find_scratch_program(options.compaction.scratch);
-  }
 }
 
 Plan describe(const OwnedDirectory& directory, const View& view, const RewriteOptions& options) {
@@ -100,12 +91,13 @@ void require_no_newer(RdbVersion next, std::optional<RdbVersion> current) {
               {.advice = "name a matching server with --redis-server, or add --allow-newer-rdb"});
 }
 
-Compacted compact_in_scratch(const OwnedDirectory& directory, const std::vector<Part>& sealed,
+Compacted compact_in_scratch(const OwnedDirectory& directory, const std::vector<Slice>& slices,
                              const CompactionOptions& options, const Directives& inherited,
                              bool allow_rejected) {
   const Location& location = directory.location();
-  const std::vector<Slice> slices =
-      require_sound_slices(sealed, location, TornEnd::refuse, options.progress);
+  std::vector<Part> sealed;
+  sealed.reserve(slices.size());
+  for (const Slice& slice : slices) sealed.push_back(slice.part);
   const PrivateFolder folder{directory.path_of(scratch_folder_name(location.name))};
   ScratchLoad scratch{folder,
                       identify_in(folder, options.scratch, options.progress),
@@ -124,17 +116,21 @@ Compacted compact_in_scratch(const OwnedDirectory& directory, const std::vector<
 }
 
 Plan rewrite_with(OwnedDirectory& directory, const RewriteOptions& options,
-                  const CommitBase& commit) {
-  const View view = directory.claim().view();
+                  const FindSlices& find_slices, const CommitBase& commit) {
+  View view = directory.claim().view();
   Plan plan = describe(directory, view, options);
+  const std::vector<Slice> slices = options.base_file ? std::vector<Slice>{} : find_slices(view);
   if (options.dry_run) {
-    rehearse(directory, view, options);
+    if (options.base_file)
+      open_sound_base(directory.files(), *options.base_file, options.compaction.progress);
+    if (!options.base_file) find_scratch_program(options.compaction.scratch);
     return plan;
   }
-
+  // Finding an archive's slices cuts its unfinished batch.
+  if (is_archive(view.manifest)) view = directory.claim().view();
   Compacted made = options.base_file
                        ? Compacted{given_base(directory, view, options)}
-                       : compact_in_scratch(directory, view.parts, options.compaction,
+                       : compact_in_scratch(directory, slices, options.compaction,
                                             view.location.server_settings, options.allow_rejected);
   plan.warnings = made.warnings;
   directory.claim().require_unchanged(view);
@@ -142,13 +138,12 @@ Plan rewrite_with(OwnedDirectory& directory, const RewriteOptions& options,
     const Path saved =
         commit_as_repair(directory, view, made.base, options.history, options.compaction.progress);
     if (options.history == History::remove) plan.steps.pop_back();
-    plan.steps.push_back(
-        fmt::format("save the old parts in {}; to bring them back: aofctl repair {} --undo", saved,
-                    view.location.arguments));
+    plan.steps.push_back(fmt::format("save the old parts in {}; to bring them back: {}", saved,
+                                     Remedy{Cure::undo, view.location}));
   } else if (const auto history_error = commit(made.base)) {
     plan.warnings.push_back(
-        fmt::format("the rewrite is committed, but history remains ({}); run: aofctl gc {}",
-                    history_error->what(), view.location.arguments));
+        fmt::format("the rewrite is committed, but history remains ({}); run: {}",
+                    history_error->what(), Remedy{Cure::gc, view.location}));
   }
   return plan;
 }

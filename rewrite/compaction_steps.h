@@ -2,6 +2,7 @@
 
 // What an archive shares of a compaction.
 
+#include <aofkit/aofdir/scan/soundness.h>
 #include <aofkit/rewrite/compaction.h>
 
 namespace aofkit {
@@ -16,16 +17,19 @@ struct Compacted {
   bool lacks_commands = false;
 };
 
-/// `compact`, with all that it has to say. `inherited` are the settings of the user's server.
-Compacted compact_in_scratch(const OwnedDirectory& directory, const std::vector<Part>& sealed,
+/// `compact` for parts that have been found sound, with all that it has to say. `inherited` are the
+/// settings of the user's server.
+Compacted compact_in_scratch(const OwnedDirectory& directory, const std::vector<Slice>& slices,
                              const CompactionOptions& options, const Directives& inherited,
                              bool allow_rejected = false);
 
 /// Commits a verified base that covers every part. Returns what `complete_rewrite` does.
 using CommitBase = std::function<std::optional<Error>(NewBase&)>;
 
-/// `rewrite_stopped`, with the last step left to `commit`.
+/// Reads the parts through, throws at damage, and says how much of each goes into the base.
+using FindSlices = std::function<std::vector<Slice>(const View&)>;
+/// `rewrite_stopped`, with the first and the last step left to the caller.
 Plan rewrite_with(OwnedDirectory& directory, const RewriteOptions& options,
-                  const CommitBase& commit);
+                  const FindSlices& find_slices, const CommitBase& commit);
 
 }  // namespace aofkit

@@ -1,9 +1,10 @@
 #include <aofkit/aofdir/locate/generations.h>
 #include <aofkit/aofdir/locate/temp_files.h>
 #include <aofkit/aofdir/scan/soundness.h>
+#include <aofkit/aofdir/write/resync.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/manifest/edits.h>
 #include <aofkit/manifest/temp_names.h>
 #include <aofkit/rewrite/gc.h>
@@ -16,7 +17,7 @@ std::vector<Generation> doomed_generations(const Manifest& manifest, std::size_t
   history.pop_back();
   std::vector<Generation> doomed;
   for (Generation& generation : history) {
-    const bool is_begun = keys_of(generation.entries().front()).is_dropping;
+    const bool is_begun = is_being_dropped(generation.entries().front());
     if (!is_begun && count == 0) continue;
     if (!is_begun) --count;
     doomed.push_back(std::move(generation));
@@ -43,7 +44,9 @@ std::set<std::string> files_in_use(const Manifest& manifest, const Location& loc
 /// has no room for that until the files are gone; readers then take them for a gap.
 void mark_as_dropping(OwnedDirectory& directory, const std::set<std::string>& files) {
   Manifest marked = directory.manifest();
-  for (Entry& entry : marked.history) add_keys(entry, {.is_dropping = files.contains(entry.file)});
+  for (Entry& entry : marked.history) {
+    if (files.contains(entry.file)) mark_as_being_dropped(entry);
+  }
   try {
     directory.commit(std::move(marked));
   } catch (const Error& error) {
@@ -129,10 +132,7 @@ Plan collect_garbage(FileSystem& files, const Location& location, const GcOption
         fmt::format("remove dead temp file {} ({})", temp.path, format_size(temp.info.size)));
     if (!options.dry_run) files.remove(temp.path);
   }
-  // Also with none to remove: an earlier run may have stopped before this.
-  for (const Path& folder : {location.dir, location.aof_dir}) {
-    if (!options.dry_run && is_folder(files, folder)) sync_if_permitted(files, folder);
-  }
+  if (!options.dry_run) resync_folders(files, location);
   if (directory) {
     directory->claim().require_still_stopped();
     remove_scratch_folder(*directory, options, plan);

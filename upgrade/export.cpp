@@ -60,6 +60,8 @@ std::vector<std::string> convert(ScratchLoad scratch, const Location& source,
 
 void require_absent(FileSystem& files, const Path& file) {
   if (!files.info(file)) return;
+  // It may be the file of a run that stopped before its last sync.
+  sync_if_permitted(files, files.resolve(file).parent_path());
   throw Error(ErrorKind::refused, "already exists", {.file = file, .advice = "choose a new name"});
 }
 

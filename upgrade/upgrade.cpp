@@ -1,7 +1,9 @@
 #include <aofkit/aofdir/io/staged_file.h>
 #include <aofkit/aofdir/locate/lone_file.h>
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scan/soundness.h>
 #include <aofkit/aofdir/startup/ignored_files.h>
+#include <aofkit/aofdir/write/resync.h>
 #include <aofkit/core/format.h>
 #include <aofkit/manifest/temp_names.h>
 #include <aofkit/upgrade/upgrade.h>
@@ -74,11 +76,11 @@ class Upgrader {
   }
 
   [[noreturn]] void refuse_to_ignore_snapshot() const {
-    throw Error(ErrorKind::refused,
-                "there is no AOF, only this snapshot. Started with 'appendonly yes', a server "
-                "would ignore it, come up empty, and overwrite it at its next save",
-                {.file = location_.rdb_file,
-                 .advice = fmt::format("aofctl upgrade {} --from-rdb", location_.arguments)});
+    throw Error(
+        ErrorKind::refused,
+        "there is no AOF, only this snapshot. Started with 'appendonly yes', a server "
+        "would ignore it, come up empty, and overwrite it at its next save",
+        {.file = location_.rdb_file, .advice = Remedy{Cure::upgrade_from_rdb, location_}.text()});
   }
 
   void prepare_aof_dir(Ownership file_ownership) {
@@ -173,10 +175,7 @@ class Upgrader {
     if (view_.parts.empty() && (view_.manifest_error || !view_.unlisted.empty())) {
       view_.require_complete();
     }
-    // An earlier run may have stopped before its last sync.
-    for (const Path& folder : {location_.aof_dir, location_.dir}) {
-      if (!options_.dry_run) sync_if_permitted(files_, folder);
-    }
+    if (!options_.dry_run) resync_folders(files_, location_);
     if (left_the_original(files_, view_) && usage_of(files_, view_).in_use != Answer::yes) {
       if (!claim_) claim_.emplace(files_, location_, options_.claim);
       return step(

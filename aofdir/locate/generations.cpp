@@ -2,7 +2,7 @@
 #include <map>
 
 #include <aofkit/aofdir/locate/generations.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/manifest/edits.h>
 
 namespace aofkit {
@@ -17,7 +17,7 @@ std::vector<PartList> generations_of(const View& view) {
   for (const Generation& generation : listed) {
     PartList parts;
     for (const Entry& entry : generation.entries()) parts.push_back(*by_name.at(entry.file));
-    if (!keys_of(parts.front().entry).is_dropping) all.push_back(std::move(parts));
+    if (!is_being_dropped(parts.front().entry)) all.push_back(std::move(parts));
   }
   all.push_back(view.parts);
   return all;

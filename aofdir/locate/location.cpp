@@ -2,6 +2,7 @@
 
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/locate/discovery.h>
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/location.h>
 #include <aofkit/aofdir/server/scratch_settings.h>
 #include <aofkit/core/format.h>
@@ -18,15 +19,6 @@ std::string plain_name_or(const std::string& name, std::string_view fallback) {
               fmt::format("'{}' must be a plain name, not a path", printable(name)));
 }
 
-std::string as_flags(const Names& names) {
-  std::string flags;
-  if (!names.appenddirname.empty()) flags += " --appenddirname " + shell_word(names.appenddirname);
-  if (!names.appendfilename.empty()) {
-    flags += " --appendfilename " + shell_word(names.appendfilename);
-  }
-  return flags;
-}
-
 Location in_aof_dir(const Path& aof_dir, const std::string& name) {
   Location location = location_in(aof_dir.parent_path(), {name, ""});
   location.aof_dir = aof_dir;
@@ -38,7 +30,7 @@ Names the_only_one(const std::vector<Names>& candidates, const Names& wanted, co
   if (candidates.size() <= 1) return candidates.empty() ? wanted : candidates.front();
   std::vector<std::string> choices;
   choices.reserve(candidates.size());
-  for (const Names& candidate : candidates) choices.push_back(as_flags(candidate).substr(1));
+  for (const Names& candidate : candidates) choices.push_back(name_flags(candidate).substr(1));
   throw Error(ErrorKind::usage,
               fmt::format("holds more than one AOF: {}", fmt::join(choices, "; ")),
               {.file = path, .advice = "add the options of the one that you mean"});
@@ -79,6 +71,7 @@ Location from_conf(FileSystem& files, const Path& conf, Names names) {
         {.file = conf, .advice = "give the folder where the server's files are on this machine"});
   }
   Location location = location_in(dir, names);
+  location.redis_conf = conf;
   location.rdb_file =
       dir / plain_name_or(setting(directives, "dbfilename").value_or(""), "dump.rdb");
   if (!setting(directives, "databases")) location.server_settings.push_back({"databases", {"16"}});
@@ -129,7 +122,7 @@ Location location_in(const Path& dir, const Names& names) {
                     .aof_dir = dir / plain_name_or(names.appenddirname, kDefaultAofDirName),
                     .name = plain_name_or(names.appendfilename, kDefaultAofName),
                     .rdb_file = dir / "dump.rdb",
-                    .arguments = shell_word(dir.string()) + as_flags(names)};
+                    .arguments = shell_word(dir.string()) + name_flags(names)};
   location.manifest = location.aof_dir / manifest_name(location.name);
   return location;
 }
@@ -154,7 +147,7 @@ Location locate(FileSystem& files, const Path& path, const Names& names) {
                                                      : from_file(files, whole, names);
   location.arguments =
       shell_word(path.string().starts_with('-') ? "./" + path.string() : path.string()) +
-      as_flags(names);
+      name_flags(names);
   return location;
 }
 

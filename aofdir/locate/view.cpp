@@ -3,9 +3,10 @@
 
 #include <aofkit/aofdir/codec/rdb.h>
 #include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/view.h>
 #include <aofkit/core/format.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/manifest/names.h>
 
 namespace aofkit {
@@ -83,7 +84,7 @@ class Pinner {
           error.kind(), error.cause(),
           ErrorContext{.file = file.path(),
                        .line = error.context().line,
-                       .advice = "aofctl check " + view_.location.arguments});
+                       .advice = Remedy{Cure::check, view_.location}.text()});
     }
   }
 
@@ -219,13 +220,13 @@ ByteCount total_size(const std::vector<Part>& parts) {
 }
 
 void View::require_complete() const {
-  const std::string check = "aofctl check " + location.arguments;
+  const std::string check = Remedy{Cure::check, location}.text();
   if (manifest_error) throw Error{*manifest_error};
   if (!departures.empty()) {
     throw Error(ErrorKind::mendable, departures.front().what,
                 {.file = location.manifest,
                  .line = departures.front().line,
-                 .advice = "aofctl repair " + location.arguments});
+                 .advice = Remedy{Cure::repair, location}.text()});
   }
   require_known_archive_version(manifest);
   if (parts.empty() && !unlisted.empty()) {
@@ -239,8 +240,8 @@ void View::require_complete() const {
         has_rdb ? fmt::format("holds no AOF, only {}", location.rdb_file.filename())
                 : "holds no AOF",
         {.file = location.dir,
-         .advice = has_rdb ? fmt::format("aofctl upgrade {} --from-rdb", location.arguments)
-                           : (location.server_settings.empty()
+         .advice = has_rdb ? Remedy{Cure::upgrade_from_rdb, location}.text()
+                           : (!location.redis_conf
                                   ? "give the server's dir or its redis.conf"
                                   : "give the server's dir itself, if it is another: a missing or "
                                     "relative 'dir' starts at the redis.conf's own folder")});

@@ -5,7 +5,7 @@
 #include <aofkit/aofdir/scan/checksums.h>
 #include <aofkit/aofdir/scan/marks.h>
 #include <aofkit/core/format.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/archive_format.h>
 
 namespace aofkit {
 namespace {
@@ -31,7 +31,7 @@ class Tail {
     }
     const CommittedScan scan = scan_committed(*file_, {.end = cursor_.offset}, end);
     // In an archive, a batch counts once the mark behind it has vouched for it.
-    const bool waits_for_marks = part_.in_archive && !keys_of(part_.entry).is_mended;
+    const bool waits_for_marks = part_.in_archive && keeps_its_marks(part_.entry);
     if (waits_for_marks) marks_ = scan_marks(*file_, end, {}, marks_);
     const bool stops_at_mark = waits_for_marks && (marks_.found_wrong_crc || !is_over);
     replay(part_, *file_, cursor_,
@@ -49,7 +49,7 @@ class Tail {
     const bool is_next = !index && view.manifest.incrs.front().seq - 1 == part_.entry.seq;
     const Entry base = view.manifest.base.value_or(Entry{});
     const bool has_new_base = std::exchange(base_, base.file) != base.file;
-    if ((!index && !is_next) || (has_new_base && keys_of(base).break_reason)) {
+    if ((!index && !is_next) || (has_new_base && follows_a_break(base))) {
       options_.on_break("the directory no longer continues what was read; going on with its incrs");
     }
     for (const Part& part : std::span{view.parts}.subspan(index ? *index + 1 : 0)) {

@@ -1,6 +1,7 @@
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scan/checksums.h>
 #include <aofkit/aofdir/scan/marks.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/archive_format.h>
 
 namespace aofkit {
 
@@ -12,13 +13,13 @@ std::string_view ChecksumFault::cause() const {
 std::optional<ChecksumFault> checksum_fault(const Part& part, const File& content,
                                             const Progress& progress) {
   if (!part.in_archive) return std::nullopt;
-  const ArchiveKeys keys = keys_of(part.entry);
+  const auto crc = sealed_crc(part.entry);
   const Span span = whole(content);
-  const bool is_sealed = keys.crc && span.end >= part.end();
-  if (is_sealed && Crc64::from_text(*keys.crc) == Crc64{}.add(content, span, progress)) {
+  const bool is_sealed = crc && span.end >= part.end();
+  if (is_sealed && Crc64::from_text(*crc) == Crc64{}.add(content, span, progress)) {
     return std::nullopt;
   }
-  if (!part.is_snapshot() && !keys.is_mended) {
+  if (!part.is_snapshot() && keeps_its_marks(part.entry)) {
     // The mark that vouches for the last batch of a copy that was cut lies beyond the cut.
     const MarkScan marks = scan_marks(*part.open(), part.end(), progress);
     const bool is_whole = span.end >= part.end();
@@ -29,16 +30,16 @@ std::optional<ChecksumFault> checksum_fault(const Part& part, const File& conten
   return is_sealed ? std::optional{ChecksumFault{}} : std::nullopt;
 }
 
-void throw_checksum_fault(const ChecksumFault& fault, const Part& part, const Location& location) {
+void throw_checksum_fault(const ChecksumFault& fault, const Part& part, const Operand& operand) {
   throw Error(
       ErrorKind::damaged, std::string{fault.cause()},
-      {.file = part.path, .offset = fault.from, .advice = "aofctl check " + location.arguments});
+      {.file = part.path, .offset = fault.from, .advice = Remedy{Cure::check, operand}.text()});
 }
 
-void require_checksums(const Part& part, const File& content, const Location& location,
+void require_checksums(const Part& part, const File& content, const Operand& operand,
                        const Progress& progress) {
   if (const auto fault = checksum_fault(part, content, progress)) {
-    throw_checksum_fault(*fault, part, location);
+    throw_checksum_fault(*fault, part, operand);
   }
 }
 

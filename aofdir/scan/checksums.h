@@ -2,6 +2,7 @@
 
 // Which of an archive's checksums vouch for which bytes.
 
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/view.h>
 
 namespace aofkit {
@@ -19,9 +20,9 @@ std::optional<ChecksumFault> checksum_fault(const Part& part, const File& conten
                                             const Progress& progress = {});
 
 [[noreturn]] void throw_checksum_fault(const ChecksumFault& fault, const Part& part,
-                                       const Location& location);
+                                       const Operand& operand);
 
-void require_checksums(const Part& part, const File& content, const Location& location,
+void require_checksums(const Part& part, const File& content, const Operand& operand,
                        const Progress& progress = {});
 
 }  // namespace aofkit

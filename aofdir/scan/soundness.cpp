@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scan/checksums.h>
 #include <aofkit/aofdir/scan/soundness.h>
 #include <aofkit/core/format.h>
@@ -11,9 +12,9 @@ Slice slice_of(const Part& part, const Examination& found) {
           found.rdb && found.rdb->imports_slots};
 }
 
-void require_sound(const Examination& found, const Part& part, const Location& location,
+void require_sound(const Examination& found, const Part& part, const Operand& operand,
                    TornEnd torn_end) {
-  const std::string check = "aofctl check " + location.arguments;
+  const std::string check = Remedy{Cure::check, operand}.text();
   if (found.has_bad_rdb()) {
     throw Error(ErrorKind::damaged, "the RDB is damaged: " + found.rdb->problem,
                 {.file = part.path, .offset = found.rdb->end, .advice = check});
@@ -25,7 +26,7 @@ void require_sound(const Examination& found, const Part& part, const Location& l
               found.foreign ? "it is not an AOF: it looks like " + *found.foreign : damage.cause,
               {.file = part.path,
                .offset = damage.span.begin,
-               .advice = is_torn_end && found.ends_the_data ? "aofctl repair " + location.arguments
+               .advice = is_torn_end && found.ends_the_data ? Remedy{Cure::repair, operand}.text()
                                                             : check});
 }
 
@@ -46,15 +47,15 @@ Examination examine_among(const std::vector<Part>& parts, std::size_t index,
   return found;
 }
 
-std::vector<Slice> require_sound_slices(const std::vector<Part>& parts, const Location& location,
+std::vector<Slice> require_sound_slices(const std::vector<Part>& parts, const Operand& operand,
                                         TornEnd torn_end, const Progress& progress) {
   const ByteCount total = total_size(parts);
   std::vector<Slice> slices;
   ByteCount done = 0;
   for (const Part& part : parts) {
     const Examination found = examine_among(parts, slices.size(), part_of(progress, done, total));
-    require_sound(found, part, location, found.is_last ? torn_end : TornEnd::refuse);
-    require_checksums(part, *part.open(), location);
+    require_sound(found, part, operand, found.is_last ? torn_end : TornEnd::refuse);
+    require_checksums(part, *part.open(), operand);
     slices.push_back(slice_of(part, found));
     done += part.size();
   }

@@ -2,6 +2,7 @@
 
 // For work that must not build on damage: examine, and throw at the first fault.
 
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scan/examine.h>
 
 namespace aofkit {
@@ -21,8 +22,8 @@ struct Slice {
 /// Up to the first damage.
 Slice slice_of(const Part& part, const Examination& found);
 
-/// Throws an Error for the first damage. `location` is for the advice.
-void require_sound(const Examination& found, const Part& part, const Location& location,
+/// Throws an Error for the first damage. `operand` is for the advice.
+void require_sound(const Examination& found, const Part& part, const Operand& operand,
                    TornEnd torn_end);
 
 /// The warning for a torn end that a reader has passed over.
@@ -33,7 +34,7 @@ Examination examine_among(const std::vector<Part>& parts, std::size_t index,
                           const Progress& progress);
 
 /// Requires a generation's parts to be sound, and returns what is committed in each.
-std::vector<Slice> require_sound_slices(const std::vector<Part>& parts, const Location& location,
+std::vector<Slice> require_sound_slices(const std::vector<Part>& parts, const Operand& operand,
                                         TornEnd torn_end, const Progress& progress = {});
 
 }  // namespace aofkit

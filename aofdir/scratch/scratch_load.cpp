@@ -1,3 +1,4 @@
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scratch/scratch_conf.h>
 #include <aofkit/aofdir/scratch/scratch_copy.h>
 #include <aofkit/aofdir/scratch/scratch_load.h>
@@ -69,14 +70,13 @@ void require_readable(const std::vector<Slice>& slices, const ScratchProgram& pr
                           setting(given, "rdb-version-check") == "relaxed");
   if (!version || program.can_read(*version) || tries_any) return;
   const std::string readers = readers_of(*version).text();
-  throw Error(
-      ErrorKind::damaged,
-      fmt::format("the scratch server, {}, cannot read RDB format version {} ({})", program.name(),
-                  version->number, version->header()),
-      {.file = slices.front().part.path,
-       .advice = fmt::format("name a {} with --redis-server; aofctl check --target says how to "
-                             "convert it",
-                             readers.empty() ? "newer server" : readers)});
+  throw Error(ErrorKind::damaged,
+              fmt::format("the scratch server, {}, cannot read RDB format version {} ({})",
+                          program.name(), version->number, version->header()),
+              {.file = slices.front().part.path,
+               .advice = fmt::format("name a {} with --redis-server; {} says how to convert it",
+                                     readers.empty() ? "newer server" : readers,
+                                     Remedy{Cure::check_target})});
 }
 
 ScratchLoad::ScratchLoad(const PrivateFolder& folder, const ScratchProgram& program,

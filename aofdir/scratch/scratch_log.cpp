@@ -3,6 +3,7 @@
 #include <cstring>
 #include <fstream>
 
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scratch/scratch_log.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
@@ -18,39 +19,44 @@ struct Sign {
   std::string_view text;
   ErrorKind kind;
   std::string_view cause;
-  std::string_view advice;
+  std::string advice;
 };
 
-constexpr std::string_view kAddModule =
+constexpr const char* kAddModule =
     "give the redis.conf as PATH, or add --server-arg 'loadmodule FILE'";
-constexpr std::string_view kFreeSpace = "free some space on that disk, then run the command again";
-constexpr std::string_view kFindMemory = "run it where there is memory for the whole dataset";
+constexpr const char* kFreeSpace = "free some space on that disk, then run the command again";
+constexpr const char* kFindMemory = "run it where there is memory for the whole dataset";
 
 // The first that is found decides, so a cause stands before its consequences.
-constexpr auto kSigns = std::to_array<Sign>({
-    {"No space left on device", ErrorKind::failed, "the scratch server's disk is full", kFreeSpace},
-    {"Disk quota exceeded", ErrorKind::failed, "the scratch server's disk is full", kFreeSpace},
-    {"Out Of Memory allocating", ErrorKind::failed, "the scratch server ran out of memory",
-     kFindMemory},
-    {"Cannot allocate memory", ErrorKind::failed, "the scratch server ran out of memory",
-     kFindMemory},
-    {"failed to load", ErrorKind::failed, "the scratch server cannot load a module",
-     "correct its loadmodule line, or name the server that it was built for with --redis-server"},
-    {"Can't load module", ErrorKind::failed, "the scratch server cannot load a module",
-     "correct its loadmodule line, or name the server that it was built for with --redis-server"},
-    {"no matching module", ErrorKind::damaged,
-     "the base needs a module that the scratch server lacks", kAddModule},
-    {"contains module data", ErrorKind::damaged,
-     "the base needs a module that the scratch server lacks", kAddModule},
-    {"handle RDB format version", ErrorKind::damaged, "the base is too new for the scratch server",
-     "name a newer one with --redis-server; aofctl check --target says how to convert it"},
-    {"Failed loading library", ErrorKind::damaged,
-     "the scratch server cannot load a function library of the base",
-     "name the server that wrote it with --redis-server"},
-    {"configured to handle more than", ErrorKind::refused,
-     "the base uses more databases than the scratch server has",
-     "add --server-arg 'databases N' with your server's number"},
-});
+std::vector<Sign> signs() {
+  return {
+      {"No space left on device", ErrorKind::failed, "the scratch server's disk is full",
+       kFreeSpace},
+      {"Disk quota exceeded", ErrorKind::failed, "the scratch server's disk is full", kFreeSpace},
+      {"Out Of Memory allocating", ErrorKind::failed, "the scratch server ran out of memory",
+       kFindMemory},
+      {"Cannot allocate memory", ErrorKind::failed, "the scratch server ran out of memory",
+       kFindMemory},
+      {"failed to load", ErrorKind::failed, "the scratch server cannot load a module",
+       "correct its loadmodule line, or name the server that it was built for with --redis-server"},
+      {"Can't load module", ErrorKind::failed, "the scratch server cannot load a module",
+       "correct its loadmodule line, or name the server that it was built for with --redis-server"},
+      {"no matching module", ErrorKind::damaged,
+       "the base needs a module that the scratch server lacks", kAddModule},
+      {"contains module data", ErrorKind::damaged,
+       "the base needs a module that the scratch server lacks", kAddModule},
+      {"handle RDB format version", ErrorKind::damaged,
+       "the base is too new for the scratch server",
+       fmt::format("name a newer one with --redis-server; {} says how to convert it",
+                   Remedy{Cure::check_target})},
+      {"Failed loading library", ErrorKind::damaged,
+       "the scratch server cannot load a function library of the base",
+       "name the server that wrote it with --redis-server"},
+      {"configured to handle more than", ErrorKind::refused,
+       "the base uses more databases than the scratch server has",
+       "add --server-arg 'databases N' with your server's number"},
+  };
+}
 
 /// "123:M 21 Dec 2026 14:00:00.000 # text" has the level '#'. Other output has none.
 std::pair<char, std::string_view> level_and_text(std::string_view line) {
@@ -143,7 +149,7 @@ void ScratchLog::throw_cause(ScratchWork work, std::optional<ProcessEnding> endi
         {ErrorKind::damaged, "the scratch server could not load the files: " + line},
         std::string{between(line, before, after)}};
   }
-  for (const Sign& sign : kSigns) {
+  for (const Sign& sign : signs()) {
     if (const std::string line = line_with(sign.text); !line.empty()) {
       fail(sign.kind, fmt::format("{}: {}", sign.cause, line), sign.advice);
     }

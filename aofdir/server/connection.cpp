@@ -98,7 +98,8 @@ class Connection::Socket {
   }
 
   [[noreturn]] void fail(std::string_view cause) const {
-    throw Error(ErrorKind::failed, fmt::format("{}: {}", label_, cause));
+    throw Error(ErrorKind::failed, fmt::format("{}: {}", label_, cause),
+                {.origin = Origin::source});
   }
 
  private:

@@ -2,6 +2,7 @@
 
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/locate/lone_file.h>
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scan/examine.h>
 #include <aofkit/aofdir/startup/ignored_files.h>
 #include <aofkit/core/format.h>
@@ -31,8 +32,8 @@ std::vector<IgnoredFile> ignored_files(FileSystem& files, const View& view) {
              "a server will silently ignore this single-file AOF, because {} already lists parts",
              location.manifest.filename()),
          fmt::format("if the single file is the one to load, move {} out of the server's dir and "
-                     "run: aofctl upgrade {}",
-                     shell_word(location.aof_dir.string()), location.arguments)});
+                     "run: {}",
+                     shell_word(location.aof_dir.string()), Remedy{Cure::upgrade, location})});
   }
   if (const Path stray = location.dir / manifest_name(location.name);
       !location.only_file && is_regular_file(files, stray)) {
@@ -45,7 +46,7 @@ std::vector<IgnoredFile> ignored_files(FileSystem& files, const View& view) {
   const bool lists_all = !view.parts.empty() || (view.unlisted.empty() && !view.manifest_error);
   if (!location.only_file && lists_all && dump_has_data(files, location) &&
       std::ranges::all_of(view.parts, holds_no_data)) {
-    const std::string upgrade = fmt::format("aofctl upgrade {} --from-rdb", location.arguments);
+    const std::string upgrade = Remedy{Cure::upgrade_from_rdb, location}.text();
     const Path& empty_aof =
         view.layout == Layout::legacy ? view.parts.front().path : location.aof_dir;
     found.push_back({location.rdb_file,

@@ -2,9 +2,10 @@
 
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/locate/neighbours.h>
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/owned_directory.h>
 #include <aofkit/core/format.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/manifest/edits.h>
 #include <aofkit/manifest/names.h>
 
@@ -37,7 +38,7 @@ void require_no_unlisted_sequel(FileSystem& files, const View& view) {
                       to_string(PartName{location.name, next_seq(view.manifest, PartType::incr)});
   if (!is_archive(view.manifest) && files.info(sequel) && !is_empty_incr(files, sequel)) {
     throw Error(ErrorKind::refused, "is newer than every incr that the manifest lists",
-                {.file = sequel, .advice = "aofctl check " + location.arguments});
+                {.file = sequel, .advice = Remedy{Cure::check, location}.text()});
   }
 }
 
@@ -49,7 +50,7 @@ OwnedDirectory::OwnedDirectory(FileSystem& files, const Location& location, Clai
   const View view = claim_.view();
   if (view.layout == Layout::legacy || view.layout == Layout::upgrade_interrupted) {
     throw Error(ErrorKind::refused, "is a single-file AOF, and this needs a multi-part one",
-                {.file = location.legacy_file(), .advice = "aofctl upgrade " + location.arguments});
+                {.file = location.legacy_file(), .advice = Remedy{Cure::upgrade, location}.text()});
   }
   if (if_empty == IfEmpty::create && holds_nothing(files, view)) {
     claim_.create_aof_dir(nearest_ownership(files, location.dir));

@@ -1,9 +1,11 @@
 #include <algorithm>
 
 #include <aofkit/aofdir/locate/generations.h>
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/archive/directory/directory_mirror.h>
 #include <aofkit/archive/timeline/file_times.h>
 #include <aofkit/core/format.h>
+#include <aofkit/core/origin.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/manifest/archive_keys.h>
 
@@ -11,6 +13,10 @@ namespace aofkit {
 namespace {
 
 using Outcome = IncrCopier::Outcome;
+
+View pin_source(FileSystem& files, const Location& source) {
+  return with_origin(Origin::source, [&] { return View::pin(files, source); });
+}
 
 void require_followable(const View& view) {
   view.require_complete();
@@ -60,17 +66,21 @@ DirectoryMirror::DirectoryMirror(FileSystem& files, const Location& source, Arch
                                  std::function<void()> tick)
     : files_(files),
       archive_(archive),
-      view_(View::pin(files, source)),
+      view_(pin_source(files, source)),
       new_views_(files, view_),
       tick_([this, tick = std::move(tick)](ByteCount /*done*/, ByteCount /*total*/) {
-        new_views_.poll();
+        poll_source();
         if (tick) tick();
       }) {
   attach(view_);
 }
 
+void DirectoryMirror::poll_source() {
+  with_origin(Origin::source, [this] { new_views_.poll(); });
+}
+
 void DirectoryMirror::attach(View view) {
-  require_followable(view);
+  with_origin(Origin::source, [&view] { require_followable(view); });
   view_ = std::move(view);
   view_.history.clear();
   if (resume()) return;
@@ -124,7 +134,8 @@ NewBase DirectoryMirror::copy_base(const Progress& progress) {
   NewBase base{archive_.directory()};
   if (const Part* const source = view_.base()) {
     if (source->size() == 0 && source->format == PartFormat::rdb) {
-      throw Error(ErrorKind::damaged, "the source's base is empty", {.file = source->path});
+      throw Error(ErrorKind::damaged, "the source's base is empty",
+                  {.file = source->path, .origin = Origin::source});
     }
     base.append(*source->open(), {Offset{0}, source->end()}, progress);
   }
@@ -202,7 +213,7 @@ bool DirectoryMirror::continues(const View& next) const {
 }
 
 std::string DirectoryMirror::step() {
-  new_views_.poll();
+  poll_source();
   Outcome outcome = catch_up();
   while (auto next = new_views_.take()) {
     if (outcome != Outcome::diverged && continues(*next)) {
@@ -214,13 +225,13 @@ std::string DirectoryMirror::step() {
     outcome = catch_up();
   }
   if (outcome == Outcome::diverged) {
-    attach(View::pin(files_, view_.location));
+    attach(pin_source(files_, view_.location));
     outcome = catch_up();
   }
   if (outcome == Outcome::damaged) {
-    return fmt::format(
-        "{} is damaged at offset {}, and nothing after that is archived; run: aofctl check {}",
-        view_.parts[index_].path, copier_->position().offset, view_.location.arguments);
+    return fmt::format("{} is damaged at offset {}, and nothing after that is archived; run: {}",
+                       view_.parts[index_].path, copier_->position().offset,
+                       Remedy{Cure::check, view_.location});
   }
   // With AOF switched off a server writes nothing here, though its data changes.
   const Instant known_until = copier_->known_until();

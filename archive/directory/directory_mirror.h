@@ -19,6 +19,7 @@ class DirectoryMirror {
   [[nodiscard]] std::optional<std::chrono::seconds> skew() const { return copier_->skew(); }
 
  private:
+  void poll_source();
   void attach(View view);
   bool resume();
   void adopt_base(RewriteTicket ticket);

@@ -7,6 +7,7 @@
 #include <aofkit/archive/directory/directory_mirror.h>
 #include <aofkit/archive/directory/directory_source.h>
 #include <aofkit/archive/writer/caretaker.h>
+#include <aofkit/core/origin.h>
 
 namespace aofkit {
 namespace {
@@ -43,17 +44,16 @@ class DirectorySource final : public ArchiveSource {
     for (bool is_last_round = false; !is_last_round;) {
       is_last_round = stop.stop_requested();
       try {
-        if (mirror_ || !is_last_round) round(stop);
+        if (mirror_ || !is_last_round) with_origin(Origin::archive, [&] { round(stop); });
         retry_delay = kRescanInterval;
       } catch (const Stopped&) {
         archive_->roll_back();
         break;
       } catch (const Error& error) {
-        const bool is_the_archive = recover_from(error);
+        const bool may_last = recover_from(error);
         sleep_unless_stopped(
-            stop, is_the_archive
-                      ? std::exchange(retry_delay, std::min<Duration>(retry_delay * 2, 4s))
-                      : kRescanInterval);
+            stop, may_last ? std::exchange(retry_delay, std::min<Duration>(retry_delay * 2, 4s))
+                           : kRescanInterval);
       }
     }
     if (archive_) archive_->sync();
@@ -87,7 +87,7 @@ class DirectorySource final : public ArchiveSource {
   }
 
   void attach(const std::stop_token& stop) {
-    source_ = find_source_();
+    source_ = with_origin(Origin::source, find_source_);
     report("it has not caught up with its source yet", false);
     archive_->name_source({host_name() + ':' + source_->dir.string()});
     // A stop lets a short copy finish, so that a clean stop leaves nothing behind.
@@ -104,18 +104,19 @@ class DirectorySource final : public ArchiveSource {
   }
 
   /// Lets go of the source's files, which may be unlinked ones that take room on the server's disk.
+  /// Returns whether the fault is of a kind that lasts.
   bool recover_from(const Error& error) {
     mirror_.reset();
-    const Path& file = error.context().file;
-    const bool is_the_archive = !archive_ || archive_->in_batch() || error.context().system ||
-                                is_within(file, options_.location.dir);
+    // A batch that the source broke off must be taken back, which opening the archive anew does.
+    const bool reopens =
+        error.context().origin == Origin::archive || (archive_ && archive_->in_batch());
     if (archive_) position_ = archive_->position();
-    if (is_the_archive && archive_) {
+    if (reopens && archive_) {
       archive_->abandon();
       archive_.reset();
     }
     report(error.what(), true);
-    return is_the_archive || error.kind() == ErrorKind::damaged;
+    return reopens || error.kind() == ErrorKind::damaged;
   }
 
   void report(const std::string& problem, bool is_news) {

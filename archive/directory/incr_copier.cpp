@@ -3,6 +3,7 @@
 #include <aofkit/aofdir/scan/committed_scan.h>
 #include <aofkit/archive/directory/incr_copier.h>
 #include <aofkit/archive/directory/stamping.h>
+#include <aofkit/core/origin.h>
 
 namespace aofkit {
 namespace {
@@ -38,7 +39,7 @@ std::string IncrCopier::bytes_before_position() const {
 IncrCopier::Outcome IncrCopier::copy(bool is_newest, const Progress& tick) {
   known_until_ += archive_.record_any_step();
   const Instant now = archive_.now();
-  const FileInfo info = file_->info();
+  const FileInfo info = with_origin(Origin::source, [this] { return file_->info(); });
 
   const bool has_changed = std::exchange(last_seen_, std::pair{info.size, info.modified}) !=
                            std::pair{info.size, info.modified};
@@ -46,8 +47,10 @@ IncrCopier::Outcome IncrCopier::copy(bool is_newest, const Progress& tick) {
     if (Offset{info.size} < position_.offset || bytes_before_position() != last_bytes_) {
       return outcome_ = Outcome::diverged;
     }
-    const CommittedScan scan =
-        scan_committed(*file_, {.end = position_.offset}, Offset{info.size}, {.progress = tick});
+    const CommittedScan scan = with_origin(Origin::source, [&] {
+      return scan_committed(*file_, {.end = position_.offset}, Offset{info.size},
+                            {.progress = tick});
+    });
     const bool is_damaged = scan.stop != ScanStop::clean && scan.stop != ScanStop::ran_out;
     // The source went on beyond its damage, for as long as that lasted.
     if (is_damaged != (outcome_ == Outcome::damaged)) {

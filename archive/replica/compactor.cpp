@@ -60,7 +60,10 @@ void Compactor::start() {
   sealed.pop_back();
   running_ = std::async(
       std::launch::async, [this, &directory, sealed = std::move(sealed), inherited = inherited_] {
-        Compacted made = compact_in_scratch(directory, sealed, options_, inherited);
+        Compacted made = compact_in_scratch(
+            directory,
+            require_sound_slices(sealed, directory.location(), TornEnd::refuse, options_.progress),
+            options_, inherited);
         const Crc64 crc = Crc64{}.add(made.base.file(), whole(made.base.file()), options_.progress);
         return Result{std::move(made), crc};
       });

@@ -1,6 +1,7 @@
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/archive/replica/replica_session.h>
 #include <aofkit/core/format.h>
+#include <aofkit/core/origin.h>
 #include <aofkit/core/quantities.h>
 
 namespace aofkit {
@@ -47,12 +48,13 @@ bool ReplicaSession::take(std::string_view bytes) {
 void ReplicaSession::take_sync(std::string_view& bytes) {
   const Log& log = archive_.options().log;
   while (!is_streaming()) {
-    switch (parser_.next(bytes)) {
+    switch (with_origin(Origin::source, [&] { return parser_.next(bytes); })) {
       case SyncParser::Event::needs_input: return;
       case SyncParser::Event::continued:
         if (!resumed_from_) {
           throw Error(ErrorKind::failed,
-                      "the primary offered to continue, but was asked for a full sync");
+                      "the primary offered to continue, but was asked for a full sync",
+                      {.origin = Origin::source});
         }
         log(LogLevel::info,
             fmt::format("resuming with a partial sync at offset {}", resumed_from_->offset));
@@ -85,9 +87,11 @@ void ReplicaSession::begin_snapshot() {
   if (hooks_.before_snapshot) hooks_.before_snapshot();
   const ByteCount free = directory.files().free_space(directory.location().aof_dir);
   if (parser_.snapshot_size() > free) {
-    throw Error(ErrorKind::failed, fmt::format("the primary gives its snapshot a length of {} "
-                                               "bytes, and the archive's disk has {} free",
-                                               *parser_.snapshot_size(), format_size(free)));
+    throw Error(ErrorKind::failed,
+                fmt::format("the primary gives its snapshot a length of {} "
+                            "bytes, and the archive's disk has {} free",
+                            *parser_.snapshot_size(), format_size(free)),
+                {.origin = Origin::source});
   }
   snapshot_size_ = parser_.snapshot_size().value_or(0);
   snapshot_.emplace(directory);
@@ -97,7 +101,8 @@ void ReplicaSession::end_snapshot() {
   snapshot_->verify(hooks_.tick);
   const ByteCount size = snapshot_->file().info().size;
   if (!snapshot_->rdb() || snapshot_->rdb()->end != Offset{size}) {
-    throw Error(ErrorKind::failed, "the primary's snapshot is not an RDB");
+    throw Error(ErrorKind::failed, "the primary's snapshot is not an RDB",
+                {.origin = Origin::source});
   }
   const RdbSummary rdb = *snapshot_->rdb();
   archive_.record_any_step();

@@ -12,6 +12,7 @@
 #include <aofkit/archive/writer/caretaker.h>
 #include <aofkit/archive/writer/skew_warning.h>
 #include <aofkit/core/format.h>
+#include <aofkit/core/origin.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/manifest/temp_names.h>
 
@@ -30,12 +31,15 @@ struct Unsuitable : Error {
 /// aofd could sync, and had better not.
 struct HeldBack : Error {
   explicit HeldBack(const std::string& why)
-      : Error(ErrorKind::refused, why + "; SIGUSR1 makes aofd go ahead regardless") {}
+      : Error(ErrorKind::refused, why + "; SIGUSR1 makes aofd go ahead regardless",
+              {.origin = Origin::source}) {}
 };
 
 /// The generation that the link was feeding has been given up.
 struct NeedsNewBase : Error {
-  NeedsNewBase() : Error(ErrorKind::damaged, "the current generation is damaged") {}
+  NeedsNewBase()
+      : Error(ErrorKind::damaged, "the current generation is damaged",
+              {.origin = Origin::archive}) {}
 };
 
 class ReplicaSource final : public ArchiveSource {
@@ -58,13 +62,7 @@ class ReplicaSource final : public ArchiveSource {
     caretaker_.start();
     while (!stop.stop_requested()) {
       try {
-        is_overruled_ = is_held_back_ && forced_.exchange(false);
-        if (reconnect_.allows_try() || is_overruled_) {
-          replicate(stop);
-        } else {
-          if (archive_) look_after_archive();
-          sleep_unless_stopped(stop, 100ms);
-        }
+        with_origin(Origin::archive, [&] { round(stop); });
       } catch (const Stopped&) {
         break;
       } catch (const Unsuitable&) {
@@ -86,6 +84,13 @@ class ReplicaSource final : public ArchiveSource {
   void force_rewrite() override { forced_ = true; }
 
  private:
+  void round(const std::stop_token& stop) {
+    is_overruled_ = is_held_back_ && forced_.exchange(false);
+    if (reconnect_.allows_try() || is_overruled_) return replicate(stop);
+    if (archive_) look_after_archive();
+    sleep_unless_stopped(stop, 100ms);
+  }
+
   void open_archive() {
     archive_.emplace(files_, options_);
     compactor_.emplace(*archive_, replica_.rewrite, replica_.compaction);
@@ -112,7 +117,9 @@ class ReplicaSource final : public ArchiveSource {
   void replicate(const std::stop_token& stop) {
     if (!archive_) open_archive();
     caretaker_.tend(*archive_);
-    Client client{replica_.primary, std::min<Duration>(replica_.timeout, 5s)};
+    Client client = with_origin(Origin::source, [this] {
+      return Client{replica_.primary, std::min<Duration>(replica_.timeout, 5s)};
+    });
     const auto info = ask_about(client);
     watch_.allow(info.has_value());
     if (info) learn_from(client, *info);
@@ -220,8 +227,7 @@ class ReplicaSource final : public ArchiveSource {
     is_stuck_ = is_stuck_ || is_unfaithful;
     if (is_unfaithful || dynamic_cast<const NeedsNewBase*>(&error) != nullptr) gate_.note_wasted();
     gate_.note_ended(std::exchange(lacked_room_for_, 0));
-    // The link's errors name no file.
-    if (archive_ && !error.context().file.empty()) {
+    if (archive_ && error.context().origin == Origin::archive) {
       compactor_.reset();
       archive_->abandon();
       archive_.reset();

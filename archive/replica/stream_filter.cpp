@@ -7,7 +7,8 @@ namespace {
 
 [[noreturn]] void garbled(std::string_view fault, Offset at) {
   throw Error(ErrorKind::failed,
-              fmt::format("the replication stream is garbled at offset {}: {}", at, fault));
+              fmt::format("the replication stream is garbled at offset {}: {}", at, fault),
+              {.origin = Origin::source});
 }
 
 }  // namespace

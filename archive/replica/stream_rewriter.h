@@ -11,7 +11,8 @@ namespace aofkit {
 /// can take the archive past it.
 struct Unfaithful : Error {
   explicit Unfaithful(const std::string& cause)
-      : Error(ErrorKind::failed, "the stream cannot be archived faithfully: " + cause) {}
+      : Error(ErrorKind::failed, "the stream cannot be archived faithfully: " + cause,
+              {.origin = Origin::source}) {}
 };
 
 /// Gives the commands whose words decide what becomes of them the form that they have in an AOF:

@@ -5,6 +5,7 @@
 #include <aofkit/archive/restore/staged_directory.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/manifest/archive_keys.h>
 #include <aofkit/manifest/names.h>
 

@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/read/replay.h>
 #include <aofkit/aofdir/scan/checksums.h>
 #include <aofkit/archive/restore/restore_point.h>
@@ -8,6 +9,7 @@
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/manifest/archive_keys.h>
 
 namespace aofkit {
@@ -24,7 +26,9 @@ std::string describe_ranges(const std::vector<TimeRange>& ranges) {
     texts.push_back(format_range(range));
   }
   return fmt::format("{}{}",
-                     ranges.size() > kMostShown ? "earlier times that aofctl inspect lists, " : "",
+                     ranges.size() > kMostShown
+                         ? fmt::format("earlier times that {} lists, ", Remedy{Cure::inspect})
+                         : "",
                      fmt::join(texts, ", "));
 }
 
@@ -111,14 +115,14 @@ class PointFinder {
   }
 
   [[nodiscard]] std::string history_command() const {
-    return fmt::format("aofctl cat {} --history", view_.location.arguments);
+    return Remedy{Cure::cat_history, view_.location}.text();
   }
 
   void require_whole(std::span<const Part> parts) const {
     for (const Part& part : parts) {
       if (!part.info) {
         throw Error(ErrorKind::damaged, "is needed for this restore, but missing",
-                    {.file = part.path, .advice = "aofctl inspect " + view_.location.arguments});
+                    {.file = part.path, .advice = Remedy{Cure::inspect, view_.location}.text()});
       }
     }
   }

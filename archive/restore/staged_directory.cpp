@@ -20,6 +20,9 @@ void require_vacant(FileSystem& files, const Path& destination) {
   }
   for (const std::string& name : files.list(destination)) {
     if (name != "lost+found" && name != kStagingSuffix) {
+      // It may be the copy of a run that stopped before its last sync.
+      sync_if_permitted(files, destination);
+      sync_if_permitted(files, destination.parent_path());
       refuse("is not empty: it holds " + printable(name));
     }
   }

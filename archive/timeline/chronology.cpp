@@ -4,6 +4,7 @@
 #include <aofkit/archive/timeline/file_times.h>
 #include <aofkit/archive/timeline/incr_keys.h>
 #include <aofkit/archive/timeline/stamped_window.h>
+#include <aofkit/manifest/archive_format.h>
 
 namespace aofkit {
 namespace {

@@ -10,6 +10,7 @@
 #include <aofkit/archive/writer/recovery.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/manifest/archive_keys.h>
 #include <aofkit/manifest/edits.h>
 
@@ -28,7 +29,8 @@ std::unique_ptr<OwnedDirectory> own(FileSystem& files, const ArchiveOptions& opt
   create_folders(files, dir, {::geteuid(), ::getegid(), 0750});
   auto directory = std::make_unique<OwnedDirectory>(files, options.location, options.claim,
                                                     OwnedDirectory::IfEmpty::create);
-  if (tidy_archive(*directory)) {
+  if (directory->manifest() == Manifest{}) {
+    directory->commit(new_archive_manifest());
     options.log(LogLevel::warning,
                 fmt::format("created a new archive in {}; if one should be there, check that its "
                             "volume is mounted, and see --require-archive",
@@ -48,12 +50,9 @@ ArchiveWriter::ArchiveWriter(FileSystem& files, const ArchiveOptions& options)
 
 ArchiveWriter::ArchiveWriter(std::unique_ptr<OwnedDirectory> directory,
                              const ArchiveOptions& options)
-    : ArchiveWriter(*directory, options) {
+    : ArchiveWriter(*directory, options, recover_archive(*directory, options.log)) {
   own_directory_ = std::move(directory);
 }
-
-ArchiveWriter::ArchiveWriter(OwnedDirectory& directory, const ArchiveOptions& options)
-    : ArchiveWriter(directory, options, recover_archive(directory, options.log)) {}
 
 ArchiveWriter::ArchiveWriter(OwnedDirectory& directory, ArchiveOptions options,
                              const MarkScan& recovered)

@@ -28,8 +28,8 @@ class ArchiveWriter {
  public:
   /// Creates the archive, or recovers it. Refuses a directory that holds any other AOF.
   ArchiveWriter(FileSystem& files, const ArchiveOptions& options);
-  /// For an archive that is already owned and tidied, and outlives it.
-  ArchiveWriter(OwnedDirectory& directory, const ArchiveOptions& options);
+  /// For an archive that is already owned and recovered, and outlives it.
+  ArchiveWriter(OwnedDirectory& directory, ArchiveOptions options, const MarkScan& recovered);
 
   /// What the last mark says. The position is empty if only a new generation can follow.
   [[nodiscard]] const std::string& position() const { return position_; }
@@ -98,7 +98,6 @@ class ArchiveWriter {
  private:
   ArchiveWriter(std::unique_ptr<OwnedDirectory> directory, const ArchiveOptions& options);
 
-  ArchiveWriter(OwnedDirectory& directory, ArchiveOptions options, const MarkScan& recovered);
   RewriteTicket rotate_with_mark(const ArchiveKeys& keys, const Mark& first,
                                  const std::function<void(Manifest&)>& amend = {});
   void amend_last_incr(const ArchiveKeys& keys);

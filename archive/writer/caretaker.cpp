@@ -7,6 +7,7 @@
 #include <aofkit/archive/writer/source.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/manifest/edits.h>
 #include <aofkit/rewrite/gc.h>
 
@@ -129,7 +130,7 @@ void Caretaker::drop_expired(ArchiveWriter& archive, const Findings& findings) c
   std::vector<Generation> history = generations(manifest);
   history.pop_back();
   std::erase_if(history, [](const Generation& generation) {
-    return keys_of(generation.entries().front()).is_dropping;
+    return is_being_dropped(generation.entries().front());
   });
   const auto last = std::ranges::find_if(history, [&findings](const Generation& generation) {
     return generation.entries().front().file == findings.last_expired;

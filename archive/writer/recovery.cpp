@@ -9,6 +9,7 @@
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/manifest/archive_keys.h>
 #include <aofkit/manifest/edits.h>
 #include <aofkit/manifest/temp_names.h>
@@ -104,17 +105,10 @@ void require_an_archive(const View& view) {
                .advice = "mount its volume; or start once without that option to create it"});
 }
 
-bool tidy_archive(OwnedDirectory& directory) {
-  const bool is_new = directory.manifest() == Manifest{};
-  if (is_new) directory.commit(new_archive_manifest());
+MarkScan recover_archive(OwnedDirectory& directory, const Log& log) {
   const View view = directory.claim().view();
   require_no_other_aof(view);
   remove_unlisted_successors(directory, view);
-  return is_new;
-}
-
-MarkScan recover_archive(OwnedDirectory& directory, const Log& log) {
-  const View view = directory.claim().view();
   if (view.manifest.incrs.empty()) return {};
 
   const Part& last = view.parts.back();

@@ -12,13 +12,10 @@ void require_no_other_aof(const View& view);
 /// Throws a `refused` Error unless it is one already.
 void require_an_archive(const View& view);
 
-/// Makes an empty directory an archive, refuses any other AOF, and removes what an interrupted
-/// change left. Returns whether the archive is new.
-bool tidy_archive(OwnedDirectory& directory);
-
-/// Cuts the last incr back to its last mark, so that appends can go on. The result describes that
-/// incr; it has no mark if the source's position cannot be trusted. A generation that lacks a file,
-/// or whose last incr cannot be appended to, is given up.
+/// Refuses any other AOF, removes what an interrupted change left, and cuts the last incr back to
+/// its last mark, so that appends can go on. The result describes that incr; it has no mark if the
+/// source's position cannot be trusted. A generation that lacks a file, or whose last incr cannot
+/// be appended to, is given up.
 MarkScan recover_archive(OwnedDirectory& directory, const Log& log);
 
 }  // namespace aofkit

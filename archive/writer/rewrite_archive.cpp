@@ -1,3 +1,4 @@
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scan/soundness.h>
 #include <aofkit/archive/rewrite_archive.h>
 #include <aofkit/archive/writer/archive_writer.h>
@@ -18,17 +19,24 @@ Plan rewrite_archive(OwnedDirectory& directory, RewriteOptions options) {
   }
   options.history = History::keep;
   const ArchiveOptions archive{.location = location, .fsync = FsyncPolicy::always};
-  if (!options.dry_run) {
-    // Damage is refused here, or the recovery would take it for its own to cut.
-    require_sound_slices(directory.claim().view().parts, location, TornEnd::leave_out,
-                         options.compaction.progress);
-    tidy_archive(directory);
-    // The snapshot must end at the last mark, or aofd would copy the unfinished batch again.
-    recover_archive(directory, archive.log);
-  }
+  MarkScan recovered;
+  const auto up_to_the_last_mark = [&](const View& view) {
+    // Damage is refused first, or the recovery would take it for its own to cut.
+    std::vector<Slice> slices =
+        require_sound_slices(view.parts, location, TornEnd::leave_out, options.compaction.progress);
+    if (options.dry_run) return slices;
+    recovered = recover_archive(directory, archive.log);
+    if (directory.manifest() != view.manifest) {
+      throw Error(ErrorKind::damaged, "ends in a torn write that was not aofd's",
+                  {.file = view.parts.back().path, .advice = Remedy{Cure::check, location}.text()});
+    }
+    // Or aofd would copy the unfinished batch again, on top of a base that holds it.
+    if (!view.manifest.incrs.empty()) slices.back().end = recovered.end;
+    return slices;
+  };
   // The writer is opened last, since with its incr open the archive counts as in use.
-  return rewrite_with(directory, options, [&](NewBase& base) {
-    ArchiveWriter writer{directory, archive};
+  return rewrite_with(directory, options, up_to_the_last_mark, [&](NewBase& base) {
+    ArchiveWriter writer{directory, archive, recovered};
     writer.adopt_base(base, Crc64{}.add(base.file(), whole(base.file())), writer.rotate());
     return std::nullopt;
   });

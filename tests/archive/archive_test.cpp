@@ -143,7 +143,10 @@ TEST_CASE_FIXTURE(
     files.put(kArchiveIncr, sound + rest);
     run();
     stop();
-    CHECK(files.tree("/archive/aofkit-saved").size() == before_the_edge + 1);
+    const auto saved = files.tree("/archive/aofkit-saved");
+    REQUIRE(saved.size() == 1);
+    CHECK((saved.begin()->second == rest));
+    files.remove(saved.begin()->first);
   }
 }
 

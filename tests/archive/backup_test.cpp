@@ -15,12 +15,7 @@ std::string sweep_restore(const RestoreTarget& target, bool into_a_mount,
                     },
                 .act =
                     [&target](MemoryFileSystem& files) {
-                      if (!files.info("/to/copy/appendonlydir")) {
-                        restore(files, here(), "/to/copy", target);
-                        return;
-                      }
-                      // A copy that is there is refused, so only its caller can sync it once more.
-                      for (const char* folder : {"/to/copy", "/to", "/"}) files.sync_folder(folder);
+                      unless_refused([&] { restore(files, here(), "/to/copy", target); });
                     },
                 .states = {"absent", restored},
                 .observe =

@@ -63,6 +63,11 @@ std::optional<Error> error_of(const std::function<void()>& act) {
   }
 }
 
+void unless_refused(const std::function<void()>& act) {
+  const auto error = error_of(act);
+  if (error && error->kind() != ErrorKind::refused) throw Error{*error};
+}
+
 bool throws(ErrorKind kind, std::string_view text, const std::function<void()>& act) {
   const auto error = error_of(act);
   const bool fits = error && error->kind() == kind &&

@@ -32,6 +32,8 @@ Location here();
 
 /// The Error that `act` throws, if it does.
 std::optional<Error> error_of(const std::function<void()>& act);
+/// For a retry, which is refused if the first run got as far as publishing.
+void unless_refused(const std::function<void()>& act);
 bool throws(ErrorKind kind, std::string_view text, const std::function<void()>& act);
 
 /// What a server would hold after starting on `dir`, such as "0/a=1 0/n=2"; or "refuses". It is a

@@ -32,8 +32,7 @@ TEST_CASE("sweep: an export appears whole or not at all") {
                    },
                .act =
                    [](MemoryFileSystem& files) {
-                     if (files.info("/to/appendonly.aof")) return files.sync_folder("/to");
-                     export_file(files, here(), "/to/appendonly.aof");
+                     unless_refused([&] { export_file(files, here(), "/to/appendonly.aof"); });
                    },
                .states = {"", "0/n=2"},
                .observe = [](MemoryFileSystem& files) { return dataset(files, "/to"); }}) == "");

@@ -4,6 +4,7 @@
 #include <aofkit/archive/timeline/chronology.h>
 #include <aofkit/archive/timeline/incr_keys.h>
 #include <aofkit/core/format.h>
+#include <aofkit/manifest/archive_format.h>
 
 namespace aofkit::cli {
 

@@ -6,8 +6,9 @@
 
 #include <aofkit/aofdir/locate/discovery.h>
 #include <aofkit/aofdir/locate/lone_file.h>
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/core/format.h>
-#include <aofkit/repair/apply.h>
+#include <aofkit/repair/repair_steps.h>
 
 #include "tools/check_aof/status_lines.h"
 
@@ -113,9 +114,8 @@ class Checker {
       return false;
     }
     if (!is_last_file(part)) {
-      fmt::print(
-          "Failed to truncate AOF {} because it is not the last file\nRun: aofctl repair {}\n",
-          name_of(part), location_.arguments);
+      fmt::print("Failed to truncate AOF {} because it is not the last file\nRun: {}\n",
+                 name_of(part), Remedy{Cure::repair, location_});
       return false;
     }
     if (found.foreign) {
@@ -125,10 +125,8 @@ class Checker {
     }
     const Claim claim{files_, location_};
     if (found.damage.front().commands_follow) {
-      fmt::print(
-          "Whole commands follow the damage. To keep them, answer no and run: aofctl repair {} "
-          "--salvage\n",
-          location_.arguments);
+      fmt::print("Whole commands follow the damage. To keep them, answer no and run: {}\n",
+                 Remedy{Cure::salvage, location_});
     }
     fmt::print(
         "This will shrink the AOF {} from {} bytes, with {} bytes, to {} bytes\nContinue? [y/N]: ",
@@ -162,8 +160,8 @@ class Checker {
     if (!is_last_file(part)) {
       fmt::print(
           "Failed to truncate AOF {} to timestamp {} to offset {} because it is not the last "
-          "file.\nRun: aofctl restore {} DEST --to {}\n",
-          path_of(part), seconds, at, location_.arguments, seconds);
+          "file.\nRun: {}\n",
+          path_of(part), seconds, at, Remedy{Cure::restore_to, location_, std::to_string(seconds)});
       return false;
     }
     cut(Claim{files_, location_}, part, at, fmt::format(" to timestamp {}", seconds));
@@ -171,10 +169,9 @@ class Checker {
   }
 
   void cut(const Claim& claim, const Part& part, Offset at, std::string_view how) const {
-    const Path saved =
-        apply_repair(claim, diagnosis_.view, plan_trim(diagnosis_.view, part, at), {});
-    fmt::print(stderr, "The removed bytes are in {}. To bring them back: aofctl repair {} --undo\n",
-               saved, location_.arguments);
+    const Path saved = cut_part(claim, diagnosis_.view, *examined_.at(part.entry.file), at);
+    fmt::print(stderr, "The removed bytes are in {}. To bring them back: {}\n", saved,
+               Remedy{Cure::undo, location_});
     fmt::print("Successfully truncated AOF {}{}\n", name_of(part), how);
   }
 

@@ -1,5 +1,6 @@
 #include "tools/check_aof/status_lines.h"
 
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/core/format.h>
 
 namespace aofkit::cli {
@@ -10,9 +11,9 @@ bool manifest_is_valid(const View& view) {
                                                : view.departures.front().line;
   fmt::print(
       "\n*** FATAL AOF MANIFEST FILE ERROR ***\nReading the manifest file, at line {}\nInvalid AOF "
-      "manifest file format: {}\nRun: aofctl check {}\n",
+      "manifest file format: {}\nRun: {}\n",
       line, view.manifest_error ? view.manifest_error->cause() : view.departures.front().what,
-      view.location.arguments);
+      Remedy{Cure::check, view.location});
   return false;
 }
 

@@ -1,7 +1,7 @@
 #include "tools/cli/view_json.h"
 
 #include <aofkit/core/format.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/manifest/json.h>
 
 namespace aofkit::cli {
@@ -59,13 +59,13 @@ std::vector<std::string> problems_of(const View& view) {
   }
   // A server removes its own history as a matter of course.
   for (const Part& part : view.history) {
-    if (!part.info && part.in_archive && !keys_of(part.entry).is_dropping) {
+    if (!part.info && part.in_archive && !is_being_dropped(part.entry)) {
       problems.push_back(fmt::format("{} is missing from the history", part.path));
     }
   }
   for (const auto* parts : {&view.parts, &view.history}) {
     for (const Part& part : *parts) {
-      if (part.info && keys_of(part.entry).damaged_from) {
+      if (part.info && is_known_damaged(part.entry)) {
         problems.push_back(fmt::format("aofd has found {} to be damaged", part.path));
       }
     }

@@ -1,6 +1,7 @@
 #include "tools/aofctl/verbs/cat.h"
 
 #include <aofkit/aofdir/locate/generations.h>
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/read/live_replay.h>
 #include <aofkit/aofdir/scan/soundness.h>
 #include <aofkit/core/text.h>
@@ -41,8 +42,8 @@ void require_no_rdb(const View& view) {
     throw Error(ErrorKind::refused, "is an RDB, whose keys plain protocol would leave out",
                 {.file = part.path,
                  .advice = fmt::format("add --skip-base for the commands alone, or get everything "
-                                       "with: aofctl export {} FILE --format aof",
-                                       view.location.arguments)});
+                                       "with: {}",
+                                       Remedy{Cure::export_commands, view.location})});
   }
 }
 

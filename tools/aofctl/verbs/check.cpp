@@ -4,6 +4,7 @@
 #include <array>
 
 #include <aofkit/aofdir/locate/lone_file.h>
+#include <aofkit/aofdir/locate/remedy.h>
 
 #include "tools/aofctl/findings.h"
 #include "tools/aofctl/server_flags.h"
@@ -69,11 +70,10 @@ void print_report(Console& console, const CheckReport& report, const CheckOption
 /// A verdict on other files than a server would load is worse than none.
 void say_what_was_read(Console& console, const Location& location) {
   const std::string flags = name_flags_for_server(location);
-  const bool is_from_redis_conf = !location.server_settings.empty();
   if (names_a_part(location)) {
-    console.note("only this part was read; for all of its AOF run: aofctl check " +
-                 shell_word(location.aof_dir.string()));
-  } else if (!flags.empty() && !is_from_redis_conf && !location.only_file) {
+    console.note("only this part was read; for all of its AOF run: " +
+                 Remedy{Cure::check, Operand{location.aof_dir}}.text());
+  } else if (!flags.empty() && !location.redis_conf && !location.only_file) {
     console.note(fmt::format("a server loads this AOF only with --dir {}{}",
                              shell_word(location.dir.string()), flags));
   }

@@ -3,9 +3,10 @@
 #include <algorithm>
 
 #include <aofkit/aofdir/locate/lone_file.h>
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scan/examine.h>
 #include <aofkit/archive/timeline/provenance.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/archive_format.h>
 
 #include "tools/aofctl/table.h"
 #include "tools/cli/view_json.h"
@@ -108,12 +109,12 @@ void print_provenance(Console& console, const Timeline& timeline) {
   for (const std::string& line : aligned(rows, "llll")) console.line(line);
 }
 
-std::string_view next_step_for(Layout layout) {
+std::optional<Cure> next_step_for(Layout layout) {
   switch (layout) {
     case Layout::legacy:
-    case Layout::upgrade_interrupted: return "aofctl upgrade {}";
-    case Layout::rdb_only: return "aofctl upgrade {} --from-rdb";
-    default: return "";
+    case Layout::upgrade_interrupted: return Cure::upgrade;
+    case Layout::rdb_only: return Cure::upgrade_from_rdb;
+    default: return std::nullopt;
   }
 }
 
@@ -152,9 +153,9 @@ int inspect(const Invocation& run) {
   for (const std::string& problem : problems) {
     console.line(console.styled(Tone::bad, "problem: ") + problem);
   }
-  const std::string_view next = problems.empty() ? next_step_for(view.layout) : "aofctl check {}";
-  if (!next.empty() && !names_a_part(view.location)) {
-    console.line("next: " + fmt::format(fmt::runtime(next), view.location.arguments));
+  const auto next = problems.empty() ? next_step_for(view.layout) : Cure::check;
+  if (next && !names_a_part(view.location)) {
+    console.line("next: " + Remedy{*next, view.location}.text());
   }
   return 0;
 }

@@ -1,5 +1,6 @@
 #include "tools/aofctl/verbs/repair.h"
 
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/repair/repair.h>
 
 #include "tools/aofctl/findings.h"
@@ -52,8 +53,8 @@ int run_repair(const Invocation& run) {
                   {"findings", findings_to_json(result.findings)}});
   if (result.saved_in && !console.is_json()) {
     console.line(
-        fmt::format("the removed bytes are in {}\nto take this back: aofctl repair {} --undo{}",
-                    *result.saved_in, location.arguments,
+        fmt::format("the removed bytes are in {}\nto take this back: {}{}", *result.saved_in,
+                    Remedy{Cure::undo, location},
                     options.save_to ? " --save-to " + shell_word(options.save_to->string()) : ""));
   }
   return is_done ? 0 : static_cast<int>(Severity::needs_decision);

@@ -1,7 +1,8 @@
 #include "tools/aofctl/verbs/rewrite.h"
 
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/archive/rewrite_archive.h>
-#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/rewrite/live.h>
 
 namespace aofkit::cli {
@@ -20,11 +21,10 @@ Plan rewrite_here(const Invocation& run, const Location& location) {
   const View view = View::pin(run.files, location.whole_aof());
   if (const Usage usage = usage_of(run.files, view);
       usage.in_use == Answer::yes && !is_archive(view.manifest)) {
-    throw Error(
-        ErrorKind::refused, "is in use: " + usage.evidence,
-        {.file = location.dir,
-         .advice = fmt::format("stop the server, or have it rewrite: aofctl rewrite {} --redis URL",
-                               location.arguments)});
+    throw Error(ErrorKind::refused, "is in use: " + usage.evidence,
+                {.file = location.dir,
+                 .advice = fmt::format("stop the server, or have it rewrite: {}",
+                                       Remedy{Cure::rewrite_live, location})});
   }
   OwnedDirectory directory{run.files, location, claim_from(arguments)};
   return is_archive(directory.manifest()) ? rewrite_archive(directory, options)

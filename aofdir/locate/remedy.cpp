@@ -1,0 +1,57 @@
+#include <aofkit/aofdir/locate/remedy.h>
+#include <aofkit/core/escape.h>
+
+namespace aofkit {
+namespace {
+
+struct Spelling {
+  std::string_view verb;
+  std::string_view rest;
+};
+
+Spelling spelling_of(Cure cure) {
+  switch (cure) {
+    case Cure::inspect: return {"inspect"};
+    case Cure::check: break;
+    case Cure::check_target: return {"check", "--target"};
+    case Cure::trial: return {"check", "--trial --redis-server PROGRAM"};
+    case Cure::repair: return {"repair"};
+    case Cure::cut: return {"repair", "--cut"};
+    case Cure::salvage: return {"repair", "--salvage"};
+    case Cure::undo: return {"repair", "--undo"};
+    case Cure::upgrade: return {"upgrade"};
+    case Cure::upgrade_from_rdb: return {"upgrade", "--from-rdb"};
+    case Cure::rewrite_live: return {"rewrite", "--redis URL"};
+    case Cure::gc: return {"gc"};
+    case Cure::cat_history: return {"cat", "--history"};
+    case Cure::restore_to: return {"restore", "DEST --to"};
+    case Cure::export_commands: return {"export", "FILE --format aof"};
+    case Cure::export_for: return {"export", "appendonly.aof --format aof --target"};
+  }
+  return {"check"};
+}
+
+}  // namespace
+
+Operand::Operand(const Path& path) : words_(shell_word(path.string())) {}
+
+std::string Remedy::text() const {
+  const Spelling spelling = spelling_of(cure);
+  std::string line = "aofctl " + std::string{spelling.verb};
+  for (const std::string_view words :
+       {std::string_view{operand.words()}, spelling.rest, std::string_view{value}}) {
+    if (!words.empty()) line.append(" ").append(words);
+  }
+  return line;
+}
+
+std::string name_flags(const Names& names) {
+  std::string flags;
+  if (!names.appenddirname.empty()) flags += " --appenddirname " + shell_word(names.appenddirname);
+  if (!names.appendfilename.empty()) {
+    flags += " --appendfilename " + shell_word(names.appendfilename);
+  }
+  return flags;
+}
+
+}  // namespace aofkit

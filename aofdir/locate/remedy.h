@@ -1,0 +1,63 @@
+#pragma once
+
+// The one place that spells out aofctl's command lines.
+
+#include <aofkit/aofdir/location.h>
+#include <aofkit/core/format.h>
+
+namespace aofkit {
+
+/// What a command line is about: an AOF as the user named it, or one file or folder.
+class Operand {
+ public:
+  /// None, for advice that only mentions a verb.
+  Operand() = default;
+  Operand(const Location& location) : words_(location.arguments) {}
+  explicit Operand(const Path& path);
+
+  /// Quoted for a shell.
+  [[nodiscard]] const std::string& words() const { return words_; }
+
+ private:
+  std::string words_;
+};
+
+enum class Cure {
+  inspect,
+  check,
+  check_target,
+  trial,
+  repair,
+  cut,
+  salvage,
+  undo,
+  upgrade,
+  upgrade_from_rdb,
+  rewrite_live,
+  gc,
+  cat_history,
+  restore_to,  ///< Its value is the time.
+  export_commands,
+  export_for,  ///< Its value is the server.
+};
+
+/// A command that gets the user further.
+struct Remedy {
+  Cure cure = Cure::check;
+  Operand operand;
+  std::string value;
+
+  [[nodiscard]] std::string text() const;
+};
+
+/// The options that give these names, each after a space. A server and aofkit spell them alike.
+std::string name_flags(const Names& names);
+
+}  // namespace aofkit
+
+template <>
+struct fmt::formatter<aofkit::Remedy> : fmt::formatter<fmt::string_view> {
+  auto format(const aofkit::Remedy& remedy, format_context& out) const {
+    return fmt::formatter<fmt::string_view>::format(remedy.text(), out);
+  }
+};
