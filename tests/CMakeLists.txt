@@ -41,6 +41,8 @@ foreach(source ${test_sources})
   set_tests_properties(${name} PROPERTIES LABELS unit TIMEOUT 1800 FAIL_REGULAR_EXPRESSION "test cases: +0 ")
 endforeach()
 
+add_test(NAME layout COMMAND Python3::Interpreter -B -m unittest -v layout_test.py WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
+
 function(add_program_test name script)
   add_test(NAME ${name} COMMAND Python3::Interpreter -B -m unittest -v ${script} WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
   set_tests_properties(${name} PROPERTIES LABELS programs TIMEOUT 900

@@ -48,14 +48,23 @@ TEST_CASE("the appender writes SELECT and stamps when they change, and expiries 
   clock.advance(1s);
   appender.append({Db{2}, {"SET", "ex", "px", "NX", "ex", "1", "GET"}});
   appender.append({Db{2}, {"GETEX", "k", "PX", "7"}});
-  CHECK(throws(ErrorKind::usage, "not a valid expiry", [&] {
-    appender.append({Db{5}, {"SETEX", "k", "9223372036854775807", "v"}});
-  }));
-  CHECK(throws(ErrorKind::usage, "MULTI", [&] { appender.append({Db{0}, {"multi"}}); }));
   CHECK(files.content(incr_path(1)) ==
         commands("#TS:1800000000; SELECT 0; PEXPIREAT k 1800000010000 NX; SET k v PXAT "
                  "1800000000005; #TS:1800000001; SELECT 2;"
                  "SET ex px NX PXAT 1800000002000 GET; PEXPIREAT k 1800000001007"));
+}
+
+TEST_CASE("a command that cannot be logged is refused, and leaves no trace") {
+  MemoryFileSystem files;
+  put_parts(files, "", {""});
+  OwnedDirectory directory{files, here()};
+  Appender appender{directory, {.fsync = FsyncPolicy::no}};
+  CHECK(throws(ErrorKind::usage, "not a valid expiry", [&] {
+    appender.append({Db{5}, {"SETEX", "k", "9223372036854775807", "v"}});
+  }));
+  CHECK(throws(ErrorKind::usage, "MULTI", [&] { appender.append({Db{0}, {"multi"}}); }));
+  appender.append({Db{5}, {"DEL", "k"}});
+  CHECK(files.content(incr_path(1)) == commands("SELECT 5; DEL k"));
 }
 
 TEST_CASE("a short write is rolled back, and the next append selects its database again") {
@@ -100,9 +109,9 @@ TEST_CASE("everysec syncs on another thread, and a sync that failed is never cal
   }));
 }
 
-TEST_CASE("a writer needs the lock, a stopped server and a clean end") {
+TEST_CASE("a writer needs a stopped server, and can be told so only where that cannot be seen") {
   MemoryFileSystem files;
-  put_parts(files, "", {"*3\r\n$3"});
+  put_parts(files, "", {""});
   const auto open = [&files](ClaimOptions options) {
     const OwnedDirectory directory{files, here(), options};
   };
@@ -110,8 +119,22 @@ TEST_CASE("a writer needs the lock, a stopped server and a clean end") {
   CHECK(throws(ErrorKind::refused, "is in use", [&] { open({.assume_stopped = true}); }));
   files.set_open(incr_path(1), Answer::unknown);
   CHECK(throws(ErrorKind::refused, "cannot tell", [&] { open({}); }));
-  OwnedDirectory directory{files, here(), {.assume_stopped = true}};
-  CHECK(throws(ErrorKind::refused, "holds its lock", [&] { open({.assume_stopped = true}); }));
+  CHECK_NOTHROW(open({.assume_stopped = true}));
+}
+
+TEST_CASE("a directory has one writer") {
+  MemoryFileSystem files;
+  put_parts(files, "", {""});
+  const OwnedDirectory first{files, here()};
+  CHECK(throws(ErrorKind::refused, "holds its lock", [&] {
+    const OwnedDirectory second{files, here()};
+  }));
+}
+
+TEST_CASE("nothing is appended to a torn end") {
+  MemoryFileSystem files;
+  put_parts(files, "", {"*3\r\n$3"});
+  OwnedDirectory directory{files, here()};
   CHECK(throws(ErrorKind::mendable, "cut short", [&] { const Appender appender{directory}; }));
 }
 

@@ -120,10 +120,26 @@ TEST_CASE("an AOF is found from whatever path is at hand") {
   }
   CHECK(locate(files, "/etc/redis.conf").server_settings ==
         Directives{{"databases", {"16"}}, {"loadmodule", {"/m.so", "x"}}});
+}
 
-  files.put("/srv/log dir/other.aof.manifest", "");
+TEST_CASE("of two AOFs, the one that is meant must be named") {
+  MemoryFileSystem files;
+  files.put("/srv/appendonlydir/my.aof.manifest", "");
+  files.put("/srv/appendonlydir/other.aof.manifest", "");
   CHECK(throws(ErrorKind::usage, "--appendfilename other.aof", [&] { locate(files, "/srv"); }));
   CHECK(locate(files, "/srv", {"other.aof", ""}).name == "other.aof");
+}
+
+TEST_CASE("a location says whether it came from a redis.conf") {
+  MemoryFileSystem files;
+  put_parts(files, "", {""});
+  files.put("/etc/redis.conf", "dir /data\n");
+  CHECK(locate(files, "/etc/redis.conf").redis_conf == Path{"/etc/redis.conf"});
+  CHECK_FALSE(locate(files, kDir).redis_conf);
+}
+
+TEST_CASE("a redis.conf that includes itself is refused") {
+  MemoryFileSystem files;
   files.put("/etc/loop.conf", "include loop.conf\n");
   CHECK(throws(ErrorKind::failed, "includes loop", [&] { locate(files, "/etc/loop.conf"); }));
 }

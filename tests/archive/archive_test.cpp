@@ -1,3 +1,4 @@
+#include <aofkit/core/origin.h>
 #include <aofkit/core/text.h>
 #include <aofkit/repair/check.h>
 
@@ -148,6 +149,29 @@ TEST_CASE_FIXTURE(
     CHECK((saved.begin()->second == rest));
     files.remove(saved.begin()->first);
   }
+}
+
+TEST_CASE_FIXTURE(Stage, "an error says whether the source or the archive is at fault") {
+  run();
+  write(1, "INCR n");
+  std::string failing = "stat /data";
+  Origin expected = Origin::source;
+  SUBCASE("the source") {}
+  SUBCASE("the archive") {
+    failing = "write /archive";
+    expected = Origin::archive;
+  }
+  Stage rehearsal;
+  rehearsal.run();
+  rehearsal.write(1, "INCR n");
+  rehearsal.files.inject(std::nullopt);
+  rehearsal.run();
+  const auto operations = rehearsal.files.operations();
+  const auto first = std::ranges::find_if(
+      operations, [&](const std::string& operation) { return operation.starts_with(failing); });
+  files.inject(Fault{static_cast<std::size_t>(first - operations.begin()), EIO});
+  const auto error = error_of([this] { with_origin(Origin::archive, [this] { run(); }); });
+  CHECK(error.value().context().origin == expected);
 }
 
 }  // namespace aofkit::testing

@@ -90,6 +90,7 @@ TEST_CASE("a peer that sends nonsense gets a clear error, and the archive stays 
           files, clock, [&](const std::string& /*request*/) { return peer.first; }, 5);
     });
     CHECK(contains(error.value().cause(), peer.second));
+    CHECK((error->context().origin == Origin::source || error->kind() == ErrorKind::damaged));
     CHECK(dataset(files) == "0/n=6");
   }
 }

@@ -102,17 +102,32 @@ TEST_CASE("a repair that is too costly or not confirmed changes nothing") {
   CHECK(repair(files, here(), {.max_loss = 5}).loss.bytes == 5005);
 }
 
-TEST_CASE("a cut drops endoffset, and spares a file's other hard links") {
+TEST_CASE("a cut drops endoffset, and keeps the rest of the manifest") {
   MemoryFileSystem files;
-  const std::string torn = commands("SET a 1") + "*3";
-  files.put(incr_path(1), torn);
+  files.put(incr_path(1), commands("SET a 1") + "*3");
   files.put(kManifest,
             "# mine\nfile appendonly.aof.1.incr.aof seq 1 type i startoffset 1 endoffset 9\n");
-  files.link(incr_path(1), "/data/backup");
   repair(files, here());
   CHECK(files.content(kManifest) ==
         "# mine\nfile appendonly.aof.1.incr.aof seq 1 type i startoffset 1\n");
+}
+
+TEST_CASE("a cut spares a file's other hard links") {
+  MemoryFileSystem files;
+  const std::string torn = commands("SET a 1") + "*3";
+  put_parts(files, "", {torn});
+  files.link(incr_path(1), "/data/backup");
+  repair(files, here());
   CHECK(files.content("/data/backup") == torn);
+  CHECK(dataset(files) == "0/a=1");
+}
+
+TEST_CASE("the bytes that a repair saves are those that it removed") {
+  MemoryFileSystem files;
+  const std::string tail = "*3\r\n$3\r\nSE" + std::string(9, '\0');
+  put_parts(files, "", {commands("SET a 1") + tail});
+  const Path saved = repair(files, here()).saved_in.value();
+  CHECK((files.content(saved / "appendonly.aof.1.incr.aof.from-27") == tail));
 }
 
 TEST_CASE("an undo is refused once a server has written, or the saved bytes have changed") {

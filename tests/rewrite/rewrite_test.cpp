@@ -36,6 +36,24 @@ bool has_only_new_parts(MemoryFileSystem& files) {
          !files.info(base_path(1));
 }
 
+/// History, and three temp files: one that is dead, one that is open, and one that is new.
+struct Littered {
+  Littered() {
+    files.use_clock(clock);
+    two_increments(files);
+    rewrite_to_two(files, History::keep);
+    for (const char* name : {"temp-rewriteaof-1.aof", "temp-rewriteaof-2.aof", "notes.txt"}) {
+      files.put(Path{kDir} / name, "x");
+    }
+    files.set_open("/data/temp-rewriteaof-2.aof", Answer::yes);
+    clock.advance(10min);
+    files.put("/data/temp-rewriteaof-3.aof", "x");
+  }
+
+  FakeClock clock;
+  MemoryFileSystem files;
+};
+
 }  // namespace
 
 TEST_CASE(
@@ -78,7 +96,7 @@ TEST_CASE("a new base must be of the current dialect, and no newer than the curr
   CHECK_FALSE(allows("REDIS0010", "VALKEY080"));
 }
 
-TEST_CASE("writes during a rewrite are kept, and a damaged base is never committed") {
+TEST_CASE("writes during a rewrite are kept") {
   MemoryFileSystem files;
   two_increments(files);
   OwnedDirectory directory{files, here()};
@@ -86,15 +104,25 @@ TEST_CASE("writes during a rewrite are kept, and a damaged base is never committ
   const RewriteTicket ticket = start_rewrite(appender);
   appender.append({Db{0}, {"INCR", "n"}});
   NewBase base{directory};
-  base.append(commands("MULTI; SET n 2"));
-  CHECK(throws(ErrorKind::damaged, "not committed",
-               [&] { complete_rewrite(directory, ticket, base); }));
-  base.append(commands("EXEC"));
+  base.append(commands("SET n 2"));
   CHECK_FALSE(complete_rewrite(directory, ticket, base));
   CHECK(dataset(files) == "0/n=3");
   CHECK(files.list("/data/appendonlydir") == std::vector<std::string>{"appendonly.aof.2.base.aof",
                                                                       "appendonly.aof.2.incr.aof",
                                                                       "appendonly.aof.manifest"});
+}
+
+TEST_CASE("a damaged base is never committed") {
+  MemoryFileSystem files;
+  two_increments(files);
+  OwnedDirectory directory{files, here()};
+  Appender appender{directory, {.fsync = FsyncPolicy::no}};
+  const RewriteTicket ticket = start_rewrite(appender);
+  NewBase base{directory};
+  base.append(commands("MULTI; SET n 2"));
+  CHECK(throws(ErrorKind::damaged, "not committed",
+               [&] { complete_rewrite(directory, ticket, base); }));
+  CHECK(dataset(files) == "0/n=2");
 }
 
 TEST_CASE("nothing is built on a manifest that lacks the newest incr") {
@@ -170,30 +198,19 @@ TEST_CASE("sweep: gc removes a dead temp file, and never leaves a covered incr w
                    }}) == "");
 }
 
-TEST_CASE(
-    "gc takes only dead temp files under a server, and nothing from a directory that does not "
-    "load") {
-  MemoryFileSystem files;
-  FakeClock clock;
-  files.use_clock(clock);
-  two_increments(files);
-  rewrite_to_two(files, History::keep);
-  for (const char* name : {"temp-rewriteaof-1.aof", "temp-rewriteaof-2.aof", "notes.txt"}) {
-    files.put(Path{kDir} / name, "x");
-  }
-  files.set_open("/data/temp-rewriteaof-2.aof", Answer::yes);
-  clock.advance(10min);
-  files.put("/data/temp-rewriteaof-3.aof", "x");
-  auto expected = files.tree();
-
+TEST_CASE_FIXTURE(Littered, "gc takes nothing from a directory that does not load") {
   files.put(incr_path(2), "*3");
+  const auto before = files.tree();
   CHECK(throws(ErrorKind::mendable, "cut short",
                [&] { collect_garbage(files, here(), {.clock = &clock}); }));
+  CHECK(files.tree() == before);
+}
+
+TEST_CASE_FIXTURE(Littered, "gc takes only dead temp files under a server") {
   files.set_open(incr_path(2), Answer::yes);
-  files.put(incr_path(2), "");
-  CHECK(files.tree() == expected);
-  collect_garbage(files, here(), {.clock = &clock});
+  auto expected = files.tree();
   expected.erase("/data/temp-rewriteaof-1.aof");
+  collect_garbage(files, here(), {.clock = &clock});
   CHECK(files.tree() == expected);
 }
 

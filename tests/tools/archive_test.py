@@ -3,7 +3,7 @@ import signal
 import socket
 
 from support.case import Case
-from support.programs import aofctl, aofctl_json, contents, last_incr, wait_for
+from support.programs import aofctl, aofctl_json, contents, last_incr, protocol, wait_for
 
 
 class Upkeep(Case):
@@ -67,6 +67,15 @@ class Upkeep(Case):
         daemon.start()
         self.assert_in_step(daemon)
         self.assertEqual(daemon.metric("archive_generations"), 2)
+
+    def test_a_rewrite_leaves_an_unfinished_batch_for_aofd_to_copy_again(self):
+        daemon = self.stopped_daemon()
+        self.server("INCR", "n")
+        with last_incr(self.archive).open("ab") as incr:
+            incr.write(b"#AK:batch\r\n" + protocol("INCR", "n"))
+        aofctl("rewrite", self.archive)
+        daemon.start()
+        self.assert_in_step(daemon)
 
     def test_gc_drops_an_archives_history_only_by_a_limit(self):
         self.stopped_daemon()

@@ -34,3 +34,6 @@ class Backup(Case):
         server("SELECT", 40)
         server("SET", "a", 1)
         self.assertIn(b"--databases 41", aofctl("backup", server.dir, self.space.path()).stdout)
+
+    def test_a_destination_that_is_named_like_an_aof_directory_gets_a_warning(self):
+        self.assertIn(b"would start empty", aofctl("backup", self.space.server().dir, self.space.path() / "appendonlydir").stderr)

@@ -38,7 +38,11 @@ class Inspect(Case):
         self.assertIn("did you mean --json", aofctl_json("inspect", "--jsno", code=2)["error"]["message"])
         self.assertNotIn(b"did you mean", aofctl("rewrite", "--yes", code=2).stderr)
         self.assertEqual(aofctl_json("check", self.space.path(), code=5)["error"]["kind"], "failed")
+
+    def test_a_password_is_never_echoed(self):
         self.assertNotIn(b"hunter2", aofctl("rewrite", "redis://:hunter2@host", code=5).stderr)
+
+    def test_each_verbs_help_has_an_example(self):
         for verb in VERBS:
             self.assertRegex(aofctl(verb, "--help").stdout.decode(), rf"Examples?:\n  aofctl {verb} ")
 

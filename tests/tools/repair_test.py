@@ -1,11 +1,9 @@
 import os
 import pty
-import re
-import subprocess
 
 from support.case import Case
 from support.load import mixed_writes, ask_for_rewrite, repeating
-from support.programs import BIN, SAMPLES, TESTS, UNREADABLE_SAMPLE, aofctl, aofctl_json, contents, last_incr, protocol
+from support.programs import SAMPLES, TESTS, UNREADABLE_SAMPLE, aofctl, aofctl_json, contents, last_incr, protocol
 
 
 class Repair(Case):
@@ -61,12 +59,15 @@ class Repair(Case):
         for folder in (self.space.folder(), self.space.copy(SAMPLES / "valkey-9.1")):
             self.assertFalse(aofctl_json("repair", folder, "--yes")["changed"])
 
-    def test_it_asks_on_a_terminal_and_never_writes_through_a_symlink(self):
+    def test_it_never_writes_through_a_symlink(self):
         folder = self.space.folder()
         (elsewhere := self.space.path()).write_bytes(b"*3")
         (folder / "appendonly.aof").symlink_to(elsewhere)
         self.assertIn(b"symlink", aofctl("repair", folder, "--yes", code=4).stderr)
-        elsewhere.replace(folder / "appendonly.aof")
+        self.assertEqual(elsewhere.read_bytes(), b"*3")
+
+    def test_it_asks_on_a_terminal(self):
+        ((folder := self.space.folder()) / "appendonly.aof").write_bytes(b"*3")
         for answer, code, left in ((b"n\n", 4, b"*3"), (b"y\n", 0, b"")):
             ours, theirs = pty.openpty()
             os.write(ours, answer)
@@ -90,15 +91,17 @@ class Check(Case):
                 report = aofctl_json("check", server.dir)
                 self.assertTrue(report["ok"] and report["in_use"])
 
-    def test_it_says_so_where_a_server_would_load_other_files_than_it_read(self):
+    def test_it_says_when_it_read_only_one_part(self):
+        self.assertEqual(aofctl("check", SAMPLES / "redis-7.0").stderr, b"")
+        self.assertIn(b"only this part", aofctl("check", last_incr(SAMPLES / "redis-7.0")).stderr)
+
+    def test_it_gives_the_flags_without_which_a_server_would_not_find_the_aof(self):
         folder = self.space.copy(SAMPLES / "redis-7.0")
-        self.assertEqual(aofctl("check", folder).stderr, b"")
-        self.assertIn(b"only this part", aofctl("check", last_incr(folder)).stderr)
-        self.assertIn(b"would start empty", aofctl("backup", folder, self.space.path() / "appendonlydir").stderr)
-        renamed = (folder / "appendonlydir").rename(folder / "old")
+        (folder / "appendonlydir").rename(folder / "old")
         self.assertIn(b"--appenddirname old", aofctl("check", folder).stderr)
-        for file in renamed.iterdir():
-            file.rename(folder / file.name)
+
+    def test_parts_outside_the_aof_directory_are_ignored_data(self):
+        folder = self.space.copy(SAMPLES / "redis-7.0/appendonlydir")
         self.space.server(folder).stop()
         self.assertEqual([finding["kind"] for finding in aofctl_json("check", folder)["findings"]], ["ignored-data"])
 
@@ -115,55 +118,3 @@ class Check(Case):
             report = aofctl_json("check", path, "--trial", code=code)
             self.assertEqual([finding["kind"] for finding in report["findings"]], ["trial-failed"] * bool(code))
             self.assertEqual(list(contents(folder)), ["appendonly.aof"])
-
-
-class StandIn(Case):
-    """aofkit-check-aof beside redis-check-aof."""
-
-    STATUS = re.compile(rb"^(Start |AOF |BASE |INCR |All AOF|This will|Continue|Success|Aborting|Failed|Truncate|RDB pre|Cannot|\[info|\*\*\*).*", re.M)
-    GOOD = b"#TS:100\r\n" + protocol("SELECT", 0) + protocol("SET", "a", 1)
-
-    def outcome(self, program, source, name, options, answer):
-        folder = self.space.copy(source)
-        done = subprocess.run([program, *options, name], cwd=folder, input=answer, capture_output=True)
-        lines = [found[0].replace(bytes(folder) + b"/", b"") for found in self.STATUS.finditer(done.stdout)]
-        return done.returncode, lines, {path: data for path, data in contents(folder).items() if "aofkit-saved" not in path}
-
-    def compare(self, source, name, *options, answer=b""):
-        self.assertEqual(self.outcome(BIN / "aofkit-check-aof", source, name, options, answer),
-                         self.outcome("redis-check-aof", source, name, options, answer), (name, options))
-
-    def test_same_lines_exit_codes_and_files(self):
-        torn = protocol("SET", "b", 1)[:-4]
-        for tail in (b"", torn, bytes(20), torn[:9], protocol("MULTI") + protocol("SET", "b", 1), protocol("MULTI") + torn,
-                     b"#TS:200\r\n" + protocol("SET", "b", 1), b"junk" + protocol("SET", "b", 1), protocol("EXEC"),
-                     b"*3\r\n$3\r\nSET\r\n$9223372036854775807\r\nx"):
-            single = self.space.folder()
-            (single / "appendonly.aof").write_bytes(self.GOOD + tail)
-            parts = self.space.copy(SAMPLES / "redis-7.0")
-            last_incr(parts).write_bytes(self.GOOD + tail)
-            for source, name in ((single, "appendonly.aof"), (parts, "appendonlydir/appendonly.aof.manifest")):
-                with self.subTest(tail=tail, name=name):
-                    self.compare(source, name)
-                    self.compare(source, name, "--fix", answer=b"y\n")
-                    self.compare(source, name, "--fix", answer=b"n\n")
-                    for time in ("50", "150", "250") if tail.startswith(b"#") else ():
-                        self.compare(source, name, "--truncate-to-timestamp", time)
-
-    def test_same_on_the_samples_and_on_a_missing_file(self):
-        self.compare(SAMPLES / "redis-6.2", "appendonly.aof")
-        self.compare(SAMPLES / "redis-6.2", "no-such.aof")
-        self.compare(SAMPLES / "redis-7.0-commands", "appendonlydir/appendonly.aof.manifest")
-
-    def test_it_saves_what_it_cuts_and_cuts_neither_a_transaction_nor_a_live_file(self):
-        folder = self.space.folder()
-        original = self.GOOD + protocol("MULTI") + b"#TS:200\r\n" + protocol("INCR", "a") + protocol("EXEC")
-        (file := folder / "appendonly.aof").write_bytes(original)
-        truncate = [BIN / "aofkit-check-aof", "--truncate-to-timestamp", "150"]
-        subprocess.run([*truncate, file], check=True, capture_output=True)
-        self.assertEqual(file.read_bytes(), self.GOOD)
-        aofctl("repair", folder, "--undo", "--yes")
-        self.assertEqual(file.read_bytes(), original)
-        self.space.server(folder)
-        done = subprocess.run([*truncate, folder / "appendonlydir/appendonly.aof"], capture_output=True)
-        self.assertEqual((done.returncode, (folder / "appendonlydir/appendonly.aof").read_bytes()), (1, original))

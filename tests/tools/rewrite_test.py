@@ -7,6 +7,7 @@ from support.case import Case
 from support.programs import BIN, SAMPLES, aofctl, aofctl_json, contents, wait_for
 
 NOBODY = 65534
+NEWER_BASE = SAMPLES / "redis-7.4/appendonlydir/appendonly.aof.2.base.rdb"
 # The samples may be from an older server than the one under test.
 ANY_VERSION = "--allow-newer-rdb"
 
@@ -82,17 +83,23 @@ class Rewrite(Case):
         aofctl("rewrite", server.dir)
         self.assertEqual(self.space.digest(server.dir, "--databases", 64), digest)
 
-    def test_a_given_base_is_verified_and_must_not_be_newer(self):
+    def test_a_given_base_is_verified(self):
         folder = self.space.copy(SAMPLES / "redis-7.0")
-        before = contents(folder)
-        newer = SAMPLES / "redis-7.4/appendonlydir/appendonly.aof.2.base.rdb"
-        (torn := self.space.path()).write_bytes(newer.read_bytes()[:-20])
+        (torn := self.space.path()).write_bytes(NEWER_BASE.read_bytes()[:-20])
         aofctl("rewrite", folder, "--base", torn, "--allow-newer-rdb", code=3)
-        aofctl("rewrite", folder, "--base", newer, code=4)
-        aofctl("rewrite", folder, "--redis-server", "/bin/false", code=5)
-        self.assertEqual(contents(folder), before)
-        aofctl("rewrite", folder, "--base", newer, "--allow-newer-rdb")
+        self.assertEqual(contents(folder), contents(SAMPLES / "redis-7.0"))
+
+    def test_a_newer_base_must_be_allowed(self):
+        folder = self.space.copy(SAMPLES / "redis-7.0")
+        aofctl("rewrite", folder, "--base", NEWER_BASE, code=4)
+        self.assertEqual(contents(folder), contents(SAMPLES / "redis-7.0"))
+        aofctl("rewrite", folder, "--base", NEWER_BASE, "--allow-newer-rdb")
         self.assertEqual(aofctl_json("check", folder)["rdb_header"], "REDIS0012")
+
+    def test_a_program_that_is_no_server_changes_nothing(self):
+        folder = self.space.copy(SAMPLES / "redis-7.0")
+        aofctl("rewrite", folder, "--redis-server", "/bin/false", code=5)
+        self.assertEqual(contents(folder), contents(SAMPLES / "redis-7.0"))
 
     def test_a_live_directory_is_rewritten_only_by_its_own_server(self):
         server, stranger = self.space.server(), self.space.server()

@@ -10,8 +10,15 @@ TEST_CASE("an export joins the files without annotations, and each still starts 
   put_parts(files, commands("#TS:1; SELECT 2; SET a 1"), {commands("#note; SET b 1")});
   export_file(files, here(), "/data/out");
   CHECK(files.content("/data/out") == commands("SELECT 2; SET a 1; SELECT 0; SET b 1"));
+}
+
+TEST_CASE("an export overwrites nothing") {
+  MemoryFileSystem files;
+  put_parts(files, "", {""});
+  files.put("/data/out", "mine");
   CHECK(throws(ErrorKind::refused, "already exists",
                [&] { export_file(files, here(), "/data/out"); }));
+  CHECK(files.content("/data/out") == "mine");
 }
 
 TEST_CASE("a listed part stands for the whole dataset, and an unlisted one gets a warning") {

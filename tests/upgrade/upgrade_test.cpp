@@ -48,12 +48,17 @@ TEST_CASE("the three states in which a server upgrades are told apart, and each 
   CHECK(upgrade(files, here()).steps.empty());
 }
 
-TEST_CASE("an upgrade orphans no part, and explains a single file that will be ignored") {
+TEST_CASE("an upgrade explains a single file that will be ignored") {
   MemoryFileSystem files;
   files.put(kLegacy, commands("SET old 1"));
   put_parts(files, "", {commands("SET a 1")});
   CHECK(contains(upgrade(files, here()).warnings.at(0), "silently ignore"));
-  files.remove(kManifest);
+}
+
+TEST_CASE("an upgrade orphans no part") {
+  MemoryFileSystem files;
+  files.put(kLegacy, commands("SET old 1"));
+  files.put(incr_path(1), commands("SET a 1"));
   const auto before = files.tree();
   CHECK(throws(ErrorKind::refused, "would orphan", [&] { upgrade(files, here()); }));
   CHECK(files.tree() == before);
