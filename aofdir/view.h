@@ -33,6 +33,7 @@ struct Part {
   FileSystem* files = nullptr;
   std::shared_ptr<const File> pinned;
   bool in_archive = false;  ///< Then checksums vouch for its bytes.
+  bool is_dump = false;     ///< A snapshot that stands alone, as `dump.rdb` does.
 };
 
 ByteCount total_size(const std::vector<Part>& parts);

@@ -39,6 +39,8 @@ struct CopyResult {
   std::uint64_t commands = 0;         ///< 0 in a dry run.
   Db highest_db;                      ///< A server with too few `databases` would merge data.
   std::optional<UnixTime> last_time;  ///< Of the last command that was kept.
+  /// Its name, if the copy is a snapshot and no AOF. A server loads that with `appendonly no`.
+  std::optional<std::string> snapshot;
 };
 
 /// Publishes one state of `source`, which may be live and is never changed, as a new server `dir`.

@@ -42,7 +42,7 @@ bool take_quoted(std::string_view& line, char quote, std::string& word) {
   }
   if (line.empty()) return false;
   line.remove_prefix(1);
-  return line.empty() || is_space(line.front());
+  return true;
 }
 
 /// Takes one pattern element, other than `*`, and says whether it accepts `byte`.
@@ -100,7 +100,7 @@ std::vector<std::string_view> split(std::string_view text, char separator) {
   }
 }
 
-std::optional<std::vector<std::string>> split_words(std::string_view line) {
+std::optional<std::vector<std::string>> split_words(std::string_view line, Quotes quotes) {
   std::vector<std::string> words;
   for (;;) {
     while (!line.empty() && is_space(line.front())) line.remove_prefix(1);
@@ -111,7 +111,9 @@ std::optional<std::vector<std::string>> split_words(std::string_view line) {
       if (byte == ' ' || byte == '\t' || byte == '\r' || byte == '\n') break;
       if (byte == '"' || byte == '\'') {
         if (!take_quoted(line, byte, word)) return std::nullopt;
-        break;
+        if (line.empty() || is_space(line.front())) break;
+        if (quotes == Quotes::end_the_word) return std::nullopt;
+        continue;
       }
       word += byte;
     }

@@ -33,9 +33,12 @@ std::optional<Number> parse_number(std::string_view text, int base = 10) {
   return value;
 }
 
-/// Splits a line into words by redis.conf's quoting rules. Nothing if a quote is not closed, or
-/// does not end its word.
-std::optional<std::vector<std::string>> split_words(std::string_view line);
+/// Valkey lets a word go on after its closing quote, and Redis does not.
+enum class Quotes { end_the_word, may_join };
+
+/// Splits a line into words by redis.conf's quoting rules. Nothing if a quote breaks them.
+std::optional<std::vector<std::string>> split_words(std::string_view line,
+                                                    Quotes quotes = Quotes::end_the_word);
 
 /// Matches as `KEYS` does: `*`, `?`, `[a-z]`, `[^a]` and `\` to escape. Safe for any bytes.
 bool matches_glob(std::string_view pattern, std::string_view text);

@@ -39,12 +39,18 @@ struct Staged {
   Fingerprint content;
 };
 
-Staged stage(FileSystem& files, const Rewritten& rewritten, const Progress& progress) {
-  StagedFile staged{files, temp_beside(rewritten.target), rewritten.source.info->ownership};
-  const auto source = rewritten.source.open();
-  for (const Piece& piece : rewritten.pieces) {
-    staged.append(*source, piece.keep, progress);
-    staged.append(piece.bridge);
+Staged stage(FileSystem& files, const Location& location, const Rewritten& rewritten,
+             const Progress& progress) {
+  StagedFile staged{files, temp_beside(rewritten.target),
+                    for_the_server(files, location, rewritten.source.info->ownership)};
+  if (rewritten.produce) {
+    rewritten.produce([&staged](std::string_view bytes) { staged.append(bytes); });
+  } else {
+    const auto source = rewritten.source.open();
+    for (const Piece& piece : rewritten.pieces) {
+      staged.append(*source, piece.keep, progress);
+      staged.append(piece.bridge);
+    }
   }
   const Fingerprint content = fingerprint_of(staged.file(), whole(staged.file()));
   staged.close();
@@ -169,7 +175,7 @@ Path apply_repair(const Claim& claim, const View& view, const RepairPlan& plan,
   std::vector<Staged> staged;
   staged.reserve(plan.rewritten.size());
   for (const Rewritten& rewritten : plan.rewritten) {
-    staged.push_back(stage(files, rewritten, options.progress));
+    staged.push_back(stage(files, view.location, rewritten, options.progress));
   }
 
   claim.require_unchanged(view);

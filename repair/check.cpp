@@ -2,9 +2,7 @@
 #include <array>
 
 #include <aofkit/aofdir/claim.h>
-#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scratch/scratch_load.h>
-#include <aofkit/aofdir/server/releases.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
@@ -18,7 +16,8 @@ void check_history(const View& view, const Progress& progress, CheckReport& repo
   std::vector<PartList> history = generations_of(view);
   history.pop_back();
   for (const PartList& generation : history) {
-    std::vector<Finding> findings = findings_in(examine_each(generation, progress), view.location);
+    std::vector<Finding> findings =
+        findings_in(examine_each(generation, CommandJudge{{}, {}}, progress), view.location, false);
     for (const Part& part : generation) {
       if (!part.info) {
         findings.push_back({.kind = FindingKind::missing_file,
@@ -43,33 +42,11 @@ void check_history(const View& view, const Progress& progress, CheckReport& repo
   }
 }
 
-void check_target(const Diagnosis& diagnosis, const ServerVersion& target, CheckReport& report) {
-  if (diagnosis.parts.empty()) return;
-  const auto& rdb = report.base_rdb;
-  std::string obstacle;
-  if (rdb && rdb->version && !target.can_read(*rdb->version)) {
-    obstacle = fmt::format("the base is {}, and {} reads up to {}", rdb->version->header(),
-                           target.name(), target.rdb().header());
-  } else if (rdb && rdb->verdict == RdbVerdict::wrapped && !has(target, Feature::compressed_rdb)) {
-    obstacle = fmt::format("the base is compressed in a way that {} does not know", target.name());
-  } else if (report.layout == Layout::multi_part && !has(target, Feature::multi_part)) {
-    obstacle = fmt::format("{} does not know multi-part directories, and would ignore this one",
-                           target.name());
-  }
-  if (obstacle.empty()) return;
-  report.findings.push_back(
-      {.kind = FindingKind::too_new,
-       .file = diagnosis.parts.front().part.entry.file,
-       .message = obstacle,
-       .advice = fmt::format("{} (with --redis-server PROGRAM, one that can read the base)",
-                             Remedy{Cure::export_for, diagnosis.view.location, target.name()})});
-}
-
-void run_trial(const Diagnosis& diagnosis, const CheckOptions& options, CheckReport& report) {
-  const Location& location = diagnosis.view.location;
+void run_trial(const std::vector<ExaminedPart>& parts, const Location& location,
+               const CheckOptions& options, CheckReport& report) {
   std::vector<Slice> slices;
-  slices.reserve(diagnosis.parts.size());
-  for (const ExaminedPart& examined : diagnosis.parts) {
+  slices.reserve(parts.size());
+  for (const ExaminedPart& examined : parts) {
     slices.push_back(slice_of(examined.part, examined.found));
   }
   try {
@@ -95,17 +72,31 @@ void run_trial(const Diagnosis& diagnosis, const CheckOptions& options, CheckRep
         {.kind = FindingKind::trial_failed,
          .file = (named == slices.end() ? slices.back() : *named).part.entry.file,
          .message = error.cause(),
-         .advice = error.context().advice.empty() ? hint : error.context().advice});
+         .advice = error.context().advice.empty() ? hint : error.context().advice,
+         .stops_start = true});
   }
+}
+
+void require_something_to_check(const Diagnosis& diagnosis) {
+  const View& view = diagnosis.view;
+  if (!view.parts.empty() || !diagnosis.dump.empty() || view.layout == Layout::multi_part) return;
+  for (const Surprise& surprise : diagnosis.startup.surprises) {
+    if (surprise.kind != Surprise::Kind::ignored_data) continue;
+    throw Error(ErrorKind::failed,
+                fmt::format("holds no AOF and no {}; {}: {}", view.location.rdb_file.filename(),
+                            surprise.path.filename(), surprise.explanation),
+                {.file = view.location.dir, .advice = surprise.advice});
+  }
+  view.require_complete();
 }
 
 }  // namespace
 
 std::string_view to_string(FindingKind kind) {
-  constexpr std::array<std::string_view, 13> kNames{
-      "torn-tail",        "open-transaction", "corrupt",    "bad-rdb",      "bad-manifest",
-      "missing-manifest", "missing-file",     "too-new",    "trial-failed", "unsupported-rdb",
-      "ignored-data",     "stale-temp",       "permissions"};
+  constexpr std::array<std::string_view, 14> kNames{
+      "torn-tail",        "open-transaction", "corrupt",     "bad-rdb",        "bad-manifest",
+      "missing-manifest", "missing-file",     "too-new",     "trial-failed",   "unsupported-rdb",
+      "ignored-data",     "stale-temp",       "permissions", "server-settings"};
   return kNames.at(static_cast<std::size_t>(kind));
 }
 
@@ -120,24 +111,31 @@ Severity CheckReport::verdict() const {
 }
 
 CheckReport check(FileSystem& files, const Location& location, const CheckOptions& options) {
-  const Diagnosis diagnosis = diagnose(files, View::pin(files, location), options.progress);
+  const Diagnosis diagnosis = diagnose(files, View::pin(files, location),
+                                       {.target = options.target, .progress = options.progress});
   const View& view = diagnosis.view;
-  if (view.parts.empty() && view.layout != Layout::multi_part) view.require_complete();
-
+  require_something_to_check(diagnosis);
+  const Startup& startup = diagnosis.startup;
   CheckReport report{.layout = view.layout,
                      .in_use = usage_of(files, view).in_use == Answer::yes,
-                     .files = diagnosis.parts.size(),
-                     .findings = diagnosis.findings};
-  for (const ExaminedPart& examined : diagnosis.parts) {
-    report.bytes += examined.part.size();
+                     .files = diagnosis.parts.size() + diagnosis.dump.size(),
+                     .findings = diagnosis.findings,
+                     .loads = startup.names_loaded(),
+                     .loads_text = startup.describe()};
+  const std::vector<ExaminedPart>& data = diagnosis.dump.empty() ? diagnosis.parts : diagnosis.dump;
+  for (const ExaminedPart& examined : diagnosis.parts) report.bytes += examined.part.size();
+  for (const ExaminedPart& examined : diagnosis.dump) report.bytes += examined.part.size();
+  for (const ExaminedPart& examined : data) {
     report.commands += examined.found.commands;
     if (examined.found.rdb) report.rdb_keys += examined.found.rdb->keys;
   }
-  if (!diagnosis.parts.empty()) report.base_rdb = diagnosis.parts.front().found.rdb;
-  if (options.trial && !diagnosis.parts.empty() && report.verdict() != Severity::needs_decision) {
-    run_trial(diagnosis, options, report);
-  }
-  if (options.target) check_target(diagnosis, *options.target, report);
+  if (!data.empty()) report.base_rdb = data.front().found.rdb;
+  const bool is_loadable = std::ranges::none_of(report.findings, [](const Finding& finding) {
+    return finding.severity == Severity::needs_decision ? finding.kind != FindingKind::too_new
+                                                        : finding.kind == FindingKind::corrupt;
+  });
+  if (options.trial && !data.empty() && is_loadable) run_trial(data, location, options, report);
+  report.starts = std::ranges::none_of(report.findings, &Finding::stops_start);
   if (is_archive(view.manifest)) check_history(view, options.progress, report);
   return report;
 }

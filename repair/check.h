@@ -21,6 +21,7 @@ enum class FindingKind {
   ignored_data,
   stale_temp,
   permissions,
+  server_settings,
 };
 
 /// In rising order. The values are the programs' exit codes.
@@ -52,6 +53,8 @@ struct Finding {
   std::optional<Loss> cut;      ///< Of cutting here, and so of a plain repair of a tail.
   std::optional<Loss> salvage;  ///< Of dropping this damage alone.
   std::optional<UnixTime> last_good_time;
+  bool stops_start =
+      false;  ///< Also a warning can, since it rests on settings that may be overruled.
 };
 
 struct CheckReport {
@@ -64,13 +67,17 @@ struct CheckReport {
   std::optional<RdbSummary> base_rdb;
   bool passed_trial = false;
   std::vector<Finding> findings;
+  std::vector<std::string> loads;  ///< The names of the files that a server would read, in order.
+  std::string loads_text;          ///< That as a sentence.
+  /// Nothing that was found stops a server, if it is one that cuts no torn end by itself.
+  bool starts = true;
 
   /// The gravest finding's; `warning` if the AOF is sound.
   [[nodiscard]] Severity verdict() const;
 };
 
 struct CheckOptions {
-  std::optional<ServerVersion> target;  ///< Is the base one that this server can read?
+  std::optional<ServerVersion> target;  ///< Can this server load all of it?
   /// Have a scratch server load a copy, under TMPDIR. That catches unknown and disabled commands.
   bool trial = false;
   ScratchOptions scratch;
@@ -78,7 +85,8 @@ struct CheckOptions {
 };
 
 /// Reads every current part once, and an archive's history too. It changes nothing, and is safe on
-/// a live directory. Damage is reported; it throws if there is no AOF, or on an I/O error.
+/// a live directory. Damage is reported; it throws if there is no AOF and no snapshot, or on an I/O
+/// error.
 CheckReport check(FileSystem& files, const Location& location, const CheckOptions& options = {});
 
 }  // namespace aofkit

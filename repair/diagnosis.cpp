@@ -1,29 +1,113 @@
+#include <algorithm>
+
 #include <aofkit/aofdir/locate/lone_file.h>
+#include <aofkit/aofdir/startup/objections.h>
 #include <aofkit/manifest/archive_format.h>
 #include <aofkit/repair/diagnosis.h>
 #include <aofkit/repair/warnings.h>
 
 namespace aofkit {
+namespace {
 
-Diagnosis diagnose(FileSystem& files, View view, const Progress& progress) {
-  require_known_archive_version(view.manifest);
-  Diagnosis diagnosis{.view = std::move(view)};
-  const Location& location = diagnosis.view.location;
-  diagnosis.manifest = judge_manifest(files, diagnosis.view);
+void add_findings(const std::vector<ExaminedPart>& parts, const DiagnosisOptions& options,
+                  Diagnosis& diagnosis) {
+  // Parts that only a mended manifest lists are judged, but no server reads them yet.
+  const std::vector<Part>& loads = diagnosis.startup.loads;
+  const bool are_loaded =
+      !loads.empty() && std::ranges::any_of(parts, [&loads](const ExaminedPart& examined) {
+        return examined.part.path == loads.front().path;
+      });
+  for (Finding& finding :
+       findings_in(parts, diagnosis.view.location, diagnosis.startup.dump.has_value())) {
+    finding.stops_start = are_loaded && finding.severity != Severity::warning;
+    diagnosis.findings.push_back(std::move(finding));
+  }
+  std::vector<Content> contents;
+  contents.reserve(parts.size());
+  for (const ExaminedPart& examined : parts)
+    contents.push_back({&examined.part, &examined.found, examined.has_suspect});
+  for (Surprise& objection : objections_to(contents, diagnosis.view, diagnosis.startup.settings,
+                                           options.target, options.progress)) {
+    objection.stops_start = objection.stops_start && are_loaded;
+    diagnosis.findings.push_back(finding_of(objection));
+    diagnosis.objections.push_back(std::move(objection));
+  }
+}
+
+/// The manifest's judge reads no part, and so cannot count.
+void count_commands_after_missing_parts(Diagnosis& diagnosis) {
+  std::map<std::string_view, std::uint64_t> after;
+  std::uint64_t commands = 0;
+  for (auto examined = diagnosis.parts.rbegin(); examined != diagnosis.parts.rend(); ++examined) {
+    if (!examined->part.info) after[examined->part.entry.file] = commands;
+    commands += examined->found.whole_commands();
+  }
+  for (Finding& finding : diagnosis.manifest.findings) {
+    if (finding.cut) finding.cut->commands = after[finding.file];
+  }
+}
+
+bool has_new_manifest(FileSystem& files, const View& view) {
+  const auto now = files.info(view.location.manifest);
+  const auto& then = view.manifest_info;
+  return now && (!then || now->id != then->id || now->modified != then->modified);
+}
+
+/// A running server can list a new part, and write to it, just after the view was taken.
+void judge_current_manifest(FileSystem& files, Diagnosis& diagnosis) {
+  constexpr int kMostTries = 100;
+  View& view = diagnosis.view;
+  for (int tries = 1;; ++tries) {
+    diagnosis.manifest = judge_manifest(files, view);
+    if (diagnosis.manifest.findings.empty() || tries == kMostTries ||
+        !has_new_manifest(files, view))
+      return;
+    view = View::pin(files, view.location);
+  }
+}
+
+void diagnose_aof(FileSystem& files, const CommandJudge& judge, const DiagnosisOptions& options,
+                  Diagnosis& diagnosis) {
+  const View& view = diagnosis.view;
   const auto& mended = diagnosis.manifest.mended;
-  const bool lists_other_files = mended && *mended != diagnosis.view.manifest;
-  const auto rebuilt =
-      lists_other_files ? std::optional{View::pin_as(files, location, *mended)} : std::nullopt;
-  const View& meant = rebuilt ? *rebuilt : diagnosis.view;
-  diagnosis.parts = examine_each(meant.parts, progress);
-  if (const auto later = parts_after_named(files, location); later && total_size(*later) > 0) {
+  const auto rebuilt = mended && *mended != view.manifest
+                           ? std::optional{View::pin_as(files, view.location, *mended)}
+                           : std::nullopt;
+  diagnosis.parts = examine_each(rebuilt ? rebuilt->parts : view.parts, judge, options.progress);
+  if (const auto later = parts_after_named(files, view.location); later && total_size(*later) > 0) {
     diagnosis.parts.front().ends_in_tail = false;
   }
-  for (const std::vector<Finding>& found :
-       {diagnosis.manifest.findings, findings_in(diagnosis.parts, location),
-        warnings_about(files, diagnosis.view)}) {
-    diagnosis.findings.insert(diagnosis.findings.end(), found.begin(), found.end());
+  count_commands_after_missing_parts(diagnosis);
+  const bool is_loaded = diagnosis.startup.settings.appendonly.value_or(true);
+  diagnosis.findings = diagnosis.manifest.findings;
+  for (Finding& finding : diagnosis.findings) {
+    // A server reads the manifest even with AOF switched off.
+    const bool is_unreadable = finding.kind == FindingKind::bad_manifest &&
+                               (view.manifest_error || !view.departures.empty());
+    finding.stops_start = is_unreadable || (is_loaded && finding.kind == FindingKind::missing_file);
   }
+  add_findings(diagnosis.parts, options, diagnosis);
+}
+
+}  // namespace
+
+Diagnosis diagnose(FileSystem& files, View view, const DiagnosisOptions& options) {
+  require_known_archive_version(view.manifest);
+  Diagnosis diagnosis{.view = std::move(view)};
+  if (!options.only_dump) judge_current_manifest(files, diagnosis);
+  diagnosis.startup = predict_startup(files, diagnosis.view);
+  const Startup& startup = diagnosis.startup;
+  const CommandJudge judge{options.target, startup.settings};
+  if (!options.only_dump) diagnose_aof(files, judge, options, diagnosis);
+  if (startup.dump &&
+      (options.only_dump || startup.loads_dump() || diagnosis.view.layout == Layout::rdb_only)) {
+    diagnosis.dump = examine_each({*startup.dump}, judge, options.progress);
+    add_findings(diagnosis.dump, options, diagnosis);
+  }
+  for (const Surprise& surprise : startup.surprises)
+    diagnosis.findings.push_back(finding_of(surprise));
+  for (Finding& finding : stale_temp_findings(files, diagnosis.view))
+    diagnosis.findings.push_back(std::move(finding));
   return diagnosis;
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <aofkit/aofdir/startup/startup.h>
 #include <aofkit/repair/manifest_findings.h>
 #include <aofkit/repair/part_findings.h>
 
@@ -9,11 +10,21 @@ namespace aofkit {
 /// it.
 struct Diagnosis {
   View view;  ///< As it is on disk.
+  Startup startup;
   ManifestVerdict manifest;
   std::vector<ExaminedPart> parts;  ///< Those of the mended manifest, if there is one.
+  /// The snapshot, if it is loaded, is all that there is, or was asked for. One or none.
+  std::vector<ExaminedPart> dump;
+  std::vector<Surprise> objections;  ///< To the content of both.
   std::vector<Finding> findings;
 };
 
-Diagnosis diagnose(FileSystem& files, View view, const Progress& progress);
+struct DiagnosisOptions {
+  std::optional<ServerVersion> target;
+  bool only_dump = false;  ///< The AOF is to be set aside, so that it need not be read.
+  Progress progress;
+};
+
+Diagnosis diagnose(FileSystem& files, View view, const DiagnosisOptions& options = {});
 
 }  // namespace aofkit

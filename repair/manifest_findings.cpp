@@ -157,7 +157,9 @@ class ManifestJudge {
     } else {
       cure = {};
     }
+    ByteCount after = total_size(view_.parts);
     for (const Part& part : view_.parts) {
+      after -= part.size();
       if (part.info) continue;
       report(FindingKind::missing_file, part.entry.file,
              cure.manifest
@@ -165,7 +167,22 @@ class ManifestJudge {
                    "supersedes"
                  : "the manifest lists this file, but it is missing or is not a regular file",
              cure);
+      if (!cure.manifest && view_.parts.front().info && !part.in_archive)
+        offer_to_do_without(after);
     }
+  }
+
+  /// For a missing incr, which `after` bytes of others follow.
+  void offer_to_do_without(ByteCount after) {
+    Finding& finding = verdict_.findings.back();
+    finding.cut = Loss{after};
+    finding.salvage = Loss{};
+    finding.advice =
+        fmt::format("put it back from a backup; with none: {} (keeps only what precedes it)",
+                    Remedy{Cure::cut, location_});
+    if (after > 0)
+      finding.advice +=
+          fmt::format(", or {} (keeps the later commands too)", Remedy{Cure::salvage, location_});
   }
 
   /// A server that lost its manifest starts empty and from 1, and would later write over the real

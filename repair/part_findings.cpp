@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include <aofkit/aofdir/io/clock.h>
+#include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scan/checksums.h>
 #include <aofkit/core/format.h>
@@ -36,7 +37,7 @@ void hold_against_checksums(ExaminedPart& examined) {
 void mark_tails(std::vector<ExaminedPart>& generation) {
   for (auto examined = generation.rbegin(); examined != generation.rend(); ++examined) {
     const Examination& found = examined->found;
-    if (!examined->part.info || found.foreign) return;
+    if (!examined->part.info || found.foreign || examined->line_ends) return;
     examined->ends_in_tail = !found.damage.empty() && !found.damage.back().commands_follow &&
                              !examined->part.is_snapshot();
     if (found.rdb || found.whole_commands() > 0 ||
@@ -46,19 +47,47 @@ void mark_tails(std::vector<ExaminedPart>& generation) {
   }
 }
 
-void add_rdb_finding(const ExaminedPart& examined, const Location& location,
+Finding bad_rdb_finding(const ExaminedPart& examined, const Location& location, bool has_dump) {
+  const Part& part = examined.part;
+  const RdbSummary& rdb = *examined.found.rdb;
+  Finding finding{.kind = FindingKind::bad_rdb,
+                  .file = part.entry.file,
+                  .offset = rdb.end,
+                  .message = rdb.problem};
+  const bool was_an_rdb = rdb.version || starts_like_rdb(read_bytes(*part.open(), Offset{0}, 3)) ||
+                          !foreign_start(*part.open());
+  std::vector<std::string> ways;
+  if (was_an_rdb && !part.in_archive) {
+    finding.salvage = Loss{part.end() - rdb.end};
+    ways.push_back(fmt::format("{} (keeps {}, unverified)", Remedy{Cure::salvage, location},
+                               rdb.version ? "the whole keys before the damage" : "no key of it"));
+  }
+  if (has_dump && !part.is_dump)
+    ways.push_back(
+        fmt::format("{} (goes back to the snapshot)", Remedy{Cure::repair_from_rdb, location}));
+  finding.advice = was_an_rdb ? "restore from a backup, an archive or a replica"
+                              : "put back the file as the server wrote it, by unpacking or copying "
+                                "it again in binary mode";
+  if (!ways.empty()) finding.advice += fmt::format("; with none: {}", fmt::join(ways, ", or "));
+  return finding;
+}
+
+Finding line_ends_finding(const ExaminedPart& examined, const Location& location) {
+  return {.severity = Severity::mendable,
+          .file = examined.part.entry.file,
+          .offset = examined.found.sound_end(),
+          .message =
+              "its line endings were converted, as by an editor, git or FTP; what they were can be "
+              "proven",
+          .advice = Remedy{Cure::repair, location}.text()};
+}
+
+void add_rdb_finding(const ExaminedPart& examined, const Location& location, bool has_dump,
                      std::vector<Finding>& findings) {
   const auto& rdb = examined.found.rdb;
   if (!rdb || rdb->problem.empty()) return;
-  if (rdb->verdict == RdbVerdict::damaged) {
-    findings.push_back(
-        {.kind = FindingKind::bad_rdb,
-         .file = examined.part.entry.file,
-         .offset = rdb->end,
-         .message = rdb->problem,
-         .advice = "no repair can mend an RDB: restore from a backup, an archive or a replica"});
-    return;
-  }
+  if (rdb->verdict == RdbVerdict::damaged)
+    return findings.push_back(bad_rdb_finding(examined, location, has_dump));
   findings.push_back(
       {.kind = FindingKind::unsupported_rdb,
        .severity = Severity::warning,
@@ -106,7 +135,8 @@ Finding damage_finding(const ExaminedPart& examined, std::size_t index, Loss aft
 
 }  // namespace
 
-std::vector<ExaminedPart> examine_each(const PartList& parts, const Progress& progress) {
+std::vector<ExaminedPart> examine_each(const PartList& parts, const CommandJudge& judge,
+                                       const Progress& progress) {
   const auto base_version = parts.empty() ? std::nullopt : rdb_version_of(&parts.front());
   const ByteCount total = total_size(parts);
   ByteCount done = 0;
@@ -117,11 +147,16 @@ std::vector<ExaminedPart> examine_each(const PartList& parts, const Progress& pr
   for (const Part& part : parts) {
     ExaminedPart& examined = generation.emplace_back(ExaminedPart{part});
     if (!part.info) continue;
+    std::atomic<bool> has_suspect = false;
     examined.found = examine(part, {.base_version = base_version,
                                     .is_last = &part == &parts.back(),
                                     .max_damage = damage_left,
                                     .now = wall_clock().now(),
-                                    .progress = part_of(progress, done, total)});
+                                    .progress = part_of(progress, done, total),
+                                    .make_watch = judge.watch(part, has_suspect)});
+    examined.has_suspect = has_suspect;
+    if (!part.in_archive && !examined.found.is_sound())
+      examined.line_ends = proven_change(part, examined.found.sound_end(), progress);
     if (part.in_archive) hold_against_checksums(examined);
     for (Damage& damage : examined.found.damage) {
       if (!damage.last_good_time) damage.last_good_time = last_good_time;
@@ -135,7 +170,7 @@ std::vector<ExaminedPart> examine_each(const PartList& parts, const Progress& pr
 }
 
 std::vector<Finding> findings_in(const std::vector<ExaminedPart>& generation,
-                                 const Location& location) {
+                                 const Location& location, bool has_dump) {
   Loss from_here;
   for (const ExaminedPart& examined : generation) {
     from_here.bytes += examined.part.size();
@@ -144,7 +179,11 @@ std::vector<Finding> findings_in(const std::vector<ExaminedPart>& generation,
   std::vector<Finding> findings;
   for (const ExaminedPart& examined : generation) {
     const Examination& found = examined.found;
-    add_rdb_finding(examined, location, findings);
+    if (examined.line_ends) {
+      findings.push_back(line_ends_finding(examined, location));
+    } else {
+      add_rdb_finding(examined, location, has_dump, findings);
+    }
     if (examined.has_wrong_crc) {
       findings.push_back(
           {.file = examined.part.entry.file,
@@ -152,7 +191,7 @@ std::vector<Finding> findings_in(const std::vector<ExaminedPart>& generation,
            .advice = "restore from a time that another generation covers, or from another copy"});
     }
     std::uint64_t in_earlier_damage = 0;
-    for (std::size_t index = 0; index < found.damage.size(); ++index) {
+    for (std::size_t index = 0; index < found.damage.size() && !examined.line_ends; ++index) {
       const Loss after{from_here.bytes - found.damage[index].span.begin.value(),
                        from_here.commands - found.commands_before[index] - in_earlier_damage};
       findings.push_back(damage_finding(examined, index, after, location));

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <aofkit/aofdir/convert/line_ends.h>
 #include <aofkit/aofdir/locate/generations.h>
 #include <aofkit/aofdir/scan/examine.h>
+#include <aofkit/aofdir/startup/command_judge.h>
 #include <aofkit/repair/check.h>
 
 namespace aofkit {
@@ -13,6 +15,8 @@ struct ExaminedPart {
   bool has_wrong_crc = false;
   /// The last of its damage has no whole command after it, here or in a later file.
   bool ends_in_tail = false;
+  std::optional<LineEndChange> line_ends;  ///< If that is all of its damage.
+  bool has_suspect = false;                ///< Among its commands, to the judge.
 
   [[nodiscard]] bool is_tail(std::size_t damage) const {
     return ends_in_tail && damage + 1 == found.damage.size();
@@ -20,9 +24,10 @@ struct ExaminedPart {
 };
 
 /// Reads one generation. In an archive it also holds each part against its checksums.
-std::vector<ExaminedPart> examine_each(const PartList& parts, const Progress& progress);
+std::vector<ExaminedPart> examine_each(const PartList& parts, const CommandJudge& judge,
+                                       const Progress& progress);
 
 std::vector<Finding> findings_in(const std::vector<ExaminedPart>& generation,
-                                 const Location& location);
+                                 const Location& location, bool has_dump);
 
 }  // namespace aofkit

@@ -1,7 +1,10 @@
 
+#include <aofkit/aofdir/convert/conversion.h>
 #include <aofkit/aofdir/io/staged_file.h>
 #include <aofkit/aofdir/locate/lone_file.h>
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/core/format.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/repair/apply.h>
 #include <aofkit/repair/repair_steps.h>
 
@@ -42,18 +45,87 @@ std::optional<StagedFile> stage_original(FileSystem& files, const SavedRepair& s
   return staged;
 }
 
+Location location_to_repair(FileSystem& files, const Location& named,
+                            const RepairOptions& options) {
+  // Whether one part's end is a tail depends on the parts after it.
+  return options.from_rdb ? named.whole_aof() : widened(files, named);
+}
+
+void require_applicable(const Diagnosis& diagnosis, const RepairOptions& options) {
+  const Location& location = diagnosis.view.location;
+  if (options.from_rdb && diagnosis.dump.empty() && !is_archive(diagnosis.view.manifest)) {
+    throw Error(ErrorKind::failed, "there is no such snapshot",
+                {.file = location.rdb_file,
+                 .advice = "give the snapshot itself as PATH, if it has another name"});
+  }
+  const bool remakes = options.from_rdb || options.target || !options.drop_modules.empty() ||
+                       !options.drop_commands.empty();
+  if (remakes && is_archive(diagnosis.view.manifest)) {
+    throw Error(ErrorKind::refused, "is an archive, which keeps what its source wrote",
+                {.file = location.dir, .advice = "restore it, and repair the result"});
+  }
+}
+
+/// What would still surprise at a start, once the repair is done.
+void warn_of_what_remains(const Diagnosis& diagnosis, const RepairOptions& options, Plan& plan) {
+  const Location& location = diagnosis.view.location;
+  for (const Surprise& surprise : diagnosis.startup.surprises) {
+    if (!options.from_rdb || surprise.path != location.rdb_file)
+      plan.warnings.push_back(surprise.text());
+  }
+  for (const Finding& finding : diagnosis.manifest.findings) {
+    if (finding.severity == Severity::warning)
+      plan.warnings.push_back(fmt::format("{}: {}; next: {}", printable(finding.file),
+                                          finding.message, finding.advice));
+  }
+  for (const Surprise& objection : diagnosis.objections) {
+    const bool is_dropped = matches_any(options.drop_modules, objection.subject) ||
+                            matches_any(options.drop_commands, objection.subject);
+    if (objection.kind != Surprise::Kind::too_new && (objection.subject.empty() || !is_dropped))
+      plan.warnings.push_back(objection.text());
+  }
+  const auto& dump = diagnosis.startup.dump;
+  if (!dump || !diagnosis.dump.empty() || !options.target) return;
+  if (const auto version = rdb_version_of(&*dump); version && !options.target->can_read(*version)) {
+    plan.warnings.push_back(
+        fmt::format("{} stays {}, which matters only with 'appendonly no'; then run: {}",
+                    dump->path, version->header(),
+                    Remedy{Cure::convert, Operand{dump->path, own_names_of(location)},
+                           options.target->name()}));
+  }
+}
+
 }  // namespace
 
-RepairResult repair(FileSystem& files, const Location& location, const RepairOptions& options) {
-  // Whether one part's end is a tail depends on the parts after it.
-  const Claim claim{files, widened(files, location), options.claim};
+RepairResult repair(FileSystem& files, const Location& named, const RepairOptions& options) {
+  const Location location = location_to_repair(files, named, options);
+  const auto make_plan = [&](View view, RepairResult& result,
+                             const std::function<void(const Diagnosis&, const RepairPlan&)>& then) {
+    const Diagnosis diagnosis =
+        diagnose(files, std::move(view), {options.target, options.from_rdb, options.progress});
+    require_applicable(diagnosis, options);
+    result.findings = diagnosis.findings;
+    result.obstacles = obstacles_to(diagnosis, options);
+    if (result.obstacles.empty()) then(diagnosis, plan_repair(diagnosis, options));
+  };
   RepairResult result;
+  // Where no lease can be had, only a change needs to know that no server is running.
+  if (View view = View::pin(files, location);
+      !options.claim.assume_stopped && usage_of(files, view).in_use == Answer::unknown) {
+    bool has_steps = false;
+    make_plan(std::move(view), result, [&](const Diagnosis& diagnosis, const RepairPlan& plan) {
+      has_steps = !plan.text.steps.empty();
+      warn_of_what_remains(diagnosis, options, result.plan);
+    });
+    if (!has_steps) return result;
+  }
+  Claim claim{files, location, options.claim};
+  result = {};
   if (!settle_earlier_repair(claim, options, result.plan)) return result;
-  const Diagnosis diagnosis = diagnose(files, claim.view(), options.progress);
-  result.findings = diagnosis.findings;
-  result.obstacles = obstacles_to(diagnosis, options.mode);
-  if (!result.obstacles.empty()) return result;
-  carry_out(claim, diagnosis.view, plan_repair(diagnosis, options.mode), options, result);
+  make_plan(claim.view(), result, [&](const Diagnosis& diagnosis, RepairPlan plan) {
+    warn_of_what_remains(diagnosis, options, plan.text);
+    carry_out(claim, diagnosis.view, plan, options, result);
+  });
   return result;
 }
 

@@ -9,8 +9,9 @@ namespace aofkit {
 
 enum class RepairMode {
   plain,    ///< Cuts tails and mends the manifest. It loses no committed command.
-  cut,      ///< Also keeps only what precedes the first corruption.
-  salvage,  ///< Also drops each damaged span, and keeps the commands after it.
+  cut,      ///< Also keeps only what precedes the first corruption or missing incr.
+  salvage,  ///< Also drops each damaged span, and keeps the commands after it. Of a damaged RDB it
+            ///< keeps the whole keys before the damage.
 };
 
 inline constexpr ByteCount kDefaultMaxLoss = 16 * kMiB;
@@ -27,6 +28,11 @@ struct RepairOptions {
   ClaimOptions claim;
   const Clock* clock = &wall_clock();
   Progress progress;
+  /// Convert what this server could not load. It is refused, by name, if data would be lost.
+  std::optional<ServerVersion> target;
+  std::vector<std::string> drop_modules;   ///< Globs for the names that `check` lists.
+  std::vector<std::string> drop_commands;  ///< Globs, in any letter case.
+  bool from_rdb = false;                   ///< Set the AOF aside, and make the snapshot the data.
 };
 
 struct RepairResult {

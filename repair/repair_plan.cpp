@@ -1,42 +1,18 @@
 #include <algorithm>
 #include <map>
 
-#include <aofkit/aofdir/codec/resp_writer.h>
-#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/manifest/archive_format.h>
 #include <aofkit/manifest/edits.h>
 #include <aofkit/manifest/names.h>
+#include <aofkit/repair/remake.h>
 #include <aofkit/repair/repair_plan.h>
+#include <aofkit/repair/replacement.h>
 #include <aofkit/repair/salvage_notes.h>
 
 namespace aofkit {
 namespace {
-
-/// What becomes of one part.
-struct Fate {
-  const Part* part = nullptr;
-  std::vector<Damage> dropped;
-  bool goes_whole = false;
-  bool is_corrupt = false;
-
-  [[nodiscard]] bool changes() const { return goes_whole || !dropped.empty(); }
-};
-
-std::vector<Piece> pieces_of(const Fate& fate) {
-  std::vector<Piece> pieces;
-  Offset from;
-  for (const Damage& damage : fate.dropped) {
-    std::string bridge;
-    if (damage.stamps && damage.span.end < fate.part->end()) bridge += encode_stamp(*damage.stamps);
-    if (damage.selects) bridge += encode_select(*damage.selects);
-    pieces.push_back({{from, damage.span.begin}, std::move(bridge)});
-    from = damage.span.end;
-  }
-  pieces.push_back({{from, fate.part->end()}});
-  return pieces;
-}
 
 class Planner {
  public:
@@ -48,7 +24,7 @@ class Planner {
     for (Entry& incr : manifest_.incrs) entries_[incr.file] = &incr;
   }
 
-  RepairPlan plan(const std::vector<Fate>& fates) && {
+  RepairPlan plan(const std::vector<Fate>& fates, const std::vector<Fate>& dump = {}) && {
     if (must_write_manifest_) {
       step(fmt::format("write {} anew, listing {}", view_.location.manifest.filename(),
                        counted(fates.size(), "part")));
@@ -61,16 +37,32 @@ class Planner {
     } else {
       for (const Fate& fate : fates) mend_in_place(fate);
     }
+    for (const Fate& fate : dump) {
+      account_for(fate);
+      mend_in_place(fate);
+    }
+    for (const PartSpan& lost : plan_.lost) plan_.loss.bytes += lost.span.size();
     if (must_write_manifest_ || manifest_ != view_.manifest) plan_.manifest = manifest_;
     return std::move(plan_);
+  }
+
+  /// For parts that all go into one file: what that costs, and no change to any of them.
+  RepairPlan plan_for_joining(const std::vector<Fate>& fates, const std::vector<Fate>& dump) && {
+    entries_.clear();
+    for (const Fate& fate : fates) account_for(fate);
+    return std::move(*this).plan({}, dump);
   }
 
  private:
   void step(std::string text) { plan_.text.steps.push_back(std::move(text)); }
 
   void account_for(const Fate& fate) {
-    const Part& part = *fate.part;
+    const Part& part = fate.part();
     const std::string name = printable(part.entry.file);
+    if (!part.info)
+      return step(fmt::format("take {}, which is missing, out of the manifest", name));
+    if (fate.examined->line_ends && fate.produce)
+      step(fmt::format("put back the line endings of {}", name));
     if (fate.changes() && part.info->is_symlink) {
       throw Error(ErrorKind::refused, "is a symlink, and aofkit writes through none",
                   {.file = part.path,
@@ -79,6 +71,7 @@ class Planner {
     if (fate.goes_whole) {
       step(fmt::format("set aside {} ({})", name, format_size(part.size())));
       plan_.lost.push_back({part, {Offset{0}, part.end()}});
+      plan_.loss.commands += fate.examined->found.whole_commands();
     }
     for (const Damage& damage : fate.dropped) {
       const std::string cost = to_string(Loss{damage.span.size(), damage.whole_commands});
@@ -91,16 +84,19 @@ class Planner {
       add_salvage_notes(part, damage, &damage != &fate.dropped.front(), plan_.text.warnings);
     }
     Entry* const entry = entries_[part.entry.file];
-    if (entry == nullptr || fate.dropped.empty()) return;
+    if (entry == nullptr || part.is_dump || !fate.changes()) return;
     entry->erase("endoffset");
     note_mended(*entry, fate.is_corrupt && is_archive(manifest_));
   }
 
   void mend_in_place(const Fate& fate) {
-    if (fate.dropped.size() == 1 && fate.dropped.front().span.end == fate.part->end()) {
-      plan_.trimmed.push_back({*fate.part, fate.dropped.front().span});
+    if (!fate.part().info) {
+      manifest_ = without_files(std::move(manifest_), {fate.part().entry.file});
+    } else if (!fate.produce && fate.dropped.size() == 1 &&
+               fate.dropped.front().span.end == fate.part().end()) {
+      plan_.trimmed.push_back({fate.part(), fate.dropped.front().span});
     } else if (fate.changes()) {
-      plan_.rewritten.push_back({*fate.part, fate.part->path, pieces_of(fate)});
+      plan_.rewritten.push_back({fate.part(), fate.part().path, fate.pieces(), fate.produce});
     }
   }
 
@@ -112,8 +108,8 @@ class Planner {
     const Seq next_base = next_seq(manifest_, PartType::base);
     std::set<std::string> leaving;
     for (const Fate& fate : fates) {
-      const Part& part = *fate.part;
-      plan_.set_aside.push_back(part);
+      const Part& part = fate.part();
+      if (part.info) plan_.set_aside.push_back(part);
       if (fate.goes_whole) {
         leaving.insert(part.entry.file);
         continue;
@@ -125,7 +121,8 @@ class Planner {
       Entry& entry = *entries_[part.entry.file];
       entry.file = to_string(name);
       entry.seq = name.seq;
-      plan_.rewritten.push_back({part, view_.location.aof_dir / entry.file, pieces_of(fate)});
+      plan_.rewritten.push_back(
+          {part, view_.location.aof_dir / entry.file, fate.pieces(), fate.produce});
       step(fmt::format("what is kept of {} becomes {}", printable(part.entry.file),
                        printable(entry.file)));
     }
@@ -142,56 +139,36 @@ class Planner {
 
 }  // namespace
 
-std::vector<Finding> obstacles_to(const Diagnosis& diagnosis, RepairMode mode) {
-  std::vector<Finding> obstacles = diagnosis.findings;
-  std::erase_if(obstacles, [mode](const Finding& finding) {
-    return finding.severity != Severity::needs_decision ||
-           (mode == RepairMode::cut && finding.cut) ||
-           (mode == RepairMode::salvage && finding.salvage);
-  });
-  return obstacles;
-}
+RepairPlan plan_repair(const Diagnosis& diagnosis, const RepairOptions& options) {
+  const View& view = diagnosis.view;
+  std::vector<Fate> fates = fates_of(diagnosis.parts, options.mode, view.location);
+  std::vector<Fate> dump = fates_of(diagnosis.dump, options.mode, view.location);
+  Remaker remaker{diagnosis, options};
+  const bool joins =
+      remaker.needs_single_file() && view.layout == Layout::multi_part && !fates.empty();
+  for (Fate& fate : fates) remaker.rehearse(fate, joins);
+  for (Fate& fate : dump) remaker.rehearse(fate, options.from_rdb);
 
-RepairPlan plan_repair(const Diagnosis& diagnosis, RepairMode mode) {
-  std::vector<Fate> fates;
-  std::uint64_t commands_set_aside = 0;
-  bool is_cut_off = false;
-  for (const ExaminedPart& examined : diagnosis.parts) {
-    const Examination& found = examined.found;
-    Fate& fate = fates.emplace_back(Fate{.part = &examined.part});
-    if (is_cut_off) {
-      fate.goes_whole = examined.part.size() > 0;
-      commands_set_aside += found.whole_commands();
-      continue;
-    }
-    fate.dropped = found.damage;
-    fate.is_corrupt = !found.damage.empty() && !examined.is_tail(0);
-    is_cut_off = fate.is_corrupt && mode == RepairMode::cut;
-    if (is_cut_off) {
-      fate.dropped = {{.span = {found.sound_end(), examined.part.end()},
-                       .whole_commands = found.whole_commands() - found.commands_before.front()}};
-    }
-    if (!fate.dropped.empty() && fate.dropped.back().unmapped) {
-      throw Error(ErrorKind::refused, "has too much damage from here on to salvage",
-                  {.file = examined.part.path,
-                   .offset = fate.dropped.back().span.begin,
-                   .advice = Remedy{Cure::cut, diagnosis.view.location}.text()});
-    }
+  RepairPlan plan;
+  if (options.from_rdb) {
+    plan = plan_snapshot_as_data(view, dump.front(), remaker.needs_single_file());
+  } else if (joins) {
+    plan = Planner{view, std::nullopt}.plan_for_joining(fates, dump);
+    add_single_file(view, fates, plan);
+  } else {
+    plan = Planner{view, diagnosis.manifest.mended}.plan(fates, dump);
+    plan.remove_manifest = diagnosis.manifest.remove;
+    if (plan.remove_manifest)
+      plan.text.steps.emplace_back(
+          "set aside the empty manifest, so that a server upgrades the single file");
   }
-  RepairPlan plan = Planner{diagnosis.view, diagnosis.manifest.mended}.plan(fates);
-  plan.loss.commands += commands_set_aside;
-  for (const PartSpan& lost : plan.lost) plan.loss.bytes += lost.span.size();
-  plan.remove_manifest = diagnosis.manifest.remove;
-  if (plan.remove_manifest) {
-    plan.text.steps.emplace_back(
-        "set aside the empty manifest, so that a server upgrades the single file");
-  }
+  remaker.conclude(plan.text, plan.loss);
   return plan;
 }
 
 RepairPlan plan_cut(const View& view, const ExaminedPart& examined, Offset at) {
   const bool is_tail = examined.is_tail(0) && at == examined.found.sound_end();
-  return Planner{view, std::nullopt}.plan({{.part = &examined.part,
+  return Planner{view, std::nullopt}.plan({{.examined = &examined,
                                             .dropped = {{.span = {at, examined.part.end()}}},
                                             .is_corrupt = !is_tail}});
 }

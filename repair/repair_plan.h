@@ -1,21 +1,17 @@
 #pragma once
 
 #include <aofkit/repair/diagnosis.h>
+#include <aofkit/repair/fate.h>
 #include <aofkit/repair/repair.h>
 
 namespace aofkit {
-
-/// A span of the original to keep, and bytes to put after it.
-struct Piece {
-  Span keep;
-  std::string bridge;
-};
 
 /// A file to write from pieces of a part: in that part's place, or under a new name.
 struct Rewritten {
   Part source;
   Path target;
   std::vector<Piece> pieces;
+  Producer produce;  ///< In the place of pieces, for content that is made and not copied.
 };
 
 struct PartSpan {
@@ -37,11 +33,8 @@ struct RepairPlan {
   Plan text;
 };
 
-/// The findings that `mode` cannot mend.
-std::vector<Finding> obstacles_to(const Diagnosis& diagnosis, RepairMode mode);
-
-/// There must be no obstacles.
-RepairPlan plan_repair(const Diagnosis& diagnosis, RepairMode mode);
+/// There must be no obstacles. Throws a `refused` Error if a conversion would lose data.
+RepairPlan plan_repair(const Diagnosis& diagnosis, const RepairOptions& options);
 
 /// Cuts one part at a safe boundary, and changes nothing else that a server reads.
 RepairPlan plan_cut(const View& view, const ExaminedPart& examined, Offset at);

@@ -2,6 +2,7 @@
 
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/locate/discovery.h>
+#include <aofkit/aofdir/locate/neighbours.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/repair/apply.h>
@@ -12,7 +13,7 @@ namespace {
 
 void require_within_limit(const RepairPlan& plan, const Location& location,
                           const RepairOptions& options) {
-  if (!options.max_loss && options.mode != RepairMode::plain) return;
+  if (!options.max_loss && (options.mode != RepairMode::plain || options.from_rdb)) return;
   const ByteCount limit = options.max_loss.value_or(kDefaultMaxLoss);
   if (plan.loss.bytes <= limit) return;
   ByteCount loss = 0;
@@ -58,22 +59,24 @@ bool settle_earlier_repair(const Claim& claim, const RepairOptions& options, Pla
   return true;
 }
 
-void carry_out(const Claim& claim, const View& view, const RepairPlan& plan,
-               const RepairOptions& options, RepairResult& result) {
+void carry_out(Claim& claim, const View& view, const RepairPlan& plan, const RepairOptions& options,
+               RepairResult& result) {
+  result.plan.warnings = plan.text.warnings;
   if (plan.text.steps.empty()) return;
 
   require_within_limit(plan, claim.location(), options);
   result.loss = plan.loss;
-  result.plan.warnings = plan.text.warnings;
   result.plan.steps.push_back(fmt::format("save what is removed under {}",
                                           saved_root(claim.files(), claim.location(), options)));
   result.plan.steps.insert(result.plan.steps.end(), plan.text.steps.begin(), plan.text.steps.end());
   if (options.dry_run) return;
   require_confirmed(result.plan, options);
+  if (plan.manifest && options.from_rdb)
+    claim.create_aof_dir(neighbours_ownership(claim.files(), view).for_folder());
   result.saved_in = apply_repair(claim, view, plan, options);
 }
 
-Path cut_part(const Claim& claim, const View& view, const ExaminedPart& examined, Offset at) {
+Path cut_part(Claim claim, const View& view, const ExaminedPart& examined, Offset at) {
   const RepairOptions options{.mode = RepairMode::cut};
   RepairResult result;
   settle_earlier_repair(claim, options, result.plan);

@@ -16,10 +16,10 @@ void require_confirmed(const Plan& plan, const RepairOptions& options);
 bool settle_earlier_repair(const Claim& claim, const RepairOptions& options, Plan& plan);
 
 /// Holds the plan against the limit on loss, asks, saves and mends.
-void carry_out(const Claim& claim, const View& view, const RepairPlan& plan,
-               const RepairOptions& options, RepairResult& result);
+void carry_out(Claim& claim, const View& view, const RepairPlan& plan, const RepairOptions& options,
+               RepairResult& result);
 
 /// Those steps, for a cut of one part at a safe boundary. Returns the folder with the saved bytes.
-Path cut_part(const Claim& claim, const View& view, const ExaminedPart& examined, Offset at);
+Path cut_part(Claim claim, const View& view, const ExaminedPart& examined, Offset at);
 
 }  // namespace aofkit

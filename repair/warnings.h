@@ -1,10 +1,13 @@
 #pragma once
 
+// The findings that are no damage.
+
+#include <aofkit/aofdir/startup/surprise.h>
 #include <aofkit/repair/check.h>
 
 namespace aofkit {
 
-/// What does not stop a start but will surprise: ignored data, stale temp files, permissions.
-std::vector<Finding> warnings_about(FileSystem& files, const View& view);
+Finding finding_of(const Surprise& surprise);
+std::vector<Finding> stale_temp_findings(FileSystem& files, const View& view);
 
 }  // namespace aofkit

@@ -23,10 +23,10 @@ PartFormat format_for(const std::vector<Part>& sealed, const CompactionOptions& 
   return has_base ? sealed.front().format : PartFormat::rdb;
 }
 
-NewBase verified_copy(const OwnedDirectory& directory, const File& snapshot,
+NewBase verified_copy(const OwnedDirectory& directory, const File& snapshot, Offset end,
                       const std::vector<Part>& sealed, const CompactionOptions& options) {
   NewBase base{directory};
-  base.append(snapshot, whole(snapshot), options.progress);
+  base.append(snapshot, {Offset{0}, end}, options.progress);
   base.verify(options.progress);
   if (!base.rdb() || options.allow_newer_rdb) return base;
   if (!base.rdb()->version) {
@@ -39,24 +39,29 @@ NewBase verified_copy(const OwnedDirectory& directory, const File& snapshot,
   return base;
 }
 
-std::unique_ptr<File> open_sound_base(FileSystem& files, const Path& path,
-                                      const Progress& progress) {
+struct GivenBase {
+  std::unique_ptr<File> file;
+  Offset end;
+};
+
+GivenBase open_sound_base(FileSystem& files, const Path& path, const Progress& progress) {
   auto file = open_existing(files, path);
-  const Part part = part_in(files, *file, {.file = path.filename().string()}, PartType::base);
+  Part part = part_in(files, *file, {.file = path.filename().string()}, PartType::base);
+  part.is_dump = rdb_version_of(&part).has_value();
   const Examination found = examine(part, {.max_damage = 1, .progress = progress});
   require_sound(found, part, Operand{path}, TornEnd::refuse);
   if (!found.rdb && found.commands == 0) {
     throw Error(ErrorKind::damaged, "holds nothing, so as the base it would erase the dataset",
                 {.file = path});
   }
-  return file;
+  return {std::move(file), found.sound_end()};
 }
 
 NewBase given_base(const OwnedDirectory& directory, const View& view,
                    const RewriteOptions& options) {
-  const auto file =
+  const GivenBase given =
       open_sound_base(directory.files(), *options.base_file, options.compaction.progress);
-  return verified_copy(directory, *file, view.parts, options.compaction);
+  return verified_copy(directory, *given.file, given.end, view.parts, options.compaction);
 }
 
 Plan describe(const OwnedDirectory& directory, const View& view, const RewriteOptions& options) {
@@ -111,7 +116,8 @@ Compacted compact_in_scratch(const OwnedDirectory& directory, const std::vector<
                 "slots are moving in, and a base of commands would lack their keys",
                 {.advice = "try again when they have arrived, or use --format rdb"});
   }
-  return {verified_copy(directory, *scratch.take_snapshot().open(), sealed, options),
+  const Part snapshot = scratch.take_snapshot();
+  return {verified_copy(directory, *snapshot.open(), snapshot.end(), sealed, options),
           scratch.warnings(), scratch.rejections().has_value()};
 }
 

@@ -1,4 +1,4 @@
-set(fuzz_targets manifest resp rdb conf replication)
+set(fuzz_targets manifest resp rdb values conf replication)
 
 file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
 add_library(test_support STATIC ${support_sources} fuzz/targets.cpp)
@@ -51,7 +51,7 @@ endfunction()
 
 # These run the programs, with a real server as the judge: each in AOFKIT_SERVERS, or the one on PATH.
 file(GLOB program_tests CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} tools/*_test.py)
-list(REMOVE_ITEM program_tests tools/old_source_test.py)
+list(REMOVE_ITEM program_tests tools/old_server_test.py)
 list(TRANSFORM program_tests REPLACE "_test.py" "")
 if("$ENV{AOFKIT_SERVERS}" STREQUAL "")
   foreach(name ${program_tests})
@@ -69,7 +69,7 @@ foreach(server ${servers})
   if(release MATCHES "^valkey-" AND server MATCHES "redis-server$" AND EXISTS "$ENV{AOFKIT_SERVERS}/${release}/valkey-server")
     continue()
   elseif(release MATCHES "^redis-[1-6](\\.|$)")
-    add_program_test(tools/old_source@${release} tools/old_source_test.py AOFKIT_OLD_SERVER=${server})
+    add_program_test(tools/old_server@${release} tools/old_server_test.py AOFKIT_OLD_SERVER=${server})
   else()
     foreach(name ${program_tests})
       add_program_test(${name}@${release} ${name}_test.py AOFKIT_SERVER=${server})

@@ -1,62 +1,21 @@
 #include <algorithm>
 
 #include <aofkit/aofdir/claim.h>
-#include <aofkit/aofdir/io/buffered_writer.h>
+#include <aofkit/aofdir/convert/downgrade.h>
+#include <aofkit/aofdir/convert/rdb_commands.h>
+#include <aofkit/aofdir/convert/rdb_converter.h>
+#include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/io/unique_staging.h>
 #include <aofkit/aofdir/locate/lone_file.h>
 #include <aofkit/aofdir/locate/neighbours.h>
 #include <aofkit/aofdir/read/replay.h>
 #include <aofkit/aofdir/scratch/scratch_load.h>
+#include <aofkit/aofdir/startup/startup.h>
 #include <aofkit/core/format.h>
-#include <aofkit/upgrade/downgrade.h>
 #include <aofkit/upgrade/export.h>
 
 namespace aofkit {
 namespace {
-
-void write_commands(const std::vector<Part>& parts, const Location& source, Downgrader* downgrader,
-                    StagedFile& out, const Progress& progress) {
-  BufferedWriter buffer{[&out](std::string_view bytes) { out.append(bytes); }};
-  const Downgrader::Write write = [&buffer](std::string_view bytes) { buffer.write(bytes); };
-  DatabaseCarrier carrier;
-  const auto on_command = [&](const Command& command) {
-    write(carrier.select_before(command));
-    if (downgrader != nullptr) return downgrader->translate(command, write);
-    command.read_protocol(write);
-  };
-  ReplayCursor cursor;
-  replay_parts(parts, source,
-               {.allow_torn_end = true, .on_command = on_command, .progress = progress}, cursor);
-  buffer.flush();
-}
-
-void require_target_reads_rdb(const ExportOptions& options, const ScratchProgram& scratch) {
-  if (options.format == PartFormat::rdb && options.target &&
-      !options.target->can_read(scratch.rdb)) {
-    throw Error(ErrorKind::refused,
-                fmt::format("the scratch server writes {}, which {} cannot read",
-                            scratch.rdb.header(), options.target->name()),
-                {.advice = "use --format aof"});
-  }
-}
-
-/// Returns the warnings.
-std::vector<std::string> convert(ScratchLoad scratch, const Location& source,
-                                 const ExportOptions& options, Downgrader* downgrader,
-                                 StagedFile& out) {
-  if (options.format == PartFormat::rdb && downgrader != nullptr) {
-    for (const std::string& library : scratch.function_libraries())
-      downgrader->admit_library(library);
-  }
-  const std::vector<Part> snapshot{scratch.take_snapshot()};
-  if (options.format == PartFormat::aof) {
-    write_commands(snapshot, source, downgrader, out, options.progress);
-  } else {
-    require_sound_slices(snapshot, source, TornEnd::refuse);
-    out.append(*snapshot.front().open(), {Offset{0}, snapshot.front().end()}, options.progress);
-  }
-  return scratch.warnings();
-}
 
 void require_absent(FileSystem& files, const Path& file) {
   if (!files.info(file)) return;
@@ -64,6 +23,110 @@ void require_absent(FileSystem& files, const Path& file) {
   sync_if_permitted(files, files.resolve(file).parent_path());
   throw Error(ErrorKind::refused, "already exists", {.file = file, .advice = "choose a new name"});
 }
+
+/// Needs a scratch server only where commands must be carried out, or for a value that only a
+/// server can spell as commands.
+class Exporter {
+ public:
+  Exporter(const View& view, const std::vector<Slice>& slices, const ExportOptions& options,
+           Plan& plan)
+      : view_(view), slices_(slices), options_(options), plan_(plan), first_(slices.front().part) {}
+
+  void prepare() {
+    const bool has_commands =
+        std::ranges::any_of(slices_, [](const Slice& slice) { return slice.commands > 0; });
+    const bool has_rdb = std::ranges::any_of(
+        view_.parts, [](const Part& part) { return part.format == PartFormat::rdb; });
+    // For a target, a rewrite also boils every command down to the few whose history is known.
+    if (!wants_rdb() && !options_.target && !has_rdb) return;
+    is_one_rdb_ = !has_commands && slices_.front().is_walkable;
+    if (!is_one_rdb_) find_scratch();
+  }
+
+  void write(const Sink& sink) {
+    if (!is_one_rdb_ && !scratch_) return write_commands(view_.parts, sink);
+    if (!is_one_rdb_ || !write_without_a_server(sink)) write_through_a_server(sink);
+    if (options_.target) losses_.require_no_loss(*options_.target);
+    for (std::string& warning : losses_.warnings()) plan_.warnings.push_back(std::move(warning));
+  }
+
+ private:
+  [[nodiscard]] bool wants_rdb() const { return options_.format == PartFormat::rdb; }
+
+  void find_scratch() {
+    if (!folder_) folder_.emplace();
+    scratch_ = identify_in(*folder_, options_.scratch, options_.progress);
+    require_readable(slices_, *scratch_, view_.location.server_settings, options_.scratch.settings);
+    plan_.steps.push_back(
+        fmt::format("load a copy of the AOF in a scratch {}", scratch_->version.name()));
+  }
+
+  void write_rdb(const Part& part, const Sink& sink) {
+    convert_rdb(part, {options_.target}, false, sink, losses_, options_.progress);
+  }
+
+  bool write_without_a_server(const Sink& sink) {
+    if (wants_rdb()) {
+      write_rdb(first_, sink);
+      return true;
+    }
+    FileSystem& files = local_file_system();
+    const Path path = folder_.emplace().path() / "commands.aof";
+    StagedFile commands{files, path, only_us(FileKind::regular)};
+    if (!write_rdb_as_commands(
+            first_, [&commands](std::string_view bytes) { commands.append(bytes); },
+            options_.progress)) {
+      find_scratch();
+      return false;
+    }
+    writer_ = writer_of({.version = rdb_version_of(&first_), .writer = rdb_writer(*first_.open())});
+    write_commands({part_in(files, commands.file(), {path.filename().string()}, PartType::base)},
+                   sink);
+    return true;
+  }
+
+  void write_through_a_server(const Sink& sink) {
+    ScratchLoad load{*folder_,
+                     *scratch_,
+                     slices_,
+                     {view_.location.server_settings, options_.scratch.settings, options_.format,
+                      options_.allow_rejected, options_.progress}};
+    plan_.warnings.insert(plan_.warnings.end(), load.warnings().begin(), load.warnings().end());
+    writer_ = scratch_->version;
+    const std::vector<Part> snapshot{load.take_snapshot()};
+    if (!wants_rdb()) return write_commands(snapshot, sink);
+    const Slice slice = require_sound_slices(snapshot, view_.location, TornEnd::refuse).front();
+    if (slice.is_walkable || options_.target) return write_rdb(slice.part, sink);
+    read_in_pieces(*slice.part.open(), {Offset{0}, slice.end}, sink);
+  }
+
+  void write_commands(const std::vector<Part>& parts, const Sink& sink) {
+    BufferedWriter buffer{sink};
+    const Sink write = [&buffer](std::string_view bytes) { buffer.write(bytes); };
+    DatabaseCarrier carrier;
+    const auto on_command = [&](const Command& command) {
+      write(carrier.select_before(command));
+      if (!options_.target) return command.read_protocol(write);
+      Downgrader{*options_.target, writer_, losses_}.translate(command, write);
+    };
+    ReplayCursor cursor;
+    replay_parts(parts, view_.location,
+                 {.allow_torn_end = true, .on_command = on_command, .progress = options_.progress},
+                 cursor);
+    buffer.flush();
+  }
+
+  const View& view_;
+  const std::vector<Slice>& slices_;
+  const ExportOptions& options_;
+  Plan& plan_;
+  const Part& first_;
+  bool is_one_rdb_ = false;
+  std::optional<PrivateFolder> folder_;
+  std::optional<ScratchProgram> scratch_;
+  ServerVersion writer_;
+  Losses losses_;
+};
 
 }  // namespace
 
@@ -75,59 +138,34 @@ Plan export_file(FileSystem& files, const Location& source, const Path& file,
     throw Error(ErrorKind::refused, "must be in a folder that exists, outside the AOF directory",
                 {.file = file, .advice = "choose another place"});
   }
-  const View view = View::pin(files, widened(files, source));
+  Plan plan;
+  const View view = view_of_data(files, widened(files, source), plan.warnings);
   view.require_complete();
   const std::vector<Slice> slices =
       require_sound_slices(view.parts, source, TornEnd::leave_out, options.progress);
-
-  Plan plan;
   if (names_a_part(view.location)) {
     plan.warnings.push_back(
         fmt::format("{} is one part, which no manifest lists, and so may not be the whole dataset",
                     view.parts.front().path));
   }
-  if (slices.back().end < view.parts.back().end() && usage_of(files, view).in_use != Answer::yes) {
+  if (slices.back().end < view.parts.back().end() && !view.parts.back().is_dump &&
+      usage_of(files, view).in_use != Answer::yes) {
     plan.warnings.push_back(torn_end_left_out(view.parts.back(), slices.back().end));
   }
-  std::optional<PrivateFolder> folder;
-  std::optional<ScratchProgram> scratch;
-  std::optional<Downgrader> downgrader;
-  // For a target, a rewrite also boils every command down to the few whose history is known.
-  if (options.format == PartFormat::rdb || options.target ||
-      std::ranges::any_of(view.parts,
-                          [](const Part& part) { return part.format == PartFormat::rdb; })) {
-    scratch = identify_in(folder.emplace(), options.scratch, options.progress);
-    require_readable(slices, *scratch, source.server_settings, options.scratch.settings);
-    require_target_reads_rdb(options, *scratch);
-    if (options.target) downgrader.emplace(*options.target, scratch->version);
-    plan.steps.push_back(
-        fmt::format("load a copy of the AOF in a scratch {}", scratch->version.name()));
-  }
-  plan.steps.push_back(fmt::format(
-      "write {} as {}", target, options.format == PartFormat::rdb ? "an RDB" : "plain commands"));
-  if (options.dry_run && downgrader) {
-    plan.warnings.emplace_back("only a real run finds out whether the target would lose data");
-  }
-  if (options.dry_run) return plan;
-
-  StagedFile out = stage_beside(files, target, neighbours_ownership(files, view));
-  if (scratch) {
-    const LoadRequest request{source.server_settings, options.scratch.settings, options.format,
-                              options.allow_rejected, options.progress};
-    const auto warnings = convert({*folder, *scratch, slices, request}, source, options,
-                                  downgrader ? &*downgrader : nullptr, out);
-    plan.warnings.insert(plan.warnings.end(), warnings.begin(), warnings.end());
+  Exporter exporter{view, slices, options, plan};
+  exporter.prepare();
+  const std::string last_step = fmt::format(
+      "write {} as {}", target, options.format == PartFormat::rdb ? "an RDB" : "plain commands");
+  if (options.dry_run) {
+    if (options.target)
+      plan.warnings.emplace_back("only a real run finds out whether the target would lose data");
   } else {
-    write_commands(view.parts, source, nullptr, out, options.progress);
+    StagedFile out = stage_beside(files, target, neighbours_ownership(files, view));
+    exporter.write([&out](std::string_view bytes) { out.append(bytes); });
+    require_absent(files, file);  // Another export may have finished meanwhile.
+    out.publish(target, IfExists::fail);
   }
-  if (downgrader) {
-    downgrader->require_no_loss();
-    for (const std::string& dropped : downgrader->dropped()) {
-      plan.warnings.push_back("left out, as bookkeeping: " + dropped);
-    }
-  }
-  require_absent(files, file);  // Another export may have finished meanwhile.
-  out.publish(target, IfExists::fail);
+  plan.steps.push_back(last_step);
   return plan;
 }
 

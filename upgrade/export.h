@@ -20,7 +20,8 @@ struct ExportOptions {
 };
 
 /// Writes the whole dataset as one new file, which appears only when it is whole and durable. The
-/// source may be live, and is not changed. A scratch server, under TMPDIR, does any conversion.
+/// source may be live, and is not changed. A scratch server, under TMPDIR, carries out any commands
+/// that need that.
 Plan export_file(FileSystem& files, const Location& source, const Path& file,
                  const ExportOptions& options = {});
 

@@ -1,8 +1,10 @@
+#include <aofkit/aofdir/codec/crc64.h>
 #include <aofkit/aofdir/io/staged_file.h>
 #include <aofkit/aofdir/locate/lone_file.h>
+#include <aofkit/aofdir/locate/neighbours.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scan/soundness.h>
-#include <aofkit/aofdir/startup/ignored_files.h>
+#include <aofkit/aofdir/startup/startup.h>
 #include <aofkit/aofdir/write/resync.h>
 #include <aofkit/core/format.h>
 #include <aofkit/manifest/temp_names.h>
@@ -11,16 +13,24 @@
 namespace aofkit {
 namespace {
 
-constexpr const char* kOtherMountWarning =
-    "the AOF directory is on another mount than the server's dir, so the server's own rewrites "
-    "will fail; mount the whole dir instead";
-
 bool is_copy_of(FileSystem& files, const Path& copy, const Path& original) {
   if (!is_regular_file(files, copy) || !is_regular_file(files, original) ||
       files.info(copy)->is_symlink) {
     return false;
   }
   return same_content(*open_existing(files, copy), *open_existing(files, original));
+}
+
+/// The copy lacks any end mark that follows the snapshot.
+bool is_copy_of_snapshot(FileSystem& files, const Path& copy, const Location& location) {
+  if (!is_regular_file(files, copy) || !is_regular_file(files, location.rdb_file) ||
+      files.info(copy)->is_symlink)
+    return false;
+  const auto original = open_existing(files, location.rdb_file);
+  const auto copied = open_existing(files, copy);
+  const Span span = whole(*copied);
+  return span.end == examine(pin_dump(files, location)).sound_end() &&
+         Crc64{}.add(*copied, span) == Crc64{}.add(*original, span);
 }
 
 Entry rdb_base_entry(const Location& location) {
@@ -31,7 +41,7 @@ Entry rdb_base_entry(const Location& location) {
 bool has_only_copied_rdb(FileSystem& files, const View& view) {
   const std::string base = rdb_base_entry(view.location).file;
   return !view.manifest_info && view.unlisted == std::vector{base} &&
-         is_copy_of(files, view.location.aof_dir / base, view.location.rdb_file);
+         is_copy_of_snapshot(files, view.location.aof_dir / base, view.location);
 }
 
 /// A move between mounts, or a power cut, stopped short of removing the original.
@@ -61,10 +71,11 @@ class Upgrader {
       case UpgradeState::upgraded: review_upgraded(); break;
       case UpgradeState::empty: break;
     }
-    const auto dir = files_.info(location_.dir);
-    const auto aof_dir = files_.info(location_.aof_dir);
-    if (crosses_mounts_ || (dir && aof_dir && dir->id.device != aof_dir->id.device)) {
-      plan_.warnings.emplace_back(kOtherMountWarning);
+    for (const Surprise& surprise :
+         predict_startup(files_, View::pin(files_, location_)).surprises) {
+      // A dry run has left the snapshot as it was.
+      if (state != UpgradeState::rdb_only || surprise.path != location_.rdb_file)
+        plan_.warnings.push_back(surprise.text());
     }
     return std::move(plan_);
   }
@@ -81,6 +92,10 @@ class Upgrader {
         "there is no AOF, only this snapshot. Started with 'appendonly yes', a server "
         "would ignore it, come up empty, and overwrite it at its next save",
         {.file = location_.rdb_file, .advice = Remedy{Cure::upgrade_from_rdb, location_}.text()});
+  }
+
+  [[nodiscard]] Ownership ownership_for(const Part& source) const {
+    return for_the_server(files_, location_, source.info->ownership);
   }
 
   void prepare_aof_dir(Ownership file_ownership) {
@@ -117,17 +132,23 @@ class Upgrader {
       throw Error(ErrorKind::refused, "is a symlink, which a move could break",
                   {.file = single.path, .advice = "put the file itself in its place"});
     }
+    if (files_.placement(single.path).is_mount_point) {
+      throw Error(
+          ErrorKind::refused, "is a mount point of its own, which cannot be moved",
+          {.file = single.path,
+           .advice =
+               "mount the folder that holds it as the server's dir, and not this file alone"});
+    }
     const Examination start = examine_start(single);
     if (start.foreign) require_sound(start, single, location_, TornEnd::refuse);
-    prepare_aof_dir(single.info->ownership);
+    prepare_aof_dir(ownership_for(single));
     // Also when resuming: the manifest that is there may not be durable yet.
-    list_base(single.entry, single.info->ownership);
+    list_base(single.entry, ownership_for(single));
     step(fmt::format("move {} into {}", single.path, location_.aof_dir), [&] { move_in(single); });
     if (location_.name != location_in(location_.dir).name) {
       plan_.warnings.push_back(fmt::format("a server loads this AOF only with 'appendfilename {}'",
                                            config_word(location_.name)));
     }
-    warn_of_ignored_files(options_.dry_run ? view_ : claim_->view());
   }
 
   /// An upgrade reads no file through, but must not adopt one that is plainly something else.
@@ -144,7 +165,6 @@ class Upgrader {
       files_.sync_folder(location_.aof_dir);
     } catch (const Error& error) {
       if (error.context().system != std::errc::cross_device_link) throw;
-      crosses_mounts_ = true;
       copy_in(single, target);
       files_.remove(single.path);
     }
@@ -153,7 +173,7 @@ class Upgrader {
 
   void copy_in(const Part& source, const Path& target) {
     StagedFile copy{files_, location_.aof_dir / temp_base_name(location_.name),
-                    source.info->ownership};
+                    ownership_for(source)};
     copy.append(*source.open(), {Offset{0}, source.end()}, options_.progress);
     claim_->require_still_stopped();
     copy.publish(target, IfExists::replace);
@@ -164,11 +184,13 @@ class Upgrader {
     const Entry base = rdb_base_entry(location_);
     dump.entry = base;
     dump.is_legacy = false;
-    require_sound(examine(dump, {.progress = options_.progress}), dump, location_, TornEnd::refuse);
-    prepare_aof_dir(dump.info->ownership);
+    const Examination found = examine(dump, {.progress = options_.progress});
+    require_sound(found, dump, location_, TornEnd::refuse);
+    dump.info->size = found.sound_end().value();
+    prepare_aof_dir(ownership_for(dump));
     step(fmt::format("copy {} to {}", dump.path, location_.aof_dir / base.file),
          [&] { copy_in(dump, location_.aof_dir / base.file); });
-    list_base(base, dump.info->ownership);
+    list_base(base, ownership_for(dump));
   }
 
   void review_upgraded() {
@@ -185,14 +207,6 @@ class Upgrader {
             files_.sync_folder(location_.dir);
           });
     }
-    warn_of_ignored_files(view_);
-  }
-
-  void warn_of_ignored_files(const View& view) {
-    for (const IgnoredFile& ignored : ignored_files(files_, view)) {
-      plan_.warnings.push_back(
-          fmt::format("{}: {}; {}", ignored.path, ignored.explanation, ignored.advice));
-    }
   }
 
   FileSystem& files_;
@@ -201,7 +215,6 @@ class Upgrader {
   View view_;
   std::optional<Claim> claim_;
   Plan plan_;
-  bool crosses_mounts_ = false;
 };
 
 }  // namespace

@@ -183,12 +183,16 @@ void RdbValues::define_hash_template() {
   template_sizes_[id] = skip_list("s");
 }
 
-void RdbValues::note_module(std::uint64_t id) {
+std::string module_name(std::uint64_t id) {
   constexpr std::string_view kAlphabet =
       "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
   std::string name;
   for (unsigned shift = 58; shift >= 10; shift -= 6) name += kAlphabet[(id >> shift) & 63U];
-  if (modules_.size() < kMaxModules) modules_.insert(std::move(name));
+  return name;
+}
+
+void RdbValues::note_module(std::uint64_t id) {
+  if (modules_.size() < kMaxModules) modules_.insert(module_name(id));
 }
 
 void RdbValues::skip_module_items() {

@@ -10,6 +10,9 @@ namespace aofkit {
 inline constexpr std::uint8_t kHighestRdbType = 36;
 inline constexpr std::size_t kMaxModules = 1'000;
 
+/// The nine characters by which a module names a type of its own.
+std::string module_name(std::uint64_t id);
+
 /// Knows the layout of every value type, and so how to step over one.
 class RdbValues {
  public:

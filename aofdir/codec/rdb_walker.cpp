@@ -34,6 +34,18 @@ void RdbWalker::walk_until(Offset until) {
   }
 }
 
+std::optional<std::uint8_t> RdbWalker::walk_one() {
+  const std::uint8_t id = input_.peek();
+  if (id == kEndOpcode) return std::nullopt;
+  walk_until(summary_.end + 1);
+  return id;
+}
+
+bool RdbWalker::walk_short_strings() {
+  summary_.keys += input_.skip_short_string_entries(Offset{std::numeric_limits<ByteCount>::max()});
+  return std::exchange(summary_.end, input_.offset()) != input_.offset();
+}
+
 void RdbWalker::adopt(const RdbStretch& later) {
   const RdbSummary& more = later.summary;
   // Templates and the limit on modules are all that makes an item depend on those before it.

@@ -25,6 +25,10 @@ class RdbWalker {
 
   /// Stops before the first item that starts at `until` or later, or before the end opcode.
   void walk_until(Offset until);
+  /// Steps over one item, and returns its type or opcode. Nothing at the end opcode.
+  std::optional<std::uint8_t> walk_one();
+  /// Steps over some short string keys, if such come next.
+  bool walk_short_strings();
   /// Takes over `later`, if walking on would have given the very same.
   void adopt(const RdbStretch& later);
   /// Walks to the end, and verifies the checksum.

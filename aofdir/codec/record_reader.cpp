@@ -21,11 +21,11 @@ const Record* RecordReader::next() {
   }
 }
 
-PlainRun RecordReader::skip_plain(Offset until) {
+PlainRun RecordReader::skip_plain(Offset until, CommandWatch* watch) {
   if (until <= scanner_.offset()) return {};
   std::string_view allowed = input_.substr(0, until - scanner_.offset());
   const std::size_t before = allowed.size();
-  const PlainRun run = scanner_.skip_plain(allowed);
+  const PlainRun run = scanner_.skip_plain(allowed, watch);
   input_.remove_prefix(before - allowed.size());
   return run;
 }

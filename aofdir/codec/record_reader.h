@@ -16,7 +16,7 @@ class RecordReader {
   const Record* next();
 
   /// See `RespScanner::skip_plain`. No command that ends after `until` is taken.
-  PlainRun skip_plain(Offset until);
+  PlainRun skip_plain(Offset until, CommandWatch* watch = nullptr);
 
   void seek(Offset at);
 

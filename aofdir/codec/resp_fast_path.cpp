@@ -106,6 +106,32 @@ class KnownOpening {
   std::uint64_t mask_ = 0;
 };
 
+template <class See>
+PlainBytes measure(std::string_view input, See see) {
+  if (std::ssize(input) <= kLookAhead) return {};
+  const char* const limit = input.end() - kLookAhead;
+  const char* at = input.data();
+  const char* last = at;
+  std::uint64_t commands = 0;
+  std::uint64_t words = 0;
+  KnownOpening known;
+  std::string_view name;
+  for (std::uint64_t count = 0;; ++commands, words += count) {
+    const char* end = known.skip(at, limit);
+    if (end == nullptr) {
+      end = read_opening(at, limit, count, name);
+      if (end == nullptr || may_steer(name)) break;
+      known.remember(at, end);
+    }
+    end = skip_words(end, limit, count - 1);
+    if (end == nullptr) break;
+    see(name, count, std::string_view{at, end});
+    last = std::exchange(at, end);
+  }
+  return {commands, words, static_cast<std::size_t>(last - input.data()),
+          static_cast<std::size_t>(at - input.data())};
+}
+
 }  // namespace
 
 std::optional<WholeCommand> read_whole_command(std::string_view input) {
@@ -122,28 +148,9 @@ std::optional<WholeCommand> read_whole_command(std::string_view input) {
   return WholeCommand{words, name, argument, {input.data(), end}, may_steer(name)};
 }
 
-PlainBytes measure_plain_commands(std::string_view input) {
-  if (std::ssize(input) <= kLookAhead) return {};
-  const char* const limit = input.end() - kLookAhead;
-  const char* at = input.data();
-  const char* last = at;
-  std::uint64_t commands = 0;
-  std::uint64_t words = 0;
-  KnownOpening known;
-  for (std::uint64_t count = 0;; ++commands, words += count) {
-    const char* end = known.skip(at, limit);
-    if (end == nullptr) {
-      std::string_view name;
-      end = read_opening(at, limit, count, name);
-      if (end == nullptr || may_steer(name)) break;
-      known.remember(at, end);
-    }
-    end = skip_words(end, limit, count - 1);
-    if (end == nullptr) break;
-    last = std::exchange(at, end);
-  }
-  return {commands, words, static_cast<std::size_t>(last - input.data()),
-          static_cast<std::size_t>(at - input.data())};
+PlainBytes measure_plain_commands(std::string_view input, CommandWatch* watch) {
+  if (watch == nullptr) return measure(input, [](auto... /*command*/) {});
+  return measure(input, [watch](auto... command) { watch->see(command...); });
 }
 
 }  // namespace aofkit

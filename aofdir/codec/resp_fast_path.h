@@ -6,6 +6,8 @@
 #include <optional>
 #include <string_view>
 
+#include <aofkit/aofdir/codec/command_watch.h>
+
 namespace aofkit {
 
 struct WholeCommand {
@@ -27,6 +29,6 @@ struct PlainBytes {
 };
 
 /// The commands at the start of `input` that surely do not steer. It may stop early.
-PlainBytes measure_plain_commands(std::string_view input);
+PlainBytes measure_plain_commands(std::string_view input, CommandWatch* watch);
 
 }  // namespace aofkit

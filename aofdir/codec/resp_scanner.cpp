@@ -208,9 +208,9 @@ bool RespScanner::take_whole_command(std::string_view& input) {
   return true;
 }
 
-PlainRun RespScanner::skip_plain(std::string_view& input) {
+PlainRun RespScanner::skip_plain(std::string_view& input, CommandWatch* watch) {
   if (!at_boundary()) return {};
-  const PlainBytes plain = measure_plain_commands(input);
+  const PlainBytes plain = measure_plain_commands(input, watch);
   const Offset last_begin = offset_ + plain.last_begin;
   offset_ += plain.size;
   input.remove_prefix(plain.size);

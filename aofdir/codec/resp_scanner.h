@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <string_view>
 
+#include <aofkit/aofdir/codec/command_watch.h>
 #include <aofkit/core/units.h>
 
 namespace aofkit {
@@ -65,7 +66,7 @@ class RespScanner {
 
   /// Consumes plain commands that lie wholly in `input`, without the cost of a `Record` each. It
   /// may stop early, and does nothing inside a record; `next` carries on from there.
-  PlainRun skip_plain(std::string_view& input);
+  PlainRun skip_plain(std::string_view& input, CommandWatch* watch = nullptr);
 
   /// How many bytes of the current word need not be shown, and passing over that many.
   [[nodiscard]] ByteCount skippable() const;

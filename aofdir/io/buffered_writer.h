@@ -7,12 +7,19 @@
 
 namespace aofkit {
 
+/// Takes the next bytes of some output.
+using Sink = std::function<void(std::string_view)>;
+
 /// Gathers many small writes into few large ones. What is not flushed is not written.
 class BufferedWriter {
  public:
-  explicit BufferedWriter(std::function<void(std::string_view)> sink) : sink_(std::move(sink)) {}
+  explicit BufferedWriter(Sink sink) : sink_(std::move(sink)) {}
 
   void write(std::string_view bytes) {
+    if (bytes.size() >= kMiB) {
+      flush();
+      return sink_(bytes);
+    }
     buffer_ += bytes;
     if (buffer_.size() >= kMiB) flush();
   }
@@ -23,7 +30,7 @@ class BufferedWriter {
   }
 
  private:
-  std::function<void(std::string_view)> sink_;
+  Sink sink_;
   std::string buffer_;
 };
 

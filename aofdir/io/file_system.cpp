@@ -7,6 +7,7 @@
 #include <sys/resource.h>
 
 #include <aofkit/aofdir/io/local_file.h>
+#include <aofkit/aofdir/io/local_mounts.h>
 #include <aofkit/aofdir/io/local_processes.h>
 #include <aofkit/core/error.h>
 #include <aofkit/core/format.h>
@@ -180,6 +181,8 @@ class LocalFileSystem final : public FileSystem {
     return file && file->kind == FileKind::regular ? local_is_open(path, *file, access)
                                                    : Answer::no;
   }
+
+  Placement placement(const Path& path) override { return local_placement(path); }
 
   std::vector<Process> processes_in(const Path& folder) override {
     const auto found = info(folder);

@@ -88,6 +88,13 @@ struct Process {
   std::string program;  ///< The executable's file name.
 };
 
+/// How a file or folder is mounted, and whether this process may write it.
+struct Placement {
+  bool is_read_only = false;
+  bool is_mount_point = false;
+  bool may_write = true;
+};
+
 class FileSystem {
  public:
   virtual ~FileSystem() = default;
@@ -124,6 +131,8 @@ class FileSystem {
   virtual Answer is_open(const Path& path, Access access) = 0;
   /// The visible processes that have `folder` as their working directory.
   virtual std::vector<Process> processes_in(const Path& folder) = 0;
+  /// Of an entry that exists. What cannot be found out is taken to be in order.
+  virtual Placement placement(const Path& /*path*/) { return {}; }
 };
 
 /// The machine's own file system. It has no state, and may be used from any thread.

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <array>
 #include <set>
+#include <utility>
 
 #include <aofkit/aofdir/codec/rdb.h>
 #include <aofkit/aofdir/io/files.h>
@@ -11,6 +12,8 @@
 
 namespace aofkit {
 namespace {
+
+constexpr std::string_view kPreambleSign = "aof-preamble\xc0\x01";
 
 FileRole role_of_text(std::string_view text) {
   constexpr std::array<std::string_view, 10> kTellingDirectives{
@@ -39,7 +42,7 @@ bool looks_like_renamed_aof(FileSystem& files, const Path& path) {
   std::string head;
   attempt([&] { head = read_bytes(*open_existing(files, path), Offset{0}, 256); });
   return head.starts_with("*2\r\n$6\r\nSELECT\r\n") || head.starts_with("#TS:") ||
-         (parse_rdb_header(head) && contains(head, "aof-preamble\xc0\x01"));
+         (parse_rdb_header(head) && contains(head, kPreambleSign));
 }
 
 std::vector<std::string> single_files_in(FileSystem& files, const Path& dir) {
@@ -77,6 +80,30 @@ FileRole role_of_file(FileSystem& files, const Path& path) {
   return starts_like_rdb(head) ? FileRole::data : role_of_text(decode_text(head).text);
 }
 
+bool is_snapshot_by_content(FileSystem& files, const Path& path) {
+  std::string head;
+  attempt([&] { head = read_bytes(*open_existing(files, path), Offset{0}, 256); });
+  return parse_rdb_header(head) && !contains(path.filename().string(), ".aof") &&
+         !contains(head, kPreambleSign);
+}
+
+bool is_named_as_a_copy(std::string_view name) {
+  constexpr std::array<std::string_view, 17> kWords{
+      "bak",    "bk",      "bkp",       "backup", "old",     "orig", "copy", "save",  "saved",
+      "broken", "corrupt", "corrupted", "bad",    "damaged", "prev", "tmp",  "before"};
+  constexpr std::size_t kDigitsOfADate = 8;
+  std::string letters = lower_case(name);
+  std::ranges::replace_if(
+      letters, [](char letter) { return letter < 'a' || letter > 'z'; }, ' ');
+  const auto digits =
+      std::ranges::count_if(name, [](char letter) { return letter >= '0' && letter <= '9'; });
+  return name.ends_with('~') || std::cmp_greater_equal(digits, kDigitsOfADate) ||
+         name.starts_with(std::string{kDefaultAofDirName} + '.') ||
+         std::ranges::any_of(split(letters, ' '), [&kWords](std::string_view word) {
+           return std::ranges::count(kWords, word) > 0;
+         });
+}
+
 std::vector<std::string> aof_names_in(FileSystem& files, const Path& folder) {
   std::set<std::string> with_manifest;
   std::set<std::string> with_parts;
@@ -112,9 +139,18 @@ std::vector<Names> aofs_under(FileSystem& files, const Path& dir, const Names& w
       if (fits(wanted.appendfilename, name)) found.push_back({name, folder});
     }
   }
+  // The names that a server would use win over a copy.
+  const bool has_defaults =
+      std::ranges::count(found, kDefaultAofDirName, &Names::appenddirname) > 0 ||
+      is_regular_file(files, dir / std::string{kDefaultAofName}) ||
+      is_regular_file(files, location_in(dir).rdb_file);
+  if (has_defaults && wanted.appenddirname.empty()) {
+    std::erase_if(found,
+                  [](const Names& names) { return is_named_as_a_copy(names.appenddirname); });
+  }
   if (found.empty() && wanted.appendfilename.empty()) {
     for (const std::string& name : single_files_in(files, dir)) {
-      found.push_back({name, wanted.appenddirname});
+      if (!has_defaults || !is_named_as_a_copy(name)) found.push_back({name, wanted.appenddirname});
     }
   }
   // A folder under another name may be just a copy, with the single file the one that a server

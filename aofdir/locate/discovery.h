@@ -19,6 +19,11 @@ enum class FileRole { manifest, redis_conf, data };
 
 FileRole role_of_file(FileSystem& files, const Path& path);
 
+/// Whether it starts like an RDB, and neither its name nor its header says that it is an AOF.
+bool is_snapshot_by_content(FileSystem& files, const Path& path);
+/// Whether this is how people name what they set aside, as in `appendonlydir.bak` or `old`.
+bool is_named_as_a_copy(std::string_view name);
+
 /// The `appendfilename` of each multi-part AOF whose manifest or parts lie in `folder`.
 std::vector<std::string> aof_names_in(FileSystem& files, const Path& folder);
 

@@ -98,7 +98,7 @@ Location from_data_file(FileSystem& files, const Path& file, const Names& names)
     location = in_aof_dir(folder, part->name);
   } else if (files.info(folder / manifest_name(name))) {
     location = in_aof_dir(folder, name);
-  } else if (name.ends_with(".rdb")) {
+  } else if (name.ends_with(".rdb") || is_snapshot_by_content(files, file)) {
     location = location_in(folder, names);
     location.rdb_file = file;
   } else {

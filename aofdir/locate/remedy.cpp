@@ -1,3 +1,4 @@
+#include <aofkit/aofdir/locate/discovery.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/core/escape.h>
 
@@ -19,6 +20,10 @@ Spelling spelling_of(Cure cure) {
     case Cure::cut: return {"repair", "--cut"};
     case Cure::salvage: return {"repair", "--salvage"};
     case Cure::undo: return {"repair", "--undo"};
+    case Cure::convert: return {"repair", "--target"};
+    case Cure::drop_module: return {"repair", "--drop-module"};
+    case Cure::drop_command: return {"repair", "--drop-command"};
+    case Cure::repair_from_rdb: return {"repair", "--from-rdb"};
     case Cure::upgrade: return {"upgrade"};
     case Cure::upgrade_from_rdb: return {"upgrade", "--from-rdb"};
     case Cure::rewrite_live: return {"rewrite", "--redis URL"};
@@ -33,7 +38,8 @@ Spelling spelling_of(Cure cure) {
 
 }  // namespace
 
-Operand::Operand(const Path& path) : words_(shell_word(path.string())) {}
+Operand::Operand(const Path& path, const Names& names)
+    : words_(shell_word(path.string()) + name_flags(names)) {}
 
 std::string Remedy::text() const {
   const Spelling spelling = spelling_of(cure);
@@ -52,6 +58,12 @@ std::string name_flags(const Names& names) {
     flags += " --appendfilename " + shell_word(names.appendfilename);
   }
   return flags;
+}
+
+Names own_names_of(const Location& location) {
+  const std::string folder = location.aof_dir.filename().string();
+  return {location.name == kDefaultAofName ? "" : location.name,
+          folder == kDefaultAofDirName ? "" : folder};
 }
 
 }  // namespace aofkit

@@ -13,7 +13,7 @@ class Operand {
   /// None, for advice that only mentions a verb.
   Operand() = default;
   Operand(const Location& location) : words_(location.arguments) {}
-  explicit Operand(const Path& path);
+  explicit Operand(const Path& path, const Names& names = {});
 
   /// Quoted for a shell.
   [[nodiscard]] const std::string& words() const { return words_; }
@@ -31,6 +31,10 @@ enum class Cure {
   cut,
   salvage,
   undo,
+  convert,      ///< Its value is the server.
+  drop_module,  ///< Its value is the name, as for the next.
+  drop_command,
+  repair_from_rdb,
   upgrade,
   upgrade_from_rdb,
   rewrite_live,
@@ -50,6 +54,8 @@ struct Remedy {
   [[nodiscard]] std::string text() const;
 };
 
+/// Those of its names that are not the defaults.
+Names own_names_of(const Location& location);
 /// The options that give these names, each after a space. A server and aofkit spell them alike.
 std::string name_flags(const Names& names);
 

@@ -55,6 +55,7 @@ class Pinner {
     view_.parts.push_back(
         pin_part({file, name ? name->seq : Seq{1}}, name ? name->type : PartType::base, path));
     view_.parts.back().is_legacy = !name;
+    view_.parts.back().is_dump = view_.layout == Layout::rdb_only;
     if (name) attempt([this] { take_archive_keys(view_.parts.back()); });
     return std::move(view_);
   }

@@ -9,6 +9,7 @@ CommittedScan scan_committed(const File& file, const Tally& start, Offset end,
   const Offset until = options.until.value_or(end);
   RecordReader reader{file, {start.end, std::max(start.end, end)}};
   CommittedScan scan{.committed = start, .seen = start};
+  const auto watch = options.make_watch ? options.make_watch() : nullptr;
   bool in_transaction = false;
   Offset next_report = start.end;
 
@@ -19,7 +20,7 @@ CommittedScan scan_committed(const File& file, const Tally& start, Offset end,
   };
 
   for (;;) {
-    scan.seen.add(reader.skip_plain(in_transaction ? end : until));
+    scan.seen.add(reader.skip_plain(in_transaction ? end : until, watch.get()));
     if (!in_transaction && scan.seen.end >= until) return stop_with(ScanStop::clean);
     if (options.progress && scan.seen.end >= next_report) {
       options.progress(scan.seen.end.value(), end.value());
@@ -44,6 +45,7 @@ CommittedScan scan_committed(const File& file, const Tally& start, Offset end,
                record->time > *options.latest_stamp) {
       return stop_with(ScanStop::clean);
     }
+    if (watch && record->kind == RecordKind::command) watch->see(*record);
     scan.seen.add(*record);
   }
 }

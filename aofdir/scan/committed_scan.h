@@ -31,6 +31,7 @@ struct ScanOptions {
   /// Stop before the first stamp that is later than this, or before its transaction.
   std::optional<UnixTime> latest_stamp;
   Progress progress;
+  MakeWatch make_watch;
 };
 
 /// Scans from `start.end`, which must be a safe boundary, and reads no further than `end`.

@@ -64,6 +64,11 @@ bool lost_its_start(const File& file, const Examination& found) {
   return has_data;
 }
 
+bool has_commands_at(const File& file, Offset at) {
+  const std::string first = read_bytes(file, at, 1);
+  return first == "*" || first == "#";
+}
+
 RdbSummary missing_rdb(const Part& part, const File& file) {
   if (part.size() == 0) return {.problem = "the file is empty"};
   const auto looks_like = foreign_start(file);
@@ -88,8 +93,8 @@ Examination examine(const Part& part, const ExamineOptions& options) {
   Examination found{.is_last = options.is_last};
   const std::string head =
       read_bytes(*file, Offset{0}, std::min<ByteCount>(part.size(), kRdbHeaderSize));
-  const bool must_be_rdb =
-      part.entry.file.ends_with(".rdb") && !head.starts_with('*') && !head.starts_with('#');
+  const bool must_be_rdb = (part.is_dump || part.entry.file.ends_with(".rdb")) &&
+                           !head.starts_with('*') && !head.starts_with('#');
   if (starts_like_rdb(head)) {
     found.rdb = walk_rdb(*file, part.end(), {options.now, options.progress});
   } else if (must_be_rdb) {
@@ -98,9 +103,14 @@ Examination examine(const Part& part, const ExamineOptions& options) {
   if (found.has_bad_rdb()) return found;
 
   if (found.rdb) found.commands_begin = found.rdb->end;
+  if (part.is_dump && found.rdb && !has_commands_at(*file, found.commands_begin)) {
+    // A server reads no further, so the mark that `redis-cli --rdb -` leaves does no harm.
+    found.first.committed.end = found.first.seen.end = found.commands_begin;
+    return found;
+  }
   found.first = scan_committed_in_parallel(*file, {.end = found.commands_begin}, part.end(),
                                            Sharing::for_size(part.end() - found.commands_begin),
-                                           options.progress);
+                                           options.progress, options.make_watch);
   found.commands = found.first.committed.commands;
   if (found.first.stop == ScanStop::clean) return found;
   map_damage(part, *file, options, found);

@@ -45,6 +45,7 @@ struct ExamineOptions {
   std::size_t max_damage = kMaxDamagedSpans;
   Instant now;
   Progress progress;
+  MakeWatch make_watch;  ///< For the commands before any damage.
 };
 
 Examination examine(const Part& part, const ExamineOptions& options = {});

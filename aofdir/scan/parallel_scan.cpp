@@ -33,14 +33,17 @@ std::optional<Offset> guess_boundary(const File& file, Offset near, Offset end) 
   return std::nullopt;
 }
 
-std::optional<Lookahead> look_ahead(const File& file, Span chunk, Offset end) {
+std::optional<Lookahead> look_ahead(const File& file, Span chunk, Offset end,
+                                    const MakeWatch& make_watch) {
   const auto guess = guess_boundary(file, chunk.begin, end);
   if (!guess) return std::nullopt;
   Offset begin = *guess;
-  CommittedScan scan = scan_committed(file, {.end = begin}, end, {.until = chunk.end});
+  CommittedScan scan =
+      scan_committed(file, {.end = begin}, end, {.until = chunk.end, .make_watch = make_watch});
   if (scan.stop == ScanStop::stray_exec) {  // The guess fell inside a transaction.
     begin = scan.stop_end;
-    scan = scan_committed(file, {.end = begin}, end, {.until = chunk.end});
+    scan =
+        scan_committed(file, {.end = begin}, end, {.until = chunk.end, .make_watch = make_watch});
   }
   return Lookahead{begin, scan.committed};
 }
@@ -48,13 +51,15 @@ std::optional<Lookahead> look_ahead(const File& file, Span chunk, Offset end) {
 }  // namespace
 
 CommittedScan scan_committed_in_parallel(const File& file, const Tally& start, Offset end,
-                                         Sharing sharing, const Progress& progress) {
+                                         Sharing sharing, const Progress& progress,
+                                         const MakeWatch& make_watch) {
   ChunkHelpers<Lookahead> helpers{{start.end, std::max(start.end, end)}, sharing, [&](Span chunk) {
-                                    return look_ahead(file, chunk, end);
+                                    return look_ahead(file, chunk, end, make_watch);
                                   }};
   CommittedScan scan{.committed = start};
   const auto reaches = [&](Offset until) {
-    scan = scan_committed(file, scan.committed, end, {.until = until, .progress = progress});
+    scan = scan_committed(file, scan.committed, end,
+                          {.until = until, .progress = progress, .make_watch = make_watch});
     return scan.stop == ScanStop::clean;
   };
   while (const auto chunk_begin = helpers.next_begin()) {

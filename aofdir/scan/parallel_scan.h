@@ -7,6 +7,7 @@ namespace aofkit {
 
 /// `scan_committed`, with helpers scanning ahead.
 CommittedScan scan_committed_in_parallel(const File& file, const Tally& start, Offset end,
-                                         Sharing sharing, const Progress& progress = {});
+                                         Sharing sharing, const Progress& progress = {},
+                                         const MakeWatch& make_watch = {});
 
 }  // namespace aofkit

@@ -8,8 +8,13 @@
 namespace aofkit {
 
 Slice slice_of(const Part& part, const Examination& found) {
-  return {part, found.sound_end(), found.highest_db(), found.commands_begin,
-          found.rdb && found.rdb->imports_slots};
+  return {part,
+          found.sound_end(),
+          found.highest_db(),
+          found.commands_begin,
+          found.rdb && found.rdb->imports_slots,
+          found.commands,
+          found.rdb && found.rdb->problem.empty()};
 }
 
 void require_sound(const Examination& found, const Part& part, const Operand& operand,

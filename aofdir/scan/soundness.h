@@ -17,6 +17,8 @@ struct Slice {
   Db highest_db;
   Offset commands_begin;
   bool imports_slots = false;
+  std::uint64_t commands = 0;
+  bool is_walkable = false;  ///< It starts with an RDB of which aofkit knows every item.
 };
 
 /// Up to the first damage.

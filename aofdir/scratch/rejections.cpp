@@ -30,7 +30,9 @@ Survey survey(const std::vector<Slice>& slices, const ScratchProgram& program,
   Survey found;
   const auto on_command = [&](const Command& command) {
     const CommandFacts* const facts = find_command(command.name, command.argument);
-    const bool is_unknown = !unknown.empty() && unknown.contains(lower_case(command.name));
+    const bool is_short = is_too_short(command, facts);
+    const bool is_unknown =
+        is_short || (!unknown.empty() && unknown.contains(lower_case(command.name)));
     const bool may_be_new =
         facts != nullptr &&
         (!facts->since.includes(program.version) ||
@@ -49,6 +51,7 @@ Survey survey(const std::vector<Slice>& slices, const ScratchProgram& program,
         fmt::format("{}:{}", printable(command.part->entry.file), command.span.begin);
     kind.reason = novelty ? "it takes " + novelty->since.text()
                           : "Unknown command: a module's, a renamed one or a fork's";
+    if (is_short) kind.reason = "too few words";
   };
   replay_slices(slices, on_command, progress);
   return found;
@@ -71,7 +74,8 @@ std::map<std::string, ScratchLog::Refusal> refusals_of(ScratchServer& server) {
     const std::uint64_t failed = std::min(parse_number<std::uint64_t>(digits).value_or(0), unnamed);
     if (failed == 0) continue;
     auto& refusal =
-        refusals.try_emplace(name, 0, in_transactions.mapped().first_error).first->second;
+        refusals.try_emplace(name, ScratchLog::Refusal{0, in_transactions.mapped().first_error})
+            .first->second;
     refusal.count += failed;
     unnamed -= failed;
   }
@@ -83,15 +87,16 @@ std::map<std::string, ScratchLog::Refusal> refusals_of(ScratchServer& server) {
 
 std::optional<Rejections> rejections_of(ScratchServer* server, const ScratchProgram& program,
                                         const std::vector<Slice>& slices,
-                                        const std::set<std::string>& unknown,
-                                        const Progress& progress) {
+                                        const CopyPatches& patches, const Progress& progress) {
   const auto failed = static_cast<std::uint64_t>(
       server != nullptr ? server->client().info("stats").number("unexpected_error_replies") : 0);
   const auto refusals =
       server != nullptr ? refusals_of(*server) : std::map<std::string, ScratchLog::Refusal>{};
-  if (failed == 0 && refusals.empty() && unknown.empty()) return std::nullopt;
+  if (failed == 0 && refusals.empty() && patches.left_out.empty() &&
+      !patches.leaves_out_short_commands)
+    return std::nullopt;
 
-  Survey found = survey(slices, program, unknown, progress);
+  Survey found = survey(slices, program, patches.left_out, progress);
   for (const auto& [name, refusal] : refusals) {
     if (refusal.count <= found.explained[name]) continue;
     const CommandFacts facts{name};

@@ -6,6 +6,7 @@
 #include <set>
 
 #include <aofkit/aofdir/scan/soundness.h>
+#include <aofkit/aofdir/scratch/scratch_copy.h>
 #include <aofkit/aofdir/scratch/scratch_program.h>
 #include <aofkit/aofdir/scratch/scratch_server.h>
 
@@ -20,11 +21,10 @@ struct Rejections {
   [[nodiscard]] Error as_error() const;
 };
 
-/// `server` has loaded `slices`, less the commands named in `unknown`; it is null if it stopped at
-/// one of those. Nothing if no command was rejected.
+/// `server` has loaded `slices`, less the commands that `patches` leave out; it is null if it
+/// stopped at one of those. Nothing if no command was rejected.
 std::optional<Rejections> rejections_of(ScratchServer* server, const ScratchProgram& program,
                                         const std::vector<Slice>& slices,
-                                        const std::set<std::string>& unknown,
-                                        const Progress& progress);
+                                        const CopyPatches& patches, const Progress& progress);
 
 }  // namespace aofkit

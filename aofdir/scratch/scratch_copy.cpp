@@ -1,3 +1,5 @@
+#include <utility>
+
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/io/buffered_writer.h>
 #include <aofkit/aofdir/read/word_heads.h>
@@ -38,7 +40,8 @@ bool consults_fields(const CommandFacts& facts, const Command& command) {
 
 void copy_slice(const Slice& slice, const CopyPatches& patches, File& to,
                 const Progress& progress) {
-  const bool is_patched = patches.revives_persisted_fields || !patches.left_out.empty();
+  const bool is_patched = patches.revives_persisted_fields || !patches.left_out.empty() ||
+                          patches.leaves_out_short_commands;
   Offset end = is_patched ? slice.commands_begin : slice.end;
   copy_span(*slice.part.open(), {Offset{0}, end}, to, Offset{0}, progress);
   if (!is_patched) return;
@@ -51,7 +54,9 @@ void copy_slice(const Slice& slice, const CopyPatches& patches, File& to,
       slice,
       [&](const Command& command) {
         const std::string name = lower_case(command.name);
-        if (patches.left_out.contains(name)) return;
+        if (patches.left_out.contains(name) ||
+            is_too_short(command, find_command(name, command.argument)))
+          return;
         if (patches.revives_persisted_fields && name == "hpersist" && command.word_count > 4) {
           out.write(revival_for(command));
         }
@@ -62,6 +67,10 @@ void copy_slice(const Slice& slice, const CopyPatches& patches, File& to,
 }
 
 }  // namespace
+
+bool is_too_short(const Command& command, const CommandFacts* facts) {
+  return facts != nullptr && std::cmp_less(command.word_count, std::abs(facts->arity));
+}
 
 void replay_slices(const std::vector<Slice>& slices, const OnCommand& on_command,
                    const Progress& progress) {
@@ -76,6 +85,7 @@ LoadNeeds needs_of(const std::vector<Slice>& slices, const Progress& progress) {
       [&needs](const Command& command) {
         const CommandFacts* const facts = find_command(command.name, command.argument);
         if (facts == nullptr) return;
+        needs.has_short_commands |= is_too_short(command, facts);
         needs.cluster_mode |= facts->needs_cluster;
         needs.persists_fields |= facts->name == "hpersist";
         needs.consults_fields |= consults_fields(*facts, command);

@@ -5,12 +5,16 @@
 #include <set>
 
 #include <aofkit/aofdir/read/replay.h>
+#include <aofkit/aofdir/server/commands.h>
 
 namespace aofkit {
 
 /// Hands over the commands of each slice, in order.
 void replay_slices(const std::vector<Slice>& slices, const OnCommand& on_command,
                    const Progress& progress);
+
+/// Whether it has too few words. A server reads past them, and then does anything at all.
+bool is_too_short(const Command& command, const CommandFacts* facts);
 
 /// What in the parts a scratch server must be set up for.
 struct LoadNeeds {
@@ -19,6 +23,7 @@ struct LoadNeeds {
   bool consults_fields = false;  ///< A command's result rests on a hash field being there.
   int open_imports = 0;          ///< Of slots, at the end of the parts.
   bool expires_fields = false;
+  bool has_short_commands = false;
 };
 
 LoadNeeds needs_of(const std::vector<Slice>& slices, const Progress& progress);
@@ -31,6 +36,7 @@ struct CopyPatches {
   /// An incr of its own first tells the server to take no field for expired.
   bool ignores_deadlines = false;
   std::set<std::string> left_out;  ///< Names of commands, in lower case.
+  bool leaves_out_short_commands = false;
 };
 
 /// Writes the parts and their manifest at `to`. The names stay, so that the server's complaints

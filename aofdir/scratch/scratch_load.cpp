@@ -101,6 +101,7 @@ ScratchLoad::ScratchLoad(const PrivateFolder& folder, const ScratchProgram& prog
         program.name(), since_of(Feature::can_ignore_deadlines).text()));
   }
 
+  patches.leaves_out_short_commands = needs.has_short_commands;
   FileSystem& files = local_file_system();
   while (!server_) {
     remove_tree(files, folder_);
@@ -115,29 +116,16 @@ ScratchLoad::ScratchLoad(const PrivateFolder& folder, const ScratchProgram& prog
       if (request.allow_rejected && is_new && patches.left_out.size() <= kMostUnknownCommands) {
         continue;
       }
-      const auto found =
-          rejections_of(nullptr, program, slices, patches.left_out, request.progress);
+      const auto found = rejections_of(nullptr, program, slices, patches, request.progress);
       if (found->count == 0) throw;
       throw found->as_error();
     }
   }
   require_enough_databases(server_->log());
-  rejections_ = rejections_of(&*server_, program, slices, patches.left_out, request.progress);
+  rejections_ = rejections_of(&*server_, program, slices, patches, request.progress);
   if (!rejections_) return;
   if (!request.allow_rejected) throw rejections_->as_error();
   warnings_.push_back(rejections_->description + "; the result lacks them");
-}
-
-std::vector<std::string> ScratchLoad::function_libraries() {
-  std::vector<std::string> sources;
-  for (const Reply& library : server_->client().require({"FUNCTION", "LIST", "WITHCODE"}).items) {
-    for (std::size_t field = 0; field + 1 < library.items.size(); field += 2) {
-      if (library.items[field].text == "library_code") {
-        sources.push_back(library.items[field + 1].text);
-      }
-    }
-  }
-  return sources;
 }
 
 Part ScratchLoad::take_snapshot() {

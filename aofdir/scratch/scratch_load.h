@@ -31,9 +31,6 @@ class ScratchLoad {
   /// Whether slots are moving in. A snapshot of commands leaves out their keys.
   [[nodiscard]] bool is_importing() const { return is_importing_; }
 
-  /// The source of each function library.
-  std::vector<std::string> function_libraries();
-
   /// Has the server write its dataset, stops it, and returns that file, which is in the folder.
   Part take_snapshot();
 

@@ -91,11 +91,11 @@ void ScratchLog::for_each_line(const std::function<bool(std::string_view)>& goes
   }
 }
 
-std::string ScratchLog::line_with(std::string_view text) const {
+std::string ScratchLog::line_with(std::string_view piece) const {
   std::string found;
   for_each_line([&](std::string_view line) {
     // A refusal quotes the user's own words, and a crash report goes on to dump them.
-    if (!contains(line, text) || contains(line, kRefusalSign)) {
+    if (!contains(line, piece) || contains(line, kRefusalSign)) {
       return !contains(line, "------ INFO OUTPUT");
     }
     found = printable(trimmed(level_and_text(line).second).substr(0, 400));

@@ -25,7 +25,7 @@ class ScratchLog {
   explicit ScratchLog(Path path) : path_(std::move(path)) {}
 
   /// The first line that holds `text`, without its time and escaped; or empty.
-  [[nodiscard]] std::string line_with(std::string_view text) const;
+  [[nodiscard]] std::string line_with(std::string_view piece) const;
 
   /// The commands that failed while they were loaded.
   struct Refusal {

@@ -41,6 +41,9 @@ ReleaseNumber first_in(Family family, const Since& since) {
 
 Since since_of(Feature feature) {
   switch (feature) {
+    case Feature::replays_past_the_acl: return from_redis(8, 8);
+    case Feature::ships_modules: return from_redis(8, 0);
+    case Feature::replays_as_default_user:
     case Feature::multi_part: return from_redis(7, 0);
     case Feature::select_follows_multi: return from_redis(7, 2);
     case Feature::replays_expired_fields_wrongly: return from_redis(7, 4);

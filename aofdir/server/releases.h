@@ -46,6 +46,9 @@ enum class Feature {
   lua_server_api,        ///< Scripts may say `server.call`.
   fits_sync_to_replica,  ///< A full sync's RDB follows the replica's `REPLCONF version`.
   cluster_databases,
+  replays_as_default_user,  ///< It drops a transaction that this user may not run.
+  replays_past_the_acl,     ///< It no longer does that.
+  ships_modules,
   compressed_rdb,
 };
 

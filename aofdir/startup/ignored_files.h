@@ -1,19 +1,11 @@
 #pragma once
 
-// Data beside an AOF that a server will not load.
-
-#include <aofkit/aofdir/view.h>
+#include <aofkit/aofdir/startup/startup.h>
 
 namespace aofkit {
 
-struct IgnoredFile {
-  Path path;
-  std::string explanation;
-  std::string advice;
-};
-
-/// A single-file AOF or a manifest beside the AOF directory, and a `dump.rdb` beside an AOF that
-/// holds nothing.
-std::vector<IgnoredFile> ignored_files(FileSystem& files, const View& view);
+/// The data in a server's `dir` that is not among `startup.loads`. Its own routine snapshot is
+/// none.
+std::vector<Surprise> ignored_files(FileSystem& files, const View& view, const Startup& startup);
 
 }  // namespace aofkit

@@ -1,3 +1,4 @@
+#include <aofkit/aofdir/codec/split_command.h>
 #include <aofkit/archive/replica/command_outline.h>
 #include <aofkit/core/text.h>
 
@@ -7,21 +8,7 @@ namespace {
 constexpr ByteCount kLargestKeptWord = 256 * kKiB;
 constexpr std::size_t kMostKeptWords = 16;
 
-ByteCount size_in(std::string_view line) {
-  return parse_number<ByteCount>(line.substr(1, line.find('\r') - 1)).value_or(0);
-}
-
 }  // namespace
-
-void split_command(std::string_view bytes, std::vector<std::string_view>& words) {
-  words.clear();
-  bytes.remove_prefix(bytes.find('\n') + 1);
-  while (!bytes.empty()) {
-    const std::size_t line_size = bytes.find('\n') + 1;
-    words.push_back(bytes.substr(line_size, size_in(bytes.substr(0, line_size))));
-    bytes.remove_prefix(line_size + words.back().size() + 2);
-  }
-}
 
 void CommandOutline::feed(std::string_view bytes) {
   while (!bytes.empty()) {
@@ -36,7 +23,7 @@ void CommandOutline::feed(std::string_view bytes) {
     bytes.remove_prefix(1);
     if (line_.back() != '\n') continue;
     if (line_.front() == '$') {
-      left_ = size_in(line_) + 2;
+      left_ = size_in_line(line_) + 2;
       const bool has_room = words_.size() < kMostKeptWords;
       keeps_word_ = has_room && left_ - 2 <= kLargestKeptWord;
       if (has_room) words_.push_back(keeps_word_ ? std::optional{std::string{}} : std::nullopt);

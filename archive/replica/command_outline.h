@@ -8,9 +8,6 @@
 
 namespace aofkit {
 
-/// The words of one command that the scanner has accepted, as views into `bytes`.
-void split_command(std::string_view bytes, std::vector<std::string_view>& words);
-
 /// The small words of a command that is too large to hold, gathered as its bytes pass.
 class CommandOutline {
  public:

@@ -5,10 +5,9 @@
 namespace aofkit {
 namespace {
 
+/// A partial sync would bring the same bytes again.
 [[noreturn]] void garbled(std::string_view fault, Offset at) {
-  throw Error(ErrorKind::failed,
-              fmt::format("the replication stream is garbled at offset {}: {}", at, fault),
-              {.origin = Origin::source});
+  throw Unfaithful{fmt::format("it is garbled at offset {}: {}", at, fault)};
 }
 
 }  // namespace

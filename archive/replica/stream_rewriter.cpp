@@ -1,4 +1,5 @@
 #include <aofkit/aofdir/codec/resp_writer.h>
+#include <aofkit/aofdir/codec/split_command.h>
 #include <aofkit/aofdir/write/expiry.h>
 #include <aofkit/archive/replica/stream_rewriter.h>
 #include <aofkit/core/format.h>

@@ -54,16 +54,23 @@ SyncParser::Event SyncParser::read_reply() {
   if (words.size() > 1 && is_replication_id(words[1])) id_ = words[1];
   if (words[0] == "+CONTINUE" && words.size() == (id_.empty() ? 1U : 2U)) return Event::continued;
 
-  const auto offset = words.size() == 3 ? parse_number<std::int64_t>(words[2]) : std::nullopt;
-  if (words[0] != "+FULLRESYNC" || id_.empty() || offset < 0) {
+  const auto offset = parse_number<std::int64_t>(words.size() == 3 ? words[2] : "");
+  if (words[0] != "+FULLRESYNC" || id_.empty() || !offset) {
     unexpected("+CONTINUE or +FULLRESYNC", line);
   }
-  offset_ = StreamOffset{static_cast<std::uint64_t>(*offset)};
+  // The primary has forked by now, so this counts as a full sync before it fails as one.
+  lacks_offset_ = offset.value_or(0) < 0;
+  offset_ = StreamOffset{static_cast<std::uint64_t>(offset.value_or(0))};
   state_ = State::header;
   return Event::full_sync;
 }
 
 SyncParser::Event SyncParser::read_header() {
+  if (lacks_offset_) {
+    throw Error(
+        ErrorKind::failed,
+        "the source has no replication offset yet, as after a plain SYNC with its own primary");
+  }
   const std::string line{trimmed(std::exchange(line_, {}))};
   constexpr std::string_view kMarked = "$EOF:";
   if (line.starts_with(kMarked) && line.size() == kMarked.size() + kMarkerSize) {

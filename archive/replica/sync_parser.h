@@ -39,6 +39,7 @@ class SyncParser {
   std::string line_;
   std::string id_;
   StreamOffset offset_;
+  bool lacks_offset_ = false;
   std::optional<ByteCount> left_;
   std::string end_marker_;
   std::string held_;  // What was handed out last, then bytes that may be the start of the marker.

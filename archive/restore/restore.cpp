@@ -1,6 +1,7 @@
 #include <aofkit/aofdir/locate/lone_file.h>
 #include <aofkit/aofdir/scan/checksums.h>
 #include <aofkit/aofdir/scan/soundness.h>
+#include <aofkit/aofdir/startup/startup.h>
 #include <aofkit/archive/restore/restore_point.h>
 #include <aofkit/archive/restore/staged_directory.h>
 #include <aofkit/core/format.h>
@@ -26,6 +27,7 @@ class Restorer {
 
   CopyResult run(const Path& destination) && {
     result_.dir = destination;
+    if (point_.parts.front().is_dump) result_.snapshot = point_.parts.front().entry.file;
     result_.bytes =
         total_size(point_.parts) - (point_.parts.back().end() - wanted_end(point_.parts.back()));
     result_.plan = {{fmt::format("copy {}: {}, {}", point_.description,
@@ -92,6 +94,7 @@ class Restorer {
     Part copied =
         part_in(files_, *copy, part.entry, part.is_snapshot() ? PartType::base : PartType::incr);
     copied.is_legacy = part.is_legacy;
+    copied.is_dump = part.is_dump;
     const Examination found =
         examine(copied, {.base_version = rdb_version_of(&point_.parts.front()), .max_damage = 1});
     const bool may_end_torn = is_last(part) && !point_.cut && !keys_of(part.entry).crc;
@@ -107,7 +110,8 @@ class Restorer {
     const Offset end = was_in_progress ? found.first.committed.end : found.sound_end();
     if (end < copied.end()) {
       copy->truncate(end);
-      if (!was_in_progress) result_.plan.warnings.push_back(torn_end_left_out(part, end));
+      if (!was_in_progress && !found.damage.empty())
+        result_.plan.warnings.push_back(torn_end_left_out(part, end));
     }
     copy->sync();
 
@@ -148,8 +152,14 @@ CopyResult restore(FileSystem& files, const Location& source, const Path& destin
                 {.file = destination, .advice = "choose a folder elsewhere"});
   }
   // A part on its own is no dataset.
-  const View view = View::pin(files, names_a_part(source) ? source.whole_aof() : source);
-  return Restorer{files, view, find_restore_point(view, target, options), options}.run(resolved);
+  const Location whole = names_a_part(source) ? source.whole_aof() : source;
+  std::vector<std::string> warnings;
+  // Only an AOF has a past.
+  const View view = std::holds_alternative<Newest>(target) ? view_of_data(files, whole, warnings)
+                                                           : View::pin(files, whole);
+  RestorePoint point = find_restore_point(view, target, options);
+  point.warnings.insert(point.warnings.end(), warnings.begin(), warnings.end());
+  return Restorer{files, view, std::move(point), options}.run(resolved);
 }
 
 }  // namespace aofkit

@@ -52,11 +52,12 @@ bool has_shrunk_by_half(const PartList& generation, const PartList& next) {
 bool has_wiping_command(const Part& incr, const Progress& progress) {
   const auto file = incr.open();
   RecordReader reader{*file, {Offset{0}, incr.end()}};
-  for (std::uint64_t count = 0; const Record* const record = reader.next(); ++count) {
+  std::uint64_t count = 0;
+  while (const Record* const record = reader.next()) {
     const CommandFacts* const command =
         record->is_command() ? find_command(record->name, record->argument) : nullptr;
     if (command != nullptr && command->effect == Effect::wipes_keys) return true;
-    if (progress && count % 100'000 == 0) progress(record->end.value(), incr.size());
+    if (progress && count++ % 100'000 == 0) progress(record->end.value(), incr.size());
   }
   return false;
 }

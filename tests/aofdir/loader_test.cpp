@@ -101,7 +101,7 @@ TEST_CASE("a copy in a subfolder never stands in for the AOF itself") {
   files.put("/data/old/appendonly.aof.manifest", "file a seq 1 type i\n");
   files.put("/data/old/a", "");
   files.put(kLegacy, "");
-  CHECK(throws(ErrorKind::usage, "more than one AOF", [&] { locate(files, kDir); }));
+  CHECK(locate(files, kDir).manifest == kManifest);
   put_parts(files, "", {""});
   files.put("/data/appendonlydir/copy/appendonly.aof.manifest", "");
   CHECK(locate(files, "/data/appendonlydir").manifest == kManifest);

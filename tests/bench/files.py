@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import statistics
 import time
 from pathlib import Path
@@ -43,6 +44,29 @@ def check(space: Workspace) -> None:
         report(f"{name}: time against dd", ours / reading, "x", at_most=2.5)
         report(f"{name}: peak memory", peak_mb_of(AOFCTL, "check", folder), "MB", at_most=32)
         shutil.rmtree(folder)
+
+
+def convert(space: Workspace) -> None:
+    for name in ("small", "large"):
+        folder = workload(space, name)
+        ratio = median_of(15, lambda: seconds_of(AOFCTL, "check", folder, "--target", "redis-7.0") / seconds_of(AOFCTL, "check", folder))
+        report(f"{name}: check --target against check", ratio, "x", at_most=2)
+        shutil.rmtree(folder)
+    folder, dump = workload(space, "rdb"), space.folder() / "dump.rdb"
+    export = (AOFCTL, "export", folder, dump, "--target", "redis-6.2")
+
+    def times_as_fast() -> float:
+        started = time.perf_counter()
+        (server := space.server(folder))("SAVE")
+        theirs = time.perf_counter() - started
+        server.stop(signal.SIGKILL)
+        dump.unlink(missing_ok=True)
+        os.sync()
+        return theirs / seconds_of(*export)
+
+    report("rdb: export for 6.2, times as fast as a load and a save", median_of(5, times_as_fast), "x", at_least=10)
+    dump.unlink()
+    report("rdb: its peak memory", peak_mb_of(*export), "MB", at_most=32)
 
 
 def directory_of(space: Workspace, commands: int, parts: int = 1, in_transaction: bool = False) -> Path:

@@ -2,6 +2,8 @@
 
 #include <aofkit/aofdir/codec/rdb_verdict.h>
 #include <aofkit/aofdir/codec/rdb_walker.h>
+#include <aofkit/aofdir/convert/rdb_commands.h>
+#include <aofkit/aofdir/convert/rdb_converter.h>
 #include <aofkit/aofdir/read/replay.h>
 #include <aofkit/aofdir/scan/marks.h>
 #include <aofkit/aofdir/scan/parallel_scan.h>
@@ -135,6 +137,29 @@ void rdb(std::string_view bytes) {
   expect(summary.problem.empty() ==
              (summary.verdict == RdbVerdict::verified || summary.verdict == RdbVerdict::unverified),
          "a problem is named");
+}
+
+void values(std::string_view bytes) {
+  testing::MemoryFileSystem files;
+  const Part part = part_with(files, bytes);
+  accepts([&] { write_rdb_as_commands(part, [](std::string_view /*bytes*/) {}); });
+  for (const char* const name : {"redis-5.0", "redis-7.4", "valkey-9.0"}) {
+    const ServerVersion target = ServerVersion::parse(name);
+    std::string output;
+    Losses losses;
+    ConvertedRdb converted;
+    const bool is_whole = accepts([&] {
+      converted = convert_rdb(
+          part, {target}, bytes.size() % 2 == 0,
+          [&output](std::string_view piece) { output += piece; }, losses);
+    });
+    if (!is_whole || losses.loses_data()) continue;
+    testing::MemoryFileSystem others;
+    const Part result = part_with(others, output);
+    const RdbSummary summary = walk_rdb(*result.open(), result.end());
+    expect(summary.problem.empty() && summary.keys == converted.keys, "a conversion reads back");
+    expect(target.can_read(*summary.version), "a conversion suits its target");
+  }
 }
 
 void conf(std::string_view bytes) {

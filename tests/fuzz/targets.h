@@ -10,6 +10,7 @@ namespace aofkit::fuzz {
 void manifest(std::string_view bytes);
 void resp(std::string_view bytes);
 void rdb(std::string_view bytes);
+void values(std::string_view bytes);
 void conf(std::string_view bytes);
 void replication(std::string_view bytes);
 

@@ -1,5 +1,6 @@
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
+#include <aofkit/repair/diagnosis.h>
 #include <aofkit/repair/repair.h>
 
 #include "tests/support/testing.h"
@@ -215,7 +216,17 @@ TEST_CASE("what a server would ignore, or could not write, is a warning") {
   files.put("/data/temp-rewriteaof-bg-7.aof", "");
   files.remove(incr_path(1));
   files.create(incr_path(1), {0, 0, 0644});
-  CHECK(findings_of(files) == "ignored-data/0 ignored-data/0 stale-temp/0 permissions/0");
+  CHECK(findings_of(files) == "ignored-data/0 ignored-data/0 permissions/0 stale-temp/0");
+}
+
+TEST_CASE("a manifest that a running server has just replaced is not called outdated") {
+  MemoryFileSystem files;
+  put_parts(files, "", {commands("INCR n")});
+  files.put(incr_path(2), "");
+  View before = View::pin(files, here());
+  files.remove(kManifest);
+  put_parts(files, "", {commands("INCR n"), commands("INCR n")});
+  CHECK(diagnose(files, std::move(before)).findings.empty());
 }
 
 }  // namespace aofkit::testing

@@ -1,62 +1,15 @@
-#include <aofkit/core/text.h>
 #include <aofkit/repair/repair.h>
 
-#include "tests/support/testing.h"
+#include "tests/repair/repair_sweep.h"
 
 namespace aofkit::testing {
-namespace {
-
-using Tree = std::map<std::string, std::string>;
-
-/// What a server could see: no temp files and no saved bytes.
-Tree aof_files(const MemoryFileSystem& files) {
-  Tree tree = files.tree("/data/appendonlydir");
-  std::erase_if(tree, [](const auto& file) { return contains(file.first, "/temp-"); });
-  return tree;
-}
-
-/// Once an undo is complete, there is none left to do.
-void undo_if_any(MemoryFileSystem& files, const Clock& clock) {
-  const auto error = error_of([&] { undo_repair(files, here(), {.clock = &clock}); });
-  if (error && !contains(error->cause(), "holds no repair")) throw Error{*error};
-}
-
-void sweep_repair_and_undo(const std::function<void(MemoryFileSystem&)>& arrange, RepairMode mode,
-                           const std::string& mended) {
-  const FakeClock clock;
-  const auto mend = [&](MemoryFileSystem& files) {
-    repair(files, here(), {.mode = mode, .clock = &clock});
-  };
-  MemoryFileSystem damaged;
-  arrange(damaged);
-  const Tree original = aof_files(damaged);
-
-  CHECK(sweep({.arrange = arrange,
-               .act = mend,
-               .states = {"refuses", mended},
-               .is_finished = [&](MemoryFileSystem& files) {
-                 undo_if_any(files, clock);
-                 return aof_files(files) == original;
-               }}) == "");
-  CHECK(sweep({.arrange =
-                   [&](MemoryFileSystem& files) {
-                     arrange(files);
-                     mend(files);
-                   },
-               .act = [&](MemoryFileSystem& files) { undo_if_any(files, clock); },
-               .states = {mended, "refuses"},
-               .is_finished =
-                   [&](MemoryFileSystem& files) { return aof_files(files) == original; }}) == "");
-}
-
-}  // namespace
 
 TEST_CASE("sweep: cutting a tail and mending the manifest, and undoing that") {
   const auto torn = [](MemoryFileSystem& files) {
     put_parts(files, "", {commands("INCR n") + "*2\r\n"});
     files.put(kManifest, files.content(kManifest) + "\n");
   };
-  sweep_repair_and_undo(torn, RepairMode::plain, "0/n=1");
+  sweep_repair_and_undo(torn, {}, "0/n=1");
 }
 
 TEST_CASE("sweep: cutting a tail of a file with another hard link, and undoing that") {
@@ -65,7 +18,7 @@ TEST_CASE("sweep: cutting a tail of a file with another hard link, and undoing t
     files.link(incr_path(1), "/data/appendonlydir/spare");
     files.sync_folder("/data/appendonlydir");
   };
-  sweep_repair_and_undo(linked, RepairMode::plain, "0/n=1");
+  sweep_repair_and_undo(linked, {}, "0/n=1");
 }
 
 TEST_CASE("sweep: setting aside an empty manifest beside a single file, and undoing that") {
@@ -73,21 +26,21 @@ TEST_CASE("sweep: setting aside an empty manifest beside a single file, and undo
     files.put(kLegacy, commands("INCR n"));
     files.put(kManifest, "");
   };
-  sweep_repair_and_undo(blocked, RepairMode::plain, "0/n=1");
+  sweep_repair_and_undo(blocked, {}, "0/n=1");
 }
 
 TEST_CASE("sweep: a salvage of one file, and its undo") {
   const auto corrupt = [](MemoryFileSystem& files) {
     put_parts(files, "", {commands("INCR n") + "junk" + commands("INCR n")});
   };
-  sweep_repair_and_undo(corrupt, RepairMode::salvage, "0/n=2");
+  sweep_repair_and_undo(corrupt, {.mode = RepairMode::salvage}, "0/n=2");
 }
 
 TEST_CASE("sweep: a cut across files, and its undo") {
   const auto corrupt = [](MemoryFileSystem& files) {
     put_parts(files, "", {commands("INCR n") + "junk", commands("INCR n")});
   };
-  sweep_repair_and_undo(corrupt, RepairMode::cut, "0/n=1");
+  sweep_repair_and_undo(corrupt, {.mode = RepairMode::cut}, "0/n=1");
 }
 
 TEST_CASE("a repair that is too costly or not confirmed changes nothing") {

@@ -79,7 +79,8 @@ class ModelServer {
     }
     if (at < 10 || at > bytes.size()) return false;
     const std::string whole = rdb_file(bytes.substr(9, at - 10), bytes.substr(0, 9));
-    if (!bytes.starts_with(whole)) return false;
+    const std::string unverified = whole.substr(0, at) + std::string(8, '\0');
+    if (!bytes.starts_with(whole) && !bytes.starts_with(unverified)) return false;
     bytes.remove_prefix(whole.size());
     return true;
   }

@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import functools
 import json
 import os
 import re
@@ -20,6 +21,7 @@ from typing import Any
 TESTS = Path(__file__).resolve().parent.parent
 BIN = Path(os.environ.get("AOFKIT_BIN", TESTS.parent / "build/bin"))
 SAMPLES = TESTS / "data/samples"
+SNAPSHOTS = TESTS / "data/snapshots"
 LOOPBACK_ONLY = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -37,6 +39,22 @@ if "AOFKIT_SERVER" in os.environ:
 IS_VALKEY = not subprocess.run(["redis-server", "--version"], capture_output=True, check=True).stdout.startswith(b"Redis")
 # No server reads the newest format of the other family.
 UNREADABLE_SAMPLE = SAMPLES / ("redis-8.8" if IS_VALKEY else "valkey-9.1")
+
+
+def every_server() -> list[str]:
+    """Those in AOFKIT_SERVERS, or else the one on PATH."""
+    builds = os.environ.get("AOFKIT_SERVERS")
+    return sorted(map(str, Path(builds).glob("*/*-server"))) if builds else ["redis-server"]
+
+
+@functools.cache
+def release_of(program: str) -> str:
+    """Such as redis-7.0. A development build is known by the name of its folder."""
+    said = subprocess.run([program, "--version"], capture_output=True, check=True, text=True).stdout
+    number = re.findall(r"v=(\d+\.\d+)", said)[0]
+    if number.startswith("255"):
+        return Path(shutil.which(program) or program).resolve().parent.name
+    return f"{'redis' if said.startswith('Redis') else 'valkey'}-{number}"
 
 
 def wait_for(condition: Callable[[], Any], what: str = "a condition", seconds: float = 60) -> Any:
@@ -98,13 +116,13 @@ class Server:
     """A redis-server on `folder`, with AOF on and no tolerance for a torn file."""
 
     def __init__(self, folder: Path, private: Path, *options: object, port: int = 0, user: int | None = None,
-                 old_program: str | None = None) -> None:
+                 program: str = "redis-server") -> None:
         self.dir, self.socket, self.log = folder, private / "redis.sock", private / "redis.log"
         self.port = port
         self.url = f"redis://127.0.0.1:{self.port}" if port else f"unix://{self.socket}"
         self.user = user
-        since_7 = () if old_program else ("--enable-debug-command", "yes", "--shutdown-timeout", 0)
-        self.command = [old_program or "redis-server", "--port", self.port, "--bind", "127.0.0.1", "--unixsocket", self.socket,
+        since_7 = () if re.match(r"redis-[56]", release_of(program)) else ("--enable-debug-command", "yes", "--shutdown-timeout", 0)
+        self.command = [program, "--port", self.port, "--bind", "127.0.0.1", "--unixsocket", self.socket,
                         "--dir", folder, "--save", "", "--appendonly", "yes", "--aof-load-truncated", "no",
                         "--auto-aof-rewrite-percentage", 0, "--hz", 50,
                         "--appendfsync", "no",  # Under everysec, a write can be confirmed before it is in the file.
@@ -301,8 +319,8 @@ def aofctl(*words: object, code: int | None = 0, prefix: tuple[object, ...] = ()
     return done
 
 
-def aofctl_json(*words: object, code: int | None = 0) -> Any:
-    return json.loads(aofctl(*words, "--json", code=code).stdout)
+def aofctl_json(*words: object, code: int | None = 0, **keywords: Any) -> Any:
+    return json.loads(aofctl(*words, "--json", code=code, **keywords).stdout)
 
 
 def aofd_refusal(*arguments: object) -> tuple[int, str]:

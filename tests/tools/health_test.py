@@ -31,12 +31,12 @@ class StaleSource(Health):
 
     def assert_window_stops_while_the_link_is_down(self, primary, daemon):
         daemon.wait_until_healthy()
-        primary("CONFIG", "SET", "requirepass", "rotated")
+        primary("CONFIG", "SET", "maxclients", 1)
         primary("CLIENT", "KILL", "TYPE", "replica")
         daemon.wait_until_unhealthy("whose link to its primary")
         missed = whole_second()
         self.assertEqual(daemon.metric("archive_healthy"), 0)
-        primary("CONFIG", "SET", "requirepass", "")
+        primary("CONFIG", "SET", "maxclients", 100)
         wait_for(lambda: max(restorable_seconds(self.archive), default=0) > missed)
         self.assertNotIn(missed, restorable_seconds(self.archive))
         daemon.wait_until_healthy()

@@ -40,7 +40,7 @@ class Inspect(Case):
         self.assertEqual(aofctl_json("check", self.space.path(), code=5)["error"]["kind"], "failed")
 
     def test_a_password_is_never_echoed(self):
-        self.assertNotIn(b"hunter2", aofctl("rewrite", "redis://:hunter2@host", code=5).stderr)
+        self.assertNotIn(b"hunter2", aofctl("rewrite", "redis://:hunter2@host", code=2).stderr)
 
     def test_each_verbs_help_has_an_example(self):
         for verb in VERBS:

@@ -112,9 +112,9 @@ class Check(Case):
 
     def test_a_trial_catches_what_only_a_server_can(self):
         folder = self.space.folder()
-        (conf := self.space.path()).write_text(f'dir {folder}\nrename-command INCR ""\n')
+        (conf := self.space.path()).write_text(f'dir {folder}\nappendonly yes\nrename-command INCR ""\n')
         for path, command, code in ((folder, ["INCR", "a"], 0), (conf, ["INCR", "a"], 3), (folder, ["NO.SUCH", "a"], 3), (folder, ["SET", "a"], 3)):
             (folder / "appendonly.aof").write_bytes(protocol(*command))
             report = aofctl_json("check", path, "--trial", code=code)
-            self.assertEqual([finding["kind"] for finding in report["findings"]], ["trial-failed"] * bool(code))
+            self.assertEqual([finding["kind"] for finding in report["findings"]], ["server-settings"] * (path == conf) + ["trial-failed"] * bool(code))
             self.assertEqual(list(contents(folder)), ["appendonly.aof"])

@@ -6,6 +6,7 @@ import subprocess
 import time
 
 from support.case import Case
+from support.hosts import rdb
 from support.load import TimedCounter, mixed_writes, repeating
 from support.programs import IS_VALKEY, Client, aofctl, aofctl_json, aofd_refusal, wait_for
 
@@ -220,7 +221,7 @@ class Replica(Case):
         listener.bind(str(path := self.space.path()))
         listener.listen()
         listener.settimeout(90)
-        daemon = self.attach(f"unix://{path}", "--repl-timeout", "1")
+        daemon = self.daemon = self.attach(f"unix://{path}", "--repl-timeout", "1")
 
         def answer_once():
             """aofd hangs up on a peer that is slow, and then comes again."""
@@ -238,6 +239,13 @@ class Replica(Case):
 
     def test_a_garbled_peer_is_reported(self):
         self.assert_reported_after(b"*2000000000\r\n", "expected a reply")
+
+    def test_a_stream_that_is_garbled_is_not_resumed(self):
+        self.assert_reported_after(FULL_SYNC + b"$18\r\n" + rdb() + b"1\r\n", "cannot be archived faithfully: it is garbled")
+
+    def test_a_full_sync_with_no_offset_counts_as_one_that_failed(self):
+        self.assert_reported_after(FULL_SYNC.replace(b" 0", b" -1") + b"$18\r\n", "no replication offset")
+        self.assertIn("starting a full sync", self.daemon.text())
 
     def test_a_peer_that_falls_silent_is_reported(self):
         self.assert_reported_after(FULL_SYNC + b"$500\r\nREDIS0010", "sent nothing for 1s")

@@ -33,6 +33,9 @@ class RejectedCommands(Scratch):
     def test_one_inside_a_transaction_is_named(self):
         self.assertIn("rejected 1 command: 1 LPUSH", self.refusal(self.stopped_with("MULTI", "SET a 1", "LPUSH kept 1", "EXEC")))
 
+    def test_one_with_too_few_words_never_reaches_the_server(self):
+        self.assertIn("rejected 1 command: 1 SET (too few words", self.refusal(self.stopped_with("SET a")))
+
     def test_the_server_that_would_take_them_is_named(self):
         command, taker = ("DELEX a", "redis-8.4") if self.space.server().knows("DELIFEQ") else ("DELIFEQ a 1", "valkey-9.0")
         self.assertIn(f"name a {taker} with --redis-server", self.refusal(self.stopped_with(command)))

@@ -17,7 +17,7 @@ class StandIn(Case):
         folder = self.space.copy(source)
         done = subprocess.run([program, *options, name], cwd=folder, input=answer, capture_output=True)
         lines = [found[0].replace(bytes(folder) + b"/", b"") for found in self.STATUS.finditer(done.stdout)]
-        return done.returncode, lines, {path: data for path, data in contents(folder).items() if "aofkit-saved" not in path}
+        return done.returncode, lines, done.stderr, {path: data for path, data in contents(folder).items() if "aofkit-saved" not in path}
 
     def compare(self, source, name, *options, answer=b""):
         self.assertEqual(self.outcome(BIN / "aofkit-check-aof", source, name, options, answer),

@@ -1,6 +1,6 @@
 #include "tools/aofctl/copy_out.h"
 
-#include "tools/aofctl/server_flags.h"
+#include <aofkit/aofdir/locate/remedy.h>
 
 namespace aofkit::cli {
 
@@ -21,10 +21,11 @@ int copy_out(const Invocation& run, const RestoreTarget& target) {
     run.console.line("the last command is from " + format_time(*result.last_time));
   }
   run.console.line(fmt::format(
-      "to use it: redis-server YOUR-REDIS.CONF --dir {} --appendonly yes{}{}",
+      "to use it: redis-server YOUR-REDIS.CONF --dir {} --appendonly {}{}{}",
       shell_word(result.dir.string()),
+      result.snapshot ? "no --dbfilename " + shell_word(*result.snapshot) : "yes",
       result.highest_db < Db{16} ? "" : fmt::format(" --databases {}", result.highest_db + 1),
-      name_flags_for_server(source)));
+      name_flags(own_names_of(source))));
   return 0;
 }
 

@@ -21,7 +21,7 @@ void print_finding(Console& console, const Finding& finding) {
           fmt::format("{}[{}]", is_warning ? "warning" : "error", to_string(finding.kind))),
       printable(finding.file), finding.offset ? fmt::format(":{}", *finding.offset) : "",
       finding.message));
-  if (finding.cut && finding.salvage) {
+  if (finding.cut && finding.salvage && finding.kind != FindingKind::missing_file) {
     console.line(fmt::format("  cost: --salvage removes {}; --cut removes {}",
                              to_string(*finding.salvage), to_string(*finding.cut)));
   } else if (finding.cut && finding.severity == Severity::mendable) {

@@ -29,7 +29,7 @@ class Checker {
   explicit Checker(const CheckAofRequest& request)
       : request_(request),
         location_(location_of(files_, request.file)),
-        diagnosis_(diagnose(files_, View::pin(files_, location_), {})) {
+        diagnosis_(diagnose(files_, View::pin(files_, location_))) {
     for (const ExaminedPart& examined : diagnosis_.parts) {
       examined_[examined.part.entry.file] = &examined;
     }
@@ -123,7 +123,7 @@ class Checker {
                  *found.foreign);
       return false;
     }
-    const Claim claim{files_, location_};
+    Claim claim{files_, location_};
     if (found.damage.front().commands_follow) {
       fmt::print("Whole commands follow the damage. To keep them, answer no and run: {}\n",
                  Remedy{Cure::salvage, location_});
@@ -136,7 +136,7 @@ class Checker {
       fmt::print("Aborting...\n");
       return false;
     }
-    cut(claim, part, found.sound_end(), "");
+    cut(std::move(claim), part, found.sound_end(), "");
     return true;
   }
 
@@ -168,11 +168,12 @@ class Checker {
     return true;
   }
 
-  void cut(const Claim& claim, const Part& part, Offset at, std::string_view how) const {
-    const Path saved = cut_part(claim, diagnosis_.view, *examined_.at(part.entry.file), at);
-    fmt::print(stderr, "The removed bytes are in {}. To bring them back: {}\n", saved,
-               Remedy{Cure::undo, location_});
+  void cut(Claim claim, const Part& part, Offset at, std::string_view how) const {
+    const Path saved =
+        cut_part(std::move(claim), diagnosis_.view, *examined_.at(part.entry.file), at);
     fmt::print("Successfully truncated AOF {}{}\n", name_of(part), how);
+    fmt::print("The removed bytes are in {}. To bring them back: {}\n", saved,
+               Remedy{Cure::undo, location_});
   }
 
   FileSystem& files_ = local_file_system();

@@ -86,6 +86,7 @@ void Arguments::require_operands() const {
     reject(fmt::format("{} is missing", names[operands_.size()]));
   }
   if (std::ranges::count(operands_, "") > 0) reject("a path is empty");
+  for (const std::string& operand : operands_) require_a_path(operand);
 }
 
 const OptionSpec& Arguments::option(std::string_view name, std::string_view dashes) const {
@@ -99,7 +100,12 @@ const OptionSpec& Arguments::option(std::string_view name, std::string_view dash
   reject(fmt::format("unknown option {}{}", config_word(typed), suggestion(typed, known)));
 }
 
-void Arguments::require_no_tilde(std::string_view path) const {
+void Arguments::require_a_path(std::string_view path) const {
+  if (const std::size_t scheme = path.find("://");
+      scheme != std::string_view::npos && path.find('/') > scheme) {
+    reject(fmt::format("a {}:// URL is given where a path belongs",
+                       printable(path.substr(0, scheme))));
+  }
   if (path == "~" || path.starts_with("~/")) {
     reject(fmt::format("only a shell knows the ~ in '{}'; write the whole path", printable(path)));
   }
@@ -117,7 +123,7 @@ void Arguments::store(Values& values, const OptionSpec& option, std::string valu
     reject(fmt::format("--{} needs a value", option.name));
   }
   if (option.value == "FILE" || option.value == "DIR" || option.value == "PROGRAM") {
-    require_no_tilde(value);
+    require_a_path(value);
   }
   std::vector<std::string>& given = values[std::string{option.name}];
   if (!given.empty() && !option.repeats && given.front() != value) {
@@ -181,7 +187,7 @@ void Arguments::add_config_line(std::string_view line, Values& values) {
   auto [name, value] = parse_config_line(line);
 
   if (name == "path") {
-    require_no_tilde(value);
+    require_a_path(value);
     if (operands_.empty() && !value.empty()) operands_.push_back(std::move(value));
     return;
   }

@@ -39,7 +39,7 @@ class Arguments {
   void store(Values& values, const OptionSpec& option, std::string value) const;
   void add_config_line(std::string_view line, Values& values);
   void require_operands() const;
-  void require_no_tilde(std::string_view path) const;
+  void require_a_path(std::string_view path) const;
 
   const CommandSpec* spec_;
   Values values_;

@@ -4,6 +4,7 @@
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/read/live_replay.h>
 #include <aofkit/aofdir/scan/soundness.h>
+#include <aofkit/aofdir/startup/startup.h>
 #include <aofkit/core/text.h>
 
 #include "tools/aofctl/command_printer.h"
@@ -83,7 +84,9 @@ ReplayCursor print_generations(const Invocation& run, const View& view, CommandP
 
 int cat(const Invocation& run) {
   CommandPrinter printer{run.console, style_from(run), filter_from(run)};
-  View view = View::pin(run.files, run.location());
+  std::vector<std::string> warnings;
+  View view = view_of_data(run.files, run.location(), warnings);
+  for (const std::string& warning : warnings) run.console.warn(warning);
   view.require_complete();
   if (run.arguments.has("resp") && !run.arguments.has("skip-base")) require_no_rdb(view);
   try {

@@ -7,7 +7,6 @@
 #include <aofkit/aofdir/locate/remedy.h>
 
 #include "tools/aofctl/findings.h"
-#include "tools/aofctl/server_flags.h"
 
 namespace aofkit::cli {
 namespace {
@@ -38,11 +37,29 @@ Json report_to_json(const CheckReport& report, const CheckOptions& options) {
           {"target", options.target ? Json{{"name", options.target->name()},
                                            {"can_read", suits_target(report)}}
                                     : Json()},
+          {"loads", json_of(report.loads)},
+          {"starts", report.starts},
           {"trial_passed", options.trial ? Json(report.passed_trial) : Json()},
           {"findings", findings_to_json(report.findings)}};
 }
 
+std::string verdict_on(const Console& console, const CheckReport& report) {
+  if (report.verdict() == Severity::needs_decision)
+    return console.styled(Tone::bad, "needs a decision");
+  if (report.verdict() == Severity::mendable)
+    return console.styled(Tone::warning, "damaged, and a plain repair mends it");
+  if (!report.starts)
+    return console.styled(Tone::bad, "undamaged, but a server would not start; see above");
+  const bool bears_on_a_start = std::ranges::any_of(report.findings, [](const Finding& finding) {
+    return finding.kind != FindingKind::stale_temp && finding.kind != FindingKind::unsupported_rdb;
+  });
+  return bears_on_a_start ? console.styled(Tone::warning,
+                                           "undamaged, but read the warnings above before a start")
+                          : console.styled(Tone::good, "sound");
+}
+
 void print_report(Console& console, const CheckReport& report, const CheckOptions& options) {
+  console.line(report.loads_text);
   print_findings(console, report.findings);
   if (const auto& rdb = report.base_rdb; rdb && rdb->version) {
     console.line(fmt::format("base: {}, {}, checksum {}", rdb->version->header(),
@@ -52,24 +69,17 @@ void print_report(Console& console, const CheckReport& report, const CheckOption
     }
   }
   if (options.target && suits_target(report)) {
-    console.line(options.target->name() + " can read the base");
+    console.line(options.target->name() + " can read the base, and knows every command");
   }
   if (options.trial && report.passed_trial) console.line("a scratch server loaded a copy");
-  std::string verdict = console.styled(Tone::good, "sound");
-  if (report.verdict() == Severity::mendable) {
-    verdict = console.styled(Tone::warning, "damaged, and a plain repair mends it");
-  }
-  if (report.verdict() == Severity::needs_decision) {
-    verdict = console.styled(Tone::bad, "needs a decision");
-  }
-  console.line(fmt::format("{}: {} in {} ({}){}", verdict, counted(report.commands, "command"),
-                           counted(report.files, "file"), format_size(report.bytes),
-                           report.in_use ? ", in use" : ""));
+  console.line(fmt::format("{}: {} in {} ({}){}", verdict_on(console, report),
+                           counted(report.commands, "command"), counted(report.files, "file"),
+                           format_size(report.bytes), report.in_use ? ", in use" : ""));
 }
 
 /// A verdict on other files than a server would load is worse than none.
 void say_what_was_read(Console& console, const Location& location) {
-  const std::string flags = name_flags_for_server(location);
+  const std::string flags = name_flags(own_names_of(location));
   if (names_a_part(location)) {
     console.note("only this part was read; for all of its AOF run: " +
                  Remedy{Cure::check, Operand{location.aof_dir}}.text());
@@ -103,12 +113,13 @@ int run_check(const Invocation& run) {
 Verb check_verb() {
   return {{"aofctl check",
            "[PATH]",
-           "Find all damage, and say what a repair would cost",
+           "Say whether a server would start, and what a repair would cost",
            "It changes nothing, and is safe while a server writes. It exits 0 if the AOF is sound, "
            "1 if a plain repair mends it, and 3 if that takes a decision.",
            for_reading(joined(
                {{{"target", "SERVER-VERSION",
-                  "Also say whether this server, such as redis-7.0 or valkey-8, can read the base"},
+                  "Also say whether this server, such as redis-7.0 or valkey-8, can load the base, "
+                  "the commands and the modules' data"},
                  {"trial", "",
                   "Also have a scratch server load a copy, under TMPDIR; this catches unknown "
                   "commands"}},

@@ -29,8 +29,8 @@ Verb export_verb() {
        "PATH FILE",
        "Write the dataset as one file, for an older server or another vendor's",
        "Plain commands, with no RDB part and no annotations, are the way back from an RDB version "
-       "that is too new. A scratch server does any conversion, under TMPDIR, and must be able to "
-       "read the base. FILE must not exist.",
+       "that is too new. Where commands follow the base, a scratch server under TMPDIR carries "
+       "them out, and must be able to read the base. FILE must not exist.",
        for_writing(joined(
            {{{"format", "rdb|aof",
               "A snapshot, or plain commands (default: rdb if FILE ends in .rdb, otherwise aof)"},

@@ -5,6 +5,7 @@
 #include <aofkit/aofdir/locate/lone_file.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scan/examine.h>
+#include <aofkit/aofdir/startup/startup.h>
 #include <aofkit/archive/timeline/provenance.h>
 #include <aofkit/manifest/archive_format.h>
 
@@ -21,7 +22,7 @@ std::vector<std::string> row_of(const Part& part) {
   for (const auto& [key, value] : without_archive_keys(part.entry).extra) {
     extra += fmt::format("{}={} ", config_word(key), config_word(value));
   }
-  return {std::string{to_string(part.type)},
+  return {part.is_dump ? "snapshot" : std::string{to_string(part.type)},
           fmt::format("{}", part.entry.seq),
           version ? "rdb " + version->header() : std::string{to_string(part.format)},
           part.info ? format_size(part.size()) : "missing",
@@ -29,7 +30,8 @@ std::vector<std::string> row_of(const Part& part) {
           extra};
 }
 
-void print_parts(Console& console, FileSystem& files, const View& view) {
+void print_parts(Console& console, FileSystem& files, const View& view,
+                 const std::optional<Part>& dump) {
   std::vector<std::vector<std::string>> rows{{"TYPE", "SEQ", "FORMAT", "SIZE", "FILE"}};
   for (const Part& part : view.parts) rows.push_back(row_of(part));
   for (const Part& part : view.history) rows.push_back(row_of(part));
@@ -37,6 +39,7 @@ void print_parts(Console& console, FileSystem& files, const View& view) {
     const auto info = files.info(view.location.aof_dir / file);
     rows.push_back({"unlisted", "", "", info ? format_size(info->size) : "", printable(file)});
   }
+  if (dump) rows.push_back(row_of(*dump));
   if (rows.size() == 1) return;
   console.line("");
   for (const std::string& line : aligned(rows, "lrlrll")) console.line(line);
@@ -110,12 +113,8 @@ void print_provenance(Console& console, const Timeline& timeline) {
 }
 
 std::optional<Cure> next_step_for(Layout layout) {
-  switch (layout) {
-    case Layout::legacy:
-    case Layout::upgrade_interrupted: return Cure::upgrade;
-    case Layout::rdb_only: return Cure::upgrade_from_rdb;
-    default: return std::nullopt;
-  }
+  const bool is_single_file = layout == Layout::legacy || layout == Layout::upgrade_interrupted;
+  return is_single_file ? std::optional{Cure::upgrade} : std::nullopt;
 }
 
 int inspect(const Invocation& run) {
@@ -131,11 +130,13 @@ int inspect(const Invocation& run) {
     problems.emplace_back(error.what());
   }
 
+  const Startup startup = predict_startup(run.files, view);
   Console& console = run.console;
   if (console.is_json()) {
     Json object = view_to_json(view);
     object.update({{"problems", problems},
                    {"in_use", in_use},
+                   {"loads", json_of(startup.names_loaded())},
                    {"restorable", ranges_to_json(timeline.restorable)},
                    {"gaps", timeline.gaps},
                    {"generations", generations_to_json(timeline)}});
@@ -147,12 +148,15 @@ int inspect(const Invocation& run) {
       "{}: {}{}, {}", place, to_string(view.layout), is_archive(view.manifest) ? " archive" : "",
       usage.in_use == Answer::no ? "not in use"
                                  : (in_use ? "in use: " : "perhaps in use: ") + usage.evidence));
-  print_parts(console, run.files, view);
+  console.line(startup.describe());
+  print_parts(console, run.files, view, startup.dump);
   print_provenance(console, timeline);
   print_timeline(console, timeline);
   for (const std::string& problem : problems) {
     console.line(console.styled(Tone::bad, "problem: ") + problem);
   }
+  for (const Surprise& surprise : startup.surprises)
+    console.line(console.styled(Tone::warning, "warning: ") + surprise.text());
   const auto next = problems.empty() ? next_step_for(view.layout) : Cure::check;
   if (next && !names_a_part(view.location)) {
     console.line("next: " + Remedy{*next, view.location}.text());

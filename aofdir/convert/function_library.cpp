@@ -1,7 +1,9 @@
 #include <cctype>
 
+#include <aofkit/aofdir/convert/function_library.h>
+#include <aofkit/aofdir/server/commands.h>
+#include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
-#include <aofkit/upgrade/function_library.h>
 
 namespace aofkit {
 namespace {
@@ -69,6 +71,16 @@ bool needs_valkey(std::string_view source) {
     }
     previous = token;
   }
+  return false;
+}
+
+bool admit_library(std::string_view source, const ServerVersion& writer,
+                   const ServerVersion& target, Losses& losses) {
+  const bool lacks_api = has(writer, Feature::lua_server_api) &&
+                         !has(target, Feature::lua_server_api) && needs_valkey(source);
+  if (find_command("function", "load")->since.includes(target) && !lacks_api) return true;
+  losses.lose(fmt::format("function library {}{}", config_word(library_name(source)),
+                          lacks_api ? " (it uses what only Valkey has)" : ""));
   return false;
 }
 

@@ -1,17 +1,22 @@
-"""A server from before 7.0 as the source. It is registered only where AOFKIT_SERVERS has one."""
+"""A server from before 7.0 as a source and as a target. It is registered only where AOFKIT_SERVERS has one."""
 
 import os
 import time
 
+from support import conversion
 from support.case import Case
 from support.load import mixed_writes
 from support.programs import aofctl, wait_for
 
 
+class ToTheOldServer(conversion.FromEveryServer):
+    PROGRAM = os.environ["AOFKIT_OLD_SERVER"]
+
+
 class OldSource(Case):
     def setUp(self):
         super().setUp()
-        self.old, self.archive = self.space.server(old_program=os.environ["AOFKIT_OLD_SERVER"]), self.space.path()
+        self.old, self.archive = self.space.server(program=os.environ["AOFKIT_OLD_SERVER"]), self.space.path()
 
     def attach(self):
         daemon = self.space.daemon("--replicaof", self.old.url, "--archive", self.archive, "--allow-newer-rdb")

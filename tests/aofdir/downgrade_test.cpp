@@ -1,7 +1,7 @@
 #include <aofkit/aofdir/codec/resp_writer.h>
+#include <aofkit/aofdir/convert/downgrade.h>
+#include <aofkit/aofdir/convert/function_library.h>
 #include <aofkit/aofdir/loader.h>
-#include <aofkit/upgrade/downgrade.h>
-#include <aofkit/upgrade/function_library.h>
 
 #include "tests/support/testing.h"
 
@@ -10,20 +10,22 @@ namespace {
 
 struct Downgraded {
   Downgraded(const char* writer, const char* target, const std::string& written)
-      : downgrader(ServerVersion::parse(target), ServerVersion::parse(writer)) {
+      : server(ServerVersion::parse(target)) {
+    Downgrader downgrader{server, ServerVersion::parse(writer), losses};
     MemoryFileSystem files;
     files.put(kLegacy, written);
-    load(View::pin(files, here()), {.on_command = [this](const Command& command) {
+    load(View::pin(files, here()), {.on_command = [&](const Command& command) {
            downgrader.translate(command, [this](std::string_view bytes) { output += bytes; });
          }});
   }
 
   [[nodiscard]] std::string loss() const {
-    const auto error = error_of([this] { downgrader.require_no_loss(); });
+    const auto error = error_of([this] { losses.require_no_loss(server); });
     return error ? error->cause() : "";
   }
 
-  Downgrader downgrader;
+  ServerVersion server;
+  Losses losses;
   std::string output;
 };
 
@@ -39,7 +41,7 @@ TEST_CASE("what the target knows passes as it is") {
   const Downgraded result{"redis-7.4", "redis-6.2", written};
   CHECK(result.output == written);
   CHECK(result.loss() == "");
-  CHECK(result.downgrader.dropped().empty());
+  CHECK(result.losses.warnings().empty());
 }
 
 TEST_CASE("a stream's counters are dropped for a server that would skip their command") {
@@ -48,7 +50,7 @@ TEST_CASE("a stream's counters are dropped for a server that would skip their co
       "3");
   const Downgraded result{"redis-7.0", "redis-6.2", written};
   CHECK(result.output == commands("XSETID s 5-0; XGROUP CREATE s entriesread 0-0"));
-  CHECK(result.downgrader.dropped().size() == 1);
+  CHECK(result.losses.warnings().size() == 1);
   CHECK(Downgraded{"redis-7.4", "valkey-8", written}.output == written);
 }
 
@@ -56,7 +58,7 @@ TEST_CASE("an idle consumer is bookkeeping, and no loss") {
   const Downgraded result{"redis-7.0", "redis-6.0", commands("XGROUP CREATECONSUMER s group idle")};
   CHECK(result.output == "");
   CHECK(result.loss() == "");
-  CHECK(result.downgrader.dropped().size() == 1);
+  CHECK(result.losses.warnings().size() == 1);
 }
 
 TEST_CASE("Valkey's expiring field takes two commands on Redis 7.4") {

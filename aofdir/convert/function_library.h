@@ -5,7 +5,13 @@
 #include <string>
 #include <string_view>
 
+#include <aofkit/aofdir/convert/conversion.h>
+
 namespace aofkit {
+
+/// Whether `target` can run it; if not, it is noted as lost. `writer` is the server that had it.
+bool admit_library(std::string_view source, const ServerVersion& writer,
+                   const ServerVersion& target, Losses& losses);
 
 /// From its first line; empty if that names none.
 std::string library_name(std::string_view source);

@@ -1,0 +1,83 @@
+#include <aofkit/aofdir/codec/rdb_items.h>
+#include <aofkit/aofdir/io/files.h>
+
+namespace aofkit {
+
+RdbItems::RdbItems(const File& file, Offset end, RdbVersion version, const Progress& progress)
+    : file_(file),
+      walker_(file, {Offset{0}, end}, version, {.progress = progress}),
+      window_(file, {Offset{0}, end}) {
+  walker_.walk_until(Offset{kRdbHeaderSize});
+}
+
+std::optional<RdbItem> RdbItems::next(bool joins_strings) {
+  RdbItem item{.span = {summary().end, summary().end}, .id_at = summary().end};
+  const std::uint64_t keys_before = summary().keys;
+  if (!joins_strings || !walker_.walk_short_strings()) {
+    do {
+      item.id_at = summary().end;
+      const auto id = walker_.walk_one();
+      if (!id) return std::nullopt;
+      item.id = *id;
+    } while (describes_next_key(item, {item.id_at + 1, summary().end}));
+  }
+  item.span.end = summary().end;
+  item.keys = summary().keys - keys_before;
+  if (item.id == kHashTemplate && summary().version->dialect == RdbDialect::redis) {
+    templates_[body_of(item).length()] = {item.id_at + 1, item.span.end};
+    last_template_.reset();
+  }
+  return item;
+}
+
+bool RdbItems::describes_next_key(RdbItem& item, Span opcode) {
+  switch (item.id) {
+    case 253:
+      item.expiry = static_cast<std::int64_t>(RdbBytes{bytes_of(opcode)}.little_endian(4)) * 1000;
+      return true;
+    case 252: item.expiry = RdbBytes{bytes_of(opcode)}.signed_little_endian(8); return true;
+    case 249:  // How often, and how long ago, it was used.
+    case 248: return true;
+    case 107:
+    case 121: item.has_vendor_mark = true; return true;
+    case kNoEviction:
+    case kKeyMetadata:
+      if (summary().version->dialect != RdbDialect::redis) return false;
+      item.redis_mark = item.id;
+      return true;
+    default: return false;
+  }
+}
+
+std::string_view RdbItems::bytes_of(Span span) {
+  const std::string_view at_hand = window_.from(span.begin);
+  if (at_hand.size() >= span.size()) return at_hand.substr(0, span.size());
+  joined_ = std::string{};
+  joined_.reserve(span.size());
+  copy(span, [this](std::string_view piece) { joined_ += piece; });
+  return joined_;
+}
+
+void RdbItems::copy(Span span, const Sink& sink) {
+  while (span.begin < span.end) {
+    const std::string_view piece = window_.from(span.begin).substr(0, span.size());
+    if (piece.empty()) throw_broken("the file shrank while it was being read");
+    sink(piece);
+    span.begin += piece.size();
+  }
+}
+
+const std::vector<std::string>& RdbItems::template_fields(std::uint64_t id) {
+  const auto defined = templates_.find(id);
+  if (defined == templates_.end()) throw_broken("a hash uses a template that was not defined");
+  if (std::exchange(last_template_, id) == id) return last_fields_;
+  const std::string bytes = read_bytes(file_, defined->second.begin, defined->second.size());
+  RdbBytes input{bytes};
+  input.length();
+  last_fields_.clear();
+  for (std::uint64_t left = input.length(); left > 0; --left)
+    last_fields_.push_back(input.string());
+  return last_fields_;
+}
+
+}  // namespace aofkit

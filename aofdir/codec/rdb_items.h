@@ -1,0 +1,65 @@
+#pragma once
+
+#include <aofkit/aofdir/codec/rdb_bytes.h>
+#include <aofkit/aofdir/codec/rdb_walker.h>
+#include <aofkit/aofdir/io/buffered_writer.h>
+
+namespace aofkit {
+
+/// The opcodes that have a meaning outside the walker.
+enum RdbOpcode : std::uint8_t {
+  kNoEviction = 241,    ///< Redis's.
+  kHashTemplate = 242,  ///< Redis's. In Valkey's dialect it is a command.
+  kKeyMetadata = 243,   ///< Redis's. In Valkey's dialect it is an import of slots.
+  kSlotSizes = 244,
+  kFunction = 245,
+  kEarlyFunction = 246,
+  kModuleAux = 247,
+  kSelect = 254,
+};
+
+/// A key with all that describes it, or an opcode that stands alone.
+struct RdbItem {
+  std::uint8_t id = 0;  ///< Its type or opcode.
+  Span span;
+  Offset id_at;                        ///< What precedes this describes the key.
+  std::uint64_t keys = 0;              ///< More than one only in a run of short strings.
+  std::optional<std::int64_t> expiry;  ///< In Unix milliseconds.
+  std::uint8_t redis_mark = 0;         ///< `kNoEviction` or `kKeyMetadata`, if it has either.
+  bool has_vendor_mark = false;        ///< One of Redis Enterprise's, which no other server reads.
+};
+
+/// Reads an RDB key by key, in the memory of one key at most. It throws an `RdbFault` at damage.
+class RdbItems {
+ public:
+  RdbItems(const File& file, Offset end, RdbVersion version, const Progress& progress);
+
+  /// Nothing at the end opcode. With `joins_strings`, short strings come many at a time.
+  std::optional<RdbItem> next(bool joins_strings);
+  /// After the last item: verifies the checksum.
+  void finish() { walker_.finish(); }
+  [[nodiscard]] const RdbSummary& summary() const { return walker_.summary(); }
+
+  /// What follows the item's type or opcode. The view lasts until the next call of these three.
+  RdbBytes body_of(const RdbItem& item) {
+    return RdbBytes{bytes_of({item.id_at + 1, item.span.end})};
+  }
+  std::string_view bytes_of(Span span);
+  void copy(Span span, const Sink& sink);
+
+  /// The fields of a hash template that has been passed.
+  const std::vector<std::string>& template_fields(std::uint64_t id);
+
+ private:
+  bool describes_next_key(RdbItem& item, Span opcode);
+
+  const File& file_;
+  RdbWalker walker_;
+  ReadWindow window_;
+  std::string joined_;
+  std::map<std::uint64_t, Span> templates_;
+  std::optional<std::uint64_t> last_template_;
+  std::vector<std::string> last_fields_;
+};
+
+}  // namespace aofkit

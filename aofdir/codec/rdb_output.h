@@ -1,0 +1,31 @@
+#pragma once
+
+#include <aofkit/aofdir/codec/rdb.h>
+#include <aofkit/aofdir/io/buffered_writer.h>
+
+namespace aofkit {
+
+/// Writes an RDB's primitives in order, and sums the bytes as they pass.
+class RdbOutput {
+ public:
+  /// Starts with the header.
+  RdbOutput(RdbVersion version, Sink sink);
+  RdbOutput(const RdbOutput&) = delete;
+  RdbOutput& operator=(const RdbOutput&) = delete;
+
+  void raw(std::string_view bytes) { buffer_.write(bytes); }
+  void byte(std::uint8_t value);
+  void length(std::uint64_t value);
+  void string(std::string_view text);
+  void eight_bytes(std::uint64_t value);
+
+  /// Without `vouches`, the checksum is the zero that says "not computed".
+  void finish(bool vouches);
+
+ private:
+  std::uint64_t checksum_ = 0;
+  bool has_checksum_;
+  BufferedWriter buffer_;
+};
+
+}  // namespace aofkit

@@ -1,0 +1,24 @@
+#pragma once
+
+// What each value type of an RDB is, and which versions have it.
+
+#include <aofkit/aofdir/codec/rdb.h>
+
+namespace aofkit {
+
+enum class ValueKind { string, list, set, sorted_set, hash, stream, module, other };
+
+struct ValueType {
+  ValueKind kind = ValueKind::other;  ///< `other` for one that aofkit can only copy.
+  std::string_view name;              ///< For a message, such as "an array".
+  int since = 0;                      ///< The first version that has it, in `dialect`.
+  std::optional<RdbDialect> dialect;  ///< Nothing if both have it.
+
+  [[nodiscard]] bool is_in(RdbVersion version) const {
+    return version.number >= since && dialect.value_or(version.dialect) == version.dialect;
+  }
+};
+
+ValueType value_type(std::uint8_t type, RdbVersion version);
+
+}  // namespace aofkit

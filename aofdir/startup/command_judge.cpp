@@ -1,0 +1,131 @@
+#include <algorithm>
+#include <array>
+
+#include <aofkit/aofdir/codec/resp_scanner.h>
+#include <aofkit/aofdir/codec/split_command.h>
+#include <aofkit/aofdir/convert/conversion.h>
+#include <aofkit/aofdir/convert/downgrade.h>
+#include <aofkit/aofdir/startup/command_judge.h>
+#include <aofkit/core/escape.h>
+#include <aofkit/core/text.h>
+
+namespace aofkit {
+
+bool ships_with(const ServerVersion& server, std::string_view name) {
+  return has(server, Feature::ships_modules) &&
+         matches_any({"ReJSON-RL", "MBbloom*",  "CMSk-TYPE", "TopK-TYPE", "TDIS-TYPE", "TSDB-TYPE",
+                      "ft_*",      "scdtype00", "vectorset", "json.*",    "ft.*",      "_ft.*",
+                      "ts.*",      "bf.*",      "cf.*",      "cms.*",     "topk.*",    "tdigest.*",
+                      "vadd",      "vrem",      "vsetattr"},
+                     name);
+}
+
+std::optional<Objection> CommandJudge::objection_to(const Command& command) const {
+  if (!settings_.new_names.empty()) {
+    const std::string name = lower_case(command.name);
+    if (std::ranges::any_of(settings_.new_names,
+                            [&name](const auto& renamed) { return renamed.second == name; }))
+      return std::nullopt;
+    if (settings_.new_names.contains(name))
+      return Objection{Objection::Kind::renamed, config_word(command.name)};
+  }
+  if (!target_) return std::nullopt;
+  const CommandFacts* const facts = find_command(command.name, command.argument);
+  if (facts == nullptr) {
+    if (settings_.loads_modules || ships_with(*target_, command.name)) return std::nullopt;
+    return Objection{Objection::Kind::unknown, config_word(command.name)};
+  }
+  const auto novelty = novelty_in(command, *facts, *target_);
+  if (!novelty) return std::nullopt;
+  return Objection{Objection::Kind::too_new, novelty->what, novelty->since.text(),
+                   !facts->since.includes(*target_)};
+}
+
+/// Most commands are cleared by their name and their number of words, which it remembers.
+class CommandJudge::Watch final : public CommandWatch {
+ public:
+  Watch(const CommandJudge& judge, const Part& part, std::atomic<bool>& has_suspect)
+      : judge_(judge), file_(part.open()), has_suspect_(has_suspect) {}
+
+  void see(std::string_view name, std::uint64_t words, std::string_view bytes) override {
+    const Shape& shape = shape_of(name);
+    if (words <= shape.most_safe_words || has_suspect_.load(std::memory_order_relaxed)) return;
+    split_command(bytes, words_);
+    if (!shape.new_options.empty() && !has_any(shape.new_options)) return;
+    judge({.file = file_.get(),
+           .span = {Offset{0}, Offset{bytes.size()}},
+           .word_count = words,
+           .name = name,
+           .bytes = bytes,
+           .argument = words > 1 ? words_[1] : ""});
+  }
+
+  void see(const Record& command) override {
+    if (command.words <= shape_of(command.name).most_safe_words) return;
+    judge({.file = file_.get(),
+           .span = {command.begin, command.end},
+           .word_count = command.words,
+           .name = command.name,
+           .bytes = command.bytes,
+           .argument = command.argument});
+  }
+
+ private:
+  struct Shape {
+    std::string name;
+    std::uint64_t most_safe_words = 0;
+    std::vector<std::string_view> new_options;  ///< If only these can make it a suspect.
+  };
+
+  const Shape& shape_of(std::string_view name) {
+    const std::size_t hash = name.empty()
+                                 ? 0
+                                 : name.size() + 7 * static_cast<std::size_t>(name.front()) +
+                                       31 * static_cast<std::size_t>(name[name.size() / 2]) +
+                                       131 * static_cast<std::size_t>(name.back());
+    Shape& shape = shapes_[hash % shapes_.size()];
+    if (shape.name != name) shape = learn(name);
+    return shape;
+  }
+
+  [[nodiscard]] Shape learn(std::string_view name) const {
+    Shape shape{std::string{name.substr(0, kWordHeadSize)}};
+    const auto& target = judge_.target_;
+    const CommandFacts* const facts = find_command(name);
+    if (has_subcommands(name) || (facts != nullptr && facts->name.starts_with("restore")) ||
+        judge_.objection_to({.word_count = 1, .name = name}))
+      return shape;
+    if (facts != nullptr && target) {
+      for (const OptionFacts& option : options_of(*facts)) {
+        if (!option.since.includes(*target)) shape.new_options.push_back(option.name);
+      }
+    }
+    shape.most_safe_words =
+        shape.new_options.empty() ? kMaxWordCount : static_cast<std::uint64_t>(facts->first_option);
+    return shape;
+  }
+
+  [[nodiscard]] bool has_any(const std::vector<std::string_view>& options) const {
+    return std::ranges::find_first_of(
+               words_, options, [](std::string_view word, std::string_view option) {
+                 return word.size() == option.size() && equals_ignoring_case(word, option);
+               }) != words_.end();
+  }
+
+  void judge(const Command& command) {
+    if (judge_.objection_to(command)) has_suspect_ = true;
+  }
+
+  const CommandJudge& judge_;
+  std::shared_ptr<const File> file_;
+  std::atomic<bool>& has_suspect_;
+  std::array<Shape, 127> shapes_;
+  std::vector<std::string_view> words_;
+};
+
+MakeWatch CommandJudge::watch(const Part& part, std::atomic<bool>& has_suspect) const {
+  if (!target_ && settings_.new_names.empty()) return {};
+  return [this, &part, &has_suspect] { return std::make_unique<Watch>(*this, part, has_suspect); };
+}
+
+}  // namespace aofkit

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <atomic>
+
+#include <aofkit/aofdir/codec/command_watch.h>
+#include <aofkit/aofdir/loader.h>
+#include <aofkit/aofdir/server/server_version.h>
+#include <aofkit/aofdir/startup/known_settings.h>
+
+namespace aofkit {
+
+/// Why a server would not carry out a command.
+struct Objection {
+  enum class Kind { renamed, unknown, too_new };
+  Kind kind = Kind::unknown;
+  std::string what;        ///< Such as "SET with IFEQ".
+  std::string takers;      ///< The servers that would, if any is known.
+  bool stops_load = true;  ///< Otherwise the server skips it, and starts.
+};
+
+/// Holds commands against a target server, and the names that a redis.conf has taken away.
+class CommandJudge {
+ public:
+  CommandJudge(std::optional<ServerVersion> target, KnownSettings settings)
+      : target_(target), settings_(std::move(settings)) {}
+
+  [[nodiscard]] std::optional<Objection> objection_to(const Command& command) const;
+
+  /// For the scan of one file. It sets `has_suspect` if `objection_to` may find anything there, and
+  /// is empty if there is nothing to judge by. All three must outlive it.
+  [[nodiscard]] MakeWatch watch(const Part& part, std::atomic<bool>& has_suspect) const;
+
+ private:
+  class Watch;
+
+  std::optional<ServerVersion> target_;
+  KnownSettings settings_;
+};
+
+/// Whether that server comes with the module that has this type or command.
+bool ships_with(const ServerVersion& server, std::string_view name);
+
+}  // namespace aofkit

@@ -1,0 +1,68 @@
+#include <aofkit/aofdir/codec/resp_writer.h>
+#include <aofkit/aofdir/locate/remedy.h>
+#include <aofkit/repair/fate.h>
+
+namespace aofkit {
+
+std::vector<Piece> Fate::pieces() const {
+  std::vector<Piece> pieces;
+  Offset from;
+  for (const Damage& damage : dropped) {
+    std::string bridge;
+    if (damage.stamps && damage.span.end < part().end()) bridge += encode_stamp(*damage.stamps);
+    if (damage.selects) bridge += encode_select(*damage.selects);
+    pieces.push_back({{from, damage.span.begin}, std::move(bridge)});
+    from = damage.span.end;
+  }
+  pieces.push_back({{from, part().end()}});
+  return pieces;
+}
+
+std::vector<Finding> obstacles_to(const Diagnosis& diagnosis, const RepairOptions& options) {
+  std::vector<Finding> obstacles = diagnosis.findings;
+  std::erase_if(obstacles, [mode = options.mode](const Finding& finding) {
+    // What is too new is for the conversion to mend or to refuse.
+    return finding.severity != Severity::needs_decision || finding.kind == FindingKind::too_new ||
+           (mode == RepairMode::cut && finding.cut) ||
+           (mode == RepairMode::salvage && finding.salvage);
+  });
+  return obstacles;
+}
+
+std::vector<Fate> fates_of(const std::vector<ExaminedPart>& parts, RepairMode mode,
+                           const Location& location) {
+  std::vector<Fate> fates;
+  bool is_cut_off = false;
+  for (const ExaminedPart& examined : parts) {
+    const Examination& found = examined.found;
+    Fate& fate = fates.emplace_back(Fate{&examined});
+    if (is_cut_off || !examined.part.info) {
+      fate.goes_whole = fate.is_corrupt = !examined.part.info || examined.part.size() > 0;
+      is_cut_off = mode == RepairMode::cut;
+      continue;
+    }
+    if (examined.line_ends) {
+      fate.produce = [&examined](const Sink& sink) {
+        undo_change(examined.part, *examined.line_ends, sink);
+      };
+      continue;
+    }
+    fate.salvages_rdb = found.has_bad_rdb();
+    fate.dropped = found.damage;
+    fate.is_corrupt = fate.salvages_rdb || (!found.damage.empty() && !examined.is_tail(0));
+    is_cut_off = fate.is_corrupt && mode == RepairMode::cut;
+    if (is_cut_off) {
+      fate.dropped = {{.span = {found.sound_end(), examined.part.end()},
+                       .whole_commands = found.whole_commands() - found.commands_before.front()}};
+    }
+    if (!fate.dropped.empty() && fate.dropped.back().unmapped) {
+      throw Error(ErrorKind::refused, "has too much damage from here on to salvage",
+                  {.file = examined.part.path,
+                   .offset = fate.dropped.back().span.begin,
+                   .advice = Remedy{Cure::cut, location}.text()});
+    }
+  }
+  return fates;
+}
+
+}  // namespace aofkit

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <aofkit/aofdir/io/buffered_writer.h>
+#include <aofkit/repair/diagnosis.h>
+#include <aofkit/repair/repair.h>
+
+namespace aofkit {
+
+/// A span of the original to keep, and bytes to put after it.
+struct Piece {
+  Span keep;
+  std::string bridge;
+};
+
+/// Writes all of a file's new content.
+using Producer = std::function<void(const Sink&)>;
+
+/// What becomes of one part.
+struct Fate {
+  const ExaminedPart* examined = nullptr;
+  std::vector<Damage> dropped;
+  bool goes_whole = false;
+  bool is_corrupt = false;  ///< Then it must change in one step with the others.
+  bool salvages_rdb = false;
+  Producer produce;
+
+  [[nodiscard]] const Part& part() const { return examined->part; }
+  [[nodiscard]] bool changes() const { return goes_whole || !dropped.empty() || produce; }
+  [[nodiscard]] std::vector<Piece> pieces() const;
+};
+
+/// The findings that stand in the way of a repair with these options.
+std::vector<Finding> obstacles_to(const Diagnosis& diagnosis, const RepairOptions& options);
+
+/// What damage alone asks for, of one AOF's parts or of a snapshot.
+std::vector<Fate> fates_of(const std::vector<ExaminedPart>& parts, RepairMode mode,
+                           const Location& location);
+
+}  // namespace aofkit

@@ -1,0 +1,203 @@
+#include <aofkit/aofdir/codec/record_reader.h>
+#include <aofkit/aofdir/convert/downgrade.h>
+#include <aofkit/aofdir/convert/rdb_converter.h>
+#include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/locate/remedy.h>
+#include <aofkit/core/quantities.h>
+#include <aofkit/core/text.h>
+#include <aofkit/repair/remake.h>
+
+namespace aofkit {
+namespace {
+
+struct Recipe {
+  Fate fate;
+  Conversion conversion;
+  CommandJudge judge;
+  ServerVersion writer;
+  bool keeps_annotations = true;  ///< A server before 7.0 stops at one.
+  Progress progress;
+};
+
+struct Made {
+  std::optional<ConvertedRdb> rdb;
+  bool has_other_commands = false;
+};
+
+class PartMaker {
+ public:
+  PartMaker(const Recipe& recipe, const Sink& sink, Losses& losses)
+      : recipe_(recipe),
+        part_(recipe.fate.part()),
+        file_(part_.open()),
+        out_(sink),
+        losses_(losses) {}
+
+  Made run() && {
+    const Examination& found = recipe_.fate.examined->found;
+    if (found.rdb) write_rdb(*found.rdb);
+    if (recipe_.fate.salvages_rdb) {
+      // Only where just the checksum failed is it known where any commands start.
+      if (made_.rdb->reached_its_end && !part_.is_dump) copy({made_.rdb->end, part_.end()});
+    } else if (found.whole_commands() > 0 || !found.rdb) {
+      for (const Piece& piece : recipe_.fate.pieces()) {
+        write_commands({std::max(piece.keep.begin, found.commands_begin), piece.keep.end});
+        const bool opens_with_stamp = piece.bridge.starts_with('#');
+        write_(std::string_view{piece.bridge}.substr(
+            opens_with_stamp && !recipe_.keeps_annotations ? piece.bridge.find('\n') + 1 : 0));
+      }
+    }
+    out_.flush();
+    return made_;
+  }
+
+ private:
+  void copy(Span span) { read_in_pieces(*file_, span, write_); }
+
+  void write_rdb(const RdbSummary& rdb) {
+    const Conversion& conversion = recipe_.conversion;
+    const auto& target = conversion.target;
+    const bool is_readable = !target || (rdb.version ? target->can_read(*rdb.version)
+                                                     : has(*target, Feature::compressed_rdb));
+    const bool may_change = !is_readable || (target && rdb.functions > 0) ||
+                            (!conversion.dropped_modules.empty() && !rdb.modules.empty());
+    if (!may_change && !recipe_.fate.salvages_rdb) return copy({Offset{0}, rdb.end});
+    made_.rdb = convert_rdb(part_, conversion, recipe_.fate.salvages_rdb, write_, losses_,
+                            recipe_.progress);
+  }
+
+  void write_commands(Span span) {
+    RecordReader reader{*file_, span};
+    std::uint64_t count = 0;
+    while (const Record* const record = reader.next()) {
+      if (recipe_.progress && count++ % 100'000 == 0)
+        recipe_.progress(record->end.value(), part_.size());
+      if (record->kind == RecordKind::select) db_ = record->db;
+      const Command command{&part_,
+                            file_.get(),
+                            {record->begin, record->end},
+                            db_,
+                            {},
+                            record->words,
+                            record->name,
+                            record->bytes,
+                            record->argument};
+      if (record->kind == RecordKind::command) {
+        write_command(command);
+      } else if (record->is_command() || recipe_.keeps_annotations) {
+        command.read_protocol(write_);
+      } else {
+        made_.has_other_commands = true;
+      }
+    }
+  }
+
+  void write_command(const Command& command) {
+    const Conversion& conversion = recipe_.conversion;
+    if (matches_any(conversion.dropped_commands, command.name)) {
+      made_.has_other_commands = true;
+      return losses_.drop_command(
+          command.name, fmt::format("{}:{}", printable(part_.entry.file), command.span.begin));
+    }
+    if (!conversion.target) return command.read_protocol(write_);
+    const auto objection = recipe_.judge.objection_to(command);
+    if (objection && objection->kind == Objection::Kind::unknown && !contains(command.name, ".")) {
+      return losses_.lose(
+          fmt::format("the command {} (unless --drop-command names it)", objection->what));
+    }
+    const bool is_too_new = objection && objection->kind == Objection::Kind::too_new;
+    if (!is_too_new && !equals_ignoring_case(command.name, "function"))
+      return command.read_protocol(write_);
+    made_.has_other_commands = made_.has_other_commands || is_too_new;
+    Downgrader{*conversion.target, recipe_.writer, losses_}.translate(command, write_);
+  }
+
+  const Recipe& recipe_;
+  const Part& part_;
+  std::shared_ptr<const File> file_;
+  BufferedWriter out_;
+  Sink write_ = [this](std::string_view bytes) { out_.write(bytes); };
+  Losses& losses_;
+  Db db_;
+  Made made_;
+};
+
+}  // namespace
+
+Remaker::Remaker(const Diagnosis& diagnosis, const RepairOptions& options)
+    : diagnosis_(diagnosis),
+      conversion_{options.target, options.drop_modules, options.drop_commands},
+      progress_(options.progress) {}
+
+bool Remaker::needs_single_file() const {
+  return conversion_.target && !has(*conversion_.target, Feature::multi_part);
+}
+
+void Remaker::rehearse(Fate& fate, bool always) {
+  if (fate.goes_whole || (!always && !fate.salvages_rdb && !conversion_.is_set())) return;
+  const Part& part = fate.part();
+  if (fate.examined->line_ends) {
+    if (!conversion_.is_set()) return;
+    throw Error(
+        ErrorKind::refused, "must have its line endings put back first",
+        {.file = part.path, .advice = Remedy{Cure::repair, diagnosis_.view.location}.text()});
+  }
+  const std::vector<ExaminedPart>& all =
+      part.is_dump && !diagnosis_.dump.empty() ? diagnosis_.dump : diagnosis_.parts;
+  const Recipe recipe{fate,
+                      conversion_,
+                      CommandJudge{conversion_.target, diagnosis_.startup.settings},
+                      writer_of(all.front().found.rdb.value_or(RdbSummary{})),
+                      !needs_single_file(),
+                      progress_};
+  const Made made = PartMaker{recipe, [](std::string_view /*bytes*/) {}, losses_}.run();
+  if (!always && !made.has_other_commands && !(made.rdb && made.rdb->is_changed)) return;
+  fate.is_corrupt = true;
+  fate.produce = [recipe](const Sink& sink) {
+    Losses known;
+    PartMaker{recipe, sink, known}.run();
+  };
+
+  const std::string name = printable(part.entry.file);
+  if (fate.salvages_rdb) {
+    const ByteCount lost = made.rdb->reached_its_end ? 0 : part.end() - made.rdb->end;
+    lost_bytes_ += lost;
+    text_.steps.push_back(fmt::format("keep the {} of {} that precede offset {}, removing {}",
+                                      counted(made.rdb->keys, "whole key"), name, made.rdb->end,
+                                      counted(lost, "byte")));
+    text_.warnings.push_back(
+        fmt::format("the keys that are kept of {} are unverified: no checksum vouches for them, "
+                    "and damage may lie inside one",
+                    name));
+  }
+  if (made.rdb &&
+      fate.examined->found.rdb->version.value_or(made.rdb->version) != made.rdb->version) {
+    text_.steps.push_back(
+        fmt::format("convert the {} of {} from {} to {}", counted(made.rdb->keys, "key"), name,
+                    fate.examined->found.rdb->version->header(), made.rdb->version.header()));
+  } else if (made.rdb && made.rdb->is_changed && !fate.salvages_rdb) {
+    text_.steps.push_back(
+        fmt::format("write {} anew, with {}", name, counted(made.rdb->keys, "key")));
+  }
+  if (made.has_other_commands)
+    text_.steps.push_back(fmt::format("write the commands of {} anew", name));
+}
+
+void Remaker::conclude(Plan& plan, Loss& loss) const {
+  if (conversion_.target) losses_.require_no_loss(*conversion_.target);
+  const auto add = [](std::vector<std::string>& to, const std::vector<std::string>& lines) {
+    to.insert(to.begin(), lines.begin(), lines.end());
+  };
+  add(plan.steps, text_.steps);
+  add(plan.steps, losses_.drops());
+  add(plan.warnings, text_.warnings);
+  add(plan.warnings, losses_.warnings());
+  loss.bytes += lost_bytes_;
+  loss.commands += losses_.dropped_commands();
+  if (losses_.drops().empty() &&
+      (!conversion_.dropped_modules.empty() || !conversion_.dropped_commands.empty())) {
+    plan.warnings.emplace_back("no module's data and no command has a name that was given to drop");
+  }
+}
+
+}  // namespace aofkit

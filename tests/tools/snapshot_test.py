@@ -1,0 +1,51 @@
+from support.case import Case
+from support.programs import aofctl, aofctl_json
+
+NO_AOF = ("--appendonly", "no")
+END_MARK = b"0123456789abcdef0123" * 2
+
+
+class Snapshot(Case):
+    """One that `redis-cli --rdb -` saved, with its end mark."""
+
+    def setUp(self):
+        super().setUp()
+        server = self.space.server(None, *NO_AOF)
+        server("DEBUG", "POPULATE", 100)
+        server("SAVE")
+        self.digest, self.folder, self.dump = server.digest(), server.dir, server.dir / "dump.rdb"
+        server.stop()
+        self.dump.write_bytes(self.dump.read_bytes() + END_MARK)
+
+    def test_it_is_sound_under_any_name(self):
+        for path in (self.folder, self.dump, None):
+            report = aofctl_json("check", path or self.dump.rename(self.folder / "monday"))
+            self.assertEqual((report["rdb_keys"], report["loads"]), (100, ["dump.rdb" if path else "monday"]))
+
+    def test_it_can_be_backed_up(self):
+        self.assertIn(b"--appendonly no", aofctl("backup", self.folder, backup := self.space.path()).stdout)
+        self.assertEqual(self.space.digest(backup, *NO_AOF), self.digest)
+
+    def test_it_can_be_exported(self):
+        aofctl("export", self.folder, (out := self.space.folder()) / "appendonly.aof")
+        self.assertEqual(self.space.digest(out), self.digest)
+
+    def test_cat_and_inspect_say_what_it_is(self):
+        self.assertIn(b"an RDB of 100 keys", aofctl("cat", self.folder).stderr)
+        self.assertIn(b"would load dump.rdb", aofctl("inspect", self.folder).stdout)
+
+    def test_it_can_become_a_base(self):
+        for verb, *options in (["upgrade", "--from-rdb"], ["repair", "--from-rdb", "--yes"]):
+            aofctl(verb, folder := self.space.copy(self.folder), *options)
+            self.assertEqual(self.space.digest(folder), self.digest)
+        aofctl("rewrite", folder, "--base", self.dump)
+        self.assertEqual(self.space.digest(folder), self.digest)
+
+    def test_with_appendonly_no_it_is_what_a_backup_copies(self):
+        self.space.server(self.folder).stop()
+        (conf := self.space.path()).write_text(f"dir {self.folder}\nappendonly no\n")
+        self.assertIn(b"the AOF beside it is left out", aofctl("backup", conf, backup := self.space.path()).stderr)
+        self.assertEqual(self.space.digest(backup, *NO_AOF), self.digest)
+
+    def test_a_trial_loads_it(self):
+        self.assertTrue(aofctl_json("check", self.folder, "--trial")["trial_passed"])
