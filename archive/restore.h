@@ -3,6 +3,7 @@
 #include <variant>
 
 #include <aofkit/aofdir/io/clock.h>
+#include <aofkit/aofdir/server/scratch_options.h>
 #include <aofkit/aofdir/view.h>
 #include <aofkit/core/plan.h>
 
@@ -21,15 +22,41 @@ struct BeforePosition {
 /// Stops before the last command of this name, in any letter case and any generation.
 struct BeforeLast {
   std::string command;
+  std::vector<std::string>
+      keys;  ///< Globs. If there are any, it must be able to change such a key.
+  std::optional<Db> db;
 };
 
 /// A cut that would fall inside a transaction falls before it.
 using RestoreTarget = std::variant<Newest, AtTime, BeforePosition, BeforeLast>;
 
+/// What becomes of the expiries of keys and hash fields.
+enum class Expiry {
+  keep,    ///< What has run out since the restore point is gone as soon as a server has it.
+  resume,  ///< Each gets the time that it had left at the restore point.
+  drop,
+};
+
+/// A command that a restore stops before, or leaves out.
+struct ChosenCommand {
+  std::string file;
+  Offset offset;
+  Db db;
+  std::optional<UnixTime> time;
+  std::string text;  ///< Its first words, safe to print.
+};
+
 struct CopyOptions {
   bool dry_run = false;
   const Clock* clock = &wall_clock();
   Progress progress;
+  /// Commands to leave out, while all later ones stay. A gap after any of them is refused.
+  std::vector<BeforePosition> without;
+  std::optional<BeforeLast> without_last;
+  Expiry expiry = Expiry::keep;  ///< Any other makes the copy one new snapshot.
+  /// It carries out the commands for that, and shows which are rejected once one is left out.
+  ScratchOptions scratch;
+  bool allow_rejected = false;  ///< In that snapshot.
 };
 
 struct CopyResult {
@@ -41,6 +68,8 @@ struct CopyResult {
   std::optional<UnixTime> last_time;  ///< Of the last command that was kept.
   /// Its name, if the copy is a snapshot and no AOF. A server loads that with `appendonly no`.
   std::optional<std::string> snapshot;
+  std::vector<ChosenCommand> chosen;
+  bool source_has_history = false;  ///< It is an archive, or has older generations.
 };
 
 /// Publishes one state of `source`, which may be live and is never changed, as a new server `dir`.

@@ -91,6 +91,24 @@ UnixTime resolve_local(std::string_view text, const std::tm& wall_clock) {
   return unix_time(*found);
 }
 
+/// Turns "14:00", "today 14:00" and "yesterday 14:00" into "2026-12-21 14:00". Other text stays.
+std::string with_its_date(std::string_view text, Instant now) {
+  const std::string day = lower_case(text.substr(0, text.find(' ')));
+  const bool names_a_day = day == "today" || day == "yesterday";
+  const std::string_view clock = names_a_day ? trimmed(text.substr(day.size())) : text;
+  if (clock.find(':') > 2) return std::string{text};
+  const std::size_t zone_at = clock.find_first_not_of("0123456789:. ");
+  std::tm zone{};
+  // In a zone that is named, the day is that zone's.
+  if (zone_at != std::string_view::npos)
+    strptime(std::string{clock.substr(zone_at)}.c_str(), "%z", &zone);
+  const std::time_t seconds = unix_seconds(second_of(now)) + zone.tm_gmtoff;
+  std::tm fields{};
+  (zone_at == std::string_view::npos ? localtime_r : gmtime_r)(&seconds, &fields);
+  fields.tm_mday -= day == "yesterday" ? 1 : 0;
+  return fmt::format("{} {}", format_time(unix_time(timegm(&fields))).substr(0, 10), clock);
+}
+
 std::optional<UnixTime> parse_calendar_time(std::string_view text) {
   std::string spelling{text};
   if (spelling.size() > 10 && (spelling[10] == 'T' || spelling[10] == 't')) spelling[10] = ' ';
@@ -156,9 +174,10 @@ UnixTime parse_time(std::string_view text, Instant now) {
   }
   const auto seconds = parse_number<std::int64_t>(lower);
   if (seconds && *seconds >= 0 && *seconds <= kEndOfYear9999) return unix_time(*seconds);
-  if (const auto time = parse_calendar_time(trimmed(text))) return *time;
+  if (const auto time = parse_calendar_time(with_its_date(trimmed(text), now))) return *time;
   reject(text, "a time",
-         "write it like 2026-12-21T14:30:00Z, '2026-12-21 14:30:00', '10m ago' or Unix seconds");
+         "write it like 14:30, 'yesterday 14:30', '10m ago', '2026-12-21 14:30:00', "
+         "2026-12-21T14:30:00Z or Unix seconds");
 }
 
 std::string format_size(ByteCount size) {

@@ -16,7 +16,8 @@ ByteCount parse_size(std::string_view text);
 /// One or more of `500ms`, `30s`, `5m`, `12h`, `7d` and `2w`, as in `1h30m` or `2 hours`.
 Duration parse_duration(std::string_view text);
 
-/// RFC 3339, Unix seconds, local `2026-12-21 14:30:00`, `10m ago` or `now`.
+/// RFC 3339, Unix seconds, local `2026-12-21 14:30:00`, `14:30` or `yesterday 14:30`, `10m ago` or
+/// `now`.
 UnixTime parse_time(std::string_view text, Instant now);
 
 std::string format_size(ByteCount size);

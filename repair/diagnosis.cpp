@@ -95,7 +95,7 @@ Diagnosis diagnose(FileSystem& files, View view, const DiagnosisOptions& options
   require_known_archive_version(view.manifest);
   Diagnosis diagnosis{.view = std::move(view)};
   if (!options.only_dump) judge_current_manifest(files, diagnosis);
-  diagnosis.startup = predict_startup(files, diagnosis.view);
+  diagnosis.startup = predict_startup(files, diagnosis.view, options.target);
   const Startup& startup = diagnosis.startup;
   const CommandJudge judge{options.target, startup.settings};
   if (!options.only_dump) diagnose_aof(files, judge, options, diagnosis);

@@ -3,6 +3,7 @@
 #include <aofkit/aofdir/convert/rdb_converter.h>
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/locate/remedy.h>
+#include <aofkit/aofdir/read/replay.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
 #include <aofkit/repair/remake.h>
@@ -59,7 +60,7 @@ class PartMaker {
     const auto& target = conversion.target;
     const bool is_readable = !target || (rdb.version ? target->can_read(*rdb.version)
                                                      : has(*target, Feature::compressed_rdb));
-    const bool may_change = !is_readable || (target && rdb.functions > 0) ||
+    const bool may_change = !is_readable || (target && rdb.problem.empty()) ||
                             (!conversion.dropped_modules.empty() && !rdb.modules.empty());
     if (!may_change && !recipe_.fate.salvages_rdb) return copy({Offset{0}, rdb.end});
     made_.rdb = convert_rdb(part_, conversion, recipe_.fate.salvages_rdb, write_, losses_,
@@ -73,15 +74,7 @@ class PartMaker {
       if (recipe_.progress && count++ % 100'000 == 0)
         recipe_.progress(record->end.value(), part_.size());
       if (record->kind == RecordKind::select) db_ = record->db;
-      const Command command{&part_,
-                            file_.get(),
-                            {record->begin, record->end},
-                            db_,
-                            {},
-                            record->words,
-                            record->name,
-                            record->bytes,
-                            record->argument};
+      const Command command = command_of(part_, *file_, *record, db_, std::nullopt);
       if (record->kind == RecordKind::command) {
         write_command(command);
       } else if (record->is_command() || recipe_.keeps_annotations) {
@@ -100,6 +93,7 @@ class PartMaker {
           command.name, fmt::format("{}:{}", printable(part_.entry.file), command.span.begin));
     }
     if (!conversion.target) return command.read_protocol(write_);
+    note_other_replay(command.name);
     const auto objection = recipe_.judge.objection_to(command);
     if (objection && objection->kind == Objection::Kind::unknown && !contains(command.name, ".")) {
       return losses_.lose(
@@ -110,6 +104,29 @@ class PartMaker {
       return command.read_protocol(write_);
     made_.has_other_commands = made_.has_other_commands || is_too_new;
     Downgrader{*conversion.target, recipe_.writer, losses_}.translate(command, write_);
+  }
+
+  void note_other_replay(std::string_view name) {
+    const ServerVersion& target = *recipe_.conversion.target;
+    const ServerVersion& writer = recipe_.writer;
+    const auto only_target = [&](Feature feature) {
+      return has(target, feature) && !has(writer, feature);
+    };
+    if ((equals_ignoring_case(name, "hpersist") ||
+         (equals_ignoring_case(name, "hincrby") &&
+          find_command("hpersist")->since.includes(writer))) &&
+        only_target(Feature::replays_expired_fields_wrongly)) {
+      losses_.caution(
+          "this server loses a hash field whose HPERSIST or HINCRBY it replays after the field's "
+          "old expiry; if that can matter, undo this, and first have the old server rewrite its "
+          "AOF");
+    }
+    if (equals_ignoring_case(name, "xclaim") && has(writer, Feature::multi_part) &&
+        !has(target, Feature::multi_part)) {
+      losses_.caution(
+          "on this server, a pending stream entry that was cleared because its message had been "
+          "deleted is pending again");
+    }
   }
 
   const Recipe& recipe_;
@@ -167,8 +184,8 @@ void Remaker::rehearse(Fate& fate, bool always) {
                                       counted(lost, "byte")));
     text_.warnings.push_back(
         fmt::format("the keys that are kept of {} are unverified: no checksum vouches for them, "
-                    "and damage may lie inside one",
-                    name));
+                    "and damage may lie inside one; to see whether a server takes them, run: {}",
+                    name, Remedy{Cure::trial, diagnosis_.view.location}));
   }
   if (made.rdb &&
       fate.examined->found.rdb->version.value_or(made.rdb->version) != made.rdb->version) {

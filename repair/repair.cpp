@@ -97,8 +97,8 @@ void warn_of_what_remains(const Diagnosis& diagnosis, const RepairOptions& optio
 
 }  // namespace
 
-RepairResult repair(FileSystem& files, const Location& named, const RepairOptions& options) {
-  const Location location = location_to_repair(files, named, options);
+RepairResult repair(FileSystem& files, const Location& location, const RepairOptions& options) {
+  const Location whole = location_to_repair(files, location, options);
   const auto make_plan = [&](View view, RepairResult& result,
                              const std::function<void(const Diagnosis&, const RepairPlan&)>& then) {
     const Diagnosis diagnosis =
@@ -110,7 +110,7 @@ RepairResult repair(FileSystem& files, const Location& named, const RepairOption
   };
   RepairResult result;
   // Where no lease can be had, only a change needs to know that no server is running.
-  if (View view = View::pin(files, location);
+  if (View view = View::pin(files, whole);
       !options.claim.assume_stopped && usage_of(files, view).in_use == Answer::unknown) {
     bool has_steps = false;
     make_plan(std::move(view), result, [&](const Diagnosis& diagnosis, const RepairPlan& plan) {
@@ -119,7 +119,7 @@ RepairResult repair(FileSystem& files, const Location& named, const RepairOption
     });
     if (!has_steps) return result;
   }
-  Claim claim{files, location, options.claim};
+  Claim claim{files, whole, options.claim};
   result = {};
   if (!settle_earlier_repair(claim, options, result.plan)) return result;
   make_plan(claim.view(), result, [&](const Diagnosis& diagnosis, RepairPlan plan) {

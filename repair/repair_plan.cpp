@@ -56,13 +56,22 @@ class Planner {
  private:
   void step(std::string text) { plan_.text.steps.push_back(std::move(text)); }
 
+  void put_back_line_ends(const std::string& name, LineEndChange change) {
+    step(fmt::format("put back the line endings of {}", name));
+    if (change != LineEndChange::cr_removed) return;
+    plan_.text.warnings.push_back(
+        fmt::format("this takes {} to have lost only the CRs before an LF; after 'tr -d', a value "
+                    "that held another CR may be wrong",
+                    name));
+  }
+
   void account_for(const Fate& fate) {
     const Part& part = fate.part();
     const std::string name = printable(part.entry.file);
     if (!part.info)
       return step(fmt::format("take {}, which is missing, out of the manifest", name));
     if (fate.examined->line_ends && fate.produce)
-      step(fmt::format("put back the line endings of {}", name));
+      put_back_line_ends(name, *fate.examined->line_ends);
     if (fate.changes() && part.info->is_symlink) {
       throw Error(ErrorKind::refused, "is a symlink, and aofkit writes through none",
                   {.file = part.path,

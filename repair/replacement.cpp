@@ -3,6 +3,7 @@
 
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/locate/generations.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/manifest/edits.h>
@@ -26,21 +27,20 @@ std::vector<Part> files_in_aof_dir(FileSystem& files, const View& view) {
   return parts;
 }
 
-bool holds_only(const View& view, const Producer& produce) {
-  const auto is_there = [](const Part& part) { return part.info.has_value(); };
-  if (view.parts.empty() || !view.departures.empty() ||
-      !std::ranges::all_of(view.parts, is_there) ||
-      total_size(view.parts) != view.parts.front().size()) {
-    return false;
-  }
-  const auto base = view.parts.front().open();
+bool holds(const File& file, const Producer& produce) {
   Offset at;
   bool is_same = true;
   produce([&](std::string_view bytes) {
-    is_same = is_same && read_bytes(*base, at, bytes.size()) == bytes;
+    is_same = is_same && read_bytes(file, at, bytes.size()) == bytes;
     at += bytes.size();
   });
-  return is_same && at == view.parts.front().end();
+  return is_same && at == whole(file).end;
+}
+
+bool holds_only(const View& view, const Producer& produce) {
+  return !view.parts.empty() && view.departures.empty() && is_whole(view.parts) &&
+         total_size(view.parts) == view.parts.front().size() &&
+         holds(*view.parts.front().open(), produce);
 }
 
 }  // namespace
@@ -81,12 +81,22 @@ void add_single_file(const View& view, const std::vector<Fate>& fates, RepairPla
     if (fate.produce) producers.push_back(fate.produce);
   }
   const Part& first = fates.front().part();
-  plan.rewritten.push_back({first, view.location.legacy_file(), {}, [producers](const Sink& sink) {
-                              for (const Producer& produce : producers) {
-                                if (&produce != &producers.front()) sink(encode_select(Db{0}));
-                                produce(sink);
-                              }
-                            }});
+  const Producer joined = [producers](const Sink& sink) {
+    for (const Producer& produce : producers) {
+      if (&produce != &producers.front()) sink(encode_select(Db{0}));
+      produce(sink);
+    }
+  };
+  // An interrupted run leaves that very file, and an old server that was started here an empty one.
+  const auto there = first.files->open_to_read(view.location.legacy_file());
+  if (there && there->info().size > 0 && !holds(*there, joined)) {
+    throw Error(
+        ErrorKind::refused, "holds other data, which joining the parts would replace",
+        {.file = view.location.legacy_file(),
+         .advice =
+             "if the parts are the data to keep, move this file out, and run the command again"});
+  }
+  plan.rewritten.push_back({first, view.location.legacy_file(), {}, joined});
   plan.remove_manifest = view.manifest_info.has_value();
   plan.set_aside = files_in_aof_dir(*first.files, view);
   plan.text.steps.push_back(

@@ -45,7 +45,12 @@ class Exporter {
 
   void write(const Sink& sink) {
     if (!is_one_rdb_ && !scratch_) return write_commands(view_.parts, sink);
-    if (!is_one_rdb_ || !write_without_a_server(sink)) write_through_a_server(sink);
+    const Slice rdb = is_one_rdb_ ? slices_.front() : snapshot_as(PartFormat::rdb);
+    if (wants_rdb()) {
+      write_rdb(rdb, sink);
+    } else if (!rdb.is_walkable || !write_as_commands(rdb.part, sink)) {
+      write_commands({snapshot_as(PartFormat::aof).part}, sink);
+    }
     if (options_.target) losses_.require_no_loss(*options_.target);
     for (std::string& warning : losses_.warnings()) plan_.warnings.push_back(std::move(warning));
   }
@@ -61,43 +66,38 @@ class Exporter {
         fmt::format("load a copy of the AOF in a scratch {}", scratch_->version.name()));
   }
 
-  void write_rdb(const Part& part, const Sink& sink) {
-    convert_rdb(part, {options_.target}, false, sink, losses_, options_.progress);
+  void write_rdb(const Slice& rdb, const Sink& sink) {
+    if (!rdb.is_walkable && !options_.target)
+      return read_in_pieces(*rdb.part.open(), {Offset{0}, rdb.end}, sink);
+    convert_rdb(rdb.part, {options_.target}, false, sink, losses_, options_.progress);
   }
 
-  bool write_without_a_server(const Sink& sink) {
-    if (wants_rdb()) {
-      write_rdb(first_, sink);
-      return true;
-    }
+  /// A server's own commands would drop the pending entries of messages that are gone.
+  bool write_as_commands(const Part& rdb, const Sink& sink) {
     FileSystem& files = local_file_system();
-    const Path path = folder_.emplace().path() / "commands.aof";
+    if (!folder_) folder_.emplace();
+    const Path path = folder_->path() / "commands.aof";
     StagedFile commands{files, path, only_us(FileKind::regular)};
     if (!write_rdb_as_commands(
-            first_, [&commands](std::string_view bytes) { commands.append(bytes); },
-            options_.progress)) {
-      find_scratch();
+            rdb, [&commands](std::string_view bytes) { commands.append(bytes); },
+            options_.progress))
       return false;
-    }
-    writer_ = writer_of({.version = rdb_version_of(&first_), .writer = rdb_writer(*first_.open())});
+    writer_ = writer_of({.version = rdb_version_of(&rdb), .writer = rdb_writer(*rdb.open())});
     write_commands({part_in(files, commands.file(), {path.filename().string()}, PartType::base)},
                    sink);
     return true;
   }
 
-  void write_through_a_server(const Sink& sink) {
+  Slice snapshot_as(PartFormat format) {
+    if (!scratch_) find_scratch();
     ScratchLoad load{*folder_,
                      *scratch_,
                      slices_,
-                     {view_.location.server_settings, options_.scratch.settings, options_.format,
+                     {view_.location.server_settings, options_.scratch.settings, format,
                       options_.allow_rejected, options_.progress}};
-    plan_.warnings.insert(plan_.warnings.end(), load.warnings().begin(), load.warnings().end());
+    for (const std::string& warning : load.warnings()) losses_.caution(warning);
     writer_ = scratch_->version;
-    const std::vector<Part> snapshot{load.take_snapshot()};
-    if (!wants_rdb()) return write_commands(snapshot, sink);
-    const Slice slice = require_sound_slices(snapshot, view_.location, TornEnd::refuse).front();
-    if (slice.is_walkable || options_.target) return write_rdb(slice.part, sink);
-    read_in_pieces(*slice.part.open(), {Offset{0}, slice.end}, sink);
+    return require_sound_slices({load.take_snapshot()}, view_.location, TornEnd::refuse).front();
   }
 
   void write_commands(const std::vector<Part>& parts, const Sink& sink) {

@@ -33,15 +33,27 @@ void read_listpack_entry(std::uint8_t first, RdbBytes& input, const Visit& visit
   visit_number(input.signed_little_endian(first == 0xF4 ? 8U : first - 0xEFU), visit);
 }
 
-/// An entry ends in its own size, in seven bits a byte.
-std::size_t size_of_trailer(std::size_t entry_size) {
-  if (entry_size <= 127) return 1;
-  if (entry_size < 16'383) return 2;
-  if (entry_size < 2'097'151) return 3;
-  return entry_size < 268'435'455 ? 4 : 5;
+/// In seven bits a byte, the highest first. All bytes but the first have their top bit set.
+std::string trailer_for(std::size_t entry_size, Trailers trailers) {
+  const bool is_widened = trailers == Trailers::wide && entry_size >= kLeastEdgeSize;
+  std::string trailer;
+  for (std::size_t room = entry_size + (is_widened ? 1 : 0); room > 0;
+       room >>= 7U, entry_size >>= 7U) {
+    trailer.insert(trailer.begin(),
+                   static_cast<char>((entry_size & 0x7FU) | (room > 127 ? 0x80U : 0U)));
+  }
+  return trailer;
 }
 
-void read_listpack(RdbBytes& input, const Visit& visit) {
+void skip_trailer(RdbBytes& input, std::size_t entry_size) {
+  const std::string trailer =
+      trailer_for(entry_size, input.rest().starts_with('\0') ? Trailers::wide : Trailers::narrow);
+  if (input.take(trailer.size()) != trailer)
+    throw_broken("a listpack's entry ends in a wrong size");
+}
+
+/// `take_stored`, if it is set, gets each entry as it is stored, without its trailer.
+void read_listpack(RdbBytes& input, const Visit& visit, const Visit& take_stored = {}) {
   const std::size_t size = input.rest().size();
   if (input.little_endian(4) != size) throw_broken("a listpack's size is wrong");
   const std::uint64_t stated = input.little_endian(2);
@@ -50,7 +62,9 @@ void read_listpack(RdbBytes& input, const Visit& visit) {
     const std::uint8_t first = input.byte();
     if (first == kPackEnd) return require_count(stated, found);
     read_listpack_entry(first, input, visit);
-    input.take(size_of_trailer(input.since(start).size()));
+    const std::string_view entry = input.since(start);
+    if (take_stored) take_stored(entry);
+    skip_trailer(input, entry.size());
   }
 }
 
@@ -112,6 +126,21 @@ void for_each_packed(Packing packing, std::string_view bytes, const Visit& visit
     case Packing::intset: read_intset(input, visit); break;
   }
   if (!input.rest().empty()) throw_broken("bytes follow a packed collection's end");
+}
+
+std::optional<std::string> with_trailers(std::string_view listpack, Trailers trailers) {
+  constexpr std::size_t kHeaderSize = 6;
+  std::string result{listpack.substr(0, kHeaderSize)};
+  RdbBytes input{listpack};
+  read_listpack(
+      input, [](std::string_view /*entry*/) {},
+      [&](std::string_view entry) {
+        result.append(entry).append(trailer_for(entry.size(), trailers));
+      });
+  result += static_cast<char>(kPackEnd);
+  for (unsigned byte = 0; byte < 4; ++byte)
+    result[byte] = static_cast<char>(result.size() >> (8 * byte));
+  return result == listpack ? std::nullopt : std::optional{std::move(result)};
 }
 
 }  // namespace aofkit

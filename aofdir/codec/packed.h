@@ -3,6 +3,8 @@
 // The ways in which a server packs a small collection into one string.
 
 #include <functional>
+#include <optional>
+#include <string>
 #include <string_view>
 
 namespace aofkit {
@@ -13,5 +15,13 @@ enum class Packing { listpack, ziplist, zipmap, intset };
 /// an `RdbFault` if the bytes are not packed that way.
 void for_each_packed(Packing packing, std::string_view bytes,
                      const std::function<void(std::string_view)>& visit);
+
+/// A listpack's entry ends in its own size. For three sizes, of which 16,383 is the least, older
+/// servers spend a byte more on that than newer ones. Each misreads the other's, and may crash.
+enum class Trailers { wide, narrow };
+inline constexpr std::size_t kLeastEdgeSize = 16'383;
+
+/// The same listpack for a server of that kind. Nothing if it suits that server already.
+std::optional<std::string> with_trailers(std::string_view listpack, Trailers trailers);
 
 }  // namespace aofkit

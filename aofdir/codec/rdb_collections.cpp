@@ -122,9 +122,11 @@ class CollectionReader {
 
 }  // namespace
 
-void for_each_element(RdbItems& items, std::uint8_t type, RdbBytes value, const OnElement& visit) {
-  CollectionReader reader{value, visit};
-  switch (type) {
+void for_each_element(const StoredValue& value, const OnElement& visit) {
+  if (value.needs_template() && value.templates == nullptr)
+    throw_broken("a hash lacks its template");
+  CollectionReader reader{RdbBytes{value.bytes}, visit};
+  switch (value.type) {
     case 1:
     case 2: return reader.listed("n");
     case 3: return reader.listed("nt");
@@ -140,13 +142,12 @@ void for_each_element(RdbItems& items, std::uint8_t type, RdbBytes value, const 
     case 17: return reader.packed(Packing::listpack, "ns");
     case 18: return reader.nodes(Packing::listpack);
     case 20: return reader.packed(Packing::listpack, "n");
-    case 22:
-      return reader.listed(items.summary().version->dialect == RdbDialect::redis ? "anv" : "nvm");
+    case 22: return reader.listed(value.version.dialect == RdbDialect::redis ? "anv" : "nvm");
     case 23: return reader.packed(Packing::listpack, "nve");
     case 24: return reader.after_earliest_expiry().listed("rnv");
     case 25: return reader.after_earliest_expiry().packed(Packing::listpack, "nve");
-    case 30: return reader.packed_by_template(items);
-    case 32: return reader.listed_by_template(items);
+    case 30: return reader.packed_by_template(*value.templates);
+    case 32: return reader.listed_by_template(*value.templates);
     default: throw_broken("a value is not a collection");
   }
 }

@@ -1,7 +1,6 @@
 #pragma once
 
-#include <aofkit/aofdir/codec/rdb_items.h>
-#include <aofkit/aofdir/codec/rdb_types.h>
+#include <aofkit/aofdir/codec/stored_value.h>
 
 namespace aofkit {
 
@@ -13,9 +12,8 @@ struct Element {
   std::optional<std::int64_t> expiry;  ///< Of a field, in Unix milliseconds.
 };
 
-/// Decodes the value of a key of one of those four kinds, in any encoding. `items` has its hash
-/// templates. Throws an `RdbFault` if the value is damaged.
-void for_each_element(RdbItems& items, std::uint8_t type, RdbBytes value,
-                      const std::function<void(const Element&)>& visit);
+/// Decodes a value of one of those four kinds, in any encoding. Throws an `RdbFault` if it is
+/// damaged.
+void for_each_element(const StoredValue& value, const std::function<void(const Element&)>& visit);
 
 }  // namespace aofkit

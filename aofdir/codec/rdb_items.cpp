@@ -35,7 +35,7 @@ bool RdbItems::describes_next_key(RdbItem& item, Span opcode) {
     case 253:
       item.expiry = static_cast<std::int64_t>(RdbBytes{bytes_of(opcode)}.little_endian(4)) * 1000;
       return true;
-    case 252: item.expiry = RdbBytes{bytes_of(opcode)}.signed_little_endian(8); return true;
+    case kExpiry: item.expiry = RdbBytes{bytes_of(opcode)}.signed_little_endian(8); return true;
     case 249:  // How often, and how long ago, it was used.
     case 248: return true;
     case 107:

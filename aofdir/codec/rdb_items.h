@@ -15,6 +15,7 @@ enum RdbOpcode : std::uint8_t {
   kFunction = 245,
   kEarlyFunction = 246,
   kModuleAux = 247,
+  kExpiry = 252,
   kSelect = 254,
 };
 

@@ -5,13 +5,14 @@
 
 namespace aofkit {
 
-RdbOutput::RdbOutput(RdbVersion version, Sink sink)
-    : has_checksum_(version.number >= 5),
+RdbOutput::RdbOutput(RdbVersion version, Sink sink, Frame frame)
+    : version_(version),
+      frame_(frame),
       buffer_([this, sink = std::move(sink)](std::string_view bytes) {
         checksum_ = extend_rdb_checksum(checksum_, bytes);
         sink(bytes);
       }) {
-  raw(version.header());
+  if (frame == Frame::file) raw(version.header());
 }
 
 void RdbOutput::byte(std::uint8_t value) {
@@ -43,9 +44,10 @@ void RdbOutput::eight_bytes(std::uint64_t value) {
 }
 
 void RdbOutput::finish(bool vouches) {
-  byte(0xFF);
+  byte(frame_ == Frame::file ? 0xFF : static_cast<std::uint8_t>(version_.number));
+  if (frame_ == Frame::payload) byte(0);
   buffer_.flush();
-  if (has_checksum_) eight_bytes(vouches ? checksum_ : 0);
+  if (version_.number >= 5) eight_bytes(vouches ? checksum_ : 0);
   buffer_.flush();
 }
 

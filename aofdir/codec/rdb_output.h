@@ -8,8 +8,10 @@ namespace aofkit {
 /// Writes an RDB's primitives in order, and sums the bytes as they pass.
 class RdbOutput {
  public:
-  /// Starts with the header.
-  RdbOutput(RdbVersion version, Sink sink);
+  enum class Frame { file, payload };
+
+  /// A file starts with the header. A payload, as of `DUMP`, has the version at its end.
+  RdbOutput(RdbVersion version, Sink sink, Frame frame = Frame::file);
   RdbOutput(const RdbOutput&) = delete;
   RdbOutput& operator=(const RdbOutput&) = delete;
 
@@ -24,7 +26,8 @@ class RdbOutput {
 
  private:
   std::uint64_t checksum_ = 0;
-  bool has_checksum_;
+  RdbVersion version_;
+  Frame frame_;
   BufferedWriter buffer_;
 };
 

@@ -12,6 +12,8 @@ struct StreamId {
   /// From the sixteen bytes that come next.
   static StreamId read(RdbBytes& input);
   [[nodiscard]] std::string text() const;
+
+  auto operator<=>(const StreamId&) const = default;
 };
 
 inline constexpr std::size_t kStreamIdSize = 16;

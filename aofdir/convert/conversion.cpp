@@ -57,6 +57,7 @@ std::vector<std::string> Losses::warnings() const {
   std::vector<std::string> lines;
   lines.reserve(bookkeeping_.size());
   for (const std::string& kind : bookkeeping_) lines.push_back("left out, as bookkeeping: " + kind);
+  lines.insert(lines.end(), cautions_.begin(), cautions_.end());
   return lines;
 }
 

@@ -3,6 +3,7 @@
 #include <map>
 #include <set>
 
+#include <aofkit/aofdir/convert/deadlines.h>
 #include <aofkit/aofdir/server/server_version.h>
 
 namespace aofkit {
@@ -12,6 +13,7 @@ struct Conversion {
   std::optional<ServerVersion> target;
   std::vector<std::string> dropped_modules;   ///< Globs, in any letter case.
   std::vector<std::string> dropped_commands;  ///< The same.
+  Deadlines deadlines;
 
   [[nodiscard]] bool is_set() const {
     return target || !dropped_modules.empty() || !dropped_commands.empty();
@@ -30,6 +32,8 @@ class Losses {
   void lose(std::string what);
   /// What no client reads back as data.
   void leave_out(std::string bookkeeping) { bookkeeping_.insert(std::move(bookkeeping)); }
+  /// Where the target may replay the same commands to other data.
+  void caution(std::string text) { cautions_.insert(std::move(text)); }
   /// These two are what the user asked to be rid of. `where` is an example to show.
   void drop_of_module(std::string_view module, std::string_view where);
   void drop_command(std::string_view name, std::string_view where);
@@ -53,6 +57,7 @@ class Losses {
   std::set<std::string> lost_;
   bool lost_more_ = false;
   std::set<std::string> bookkeeping_;
+  std::set<std::string> cautions_;
   std::map<std::string, Dropped> dropped_;
   std::uint64_t dropped_commands_ = 0;
 };

@@ -24,9 +24,6 @@ class Downgrader {
   void translate(const Command& command, const Sink& write);
 
  private:
-  bool write_otherwise(const CommandFacts& facts, const Command& command, const Sink& write);
-  bool write_without_counters(const CommandFacts& facts, const Command& command, const Sink& write);
-
   ServerVersion target_;
   ServerVersion writer_;
   Losses& losses_;

@@ -76,8 +76,12 @@ bool needs_valkey(std::string_view source) {
 
 bool admit_library(std::string_view source, const ServerVersion& writer,
                    const ServerVersion& target, Losses& losses) {
-  const bool lacks_api = has(writer, Feature::lua_server_api) &&
-                         !has(target, Feature::lua_server_api) && needs_valkey(source);
+  // The files do not always say that Valkey wrote them, and under Redis `server` may be a variable.
+  const bool may_be_valkeys = has(writer, Feature::lua_server_api) ||
+                              contains(source, "server.register_function") ||
+                              contains(source, "server.call") || contains(source, "server.pcall");
+  const bool lacks_api =
+      may_be_valkeys && !has(target, Feature::lua_server_api) && needs_valkey(source);
   if (find_command("function", "load")->since.includes(target) && !lacks_api) return true;
   losses.lose(fmt::format("function library {}{}", config_word(library_name(source)),
                           lacks_api ? " (it uses what only Valkey has)" : ""));

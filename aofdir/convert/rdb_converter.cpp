@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include <aofkit/aofdir/codec/rdb_collections.h>
 #include <aofkit/aofdir/codec/rdb_stream.h>
 #include <aofkit/aofdir/convert/function_library.h>
@@ -27,7 +29,8 @@ class RdbConverter {
 
   /// With `suspect`, the file, each key must first show itself whole.
   void run(const File* suspect) {
-    while (const auto item = items_.next(suspect == nullptr)) {
+    while (const auto item =
+               items_.next(suspect == nullptr && conversion_.deadlines == Deadlines{})) {
       if (suspect != nullptr) require_whole(*item, *suspect);
       if (item->keys == 0) {
         take_opcode(*item);
@@ -64,7 +67,14 @@ class RdbConverter {
       for_each_entry(read_stream(item.id, value),
                      [](StreamId /*id*/, const std::vector<std::string>& /*pairs*/) {});
     } else {
-      for_each_element(items_, item.id, value, [](const Element& /*element*/) {});
+      std::vector<std::size_t> names;
+      for_each_element({item.id, read_, value.rest(), &items_},
+                       [&names, kind](const Element& element) {
+                         if (kind != ValueKind::list)
+                           names.push_back(std::hash<std::string_view>{}(element.name));
+                       });
+      std::ranges::sort(names);
+      if (std::ranges::adjacent_find(names) != names.end()) throw_broken("a member is there twice");
     }
   }
 
@@ -98,29 +108,58 @@ class RdbConverter {
         return false;
       }
     }
-    if (key.has_vendor_mark && conversion_.target) keep_only_the_expiry(key);
-    take_value(key, type);
+    const Deadlines& deadlines = conversion_.deadlines;
+    if (deadlines.has_run_out(key.expiry) ||
+        (deadlines != Deadlines{} && type.kind == ValueKind::hash &&
+         has_run_out(split_key(items_, key).second, deadlines))) {
+      replace(key, key.span.begin);
+      ++result_.expired_keys;
+      return false;
+    }
+    if ((key.has_vendor_mark && conversion_.target) || deadlines.moved(key.expiry) != key.expiry)
+      write_expiry_anew(key);
+    take_value(key);
     return true;
   }
 
-  void keep_only_the_expiry(const RdbItem& key) {
+  /// Of what else describes the key, only a mark of Redis's own is worth keeping.
+  void write_expiry_anew(const RdbItem& key) {
+    constexpr ByteCount kExpirySize = 9;
     replace(key, key.span.begin);
-    if (key.expiry) {
-      out_.byte(252);
-      out_.eight_bytes(static_cast<std::uint64_t>(*key.expiry));
+    if (const auto expiry = conversion_.deadlines.moved(key.expiry)) {
+      out_.byte(kExpiry);
+      out_.eight_bytes(static_cast<std::uint64_t>(*expiry));
     }
-    kept_ = {key.id_at, key.id_at};
+    // A server writes the expiry first.
+    const Offset rest =
+        key.redis_mark != 0 && !key.has_vendor_mark ? key.span.begin + kExpirySize : key.id_at;
+    kept_ = {rest, rest};
   }
 
-  void take_value(const RdbItem& key, const ValueType& type) {
+  void take_value(const RdbItem& key) {
     const RdbVersion written = result_.version;
     const bool keeps_mark = written.dialect == RdbDialect::redis &&
                             written.number >= (key.redis_mark == kKeyMetadata ? 13 : read_.number);
     if (key.redis_mark != 0 && !keeps_mark)
       lose(key, key.redis_mark == kKeyMetadata ? "a module's metadata" : "kept from eviction");
-    if (written == read_ || type.is_in(written)) return;
+    const Fitting fitting{written, conversion_.deadlines};
+    const bool is_reencoded = needs_reencoding({key.id, read_}, fitting);
+    const bool may_misfit = conversion_.target && has_listpacks({key.id, read_});
+    if (!is_reencoded && !may_misfit) return;
+    const auto refitted =
+        may_misfit ? with_trailers(split_key(items_, key).second, trailers_of(*conversion_.target))
+                   : std::nullopt;
+    if (!is_reencoded && !refitted) return;
     replace(key, key.id_at);
-    if (const auto what = reencode(items_, key, written, out_, losses_)) lose(key, *what);
+    auto [name, value] = split_key(items_, key);
+    if (refitted) value.bytes = *refitted;
+    if (!is_reencoded) {
+      out_.byte(key.id);
+      out_.raw(name);
+      out_.raw(value.bytes);
+    } else if (const auto what = reencode(value, name, fitting, out_, losses_)) {
+      lose(key, *what);
+    }
   }
 
   void take_opcode(const RdbItem& item) {

@@ -12,6 +12,7 @@ struct ConvertedRdb {
   RdbVersion version;
   bool is_changed = false;
   bool reached_its_end = false;
+  std::uint64_t expired_keys = 0;  ///< Left out, as the conversion's deadlines ask.
 };
 
 /// The oldest server that can have written it.

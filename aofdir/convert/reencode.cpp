@@ -7,18 +7,13 @@
 namespace aofkit {
 namespace {
 
-struct StoredKey {
-  std::uint8_t type = 0;
-  std::string_view name;  ///< As stored.
-  RdbBytes value;
-};
-
 constexpr std::uint8_t kRedisExpiringHash = 24;
 constexpr std::uint8_t kValkeyExpiringHash = 22;
 
-std::optional<std::string_view> reencode_stream(const StoredKey& key, RdbVersion version,
-                                                RdbOutput& out, Losses& losses) {
-  const StoredStream stream = read_stream(key.type, key.value);
+std::optional<std::string_view> reencode_stream(const StoredValue& value, std::string_view name,
+                                                RdbVersion version, RdbOutput& out,
+                                                Losses& losses) {
+  const StoredStream stream = read_stream(value.type, RdbBytes{value.bytes});
   if (stream.has_released_entries) return "a stream with entries that XNACK released";
   const std::uint8_t type = stream_type_for(version);
   if (type == 15) losses.leave_out(std::string{kStreamCounters});
@@ -26,7 +21,7 @@ std::optional<std::string_view> reencode_stream(const StoredKey& key, RdbVersion
     losses.leave_out(
         "streams' IDMP ids and limits, so that a producer's retry can add an entry twice");
   out.byte(type);
-  out.raw(key.name);
+  out.raw(name);
   write_stream(stream, type, out);
   return std::nullopt;
 }
@@ -38,12 +33,22 @@ std::uint8_t plain_type_of(ValueKind kind) {
   return kind == ValueKind::hash ? 4 : 5;
 }
 
-std::optional<std::string_view> reencode_collection(RdbItems& items, const StoredKey& key,
-                                                    ValueKind kind, RdbVersion version,
-                                                    RdbOutput& out) {
+void for_each_left(const StoredValue& value, const Deadlines& deadlines,
+                   const std::function<void(const Element&)>& visit) {
+  for_each_element(value, [&](Element element) {
+    if (deadlines.has_run_out(element.expiry)) return;
+    element.expiry = deadlines.moved(element.expiry);
+    visit(element);
+  });
+}
+
+std::optional<std::string_view> reencode_collection(const StoredValue& value, std::string_view name,
+                                                    const Fitting& fitting, RdbOutput& out) {
+  const ValueKind kind = value.facts().kind;
+  const RdbVersion version = fitting.version;
   std::uint64_t count = 0;
   std::optional<std::int64_t> earliest;
-  for_each_element(items, key.type, key.value, [&](const Element& element) {
+  for_each_left(value, fitting.deadlines, [&](const Element& element) {
     ++count;
     if (element.expiry) earliest = std::min(*element.expiry, earliest.value_or(*element.expiry));
   });
@@ -54,10 +59,10 @@ std::optional<std::string_view> reencode_collection(RdbItems& items, const Store
 
   const auto first_expiry = static_cast<std::uint64_t>(earliest.value_or(0));
   out.byte(type);
-  out.raw(key.name);
+  out.raw(name);
   if (type == kRedisExpiringHash) out.eight_bytes(first_expiry);
   out.length(count);
-  for_each_element(items, key.type, key.value, [&](const Element& element) {
+  for_each_left(value, fitting.deadlines, [&](const Element& element) {
     const auto expiry = static_cast<std::uint64_t>(element.expiry.value_or(-1));
     if (type == kRedisExpiringHash) out.length(element.expiry ? expiry - first_expiry + 1 : 0);
     out.string(element.name);
@@ -70,16 +75,25 @@ std::optional<std::string_view> reencode_collection(RdbItems& items, const Store
 
 }  // namespace
 
-std::optional<std::string_view> reencode(RdbItems& items, const RdbItem& key, RdbVersion version,
-                                         RdbOutput& out, Losses& losses) {
-  const ValueType type = value_type(key.id, *items.summary().version);
+bool needs_reencoding(const StoredValue& value, const Fitting& fitting) {
+  return (fitting.version != value.version && !value.facts().is_in(fitting.version)) ||
+         (value.can_expire_fields() && fitting.deadlines != Deadlines{});
+}
+
+bool has_run_out(const StoredValue& value, const Deadlines& deadlines) {
+  if (!value.can_expire_fields()) return false;
+  bool has_any = false;
+  for_each_left(value, deadlines, [&has_any](const Element& /*element*/) { has_any = true; });
+  return !has_any;
+}
+
+std::optional<std::string_view> reencode(const StoredValue& value, std::string_view stored_name,
+                                         const Fitting& fitting, RdbOutput& out, Losses& losses) {
+  const ValueType type = value.facts();
   if (type.kind == ValueKind::other) return type.name;
-  RdbBytes value = items.body_of(key);
-  const std::string_view start = value.rest();
-  value.skip_string();
-  const StoredKey stored{key.id, value.since(start), value};
-  if (type.kind == ValueKind::stream) return reencode_stream(stored, version, out, losses);
-  return reencode_collection(items, stored, type.kind, version, out);
+  if (type.kind == ValueKind::stream)
+    return reencode_stream(value, stored_name, fitting.version, out, losses);
+  return reencode_collection(value, stored_name, fitting, out);
 }
 
 }  // namespace aofkit

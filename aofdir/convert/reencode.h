@@ -1,14 +1,28 @@
 #pragma once
 
-#include <aofkit/aofdir/codec/rdb_items.h>
 #include <aofkit/aofdir/codec/rdb_output.h>
+#include <aofkit/aofdir/codec/stored_value.h>
 #include <aofkit/aofdir/convert/conversion.h>
+#include <aofkit/aofdir/convert/listpack_trailers.h>
 
 namespace aofkit {
 
-/// Writes a key, from its type on, in an encoding that `version` has. Returns what in the value
-/// that version has no way to hold, if anything; the output is then of no use.
-std::optional<std::string_view> reencode(RdbItems& items, const RdbItem& key, RdbVersion version,
-                                         RdbOutput& out, Losses& losses);
+/// The form that a value is to take.
+struct Fitting {
+  RdbVersion version;
+  Deadlines deadlines;
+  std::optional<Trailers> trailers;
+};
+
+/// Whether the value's own bytes will not do.
+bool needs_reencoding(const StoredValue& value, const Fitting& fitting);
+
+/// Whether it is a hash of which no field is left.
+bool has_run_out(const StoredValue& value, const Deadlines& deadlines);
+
+/// Writes a type, `stored_name` and the value. Returns what in the value that version has no way
+/// to hold, if anything; the output is then of no use.
+std::optional<std::string_view> reencode(const StoredValue& value, std::string_view stored_name,
+                                         const Fitting& fitting, RdbOutput& out, Losses& losses);
 
 }  // namespace aofkit

@@ -30,6 +30,8 @@ Spelling spelling_of(Cure cure) {
     case Cure::gc: return {"gc"};
     case Cure::cat_history: return {"cat", "--history"};
     case Cure::restore_to: return {"restore", "DEST --to"};
+    case Cure::recover: return {"recover", "--into URL --match GLOB"};
+    case Cure::recover_all: return {"recover", "--match '*' --replace --into"};
     case Cure::export_commands: return {"export", "FILE --format aof"};
     case Cure::export_for: return {"export", "appendonly.aof --format aof --target"};
   }

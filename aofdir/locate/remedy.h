@@ -41,6 +41,8 @@ enum class Cure {
   gc,
   cat_history,
   restore_to,  ///< Its value is the time.
+  recover,
+  recover_all,  ///< Its value is the server, with its options.
   export_commands,
   export_for,  ///< Its value is the server.
 };

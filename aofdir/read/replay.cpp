@@ -1,10 +1,23 @@
 #include <aofkit/aofdir/codec/record_reader.h>
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/read/replay.h>
+#include <aofkit/aofdir/read/search.h>
 #include <aofkit/aofdir/scan/checksums.h>
 #include <aofkit/core/text.h>
 
 namespace aofkit {
+
+Command command_of(const Part& part, const File& file, const Record& record, Db db,
+                   std::optional<UnixTime> time) {
+  return {&part,       &file,        {record.begin, record.end},
+          db,          time,         record.words,
+          record.name, record.bytes, record.argument};
+}
+
+void throw_changed(const Part& part, Offset at) {
+  throw Error(ErrorKind::failed, "the file changed while it was being read",
+              {.file = part.path, .offset = at, .advice = "run the command again"});
+}
 
 void replay(const Part& part, const File& file, ReplayCursor& cursor, Offset end,
             const OnCommand& on_command, const Progress& progress) {
@@ -14,15 +27,7 @@ void replay(const Part& part, const File& file, ReplayCursor& cursor, Offset end
     if (record->kind == RecordKind::select) cursor.db = record->db;
     if (record->kind == RecordKind::stamp) cursor.time = record->time;
     if (record->is_command() && on_command) {
-      on_command({&part,
-                  &file,
-                  {record->begin, record->end},
-                  cursor.db,
-                  cursor.time,
-                  record->words,
-                  record->name,
-                  record->bytes,
-                  record->argument});
+      on_command(command_of(part, file, *record, cursor.db, cursor.time));
     }
     cursor.offset = record->end;
     if (progress && cursor.offset >= next_report) {
@@ -30,10 +35,7 @@ void replay(const Part& part, const File& file, ReplayCursor& cursor, Offset end
       next_report = cursor.offset + kMiB;
     }
   }
-  if (cursor.offset < end) {
-    throw Error(ErrorKind::failed, "the file changed while it was being read",
-                {.file = part.path, .offset = cursor.offset, .advice = "run the command again"});
-  }
+  if (cursor.offset < end) throw_changed(part, cursor.offset);
 }
 
 std::string DatabaseCarrier::select_before(const Command& command) {
@@ -43,7 +45,7 @@ std::string DatabaseCarrier::select_before(const Command& command) {
 }
 
 LoadResult replay_parts(const std::vector<Part>& parts, const Location& location,
-                        const LoadOptions& options, ReplayCursor& last) {
+                        const LoadOptions& options, ReplayCursor& last, const Search* wanted) {
   const ByteCount total = total_size(parts);
   LoadResult result;
   std::optional<UnixTime> base_time;
@@ -61,8 +63,13 @@ LoadResult replay_parts(const std::vector<Part>& parts, const Location& location
       last = {.offset = found.commands_begin,
               .time = found.first.seen.first_stamp && !last.time ? base_time : last.time};
       if (found.rdb) base_time = found.rdb->created;
-      replay(part, *file, last, std::min(found.sound_end(), fault ? *fault->from : part.end()),
-             options.on_command, part_of(options.progress, done, total));
+      const Offset end = std::min(found.sound_end(), fault ? *fault->from : part.end());
+      const Progress progress = part_of(options.progress, done, total);
+      if (wanted != nullptr) {
+        search(part, *file, last, end, *wanted, options.on_command, progress);
+      } else {
+        replay(part, *file, last, end, options.on_command, progress);
+      }
     }
     if (fault) throw_checksum_fault(*fault, part, location);
     require_sound(found, part, location,

@@ -12,6 +12,13 @@ struct ReplayCursor {
   std::optional<UnixTime> time;
 };
 
+struct Search;
+
+Command command_of(const Part& part, const File& file, const Record& record, Db db,
+                   std::optional<UnixTime> time);
+/// For a part that no longer holds what a scan found in it.
+[[noreturn]] void throw_changed(const Part& part, Offset at);
+
 /// Hands over the commands from the cursor up to `end`, which a scan has shown to be committed.
 void replay(const Part& part, const File& file, ReplayCursor& cursor, Offset end,
             const OnCommand& on_command, const Progress& progress = {});
@@ -28,6 +35,7 @@ class DatabaseCarrier {
 
 /// `load` for any one generation. `last` is left at the end of what was handed over.
 LoadResult replay_parts(const std::vector<Part>& parts, const Location& location,
-                        const LoadOptions& options, ReplayCursor& last);
+                        const LoadOptions& options, ReplayCursor& last,
+                        const Search* wanted = nullptr);
 
 }  // namespace aofkit

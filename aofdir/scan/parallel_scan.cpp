@@ -16,23 +16,6 @@ struct Lookahead {
   Tally tally;
 };
 
-std::optional<Offset> guess_boundary(const File& file, Offset near, Offset end) {
-  constexpr int kGuesses = 16;
-  constexpr int kConvincingRecords = 4;
-  const std::string bytes = read_bytes(file, near, std::min<ByteCount>(end - near, kGuessWindow));
-  RecordReader reader{file, {near, end}, 16 * kKiB};
-  std::size_t hit = 0;
-  for (int guess = 0; guess < kGuesses && (hit = bytes.find("\r\n*", hit)) != std::string::npos;
-       ++guess) {
-    hit += 2;
-    reader.seek(near + hit);
-    int records = 0;
-    while (records < kConvincingRecords && reader.next() != nullptr) ++records;
-    if (records == kConvincingRecords) return near + hit;
-  }
-  return std::nullopt;
-}
-
 std::optional<Lookahead> look_ahead(const File& file, Span chunk, Offset end,
                                     const MakeWatch& make_watch) {
   const auto guess = guess_boundary(file, chunk.begin, end);
@@ -49,6 +32,23 @@ std::optional<Lookahead> look_ahead(const File& file, Span chunk, Offset end,
 }
 
 }  // namespace
+
+std::optional<Offset> guess_boundary(const File& file, Offset near, Offset end) {
+  constexpr int kGuesses = 16;
+  constexpr int kConvincingRecords = 4;
+  const std::string bytes = read_bytes(file, near, std::min<ByteCount>(end - near, kGuessWindow));
+  RecordReader reader{file, {near, end}, 16 * kKiB};
+  std::size_t hit = 0;
+  for (int guess = 0; guess < kGuesses && (hit = bytes.find("\r\n*", hit)) != std::string::npos;
+       ++guess) {
+    hit += 2;
+    reader.seek(near + hit);
+    int records = 0;
+    while (records < kConvincingRecords && reader.next() != nullptr) ++records;
+    if (records == kConvincingRecords) return near + hit;
+  }
+  return std::nullopt;
+}
 
 CommittedScan scan_committed_in_parallel(const File& file, const Tally& start, Offset end,
                                          Sharing sharing, const Progress& progress,

@@ -18,7 +18,8 @@ struct Slice {
   Offset commands_begin;
   bool imports_slots = false;
   std::uint64_t commands = 0;
-  bool is_walkable = false;  ///< It starts with an RDB of which aofkit knows every item.
+  bool is_walkable = false;   ///< It starts with an RDB of which aofkit knows every item.
+  std::vector<Span> omitted;  ///< Commands that are not to be used.
 };
 
 /// Up to the first damage.

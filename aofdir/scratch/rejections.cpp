@@ -35,10 +35,11 @@ Survey survey(const std::vector<Slice>& slices, const ScratchProgram& program,
         is_short || (!unknown.empty() && unknown.contains(lower_case(command.name)));
     const bool may_be_new =
         facts != nullptr &&
-        (!facts->since.includes(program.version) ||
+        (!facts->since.includes(program.version) || !forms_of(*facts).empty() ||
          (facts->first_option > 0 && std::cmp_greater(command.word_count, facts->first_option)));
     const auto novelty =
-        may_be_new ? novelty_for(program.version, WordHeads{command}.words()) : std::nullopt;
+        may_be_new ? novelty_for(program.version, WordHeads{command}.words(), command.word_count)
+                   : std::nullopt;
     if (!novelty && !is_unknown) return;
     found.unknown_count += is_unknown ? 1 : 0;
     if (novelty) {

@@ -15,6 +15,11 @@ constexpr std::string_view kYear3000 = "32503680000000";
 
 void replay_slice(const Slice& slice, const OnCommand& on_command, const Progress& progress) {
   ReplayCursor cursor{slice.commands_begin};
+  for (const Span& omitted : slice.omitted) {
+    replay(slice.part, *slice.part.open(), cursor, std::min(omitted.begin, slice.end), on_command,
+           progress);
+    cursor.offset = omitted.end;
+  }
   replay(slice.part, *slice.part.open(), cursor, slice.end, on_command, progress);
 }
 
@@ -41,7 +46,7 @@ bool consults_fields(const CommandFacts& facts, const Command& command) {
 void copy_slice(const Slice& slice, const CopyPatches& patches, File& to,
                 const Progress& progress) {
   const bool is_patched = patches.revives_persisted_fields || !patches.left_out.empty() ||
-                          patches.leaves_out_short_commands;
+                          patches.leaves_out_short_commands || !slice.omitted.empty();
   Offset end = is_patched ? slice.commands_begin : slice.end;
   copy_span(*slice.part.open(), {Offset{0}, end}, to, Offset{0}, progress);
   if (!is_patched) return;

@@ -39,7 +39,8 @@ class ReplyReader {
 
   std::optional<Reply> take(std::string_view bytes, const Connection& connection) {
     void* parsed = nullptr;
-    if (redisReaderFeed(reader_.get(), bytes.data(), bytes.size()) != REDIS_OK ||
+    if ((!bytes.empty() &&
+         redisReaderFeed(reader_.get(), bytes.data(), bytes.size()) != REDIS_OK) ||
         redisReaderGetReply(reader_.get(), &parsed) != REDIS_OK) {
       connection.fail(fmt::format("the reply is not Redis's protocol: it has {}",
                                   config_word(bytes.substr(0, 40))));
@@ -105,6 +106,23 @@ Reply Client::call(std::span<const std::string_view> words) {
     received += bytes.size();
   }
   connection_.fail("the reply is larger than the limit of 1 MiB");
+}
+
+void Client::exchange(std::string_view commands, std::size_t count,
+                      const std::function<void(Reply)>& take) {
+  // The timeout is on each send.
+  for (; !commands.empty(); commands.remove_prefix(std::min(commands.size(), kMiB)))
+    connection_.send(commands.substr(0, kMiB));
+  ReplyReader reader;
+  for (; count > 0; --count) {
+    std::optional<Reply> reply = reader.take("", connection_);
+    while (!reply) {
+      const std::string_view bytes = connection_.receive(timeout_);
+      if (bytes.empty()) connection_.fail("timed out waiting for a reply");
+      reply = reader.take(bytes, connection_);
+    }
+    take(std::move(*reply));
+  }
 }
 
 Reply Client::require(std::initializer_list<std::string_view> words) {

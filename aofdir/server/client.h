@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <map>
 #include <optional>
 #include <span>
@@ -44,6 +45,11 @@ class Client {
   Reply call(std::initializer_list<std::string_view> words) { return call(std::span{words}); }
   /// Here an error reply throws too.
   Reply require(std::initializer_list<std::string_view> words);
+
+  /// Sends many commands at once, and hands over each one's reply, which may be of any size. Here
+  /// the timeout is on silence.
+  void exchange(std::string_view commands, std::size_t count,
+                const std::function<void(Reply)>& take);
 
   ServerInfo info(std::string_view section) { return ServerInfo{require({"INFO", section}).text}; }
 

@@ -353,9 +353,30 @@ constexpr auto kOptions = std::to_array<OptionFacts>({
 });
 static_assert(std::ranges::is_sorted(kOptions, {}, &OptionFacts::command));
 
+using Sign = FormFacts::Sign;
+
+constexpr auto kForms = std::to_array<FormFacts>({
+    {"bitop", "ANDOR", Sign::word, 1, from_redis(8, 2)},
+    {"bitop", "DIFF", Sign::word, 1, from_redis(8, 2)},
+    {"bitop", "DIFF1", Sign::word, 1, from_redis(8, 2)},
+    {"bitop", "ONE", Sign::word, 1, from_redis(8, 2)},
+    {"georadius", "a unit in capitals", Sign::capitals, 5, from_redis(7)},
+    {"georadiusbymember", "a unit in capitals", Sign::capitals, 4, from_redis(7)},
+    {"geosearchstore", "BYPOLYGON", Sign::later_word, 3, from_valkey(9)},
+    {"hpexpireat", "an option after its fields", Sign::after_fields, 2, from_redis(8, 4)},
+    {"hsetex", "an option after its fields", Sign::after_fields, 2, from_redis(8, 4)},
+    {"lpop", "a count", Sign::any_word, 2, from_redis(6, 2)},
+    {"rpop", "a count", Sign::any_word, 2, from_redis(6, 2)},
+    {"zinterstore", "COUNT", Sign::aggregate, 4, from_redis(8, 8)},
+    {"zunionstore", "COUNT", Sign::aggregate, 4, from_redis(8, 8)},
+});
+
+static_assert(std::ranges::is_sorted(kForms, {}, &FormFacts::command));
+
 }  // namespace
 
 std::span<const CommandFacts> known_commands() { return kCommands; }
 std::span<const OptionFacts> known_options() { return kOptions; }
+std::span<const FormFacts> known_forms() { return kForms; }
 
 }  // namespace aofkit

@@ -59,8 +59,27 @@ struct OptionFacts {
   Since since = from_redis(1);  ///< Its command's own release counts as well.
 };
 
+/// A newer way to write a command that no walk of its options shows.
+struct FormFacts {
+  enum class Sign : std::uint8_t {
+    any_word,      ///< There is a word at `at`.
+    word,          ///< The word at `at` is `name`.
+    later_word,    ///< That one, or any after it.
+    aggregate,     ///< `name` follows `AGGREGATE`.
+    capitals,      ///< The word at `at` has a capital letter.
+    after_fields,  ///< Words follow the list that `FIELDS` opens, at or after `at`.
+  };
+
+  std::string_view command;
+  std::string_view name;
+  Sign sign = Sign::word;
+  std::size_t at = 0;
+  Since since;
+};
+
 /// Sorted by name.
 std::span<const CommandFacts> known_commands();
 std::span<const OptionFacts> known_options();
+std::span<const FormFacts> known_forms();
 
 }  // namespace aofkit

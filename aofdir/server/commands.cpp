@@ -56,6 +56,27 @@ WordRange range_of(const KeyPlaces& places, Words words, std::uint64_t word_coun
   return {first, static_cast<std::uint64_t>(std::max<std::int64_t>(last + 1, 0)), step};
 }
 
+bool is_in_form(const FormFacts& form, Words words, std::uint64_t word_count) {
+  if (words.size() <= form.at) return false;
+  const Words rest = words.subspan(form.at);
+  const auto is_it = [&form](std::string_view word) {
+    return equals_ignoring_case(word, form.name);
+  };
+  switch (form.sign) {
+    case FormFacts::Sign::any_word: break;
+    case FormFacts::Sign::word: return is_it(rest.front());
+    case FormFacts::Sign::later_word: return std::ranges::any_of(rest, is_it);
+    case FormFacts::Sign::capitals: return lower_case(rest.front()) != rest.front();
+    case FormFacts::Sign::after_fields: return fields_in(words).end < word_count;
+    case FormFacts::Sign::aggregate:
+      return std::ranges::adjacent_find(
+                 rest, [&is_it](std::string_view first, std::string_view second) {
+                   return equals_ignoring_case(first, "aggregate") && is_it(second);
+                 }) != rest.end();
+  }
+  return true;
+}
+
 }  // namespace
 
 const CommandFacts* find_command(std::string_view name, std::string_view second_word) {
@@ -82,6 +103,20 @@ std::span<const OptionFacts> options_of(const CommandFacts& command) {
   const auto all = known_options();
   return {std::ranges::lower_bound(all, command.name, {}, &OptionFacts::command),
           std::ranges::upper_bound(all, command.name, {}, &OptionFacts::command)};
+}
+
+std::span<const FormFacts> forms_of(const CommandFacts& command) {
+  const auto all = known_forms();
+  return {std::ranges::lower_bound(all, command.name, {}, &FormFacts::command),
+          std::ranges::upper_bound(all, command.name, {}, &FormFacts::command)};
+}
+
+WordRange fields_in(Words words) {
+  std::size_t at = 2;
+  while (at < words.size() && !equals_ignoring_case(words[at], "fields")) ++at;
+  return {
+      at,
+      at + 2 + (equals_ignoring_case(words.front(), "hsetex") ? 2 : 1) * count_at(words, at + 1)};
 }
 
 std::vector<UsedOption> options_in(const CommandFacts& command, Words words) {
@@ -117,7 +152,8 @@ std::vector<WordRange> keys_in(const CommandFacts& command, Words words, std::ui
   return ranges;
 }
 
-std::optional<Novelty> novelty_for(const ServerVersion& server, Words words) {
+std::optional<Novelty> novelty_for(const ServerVersion& server, Words words,
+                                   std::uint64_t word_count) {
   const CommandFacts* const command = find_command(words);
   if (command == nullptr) return std::nullopt;
   if (!command->since.includes(server)) return Novelty{spelling_of(*command), command->since};
@@ -125,6 +161,13 @@ std::optional<Novelty> novelty_for(const ServerVersion& server, Words words) {
     if (!option.facts->since.includes(server)) {
       return Novelty{spelling_of(*command) + " with " + shouted(option.facts->name),
                      command->since.with(option.facts->since)};
+    }
+  }
+  for (const FormFacts& form : forms_of(*command)) {
+    if (!form.since.includes(server) &&
+        is_in_form(form, words, std::max<std::uint64_t>(word_count, words.size()))) {
+      return Novelty{spelling_of(*command) + " with " + std::string{form.name},
+                     command->since.with(form.since)};
     }
   }
   return std::nullopt;

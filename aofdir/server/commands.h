@@ -23,6 +23,8 @@ std::string spelling_of(const CommandFacts& command);
 
 std::span<const OptionFacts> options_of(const CommandFacts& command);
 
+std::span<const FormFacts> forms_of(const CommandFacts& command);
+
 struct UsedOption {
   const OptionFacts* facts = nullptr;
   std::size_t at = 0;
@@ -55,7 +57,12 @@ struct Novelty {
   Since since;
 };
 
-std::optional<Novelty> novelty_for(const ServerVersion& server, Words words);
+/// `words` may be only the first of the command's `word_count`.
+std::optional<Novelty> novelty_for(const ServerVersion& server, Words words,
+                                   std::uint64_t word_count = 0);
+
+/// The word `FIELDS` of a command on hash fields, its count and its list.
+WordRange fields_in(Words words);
 
 /// 1 if it starts an import of slots, -1 if it ends one, and otherwise 0.
 int imports_opened_by(Words words);

@@ -73,12 +73,17 @@ std::string Endpoint::label() const {
                      printable(place), port);
 }
 
+bool is_server_url(std::string_view text) {
+  const std::string start = lower_case(text.substr(0, 9));
+  return start.starts_with("redis://") || start.starts_with("rediss://") ||
+         start.starts_with("unix://");
+}
+
 Endpoint parse_url(std::string_view url) {
   if (const auto address = parse_address(std::string{url})) return *address;
   const std::size_t scheme_end = url.find("://");
   const std::string scheme = lower_case(url.substr(0, scheme_end));
-  if (scheme_end == std::string_view::npos ||
-      (scheme != "redis" && scheme != "rediss" && scheme != "unix")) {
+  if (!is_server_url(url)) {
     reject_url("is not HOST:PORT, and does not start with redis://, rediss:// or unix://");
   }
   Endpoint endpoint;

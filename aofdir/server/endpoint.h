@@ -35,6 +35,9 @@ struct Endpoint {
 /// throws never quotes the URL.
 Endpoint parse_url(std::string_view url);
 
+/// Whether it starts with one of those three schemes.
+bool is_server_url(std::string_view text);
+
 /// The first line of the file, which may be a pipe.
 std::string read_password(const Path& path);
 

@@ -51,6 +51,7 @@ Since since_of(Feature feature) {
     case Feature::lua_server_api: return from_valkey(7, 0);
     case Feature::fits_sync_to_replica:
     case Feature::cluster_databases: return from_valkey(9, 0);
+    case Feature::narrow_trailers: return {{8, 8}, {9, 1}};
     case Feature::compressed_rdb: break;
   }
   return from_valkey(9, 2);

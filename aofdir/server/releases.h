@@ -49,6 +49,7 @@ enum class Feature {
   replays_as_default_user,  ///< It drops a transaction that this user may not run.
   replays_past_the_acl,     ///< It no longer does that.
   ships_modules,
+  narrow_trailers,  ///< See `Trailers` in packed.h.
   compressed_rdb,
 };
 

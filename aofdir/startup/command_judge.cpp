@@ -5,11 +5,21 @@
 #include <aofkit/aofdir/codec/split_command.h>
 #include <aofkit/aofdir/convert/conversion.h>
 #include <aofkit/aofdir/convert/downgrade.h>
+#include <aofkit/aofdir/read/other_databases.h>
 #include <aofkit/aofdir/startup/command_judge.h>
 #include <aofkit/core/escape.h>
 #include <aofkit/core/text.h>
 
 namespace aofkit {
+
+namespace {
+
+std::optional<Db> highest_db_named(const Command& command) {
+  const std::vector<Db> named = other_databases_of(command);
+  return named.empty() ? std::nullopt : std::optional{std::ranges::max(named)};
+}
+
+}  // namespace
 
 bool ships_with(const ServerVersion& server, std::string_view name) {
   return has(server, Feature::ships_modules) &&
@@ -28,6 +38,11 @@ std::optional<Objection> CommandJudge::objection_to(const Command& command) cons
       return std::nullopt;
     if (settings_.new_names.contains(name))
       return Objection{Objection::Kind::renamed, config_word(command.name)};
+  }
+  if (const auto db = settings_.databases ? highest_db_named(command) : std::nullopt;
+      db && db->value() >= *settings_.databases) {
+    return Objection{Objection::Kind::beyond_databases, config_word(command.name),
+                     std::to_string(db->value() + 1ULL), false};
   }
   if (!target_) return std::nullopt;
   const CommandFacts* const facts = find_command(command.name, command.argument);
@@ -52,6 +67,7 @@ class CommandJudge::Watch final : public CommandWatch {
     if (words <= shape.most_safe_words || has_suspect_.load(std::memory_order_relaxed)) return;
     split_command(bytes, words_);
     if (!shape.new_options.empty() && !has_any(shape.new_options)) return;
+    if (shape.has_new_forms && !novelty_for(*judge_.target_, words_)) return;
     judge({.file = file_.get(),
            .span = {Offset{0}, Offset{bytes.size()}},
            .word_count = words,
@@ -75,6 +91,7 @@ class CommandJudge::Watch final : public CommandWatch {
     std::string name;
     std::uint64_t most_safe_words = 0;
     std::vector<std::string_view> new_options;  ///< If only these can make it a suspect.
+    bool has_new_forms = false;
   };
 
   const Shape& shape_of(std::string_view name) {
@@ -92,10 +109,15 @@ class CommandJudge::Watch final : public CommandWatch {
     Shape shape{std::string{name.substr(0, kWordHeadSize)}};
     const auto& target = judge_.target_;
     const CommandFacts* const facts = find_command(name);
-    if (has_subcommands(name) || (facts != nullptr && facts->name.starts_with("restore")) ||
+    if (has_subcommands(name) || names_other_databases(name) ||
+        (facts != nullptr && facts->name.starts_with("restore")) ||
         judge_.objection_to({.word_count = 1, .name = name}))
       return shape;
     if (facts != nullptr && target) {
+      shape.has_new_forms = std::ranges::any_of(forms_of(*facts), [&target](const FormFacts& form) {
+        return !form.since.includes(*target);
+      });
+      if (shape.has_new_forms) return shape;
       for (const OptionFacts& option : options_of(*facts)) {
         if (!option.since.includes(*target)) shape.new_options.push_back(option.name);
       }
@@ -124,7 +146,7 @@ class CommandJudge::Watch final : public CommandWatch {
 };
 
 MakeWatch CommandJudge::watch(const Part& part, std::atomic<bool>& has_suspect) const {
-  if (!target_ && settings_.new_names.empty()) return {};
+  if (!target_ && settings_.new_names.empty() && !settings_.databases) return {};
   return [this, &part, &has_suspect] { return std::make_unique<Watch>(*this, part, has_suspect); };
 }
 

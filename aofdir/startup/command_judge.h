@@ -11,10 +11,10 @@ namespace aofkit {
 
 /// Why a server would not carry out a command.
 struct Objection {
-  enum class Kind { renamed, unknown, too_new };
+  enum class Kind { renamed, beyond_databases, unknown, too_new };
   Kind kind = Kind::unknown;
   std::string what;        ///< Such as "SET with IFEQ".
-  std::string takers;      ///< The servers that would, if any is known.
+  std::string takers;      ///< The servers that would, or the number of databases that they need.
   bool stops_load = true;  ///< Otherwise the server skips it, and starts.
 };
 

@@ -73,6 +73,11 @@ class IgnoredFiles {
     return view_.layout == Layout::multi_part ? location_.aof_dir : view_.parts.front().path;
   }
 
+  [[nodiscard]] Remedy way_to_snapshot(const Operand& operand) const {
+    return {Cure::repair_from_rdb, operand,
+            startup_.old_target ? "--target " + startup_.old_target->name() : ""};
+  }
+
   void look_at_dump() {
     const bool lists_all =
         !view_.parts.empty() || (view_.unlisted.empty() && !view_.manifest_error);
@@ -82,7 +87,9 @@ class IgnoredFiles {
     if (is_alone && !startup_.settings.appendonly &&
         server_usage(files_, location_.dir, {}).in_use == Answer::yes)
       return;
-    const Remedy remedy{is_alone ? Cure::upgrade_from_rdb : Cure::repair_from_rdb, location_};
+    const Remedy remedy = is_alone && !startup_.old_target
+                              ? Remedy{Cure::upgrade_from_rdb, location_}
+                              : way_to_snapshot(location_);
     if (!holds_data(view_.parts)) {
       return add(location_.rdb_file,
                  "with 'appendonly yes' a server will silently ignore this snapshot, start empty, "
@@ -117,7 +124,7 @@ class IgnoredFiles {
   }
 
   void look_at_misplaced_aofs() {
-    if (view_.layout == Layout::multi_part && !view_.parts.empty() &&
+    if (view_.layout == Layout::multi_part && !view_.parts.empty() && !startup_.old_target &&
         is_regular_file(files_, location_.legacy_file())) {
       add(location_.legacy_file(),
           fmt::format(
@@ -173,7 +180,7 @@ class IgnoredFiles {
         fmt::format(
             "a server will silently ignore this snapshot, since it loads {}",
             wants_an_aof ? "its AOF" : fmt::format("only {}", location_.rdb_file.filename())),
-        (wants_an_aof ? Remedy{Cure::repair_from_rdb, Operand{path, own_names_of(location_)}}.text()
+        (wants_an_aof ? way_to_snapshot(Operand{path, own_names_of(location_)}).text()
                       : fmt::format("cp --backup=numbered {} {}", word_for(path),
                                     word_for(location_.rdb_file))) +
             " (if this is the data to load)");

@@ -1,4 +1,8 @@
+#include <aofkit/aofdir/codec/rdb_items.h>
 #include <aofkit/aofdir/convert/downgrade.h>
+#include <aofkit/aofdir/convert/function_library.h>
+#include <aofkit/aofdir/convert/rdb_converter.h>
+#include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/read/replay.h>
 #include <aofkit/aofdir/startup/objections.h>
@@ -24,6 +28,7 @@ class Objector {
 
   std::vector<Surprise> run(const Progress& progress) && {
     if (target_) judge_format();
+    if (target_ && rdb_ && rdb_->functions > 0 && rdb_->problem.empty()) judge_functions();
     if (rdb_) judge_modules();
     judge_databases();
     judge_default_user();
@@ -65,8 +70,38 @@ class Objector {
     }
     if (obstacle.empty()) return;
     const bool can_convert = !is_wrapped && !(rdb_ && rdb_->verdict == RdbVerdict::unsupported);
-    found_.push_back({Surprise::Kind::too_new, first_.path, obstacle,
-                      way_to_target(can_convert, "can read the base"), true});
+    std::string advice = way_to_target(can_convert, "can read the base");
+    if (!first_.is_dump && view_.layout == Layout::multi_part &&
+        !has(*target_, Feature::multi_part) &&
+        is_regular_file(*first_.files, location_.legacy_file())) {
+      advice = fmt::format(
+          "it would load {} instead; if the parts are the data to keep, move that file out, and "
+          "run: {}",
+          location_.legacy_file(), advice);
+    }
+    found_.push_back({Surprise::Kind::too_new, first_.path, obstacle, advice, true});
+  }
+
+  void judge_functions() {
+    if (!find_command("function", "load")->since.includes(*target_)) return;
+    const auto file = first_.open();
+    RdbItems items{*file, first_.end(), *rdb_->version, {}};
+    // They precede the keys.
+    for (auto item = items.next(true); item && item->keys == 0; item = items.next(true)) {
+      const std::string source = item->id == kFunction ? items.body_of(*item).string() : "";
+      if (Losses losses;
+          source.empty() || admit_library(source, writer_of(*rdb_), *target_, losses))
+        continue;
+      const std::string name = config_word(library_name(source));
+      found_.push_back({Surprise::Kind::too_new, first_.path,
+                        fmt::format("the function library {} uses what only Valkey has, so {} "
+                                    "would refuse to start, or fail to run it",
+                                    name, target_->name()),
+                        fmt::format("on Valkey, run FUNCTION DELETE {} or load it anew with "
+                                    "'redis' for 'server'; then have that server rewrite or save",
+                                    name),
+                        true});
+    }
   }
 
   void judge_modules() {
@@ -126,9 +161,13 @@ class Objector {
       Downgrader{*target_, *target_, losses}.translate(command, [](std::string_view /*bytes*/) {});
       kind.can_convert = !losses.loses_data();
     };
+    // A scan takes these for its own, and shows them to no watch.
+    const auto& renamed = settings_.new_names;
+    const bool renames_steering =
+        renamed.contains("select") || renamed.contains("multi") || renamed.contains("exec");
     for (const Content& content : parts_) {
       ReplayCursor cursor{content.found->commands_begin};
-      if (content.has_suspect)
+      if (content.has_suspect || renames_steering)
         replay(*content.part, *content.part->open(), cursor, content.found->sound_end(), on_command,
                progress);
     }
@@ -149,6 +188,11 @@ class Objector {
                 "take that rename-command line out until the server has rewritten its AOF",
                 true,
                 kind.name};
+      case Objection::Kind::beyond_databases:
+        return {Surprise::Kind::settings, kind.path,
+                fmt::format("'databases' is {}, so a server would silently skip {}",
+                            *settings_.databases, found),
+                command_to_set(location_, "databases " + objection.takers)};
       case Objection::Kind::unknown:
         return {Surprise::Kind::needs_module,
                 kind.path,

@@ -1,5 +1,6 @@
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/locate/lone_file.h>
+#include <aofkit/aofdir/server/releases.h>
 #include <aofkit/aofdir/startup/ignored_files.h>
 #include <aofkit/aofdir/startup/obstacles.h>
 #include <aofkit/aofdir/startup/startup.h>
@@ -26,11 +27,19 @@ std::string Startup::describe() const {
                          : fmt::format(", with 'appendonly {}'", loads_dump() ? "no" : "yes"));
 }
 
-Startup predict_startup(FileSystem& files, const View& view) {
+Startup predict_startup(FileSystem& files, const View& view,
+                        const std::optional<ServerVersion>& target) {
   const Location& location = view.location;
   Startup startup{.settings = known_settings(files, location), .loads = view.parts};
   if (location.only_file || is_archive(view.manifest)) return startup;
   if (is_regular_file(files, location.rdb_file)) startup.dump = pin_dump(files, location);
+  if (target && !has(*target, Feature::multi_part)) startup.old_target = target;
+  if (startup.old_target && view.layout == Layout::multi_part) {
+    Location single = location;
+    single.only_file = location.legacy_file();
+    startup.loads = is_regular_file(files, *single.only_file) ? View::pin(files, single).parts
+                                                              : std::vector<Part>{};
+  }
   if (!startup.settings.appendonly.value_or(view.layout != Layout::rdb_only)) {
     startup.loads.clear();
     if (startup.dump) startup.loads.push_back(*startup.dump);

@@ -2,6 +2,7 @@
 
 // The one answer to what a server would load, what it would ignore, and why it would refuse.
 
+#include <aofkit/aofdir/server/server_version.h>
 #include <aofkit/aofdir/startup/known_settings.h>
 #include <aofkit/aofdir/startup/surprise.h>
 #include <aofkit/aofdir/view.h>
@@ -15,6 +16,7 @@ struct Startup {
   std::vector<Part> loads;
   std::optional<Part> dump;  ///< If there is one, whether or not it is loaded.
   std::vector<Surprise> surprises;
+  std::optional<ServerVersion> old_target;  ///< If the server knows only a single file.
 
   [[nodiscard]] bool loads_dump() const { return !loads.empty() && loads.front().is_dump; }
   /// Such as "a server would load dump.rdb".
@@ -22,7 +24,8 @@ struct Startup {
   [[nodiscard]] std::vector<std::string> names_loaded() const;
 };
 
-Startup predict_startup(FileSystem& files, const View& view);
+Startup predict_startup(FileSystem& files, const View& view,
+                        const std::optional<ServerVersion>& target = {});
 
 /// The files that hold the data, for a verb that reads it: the snapshot where there is no AOF or
 /// the redis.conf switches AOF off. What that leaves out is added to `warnings`.

@@ -1,7 +1,7 @@
-#include <aofkit/aofdir/locate/lone_file.h>
 #include <aofkit/aofdir/scan/checksums.h>
 #include <aofkit/aofdir/scan/soundness.h>
-#include <aofkit/aofdir/startup/startup.h>
+#include <aofkit/archive/restore/new_expiries.h>
+#include <aofkit/archive/restore/point_replay.h>
 #include <aofkit/archive/restore/restore_point.h>
 #include <aofkit/archive/restore/staged_directory.h>
 #include <aofkit/core/format.h>
@@ -18,6 +18,26 @@ Ownership writable(const Part& part) {
   Ownership ownership = part.info->ownership;
   ownership.mode |= 0600U;
   return ownership;
+}
+
+/// Moves what follows each span forward, over it. Returns the new end.
+Offset close_up(File& file, Offset end, const std::vector<Span>& spans) {
+  if (spans.back().end > end) {
+    throw Error(
+        ErrorKind::refused,
+        "a command to leave out is in a transaction that never ended, which is left out anyway",
+        {.file = file.path().filename()});
+  }
+  Offset to = spans.front().begin;
+  for (auto span = spans.begin(); span != spans.end(); ++span) {
+    read_in_pieces(file, {span->end, span + 1 == spans.end() ? end : (span + 1)->begin},
+                   [&](std::string_view bytes) {
+                     file.write_at(to, bytes);
+                     to += bytes.size();
+                   });
+  }
+  file.truncate(to);
+  return to;
 }
 
 class Restorer {
@@ -113,13 +133,15 @@ class Restorer {
       if (!was_in_progress && !found.damage.empty())
         result_.plan.warnings.push_back(torn_end_left_out(part, end));
     }
+    const std::vector<Span>& omitted = point_.omitted[part.entry.file];
+    const Offset kept = omitted.empty() ? end : close_up(*copy, end, omitted);
     copy->sync();
 
-    copied_ += end.value();
-    result_.commands += found.commands;
+    copied_ += kept.value();
+    result_.commands += found.commands - omitted.size();
     result_.highest_db = std::max(result_.highest_db, found.highest_db());
     if (const auto time = found.first.committed.command_time) result_.last_time = time;
-    list(part, end);
+    list(part, kept);
   }
 
   void list(const Part& part, Offset end) {
@@ -151,15 +173,21 @@ CopyResult restore(FileSystem& files, const Location& source, const Path& destin
     throw Error(ErrorKind::refused, "is inside the source, which is never changed",
                 {.file = destination, .advice = "choose a folder elsewhere"});
   }
-  // A part on its own is no dataset.
-  const Location whole = names_a_part(source) ? source.whole_aof() : source;
+  const bool omits = !options.without.empty() || options.without_last;
   std::vector<std::string> warnings;
-  // Only an AOF has a past.
-  const View view = std::holds_alternative<Newest>(target) ? view_of_data(files, whole, warnings)
-                                                           : View::pin(files, whole);
+  const View view =
+      view_to_restore(files, source, omits || !std::holds_alternative<Newest>(target), warnings);
   RestorePoint point = find_restore_point(view, target, options);
   point.warnings.insert(point.warnings.end(), warnings.begin(), warnings.end());
-  return Restorer{files, view, std::move(point), options}.run(resolved);
+  std::vector<ChosenCommand> chosen = std::move(point.chosen);
+  const bool keeps_expiries = options.expiry == Expiry::keep;
+  if (omits && keeps_expiries && !options.dry_run) warn_of_rejections(view, point, options);
+  CopyResult result =
+      keeps_expiries ? Restorer{files, view, std::move(point), options}.run(resolved)
+                     : restore_with_new_expiries(files, view, std::move(point), resolved, options);
+  result.chosen = std::move(chosen);
+  result.source_has_history = is_archive(view.manifest) || !view.history.empty();
+  return result;
 }
 
 }  // namespace aofkit

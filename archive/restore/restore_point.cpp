@@ -1,8 +1,11 @@
 #include <algorithm>
 
+#include <aofkit/aofdir/codec/record_reader.h>
+#include <aofkit/aofdir/locate/lone_file.h>
 #include <aofkit/aofdir/locate/remedy.h>
-#include <aofkit/aofdir/read/replay.h>
-#include <aofkit/aofdir/scan/checksums.h>
+#include <aofkit/aofdir/startup/startup.h>
+#include <aofkit/archive/restore/chosen_command.h>
+#include <aofkit/archive/restore/omissions.h>
 #include <aofkit/archive/restore/restore_point.h>
 #include <aofkit/archive/restore/stamp_order.h>
 #include <aofkit/archive/timeline/chronology.h>
@@ -10,14 +13,9 @@
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
 #include <aofkit/manifest/archive_format.h>
-#include <aofkit/manifest/archive_keys.h>
 
 namespace aofkit {
 namespace {
-
-Offset commands_begin(const Part& part, const File& file) {
-  return part.format == PartFormat::rdb ? walk_rdb(file, part.end()).end : Offset{0};
-}
 
 std::string describe_ranges(const std::vector<TimeRange>& ranges) {
   constexpr std::size_t kMostShown = 20;
@@ -74,38 +72,17 @@ class PointFinder {
   }
 
   RestorePoint operator()(const BeforePosition& target) const {
-    for (const PartList& parts : generations_of(view_)) {
-      for (std::size_t index = 0; index < parts.size(); ++index) {
-        const Entry& entry = parts[index].entry;
-        // `cat` escapes a name, and what it prints is what gets pasted.
-        if (entry.file == target.file || printable(entry.file) == target.file) {
-          return cut_before(parts, index, target.offset);
-        }
-      }
-    }
-    refuse(fmt::format("no part is called {}", config_word(target.file)), history_command());
+    const std::vector<PartList> generations = generations_of(view_);
+    return cut_before(generations, place_of(view_, generations, target));
   }
 
   RestorePoint operator()(const BeforeLast& target) const {
     const std::vector<PartList> generations = generations_of(view_);
-    bool crossed_a_break = false;
-    for (auto parts = generations.rbegin(); parts != generations.rend(); ++parts) {
-      require_whole(*parts);
-      for (std::size_t index = parts->size(); index-- > 0 && !(*parts)[index].is_snapshot();) {
-        const auto found = find_last(*parts, index, target.command);
-        if (!found) continue;
-        RestorePoint point = cut_before(*parts, index, *found);
-        if (crossed_a_break) {
-          point.warnings.emplace_back(
-              "a gap follows this command; a later one of its kind may have fallen in the gap");
-        }
-        return point;
-      }
-      crossed_a_break =
-          crossed_a_break || (!parts->empty() && keys_of(parts->front().entry).break_reason);
-    }
-    refuse(fmt::format("no {} is in these files or their history", config_word(target.command)),
-           history_command());
+    std::vector<std::string> warnings;
+    RestorePoint point = cut_before(generations, find_last(view_, generations, std::nullopt, target,
+                                                           options_.progress, warnings));
+    point.warnings.insert(point.warnings.end(), warnings.begin(), warnings.end());
+    return point;
   }
 
  private:
@@ -116,32 +93,6 @@ class PointFinder {
 
   [[nodiscard]] std::string history_command() const {
     return Remedy{Cure::cat_history, view_.location}.text();
-  }
-
-  void require_whole(std::span<const Part> parts) const {
-    for (const Part& part : parts) {
-      if (!part.info) {
-        throw Error(ErrorKind::damaged, "is needed for this restore, but missing",
-                    {.file = part.path, .advice = Remedy{Cure::inspect, view_.location}.text()});
-      }
-    }
-  }
-
-  [[nodiscard]] std::optional<Offset> find_last(const PartList& parts, std::size_t index,
-                                                std::string_view name) const {
-    const Examination found = examine_among(parts, index, options_.progress);
-    // Damage could hide a later one.
-    require_sound(found, parts[index], view_.location, TornEnd::leave_out);
-    require_checksums(parts[index], *parts[index].open(), view_.location, options_.progress);
-    std::optional<Offset> last;
-    ReplayCursor cursor{found.commands_begin};
-    replay(
-        parts[index], *parts[index].open(), cursor, found.sound_end(),
-        [&](const Command& command) {
-          if (equals_ignoring_case(command.name, name)) last = command.span.begin;
-        },
-        options_.progress);
-    return last;
   }
 
   /// Outside an archive nothing records a step of the server's clock, but its stamps may show one.
@@ -167,7 +118,7 @@ class PointFinder {
 
   [[nodiscard]] RestorePoint cut_at_time(const PartList& parts, const Period& period,
                                          UnixTime time) const {
-    RestorePoint point{.description = "the state at " + format_time(time)};
+    RestorePoint point{.description = "the state at " + format_time(time), .time = time};
     for (const Part& part : std::span{parts}.first(period.end_part)) {
       point.parts.push_back(part);
       // The stamps before a step of the clock say nothing of the times after it.
@@ -184,26 +135,18 @@ class PointFinder {
     return point;
   }
 
-  [[nodiscard]] RestorePoint cut_before(const PartList& parts, std::size_t index,
-                                        Offset offset) const {
-    const Part& part = parts[index];
-    require_whole(std::span{parts}.first(index + 1));
-    const std::string place = fmt::format("{}:{}", printable(part.entry.file), offset);
-    if (part.is_snapshot()) {
-      refuse(place + " is in a base, which is one snapshot and not a history", history_command());
-    }
-    const auto file = part.open();
-    const CommittedScan scan =
-        scan_committed(*file, {.end = commands_begin(part, *file)}, std::min(offset, part.end()),
-                       {.progress = options_.progress});
-    if (scan.stop != ScanStop::clean && scan.stop != ScanStop::ran_out) {
-      require_sound(examine_among(parts, index, {}), part, view_.location, TornEnd::refuse);
-    }
-    if (scan.seen.end != offset) refuse("no command starts at " + place, history_command());
-    RestorePoint point{{parts.begin(), parts.begin() + static_cast<std::ptrdiff_t>(index) + 1},
-                       scan.committed.end,
-                       {},
-                       "the state before " + place};
+  [[nodiscard]] RestorePoint cut_before(const std::vector<PartList>& generations,
+                                        CommandPlace at) const {
+    const PartList& parts = generations[at.generation];
+    const Approach found = approach(view_, parts, at.part, at.offset, options_.progress);
+    const CommittedScan& scan = found.scan;
+    const std::string place = fmt::format("{}:{}", printable(parts[at.part].entry.file), at.offset);
+    RestorePoint point{
+        .parts = {parts.begin(), parts.begin() + static_cast<std::ptrdiff_t>(at.part) + 1},
+        .cut = scan.committed.end,
+        .description = "the state before " + place,
+        .time = found.time};
+    if (found.command) point.chosen.push_back(*found.command);
     if (scan.in_transaction()) {
       point.warnings.push_back(
           fmt::format("{} is inside a transaction, which is left out whole, from offset {}", place,
@@ -218,6 +161,14 @@ class PointFinder {
 
 }  // namespace
 
+View view_to_restore(FileSystem& files, const Location& source, bool needs_past,
+                     std::vector<std::string>& warnings) {
+  // A part on its own is no dataset.
+  const Location whole = names_a_part(source) ? source.whole_aof() : source;
+  // Only an AOF has a past.
+  return needs_past ? View::pin(files, whole) : view_of_data(files, whole, warnings);
+}
+
 RestorePoint find_restore_point(const View& view, const RestoreTarget& target,
                                 const CopyOptions& options) {
   if (is_archive(view.manifest) && view.base() == nullptr) {
@@ -227,7 +178,9 @@ RestorePoint find_restore_point(const View& view, const RestoreTarget& target,
   // An older generation can be restored though the newest lacks a file.
   if (view.history.empty() || view.manifest_error) view.require_complete();
   require_known_archive_version(view.manifest);
-  return std::visit(PointFinder{view, options}, target);
+  RestorePoint point = std::visit(PointFinder{view, options}, target);
+  if (!options.without.empty() || options.without_last) leave_out(view, options, point);
+  return point;
 }
 
 }  // namespace aofkit

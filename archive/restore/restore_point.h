@@ -1,5 +1,7 @@
 #pragma once
 
+#include <map>
+
 #include <aofkit/aofdir/locate/generations.h>
 #include <aofkit/archive/restore.h>
 
@@ -12,7 +14,14 @@ struct RestorePoint {
   std::optional<Offset> cut;
   std::vector<std::string> warnings;
   std::string description;
+  std::optional<UnixTime> time;  ///< If it is in the past, and a stamp tells.
+  std::vector<ChosenCommand> chosen;
+  std::map<std::string, std::vector<Span>> omitted;  ///< By file, in order.
 };
+
+/// The source as a restore to that target reads it. What that leaves out is added to `warnings`.
+View view_to_restore(FileSystem& files, const Location& source, bool needs_past,
+                     std::vector<std::string>& warnings);
 
 RestorePoint find_restore_point(const View& view, const RestoreTarget& target,
                                 const CopyOptions& options);

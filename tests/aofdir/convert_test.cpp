@@ -41,44 +41,49 @@ struct Converted {
   std::string output;
 };
 
-const std::string kHash =
-    "\x04" + text("h") + "\x02" + text("f") + text("v") + text("g") + text("w");
+std::string plain_hash() {
+  return "\x04" + text("h") + "\x02" + text("f") + text("v") + text("g") + text("w");
+}
 /// Field f expires at millisecond 9.
-const std::string kValkeyHash = "\x16" + text("h") + "\x02" + text("f") + text("v") +
-                                "\x09\0\0\0\0\0\0\0"s + text("g") + text("w") +
-                                std::string(8, '\xff');
-const std::string kRedisHash = "\x18" + text("h") + "\x09\0\0\0\0\0\0\0\x02\x01"s + text("f") +
-                               text("v") + '\0' + text("g") + text("w");
+std::string valkey_hash() {
+  return "\x16" + text("h") + "\x02" + text("f") + text("v") + "\x09\0\0\0\0\0\0\0"s + text("g") +
+         text("w") + std::string(8, '\xff');
+}
+std::string redis_hash() {
+  return "\x18" + text("h") + "\x09\0\0\0\0\0\0\0\x02\x01"s + text("f") + text("v") + '\0' +
+         text("g") + text("w");
+}
 
 }  // namespace
 
 TEST_CASE("what the target shares is copied, under its own header and a new checksum") {
-  const std::string body = rdb_string("a", "1") + kHash;
+  const std::string body = rdb_string("a", "1") + plain_hash();
   CHECK((Converted{rdb_file(body, "VALKEY080"), "redis-6.2"}.output == rdb_file(body)));
 }
 
 TEST_CASE("a packed collection is spelt out for a server that lacks its packing") {
   const std::string packed = "\x10" + text("h") + text(listpack({"f", "v", "g", "w"}));
-  CHECK((Converted{rdb_file(packed, "REDIS0010"), "redis-6.2"}.output == rdb_file(kHash)));
+  CHECK((Converted{rdb_file(packed, "REDIS0010"), "redis-6.2"}.output == rdb_file(plain_hash())));
 }
 
 TEST_CASE("a field's expiry crosses between the dialects") {
-  CHECK((Converted{rdb_file(kValkeyHash, "VALKEY080"), "redis-7.4"}.output ==
-         rdb_file(kRedisHash, "REDIS0012")));
-  CHECK((Converted{rdb_file(kRedisHash, "REDIS0012"), "valkey-9.0"}.output ==
-         rdb_file(kValkeyHash, "VALKEY080")));
+  CHECK((Converted{rdb_file(valkey_hash(), "VALKEY080"), "redis-7.4"}.output ==
+         rdb_file(redis_hash(), "REDIS0012")));
+  CHECK((Converted{rdb_file(redis_hash(), "REDIS0012"), "valkey-9.0"}.output ==
+         rdb_file(valkey_hash(), "VALKEY080")));
 }
 
 TEST_CASE("a field's expiry is a loss on a server that has none") {
-  CHECK(Converted{rdb_file(kRedisHash, "REDIS0012"), "redis-7.2"}.loss().starts_with(
+  CHECK(Converted{rdb_file(redis_hash(), "REDIS0012"), "redis-7.2"}.loss().starts_with(
       "redis-7.2 would lose data: key h in database 0"));
 }
 
 TEST_CASE("a hash that shares its fields with others gets its own") {
   const std::string fields = "\xf2\x07\x02" + text("f") + text("g");
-  for (const std::string& hash : {"\x20" + text("h") + "\x07" + text("v") + text("w"),
+  for (const std::string& hash : {char{32} + text("h") + "\x07" + text("v") + text("w"),
                                   "\x1e" + text("h") + text(listpack({"7", "v", "w"}))}) {
-    CHECK((Converted{rdb_file(fields + hash, "REDIS0015"), "redis-6.2"}.output == rdb_file(kHash)));
+    CHECK((Converted{rdb_file(fields + hash, "REDIS0015"), "redis-6.2"}.output ==
+           rdb_file(plain_hash())));
   }
 }
 
@@ -111,6 +116,26 @@ TEST_CASE("compressed bytes cannot claim more room than they can fill") {
   CHECK_FALSE(expand_lzf("\0a\x20\0"s, std::uint64_t{1} << 40U, out));
   CHECK(out.capacity() < 1000);
   CHECK_FALSE(expand_lzf("\0a\x20\x01"s, 4, out));
+}
+
+TEST_CASE("a listpack's entry of 16,383 bytes gets the trailer that the target expects") {
+  const auto list_with = [](const std::string& trailer) {
+    const std::string size{static_cast<char>(6 + trailer.size()), '\x40'};
+    return rdb_file("\x12" + text("l") + "\x01\x02\x80\0\0"s + size[1] + size[0] + size +
+                        "\0\0\x01\0\xf0\xfa\x3f\0\0"s + std::string(16'378, 'x') + trailer + '\xff',
+                    "REDIS0010");
+  };
+  const std::string wide = list_with("\0\xff\xff"s);
+  const std::string narrow = list_with("\x7f\xff");
+  CHECK((Converted{wide, "redis-7.4"}.output == wide));
+  CHECK((Converted{wide, "valkey-9.1"}.output == narrow));
+  CHECK((Converted{narrow, "redis-7.0"}.output == wide));
+}
+
+TEST_CASE("a salvage stops at a member that is there twice, which no server loads") {
+  const std::string set = "\x02" + text("s") + "\x02" + text("m") + text("m");
+  CHECK((Converted{"REDIS0009" + set + "junk", "redis-6.2", true}.output ==
+         "REDIS0009\xff" + std::string(8, '\0')));
 }
 
 }  // namespace aofkit::testing

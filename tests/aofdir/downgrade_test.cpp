@@ -108,4 +108,36 @@ TEST_CASE("a library needs Valkey only where it uses the global 'server'") {
   }
 }
 
+TEST_CASE("a newer form of a command is written in an older one") {
+  for (const auto& [target, written, expected] : std::vector<std::array<const char*, 3>>{
+           {"redis-5.0", "LPOP l 3; RPOP l 2; LPOP l", "LTRIM l 3 -1; LTRIM l 0 -3; LPOP l"},
+           {"redis-6.2", "PEXPIREAT k 99 NX", "PEXPIREAT k 99"},
+           {"redis-7.4", "HPEXPIREAT h 99 FIELDS 1 a NX", "HPEXPIREAT h 99 NX FIELDS 1 a"},
+           {"valkey-9.0", "HSETEX h FIELDS 1 f v PXAT 99", "HSETEX h PXAT 99 FIELDS 1 f v"},
+           {"redis-7.0", "HSETEX h KEEPTTL FIELDS 1 f 1.5", "HSET h f 1.5"}}) {
+    CHECK(Downgraded{"redis-8.8", target, commands(written)}.output == commands(expected));
+  }
+}
+
+TEST_CASE("a newer operator is a loss") {
+  for (const char* written : {"BITOP DIFF c a b", "ZUNIONSTORE c 2 a b AGGREGATE COUNT",
+                              "HSETEX c KEEPTTL FIELDS 1 f v"}) {
+    CHECK(Downgraded{"redis-8.8", "redis-7.4", commands(written)}.loss().starts_with(
+        "redis-7.4 would lose data: key c"));
+  }
+  CHECK(Downgraded{"redis-8.8", "redis-7.4", commands("BITOP AND diff a b; ZUNIONSTORE c 1 count")}
+            .loss() == "");
+}
+
+TEST_CASE(
+    "a library for Valkey is a loss whoever seems to have written it, and however it is loaded") {
+  const std::string source = "#!lua name=l\nserver.register_function('f', f)";
+  const std::string payload =
+      "\xf5"s + static_cast<char>(source.size()) + source + "\x0b" + std::string(9, '\0');
+  CHECK(Downgraded{"redis-5.0", "redis-7.4", encode_command({"FUNCTION", "LOAD", source})}.loss() !=
+        "");
+  CHECK(Downgraded{"redis-5.0", "redis-7.4", encode_command({"FUNCTION", "RESTORE", payload})}
+            .loss() != "");
+}
+
 }  // namespace aofkit::testing

@@ -69,6 +69,33 @@ def convert(space: Workspace) -> None:
     report("rdb: its peak memory", peak_mb_of(*export), "MB", at_most=32)
 
 
+def search(space: Workspace) -> None:
+    folder = workload(space, "small")
+    for option, value in (("--match", "key:000000012345"), ("--match", "*12345"), ("--command", "flushall")):
+        ratio = median_of(15, lambda: seconds_of(AOFCTL, "cat", folder, option, value) / seconds_of(AOFCTL, "check", folder))
+        report(f"small: cat {option} {value} against check", ratio, "x", at_most=3)
+
+
+def recover(space: Workspace) -> None:
+    """100,000 small keys, alone and among the data of the small workload."""
+    for name, folder in (("alone", space.folder()), ("among small", workload(space, "small"))):
+        source = space.server(folder)
+        for start in range(0, 100_000, 1000):
+            source("MSET", *(word for number in range(start, start + 1000) for word in (f"user:{number}", "x" * 16)))
+        source.stop()
+        live, saved = space.server(None, "--appendonly", "no"), space.folder()
+        command = (AOFCTL, "recover", folder, "--into", live.url, "--match", "user:*", "--yes", "--replace", "--save-to", saved)
+
+        def added_seconds(*prepare: object) -> float:
+            live(*prepare)
+            return seconds_of(*command) - seconds_of(AOFCTL, "check", folder, "--trial")
+
+        report(f"{name}: missing keys, beyond a scratch server's load", median_of(3, lambda: added_seconds("FLUSHALL")), "s", at_most=2)
+        change_all = "for _, key in ipairs(redis.call('KEYS', '*')) do redis.call('APPEND', key, 'y') end"
+        report(f"{name}: replaced keys, beyond that load", median_of(3, lambda: added_seconds("EVAL", change_all, 0)), "s", at_most=2)
+        assert live("DBSIZE") == 100_000
+
+
 def directory_of(space: Workspace, commands: int, parts: int = 1, in_transaction: bool = False) -> Path:
     (folder := space.folder() / "appendonlydir").mkdir()
     with (folder / "a.aof.manifest").open("w") as manifest:

@@ -5,7 +5,8 @@ from bench import daemons, files, limits, soak
 from support.programs import Workspace
 
 BENCHMARKS: dict[str, Callable[[Workspace], None]] = {
-    "check": files.check, "convert": files.convert, "scale": files.scale, "parts": files.parts, "limits": limits.limits, "copy": files.copy,
+    "check": files.check, "convert": files.convert, "search": files.search, "recover": files.recover,
+    "scale": files.scale, "parts": files.parts, "limits": limits.limits, "copy": files.copy,
     "idle": daemons.idle, "archive": daemons.archive, "replica": daemons.replica, "wait": daemons.wait, "soak": soak.soak,
 }
 

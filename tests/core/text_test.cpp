@@ -60,4 +60,13 @@ TEST_CASE("a time can be written in each documented way") {
   }
 }
 
+TEST_CASE("a time of day is today's, in its own zone, unless it says yesterday") {
+  const UnixTime now = parse_time("2026-03-01T23:30:00Z", {});
+  CHECK(parse_time("14:00", now) - parse_time("Yesterday 14:00", now) == 24h);
+  CHECK(parse_time("today 9:05:30", now) - parse_time("09:05", now) == 30s);
+  CHECK(format_time(parse_time("yesterday 14:00 UTC", now)) == "2026-02-28T14:00:00Z");
+  CHECK(format_time(parse_time("00:10+02:00", now)) == "2026-03-01T22:10:00Z");
+  CHECK(throws(ErrorKind::usage, "not a time", [&] { parse_time("25:00", now); }));
+}
+
 }  // namespace aofkit::testing

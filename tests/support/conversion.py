@@ -30,8 +30,7 @@ class FromEveryServer(Case):
                 source("INCR", "counter")
             expected = everything_in(source)
             source.stop()
-            with self.subTest(program):
-                yield source.dir, expected
+            yield source.dir, expected
 
     def assert_loads(self, folder: Path, expected, *options):
         server = self.space.server(self.space.copy(folder), *options, program=self.PROGRAM)

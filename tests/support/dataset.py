@@ -43,6 +43,12 @@ def fill_streams(server: Server) -> None:
     for consumer in ("first", "second"):
         server("XREADGROUP", "GROUP", "workers", consumer, "COUNT", 3, "STREAMS", "stream", ">")
     server("XCLAIM", "stream", "workers", "second", 0, "1-1")
+    for number in range(1, 7):
+        server("XADD", "trimmed", f"{number}-1", "f", "v" * 16_378)
+    server("XGROUP", "CREATE", "trimmed", "workers", 0)
+    server("XREADGROUP", "GROUP", "workers", "first", "STREAMS", "trimmed", ">")
+    server("XTRIM", "trimmed", "MAXLEN", 4)
+    server("XDEL", "trimmed", "4-1", "6-1")
     server("XADD", "emptied", "MAXLEN", 0, "5-5", "f", "v")
 
 

@@ -114,6 +114,11 @@ class IgnoredData(Advice):
     def test_a_snapshot_with_no_aof(self):
         self.assert_leads_to("saved", "ignored-data", {"dump.rdb": rdb("saved")})
 
+    def test_a_snapshot_with_no_aof_for_redis_6(self):
+        host = Host(self.space, {"dump.rdb": rdb("saved")}, "appendonly yes")
+        self.assertEqual(self.follow(host.conf, "--target", "redis-6.2"), ["ignored-data"])
+        self.assertEqual((host.dir / "appendonly.aof").read_bytes(), rdb("saved"))
+
     def test_a_snapshot_beside_an_empty_aof(self):
         self.assert_leads_to("saved", "ignored-data", multi_part(rdb(), b"") | {"dump.rdb": rdb("saved")})
 
@@ -139,6 +144,9 @@ class IgnoredData(Advice):
 class Settings(Advice):
     def test_too_few_databases(self):
         self.assert_leads_to("far", "server-settings", multi_part(rdb("far", before=b"\xfe\x14")))
+
+    def test_too_few_databases_for_a_move(self):
+        self.assert_leads_to("a", "server-settings", multi_part(rdb("a"), protocol("MOVE", "a", 20)))
 
     def test_a_relative_dir(self):
         host = Host(self.space, SOUND)

@@ -45,7 +45,10 @@ class OldSource(Case):
         self.assertTrue(all(0 < copy("PTTL", key) <= 98_000 for key in "abcd"))
 
     def test_a_script_that_it_names_by_its_hash_outlasts_a_compaction(self):
-        self.old("CONFIG", "SET", "lua-replicate-commands", "no")
+        if self.old("CONFIG", "GET", "lua-replicate-commands"):
+            self.old("CONFIG", "SET", "lua-replicate-commands", "no")
+        else:
+            self.old("DEBUG", "LUA-ALWAYS-REPLICATE-COMMANDS", 0)
         daemon, script = self.attach(), self.old("SCRIPT", "LOAD", "return redis.call('incr', 'n')")
         for _ in range(2):
             self.old("EVALSHA", script, 0)

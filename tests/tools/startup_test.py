@@ -77,6 +77,20 @@ class Report(Case):
             server("SAVE")
             self.assertEqual(aofctl_json("check", server.dir)["findings"], [])
 
+    def test_a_transaction_stops_a_server_whose_exec_is_disabled(self):
+        host = Host(self.space, multi_part(rdb(), protocol("MULTI") + put("a") + protocol("EXEC")), "appendonly yes", 'rename-command EXEC ""')
+        self.assertEqual((aofctl_json("check", host.conf)["starts"], host.start()), (False, None))
+
+    def test_a_library_for_valkey_stops_redis(self):
+        source = b"#!lua name=l\nserver.register_function('f', f)"
+        host = Host(self.space, multi_part(rdb("a", header=b"REDIS0010", before=b"\xf5%c%b" % (len(source), source))))
+        self.assertFalse(aofctl_json("check", host.dir, "--target", "redis-7.4", code=3)["starts"])
+
+    def test_redis_6_loads_the_single_file_beside_the_parts_and_no_repair_replaces_that(self):
+        host = Host(self.space, multi_part(rdb("a"), put("b")) | {"appendonly.aof": put("new")})
+        self.assertEqual(aofctl_json("check", host.dir, "--target", "redis-6.2", code=3)["loads"], ["appendonly.aof"])
+        self.assertIn(b"holds other data", aofctl("repair", host.dir, "--target", "redis-6.2", "--yes", code=4).stderr)
+
     def test_a_url_is_never_taken_for_a_folder(self):
         host = Host(self.space, multi_part(rdb("a")))
         aofctl("backup", host.dir, "s3://bucket/copy", code=2, cwd=(here := self.space.folder()))

@@ -32,6 +32,7 @@ void CommandPrinter::print(const Command& command) {
     return filter_.is_set() ? print_filtered_protocol(command) : print_protocol(command);
   }
   if (!filter_.accepts(command)) return;
+  has_printed_ = true;
   prepare_labels(command);
   if (style_ == Style::json) return print_json(command);
   print_text(command);
@@ -79,6 +80,7 @@ void CommandPrinter::print_json(const Command& command) {
 }
 
 void CommandPrinter::print_protocol(const Command& command) {
+  has_printed_ = true;
   out_ += carrier_.select_before(command);
   command.read_protocol([this](std::string_view bytes) {
     out_ += bytes;

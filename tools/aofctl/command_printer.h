@@ -1,8 +1,8 @@
 #pragma once
 
+#include <aofkit/aofdir/read/command_filter.h>
 #include <aofkit/aofdir/read/replay.h>
 
-#include "tools/aofctl/command_filter.h"
 #include "tools/aofctl/console.h"
 
 namespace aofkit::cli {
@@ -17,6 +17,8 @@ class CommandPrinter {
 
   void print(const Command& command);
   void flush();
+  [[nodiscard]] const CommandFilter& filter() const { return filter_; }
+  [[nodiscard]] bool has_printed() const { return has_printed_; }
 
  private:
   void print_text(const Command& command);
@@ -35,6 +37,7 @@ class CommandPrinter {
   std::optional<UnixTime> time_;
   std::string time_label_ = "-";
   DatabaseCarrier carrier_;
+  bool has_printed_ = false;
   bool in_transaction_ = false;
   bool has_written_multi_ = false;
   std::optional<UnixTime> transaction_time_;

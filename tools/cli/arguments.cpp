@@ -6,6 +6,7 @@
 #include <boost/program_options/parsers.hpp>
 #include <boost/program_options/value_semantic.hpp>
 
+#include <aofkit/aofdir/server/endpoint.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
@@ -86,7 +87,10 @@ void Arguments::require_operands() const {
     reject(fmt::format("{} is missing", names[operands_.size()]));
   }
   if (std::ranges::count(operands_, "") > 0) reject("a path is empty");
-  for (const std::string& operand : operands_) require_a_path(operand);
+  for (std::size_t index = 0; index < operands_.size(); ++index) {
+    if (!names[index].ends_with("|URL") || !is_server_url(operands_[index]))
+      require_a_path(operands_[index]);
+  }
 }
 
 const OptionSpec& Arguments::option(std::string_view name, std::string_view dashes) const {

@@ -67,8 +67,11 @@ OptionSpecs connection_options() {
 
 std::optional<Endpoint> endpoint_from(const Arguments& arguments, std::string_view name) {
   const auto url = arguments.text(name);
-  if (!url) return std::nullopt;
-  Endpoint endpoint = parse_url(*url);
+  return url ? std::optional{endpoint_at(*url, arguments)} : std::nullopt;
+}
+
+Endpoint endpoint_at(const std::string& url, const Arguments& arguments) {
+  Endpoint endpoint = parse_url(url);
   const auto file = arguments.text("password-file");
   const char* const from_environment = std::getenv("REDISCLI_AUTH");
   if (endpoint.password.empty() && file) {
@@ -80,7 +83,7 @@ std::optional<Endpoint> endpoint_from(const Arguments& arguments, std::string_vi
     endpoint.password = from_environment;
   }
   // redis-cli reads a lone word before the @ as the password.
-  if (endpoint.password.empty() && !endpoint.user.empty() && url->find(":@") == std::string::npos) {
+  if (endpoint.password.empty() && !endpoint.user.empty() && url.find(":@") == std::string::npos) {
     endpoint.password = std::exchange(endpoint.user, "");
   }
   endpoint.tls = {arguments.text("cacert").value_or(""), arguments.text("cert").value_or(""),

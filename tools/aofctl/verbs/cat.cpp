@@ -3,10 +3,13 @@
 #include <aofkit/aofdir/locate/generations.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/read/live_replay.h>
+#include <aofkit/aofdir/read/search.h>
 #include <aofkit/aofdir/scan/soundness.h>
 #include <aofkit/aofdir/startup/startup.h>
+#include <aofkit/archive/timeline/continuity.h>
 #include <aofkit/core/text.h>
 
+#include "tools/aofctl/base_keys.h"
 #include "tools/aofctl/command_printer.h"
 #include "tools/cli/process.h"
 
@@ -21,7 +24,7 @@ CommandFilter filter_from(const Invocation& run) {
   for (const std::string& list : arguments.all("command")) {
     for (const std::string_view name : split(list, ',')) names.emplace_back(trimmed(name));
   }
-  CommandFilter filter{std::move(names), arguments.text("match"),
+  CommandFilter filter{std::move(names), GlobSet{arguments.all("match")},
                        db ? std::optional{Db{*db}} : std::nullopt, arguments.time("since", now),
                        arguments.time("until", now)};
   if (filter.since) run.console.note("since " + format_time(*filter.since));
@@ -31,15 +34,17 @@ CommandFilter filter_from(const Invocation& run) {
 
 CommandPrinter::Style style_from(const Invocation& run) {
   run.arguments.require_at_most_one_of({"resp", "json"});
-  // A later generation's base repeats what the earlier ones hold.
-  run.arguments.require_at_most_one_of({"resp", "history"});
+  for (const std::string_view name : {"resp", "follow", "command", "since", "until", "skip-base"}) {
+    run.arguments.require_at_most_one_of({"base-keys", name});
+  }
   if (run.arguments.has("resp")) return CommandPrinter::Style::resp;
   return run.console.is_json() ? CommandPrinter::Style::json : CommandPrinter::Style::text;
 }
 
-void require_no_rdb(const View& view) {
-  for (const Part& part : view.parts) {
-    if (part.format != PartFormat::rdb) continue;
+void require_no_rdb(const PartList& parts, const View& view) {
+  for (const Part& part : parts) {
+    if (part.format != PartFormat::rdb || (part.type == PartType::history && holds_no_data(part)))
+      continue;
     throw Error(ErrorKind::refused, "is an RDB, whose keys plain protocol would leave out",
                 {.file = part.path,
                  .advice = fmt::format("add --skip-base for the commands alone, or get everything "
@@ -48,8 +53,56 @@ void require_no_rdb(const View& view) {
   }
 }
 
+std::vector<PartList> generations_to_read(const Invocation& run, const View& view) {
+  if (!run.arguments.has("history")) return {view.parts};
+  std::vector<PartList> generations = generations_of(view);
+  std::erase_if(generations, [](const PartList& parts) { return parts.empty(); });
+  for (std::size_t index = 1; run.arguments.has("resp") && index < generations.size(); ++index) {
+    const auto gap = gap_between(generations[index - 1], generations[index]);
+    if (gap && !run.arguments.has("skip-base")) {
+      throw Error(
+          ErrorKind::refused,
+          "the history has a gap, so its commands do not give the data: " + *gap,
+          {.file = view.location.dir, .advice = "add --skip-base for the commands that there are"});
+    }
+    if (gap) run.console.warn("commands are missing: " + *gap);
+  }
+  return generations;
+}
+
+void explain_empty_result(const Invocation& run, const View& view, bool has_rdb_keys) {
+  const std::size_t left_out = run.arguments.has("history") ? 0 : generations_of(view).size() - 1;
+  if (left_out > 0) {
+    run.console.note(
+        fmt::format("nothing was found, but the history of {} was left out; add --history",
+                    counted(left_out, "older generation")));
+  }
+  if (has_rdb_keys && run.arguments.has("match"))
+    run.console.note("no command matches; --base-keys looks among the keys of a base");
+}
+
+void list_bases(const Invocation& run, const View& view, const CommandFilter& filter) {
+  std::uint64_t printed = 0;
+  for (const PartList& parts : generations_to_read(run, view)) {
+    const bool has_base = !parts.empty() && parts.front().info &&
+                          (parts.front().is_snapshot() || parts.front().format == PartFormat::rdb);
+    if (has_base) {
+      printed += print_base_keys(run.console, parts.front(), view.location, filter);
+    } else if (!parts.empty()) {
+      run.console.warn(fmt::format(
+          "{} is missing, or is no snapshot; without --base-keys any commands in it are shown",
+          printable(parts.front().entry.file)));
+    }
+  }
+  if (printed == 0) explain_empty_result(run, view, false);
+}
+
 ReplayCursor print_generations(const Invocation& run, const View& view, CommandPrinter& printer) {
-  const bool skips_base = run.arguments.has("skip-base");
+  const std::vector<PartList> generations = generations_to_read(run, view);
+  const bool is_protocol = run.arguments.has("resp");
+  bool skips_base = run.arguments.has("skip-base");
+  if (is_protocol && !skips_base && !generations.empty()) require_no_rdb(generations.front(), view);
+  bool has_rdb_keys = false;
   bool saw_no_time = false;
   LoadOptions options{
       .allow_torn_end = true,
@@ -60,25 +113,34 @@ ReplayCursor print_generations(const Invocation& run, const View& view, CommandP
     printer.print(command);
   };
   options.on_rdb = [&](const Part& part, const File& /*file*/, const RdbSummary& rdb) {
+    has_rdb_keys = has_rdb_keys || rdb.keys > 0;
     if (rdb.keys == 0 || skips_base || run.arguments.has("history")) return;
     run.console.note(fmt::format("{} is an RDB of {}, which are not shown",
                                  printable(part.entry.file), counted(rdb.keys, "key")));
   };
   ReplayCursor cursor;
-  for (const PartList& parts :
-       run.arguments.has("history") ? generations_of(view) : std::vector<PartList>{view.parts}) {
+  const CommandFilter& filter = printer.filter();
+  const Search wanted{&filter, is_protocol};
+  const bool is_search = !filter.names.empty() || !filter.keys.empty();
+  for (const PartList& parts : generations) {
     if (!is_whole(parts)) {
       run.console.warn(fmt::format("the generation of {} lacks a file, and is left out",
                                    printable(parts.front().entry.file)));
-    } else if (const auto torn_at = replay_parts(parts, view.location, options, cursor).torn_at) {
+    } else if (const auto torn_at = replay_parts(parts, view.location, options, cursor,
+                                                 is_search ? &wanted : nullptr)
+                                        .torn_at) {
       printer.flush();
       run.console.warn(torn_end_left_out(parts.back(), *torn_at));
     }
+    // A later base repeats what the commands before it made.
+    skips_base = skips_base || is_protocol;
   }
   printer.flush();
   if (saw_no_time && (run.arguments.has("since") || run.arguments.has("until"))) {
     run.console.warn("commands with no timestamp are left out");
   }
+  if (filter.is_set() && !printer.has_printed() && !run.arguments.has("follow"))
+    explain_empty_result(run, view, has_rdb_keys);
   return cursor;
 }
 
@@ -88,7 +150,10 @@ int cat(const Invocation& run) {
   View view = view_of_data(run.files, run.location(), warnings);
   for (const std::string& warning : warnings) run.console.warn(warning);
   view.require_complete();
-  if (run.arguments.has("resp") && !run.arguments.has("skip-base")) require_no_rdb(view);
+  if (run.arguments.has("base-keys")) {
+    list_bases(run, view, printer.filter());
+    return 0;
+  }
   try {
     const ReplayCursor cursor = print_generations(run, view, printer);
     if (!run.arguments.has("follow")) return 0;
@@ -115,16 +180,20 @@ Verb cat_verb() {
        "[PATH]",
        "Print the commands, one to a line",
        "Each line has the time, the database, FILE:OFFSET and the command, quoted as redis-cli "
-       "reads it. With --json each line is a JSON object. TIME is RFC 3339, Unix seconds, local "
-       "'2026-12-21 14:30:00' or '10m ago'.",
+       "reads it. With --json each line is a JSON object. TIME is 14:30, 'yesterday 14:30', '10m "
+       "ago', '2026-12-21 14:30:00', RFC 3339 or Unix seconds.",
        for_reading(
            {{"command", "NAME",
              "Only this command, in any letter case; may be repeated, or a list with commas", true},
-            {"match", "GLOB", "Only commands with a key that matches, as in KEYS"},
+            {"match", "GLOB",
+             "Only commands that can change a key which matches, as in KEYS; may be repeated",
+             true},
             {"db", "N", "Only commands for this database"},
             {"since", "TIME", "Only commands stamped at or after this time"},
             {"until", "TIME", "Only commands stamped at or before this time"},
             {"history", "", "Start with the oldest generation that is kept"},
+            {"base-keys", "",
+             "List the base's keys, each with its database, type, size in bytes and expiry"},
             {"follow", "", "Go on as commands are written, across rewrites"},
             {"resp", "", "Print plain protocol, for redis-cli --pipe"},
             {"skip-base", "", "Leave out the base; --resp needs this where the base is an RDB"}}),

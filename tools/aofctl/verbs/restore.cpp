@@ -1,47 +1,73 @@
 #include "tools/aofctl/verbs/restore.h"
 
-#include <aofkit/core/text.h>
+#include <aofkit/aofdir/locate/remedy.h>
 
-#include "tools/aofctl/copy_out.h"
+#include "tools/aofctl/copy_report.h"
+#include "tools/aofctl/point_options.h"
 
 namespace aofkit::cli {
 namespace {
 
-RestoreTarget restore_target_from(const Arguments& arguments) {
-  arguments.require_at_most_one_of({"to", "before", "before-last"});
-  if (const auto time = arguments.time("to", wall_clock().now())) return AtTime{*time};
-  if (const auto command = arguments.text("before-last")) return BeforeLast{*command};
-  const auto position = arguments.text("before");
-  if (!position) return Newest{};
-  const std::size_t colon = position->rfind(':');
-  const auto offset = parse_number<ByteCount>(position->substr(colon + 1));
-  if (colon == std::string::npos || !offset) {
-    arguments.reject("--before takes FILE:OFFSET, as aofctl cat prints it");
+int run_restore(const Invocation& run) {
+  const Arguments& arguments = run.arguments;
+  if ((arguments.has("match") || arguments.has("db")) && !arguments.has("before-last") &&
+      !arguments.has("without-last")) {
+    arguments.reject(
+        "--match and --db only pick the command for --before-last or --without-last; aofctl "
+        "recover puts back chosen keys");
   }
-  return BeforePosition{Path{position->substr(0, colon)}.filename().string(), Offset{*offset}};
-}
+  const RestoreTarget target = point_from(arguments);
+  CopyOptions options = copy_options_from(run, "copying");
+  for (const std::string& text : arguments.all("without"))
+    options.without.push_back(position_from(arguments, text));
+  if (const auto command = arguments.text("without-last"))
+    options.without_last = last_from(arguments, *command);
+  const Location source = run.location();
+  const CopyResult result = restore(run.files, source, arguments.operands()[1], target, options);
 
-int run_restore(const Invocation& run) { return copy_out(run, restore_target_from(run.arguments)); }
+  const auto* const at_time = std::get_if<AtTime>(&target);
+  const bool is_past = !std::holds_alternative<Newest>(target);
+  const std::span chosen{result.chosen};
+  const std::size_t ends = is_past && at_time == nullptr && !chosen.empty() ? 1 : 0;
+  print_chosen(run.console, "stopping before", chosen.first(ends));
+  print_chosen(run.console, "leaving out", chosen.subspan(ends));
+  report_copy(run, result, own_names_of(source),
+              at_time != nullptr ? std::optional{at_time->time} : std::nullopt);
+  if (is_past && !arguments.has("expiry") && !run.console.is_json()) {
+    run.console.line(
+        "keys keep their expiry times, so any that have expired since then are gone when a server "
+        "starts; --expiry resume gives each the time that it had left");
+  }
+  return 0;
+}
 
 }  // namespace
 
 Verb restore_verb() {
-  return {{"aofctl restore",
-           "PATH DEST",
-           "Make a new directory with the data as of some moment",
-           "PATH is an archive, a backup, a live directory, or one with history; it is never "
-           "changed. DEST must be new or empty. With no target it is the newest state. A cut never "
-           "falls inside a transaction. Keys whose expiry has since passed expire on start.\n"
-           "TIME is RFC 3339, Unix seconds, local '2026-12-21 14:30:00' or '10m ago'. aofctl "
-           "inspect shows what can be restored.",
-           for_writing({{"to", "TIME", "Keep every command stamped at or before this time"},
-                        {"before", "FILE:OFFSET",
-                         "Stop before this command, as aofctl cat --history prints it"},
-                        {"before-last", "COMMAND",
-                         "Stop before the last command of this name, such as FLUSHALL"}}),
-           {"aofctl restore /backup/redis /var/lib/redis-new --to '10m ago'",
-            "aofctl restore /backup/redis /var/lib/redis-new --before-last FLUSHALL"}},
-          run_restore};
+  return {
+      {"aofctl restore",
+       "PATH DEST",
+       "Make a new directory with the data as of some moment",
+       "PATH is an archive, a backup, a live directory, or one with history; it is never "
+       "changed. DEST must be new or empty. With no target it is the newest state. A cut never "
+       "falls inside a transaction. --without undoes one mistake, and keeps the writes after it.\n"
+       "TIME is 14:30, 'yesterday 14:30', '10m ago', '2026-12-21 14:30:00', RFC 3339 or Unix "
+       "seconds. aofctl "
+       "inspect shows what can be restored.",
+       for_writing(joined(
+           {{{"without", "FILE:OFFSET", "Replay everything but this command; may be repeated",
+              true},
+             {"without-last", "COMMAND", "Replay everything but the last command of this name"},
+             {"match", "GLOB",
+              "For --before-last and --without-last: only a command that can change such a key; "
+              "may be repeated",
+              true},
+             {"db", "N", "For those two: only a command for this database"}},
+            point_options()})),
+       {"aofctl restore /backup/redis /var/lib/redis-new --to 14:00 --expiry resume",
+        "aofctl restore /backup/redis /var/lib/redis-new --before-last FLUSHALL",
+        "aofctl restore /backup/redis /var/lib/redis-new --without-last DEL --match 'user:*'"}},
+      run_restore};
 }
 
 }  // namespace aofkit::cli

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <aofkit/aofdir/loader.h>
+#include <aofkit/core/glob_set.h>
+
+namespace aofkit {
+
+/// Which commands are wanted. A command must pass every test that is set.
+struct CommandFilter {
+  std::vector<std::string> names;
+  GlobSet keys;  ///< A command passes if it can change such a key, whether or not it names it.
+  std::optional<Db> db;
+  std::optional<UnixTime> since;
+  std::optional<UnixTime> until;
+
+  [[nodiscard]] bool is_set() const {
+    return !names.empty() || !keys.empty() || db || since || until;
+  }
+  [[nodiscard]] bool accepts_name(std::string_view name) const;
+  [[nodiscard]] bool accepts(const Command& command) const;
+};
+
+}  // namespace aofkit

@@ -1,0 +1,123 @@
+#include <aofkit/aofdir/codec/record_reader.h>
+#include <aofkit/aofdir/read/search.h>
+#include <aofkit/aofdir/read/sieve.h>
+#include <aofkit/aofdir/scan/parallel_scan.h>
+
+namespace aofkit {
+namespace {
+
+// Of each chunk. With more, printing them takes longer than finding them.
+constexpr std::size_t kMostHitsAhead = 8192;
+
+/// An offset, and what is in force there. A helper knows that only once it has passed a change.
+struct Spot {
+  Offset offset;
+  std::optional<Db> db;
+  std::optional<UnixTime> time;
+
+  [[nodiscard]] Spot after(const Spot& start) const {
+    return {offset, db ? db : start.db, time ? time : start.time};
+  }
+};
+
+struct Sifted {
+  Offset begin;
+  Spot end;
+  std::vector<Spot> hits;
+};
+
+class Sifter final : public CommandWatch {
+ public:
+  /// `take` returns whether to go on.
+  Sifter(const Search& wanted, Spot& at, std::function<bool(const Spot&)> take)
+      : sieve_(*wanted.filter),
+        wants_transactions_(wanted.wants_transactions),
+        at_(at),
+        take_(std::move(take)) {}
+
+  /// Returns whether it got as far as the first boundary from `until` on.
+  bool run(const File& file, Offset until, Offset end, const Progress& progress = {}) {
+    RecordReader reader{file, {at_.offset, end}};
+    for (Offset next_report; goes_on_;) {
+      reader.skip_plain(until, this);
+      if (at_.offset >= until) return goes_on_;
+      const Record* const record = reader.next();
+      if (record == nullptr) break;
+      see(*record);
+      if (!progress || at_.offset < next_report) continue;
+      progress(at_.offset.value(), end.value());
+      next_report = at_.offset + kMiB;
+    }
+    return false;
+  }
+
+  void see(std::string_view name, std::uint64_t words, std::string_view bytes) override {
+    if (goes_on_ && sieve_.passes(name, words, bytes)) goes_on_ = take_(at_);
+    at_.offset += bytes.size();
+  }
+
+  void see(const Record& record) override {
+    if (record.kind == RecordKind::select) at_.db = record.db;
+    if (record.kind == RecordKind::stamp) at_.time = record.time;
+    const bool brackets = record.kind == RecordKind::multi || record.kind == RecordKind::exec;
+    if (goes_on_ && record.is_command() &&
+        ((brackets && wants_transactions_) ||
+         sieve_.passes(record.name, record.words, record.bytes))) {
+      goes_on_ = take_(at_);
+    }
+    at_.offset = record.end;
+  }
+
+ private:
+  Sieve sieve_;
+  bool wants_transactions_;
+  Spot& at_;
+  std::function<bool(const Spot&)> take_;
+  bool goes_on_ = true;
+};
+
+std::optional<Sifted> sift_ahead(const File& file, Span chunk, Offset end, const Search& wanted) {
+  const auto begin = guess_boundary(file, chunk.begin, end);
+  if (!begin) return std::nullopt;
+  Sifted sifted{*begin, {*begin}};
+  Sifter sifter{wanted, sifted.end, [&sifted](const Spot& hit) {
+                  sifted.hits.push_back(hit);
+                  return sifted.hits.size() < kMostHitsAhead;
+                }};
+  return sifter.run(file, chunk.end, end) ? std::optional{std::move(sifted)} : std::nullopt;
+}
+
+}  // namespace
+
+void search(const Part& part, const File& file, ReplayCursor& cursor, Offset end,
+            const Search& wanted, const OnCommand& on_command, const Progress& progress) {
+  const Span span{cursor.offset, std::max(cursor.offset, end)};
+  RecordReader reader{file, span, 16 * kKiB};
+  const auto hand_over = [&](const Spot& hit) {
+    reader.seek(hit.offset);
+    const Record* const record = reader.next();
+    if (record == nullptr) throw_changed(part, hit.offset);
+    on_command(command_of(part, file, *record, hit.db.value_or(Db{0}), hit.time));
+    return true;
+  };
+  Spot at{cursor.offset, cursor.db, cursor.time};
+  const auto reach = [&](Offset until) {
+    if (!Sifter{wanted, at, hand_over}.run(file, until, span.end, progress))
+      throw_changed(part, at.offset);
+  };
+  ChunkHelpers<Sifted> helpers{
+      span, wanted.sharing.value_or(Sharing::for_size(span.size())),
+      [&](Span chunk) { return sift_ahead(file, chunk, span.end, wanted); }};
+  while (const auto chunk_begin = helpers.next_begin()) {
+    reach(*chunk_begin);
+    const auto ahead = helpers.take();
+    if (ahead) reach(ahead->begin);
+    if (!ahead || ahead->begin != at.offset) continue;
+    for (const Spot& hit : ahead->hits) hand_over(hit.after(at));
+    at = ahead->end.after(at);
+  }
+  reach(span.end);
+  cursor = {at.offset, at.db.value_or(Db{0}), at.time};
+}
+
+}  // namespace aofkit

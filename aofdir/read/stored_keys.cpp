@@ -1,0 +1,45 @@
+#include <aofkit/aofdir/read/stored_keys.h>
+#include <aofkit/aofdir/scan/examine.h>
+#include <aofkit/core/format.h>
+
+namespace aofkit {
+namespace {
+
+/// Without reading a large value, unless the name is large too.
+std::string name_of(RdbItems& items, const RdbItem& key) {
+  constexpr ByteCount kHeadSize = 64 * kKiB;
+  try {
+    return RdbBytes{items.bytes_of({key.id_at + 1, std::min(key.span.end, key.id_at + kHeadSize)})}
+        .string();
+  } catch (const RdbFault&) {
+    return items.body_of(key).string();
+  }
+}
+
+}  // namespace
+
+void for_each_key(const Part& part, const std::function<void(const StoredKey&)>& visit,
+                  const Progress& progress) {
+  const auto version = rdb_version_of(&part);
+  if (!version)
+    throw Error(ErrorKind::damaged, "is compressed as a whole, or is no RDB", {.file = part.path});
+  const auto file = part.open();
+  RdbItems items{*file, part.end(), *version, progress};
+  StoredKey key{.items = &items};
+  try {
+    while (const auto item = items.next(false)) {
+      if (item->id == kSelect)
+        key.db = Db{static_cast<std::uint32_t>(items.body_of(*item).length())};
+      if (item->keys == 0) continue;
+      key.item = *item;
+      key.name = name_of(items, *item);
+      visit(key);
+    }
+    items.finish();
+  } catch (const RdbFault& fault) {
+    throw Error(ErrorKind::damaged, fmt::format("the RDB cannot be read: {}", fault.what()),
+                {.file = part.path, .offset = items.summary().end});
+  }
+}
+
+}  // namespace aofkit

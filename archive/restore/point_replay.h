@@ -1,0 +1,25 @@
+#pragma once
+
+#include <aofkit/aofdir/convert/deadlines.h>
+#include <aofkit/aofdir/scratch/private_folder.h>
+#include <aofkit/archive/restore/restore_point.h>
+
+namespace aofkit {
+
+/// The data of a restore point as one RDB: its base if no command follows, and otherwise a scratch
+/// server's snapshot, which is in `folder`. Its warnings are added to the point's.
+Part snapshot_of(const View& view, RestorePoint& point, const PrivateFolder& folder,
+                 const CopyOptions& options);
+
+/// Has a scratch server load the point, and warns of the commands that it rejects, or that it could
+/// not be asked.
+void warn_of_rejections(const View& view, RestorePoint& point, const CopyOptions& options);
+
+/// The point's second. For the newest state it is the last that the files are known to reach.
+std::optional<UnixTime> time_of(const View& view, const RestorePoint& point, const Clock& clock);
+
+/// For data as of `then` that is put to use `now`. Throws a `refused` Error if it needs `then`, and
+/// lacks it.
+Deadlines deadlines_for(Expiry expiry, std::optional<UnixTime> then, Instant now);
+
+}  // namespace aofkit

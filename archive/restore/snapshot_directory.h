@@ -1,0 +1,21 @@
+#pragma once
+
+#include <aofkit/aofdir/codec/rdb.h>
+#include <aofkit/aofdir/io/buffered_writer.h>
+#include <aofkit/aofdir/view.h>
+
+namespace aofkit {
+
+struct SnapshotForm {
+  Location names;  ///< Only its files' own names count.
+  Layout layout = Layout::multi_part;
+  Ownership ownership;  ///< Of a file.
+};
+
+/// Publishes a server's `dir` whose data is the RDB that `produce` writes, once that is verified
+/// and durable. Returns what the RDB holds.
+RdbSummary publish_snapshot(FileSystem& files, const Path& destination, const SnapshotForm& form,
+                            const std::function<void(const Sink&)>& produce,
+                            const Progress& progress);
+
+}  // namespace aofkit

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <aofkit/archive/restore.h>
+
+#include "tools/aofctl/verb.h"
+
+namespace aofkit::cli {
+
+/// What `backup` and `restore` share: says what was copied, and how to start a server on it.
+void report_copy(const Invocation& run, const CopyResult& result, const Names& names,
+                 std::optional<UnixTime> to = {});
+
+}  // namespace aofkit::cli
