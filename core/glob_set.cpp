@@ -11,8 +11,9 @@ bool holds(std::string_view text, std::string_view piece) {
   if (piece.empty()) return true;
   for (std::size_t end = text.size(); end >= piece.size(); --end) {
     if (text[end - 1] == piece.back() && text[end - piece.size()] == piece.front() &&
-        text.substr(0, end).ends_with(piece))
+        text.substr(0, end).ends_with(piece)) {
       return true;
+    }
   }
   return false;
 }

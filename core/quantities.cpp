@@ -100,8 +100,9 @@ std::string with_its_date(std::string_view text, Instant now) {
   const std::size_t zone_at = clock.find_first_not_of("0123456789:. ");
   std::tm zone{};
   // In a zone that is named, the day is that zone's.
-  if (zone_at != std::string_view::npos)
+  if (zone_at != std::string_view::npos) {
     strptime(std::string{clock.substr(zone_at)}.c_str(), "%z", &zone);
+  }
   const std::time_t seconds = unix_seconds(second_of(now)) + zone.tm_gmtoff;
   std::tm fields{};
   (zone_at == std::string_view::npos ? localtime_r : gmtime_r)(&seconds, &fields);

@@ -24,8 +24,9 @@ void add_findings(const std::vector<ExaminedPart>& parts, const DiagnosisOptions
   }
   std::vector<Content> contents;
   contents.reserve(parts.size());
-  for (const ExaminedPart& examined : parts)
+  for (const ExaminedPart& examined : parts) {
     contents.push_back({&examined.part, &examined.found, examined.has_suspect});
+  }
   for (Surprise& objection : objections_to(contents, diagnosis.view, diagnosis.startup.settings,
                                            options.target, options.progress)) {
     objection.stops_start = objection.stops_start && are_loaded;
@@ -60,8 +61,9 @@ void judge_current_manifest(FileSystem& files, Diagnosis& diagnosis) {
   for (int tries = 1;; ++tries) {
     diagnosis.manifest = judge_manifest(files, view);
     if (diagnosis.manifest.findings.empty() || tries == kMostTries ||
-        !has_new_manifest(files, view))
+        !has_new_manifest(files, view)) {
       return;
+    }
     view = View::pin(files, view.location);
   }
 }
@@ -104,10 +106,12 @@ Diagnosis diagnose(FileSystem& files, View view, const DiagnosisOptions& options
     diagnosis.dump = examine_each({*startup.dump}, judge, options.progress);
     add_findings(diagnosis.dump, options, diagnosis);
   }
-  for (const Surprise& surprise : startup.surprises)
+  for (const Surprise& surprise : startup.surprises) {
     diagnosis.findings.push_back(finding_of(surprise));
-  for (Finding& finding : stale_temp_findings(files, diagnosis.view))
+  }
+  for (Finding& finding : stale_temp_findings(files, diagnosis.view)) {
     diagnosis.findings.push_back(std::move(finding));
+  }
   return diagnosis;
 }
 

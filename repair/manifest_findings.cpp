@@ -167,8 +167,9 @@ class ManifestJudge {
                    "supersedes"
                  : "the manifest lists this file, but it is missing or is not a regular file",
              cure);
-      if (!cure.manifest && view_.parts.front().info && !part.in_archive)
+      if (!cure.manifest && view_.parts.front().info && !part.in_archive) {
         offer_to_do_without(after);
+      }
     }
   }
 
@@ -180,9 +181,10 @@ class ManifestJudge {
     finding.advice =
         fmt::format("put it back from a backup; with none: {} (keeps only what precedes it)",
                     Remedy{Cure::cut, location_});
-    if (after > 0)
+    if (after > 0) {
       finding.advice +=
           fmt::format(", or {} (keeps the later commands too)", Remedy{Cure::salvage, location_});
+    }
   }
 
   /// A server that lost its manifest starts empty and from 1, and would later write over the real

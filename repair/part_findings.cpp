@@ -62,9 +62,10 @@ Finding bad_rdb_finding(const ExaminedPart& examined, const Location& location, 
     ways.push_back(fmt::format("{} (keeps {}, unverified)", Remedy{Cure::salvage, location},
                                rdb.version ? "the whole keys before the damage" : "no key of it"));
   }
-  if (has_dump && !part.is_dump)
+  if (has_dump && !part.is_dump) {
     ways.push_back(
         fmt::format("{} (goes back to the snapshot)", Remedy{Cure::repair_from_rdb, location}));
+  }
   finding.advice = was_an_rdb ? "restore from a backup, an archive or a replica"
                               : "put back the file as the server wrote it, by unpacking or copying "
                                 "it again in binary mode";
@@ -86,8 +87,9 @@ void add_rdb_finding(const ExaminedPart& examined, const Location& location, boo
                      std::vector<Finding>& findings) {
   const auto& rdb = examined.found.rdb;
   if (!rdb || rdb->problem.empty()) return;
-  if (rdb->verdict == RdbVerdict::damaged)
+  if (rdb->verdict == RdbVerdict::damaged) {
     return findings.push_back(bad_rdb_finding(examined, location, has_dump));
+  }
   findings.push_back(
       {.kind = FindingKind::unsupported_rdb,
        .severity = Severity::warning,
@@ -155,8 +157,9 @@ std::vector<ExaminedPart> examine_each(const PartList& parts, const CommandJudge
                                     .progress = part_of(progress, done, total),
                                     .make_watch = judge.watch(part, has_suspect)});
     examined.has_suspect = has_suspect;
-    if (!part.in_archive && !examined.found.is_sound())
+    if (!part.in_archive && !examined.found.is_sound()) {
       examined.line_ends = proven_change(part, examined.found.sound_end(), progress);
+    }
     if (part.in_archive) hold_against_checksums(examined);
     for (Damage& damage : examined.found.damage) {
       if (!damage.last_good_time) damage.last_good_time = last_good_time;

@@ -71,8 +71,9 @@ class PartMaker {
     RecordReader reader{*file_, span};
     std::uint64_t count = 0;
     while (const Record* const record = reader.next()) {
-      if (recipe_.progress && count++ % 100'000 == 0)
+      if (recipe_.progress && count++ % 100'000 == 0) {
         recipe_.progress(record->end.value(), part_.size());
+      }
       if (record->kind == RecordKind::select) db_ = record->db;
       const Command command = command_of(part_, *file_, *record, db_, std::nullopt);
       if (record->kind == RecordKind::command) {
@@ -100,8 +101,9 @@ class PartMaker {
           fmt::format("the command {} (unless --drop-command names it)", objection->what));
     }
     const bool is_too_new = objection && objection->kind == Objection::Kind::too_new;
-    if (!is_too_new && !equals_ignoring_case(command.name, "function"))
+    if (!is_too_new && !equals_ignoring_case(command.name, "function")) {
       return command.read_protocol(write_);
+    }
     made_.has_other_commands = made_.has_other_commands || is_too_new;
     Downgrader{*conversion.target, recipe_.writer, losses_}.translate(command, write_);
   }
@@ -196,8 +198,9 @@ void Remaker::rehearse(Fate& fate, bool always) {
     text_.steps.push_back(
         fmt::format("write {} anew, with {}", name, counted(made.rdb->keys, "key")));
   }
-  if (made.has_other_commands)
+  if (made.has_other_commands) {
     text_.steps.push_back(fmt::format("write the commands of {} anew", name));
+  }
 }
 
 void Remaker::conclude(Plan& plan, Loss& loss) const {

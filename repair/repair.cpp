@@ -70,19 +70,22 @@ void require_applicable(const Diagnosis& diagnosis, const RepairOptions& options
 void warn_of_what_remains(const Diagnosis& diagnosis, const RepairOptions& options, Plan& plan) {
   const Location& location = diagnosis.view.location;
   for (const Surprise& surprise : diagnosis.startup.surprises) {
-    if (!options.from_rdb || surprise.path != location.rdb_file)
+    if (!options.from_rdb || surprise.path != location.rdb_file) {
       plan.warnings.push_back(surprise.text());
+    }
   }
   for (const Finding& finding : diagnosis.manifest.findings) {
-    if (finding.severity == Severity::warning)
+    if (finding.severity == Severity::warning) {
       plan.warnings.push_back(fmt::format("{}: {}; next: {}", printable(finding.file),
                                           finding.message, finding.advice));
+    }
   }
   for (const Surprise& objection : diagnosis.objections) {
     const bool is_dropped = matches_any(options.drop_modules, objection.subject) ||
                             matches_any(options.drop_commands, objection.subject);
-    if (objection.kind != Surprise::Kind::too_new && (objection.subject.empty() || !is_dropped))
+    if (objection.kind != Surprise::Kind::too_new && (objection.subject.empty() || !is_dropped)) {
       plan.warnings.push_back(objection.text());
+    }
   }
   const auto& dump = diagnosis.startup.dump;
   if (!dump || !diagnosis.dump.empty() || !options.target) return;

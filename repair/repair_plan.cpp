@@ -68,10 +68,12 @@ class Planner {
   void account_for(const Fate& fate) {
     const Part& part = fate.part();
     const std::string name = printable(part.entry.file);
-    if (!part.info)
+    if (!part.info) {
       return step(fmt::format("take {}, which is missing, out of the manifest", name));
-    if (fate.examined->line_ends && fate.produce)
+    }
+    if (fate.examined->line_ends && fate.produce) {
       put_back_line_ends(name, *fate.examined->line_ends);
+    }
     if (fate.changes() && part.info->is_symlink) {
       throw Error(ErrorKind::refused, "is a symlink, and aofkit writes through none",
                   {.file = part.path,
@@ -167,9 +169,10 @@ RepairPlan plan_repair(const Diagnosis& diagnosis, const RepairOptions& options)
   } else {
     plan = Planner{view, diagnosis.manifest.mended}.plan(fates, dump);
     plan.remove_manifest = diagnosis.manifest.remove;
-    if (plan.remove_manifest)
+    if (plan.remove_manifest) {
       plan.text.steps.emplace_back(
           "set aside the empty manifest, so that a server upgrades the single file");
+    }
   }
   remaker.conclude(plan.text, plan.loss);
   return plan;

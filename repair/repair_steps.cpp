@@ -71,8 +71,9 @@ void carry_out(Claim& claim, const View& view, const RepairPlan& plan, const Rep
   result.plan.steps.insert(result.plan.steps.end(), plan.text.steps.begin(), plan.text.steps.end());
   if (options.dry_run) return;
   require_confirmed(result.plan, options);
-  if (plan.manifest && options.from_rdb)
+  if (plan.manifest && options.from_rdb) {
     claim.create_aof_dir(neighbours_ownership(claim.files(), view).for_folder());
+  }
   result.saved_in = apply_repair(claim, view, plan, options);
 }
 

@@ -21,8 +21,9 @@ std::vector<Part> files_in_aof_dir(FileSystem& files, const View& view) {
   std::vector<Part> parts;
   for (const std::string& name : names) {
     const Path path = view.location.aof_dir / name;
-    if (is_regular_file(files, path) && path != view.location.manifest)
+    if (is_regular_file(files, path) && path != view.location.manifest) {
       parts.push_back({.entry = {name}, .path = path});
+    }
   }
   return parts;
 }
@@ -48,8 +49,9 @@ bool holds_only(const View& view, const Producer& produce) {
 RepairPlan plan_snapshot_as_data(const View& view, const Fate& dump, bool needs_single_file) {
   const Location& location = view.location;
   const bool is_single_file = needs_single_file || view.layout == Layout::legacy;
-  if (is_single_file == (view.layout == Layout::legacy) && holds_only(view, dump.produce))
+  if (is_single_file == (view.layout == Layout::legacy) && holds_only(view, dump.produce)) {
     return {};
+  }
   RepairPlan plan{.remove_manifest = is_single_file && view.manifest_info,
                   .set_aside = files_in_aof_dir(*dump.part().files, view)};
   Path target = location.legacy_file();
@@ -67,9 +69,10 @@ RepairPlan plan_snapshot_as_data(const View& view, const Fate& dump, bool needs_
   for (const Part& part : view.parts) {
     if (part.info) plan.lost.push_back({part, {Offset{0}, part.end()}});
   }
-  if (!view.parts.empty() || !plan.set_aside.empty())
+  if (!view.parts.empty() || !plan.set_aside.empty()) {
     plan.text.steps.push_back(
         fmt::format("set aside the whole AOF ({})", format_size(plan.loss.bytes)));
+  }
   plan.text.steps.push_back(
       fmt::format("make a copy of {} the data, as {}", dump.part().path, target));
   return plan;

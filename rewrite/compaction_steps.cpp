@@ -127,8 +127,9 @@ Plan rewrite_with(OwnedDirectory& directory, const RewriteOptions& options,
   Plan plan = describe(directory, view, options);
   const std::vector<Slice> slices = options.base_file ? std::vector<Slice>{} : find_slices(view);
   if (options.dry_run) {
-    if (options.base_file)
+    if (options.base_file) {
       open_sound_base(directory.files(), *options.base_file, options.compaction.progress);
+    }
     if (!options.base_file) find_scratch_program(options.compaction.scratch);
     return plan;
   }

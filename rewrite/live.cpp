@@ -41,8 +41,9 @@ bool sizes_agree(Client& client, FileSystem& files, const Location& location) {
   const ServerInfo info = client.info("persistence");
   auto size = static_cast<ByteCount>(info.number("aof_current_size"));
   // A server does not count the empty base that it makes at its very first start.
-  if (!info.flag("aof_base_size") && before.layout == Layout::multi_part)
+  if (!info.flag("aof_base_size") && before.layout == Layout::multi_part) {
     size += before.base_size();
+  }
   return total_size(before.parts) <= size && size <= total_size(View::pin(files, location).parts);
 }
 

@@ -67,8 +67,9 @@ class Exporter {
   }
 
   void write_rdb(const Slice& rdb, const Sink& sink) {
-    if (!rdb.is_walkable && !options_.target)
+    if (!rdb.is_walkable && !options_.target) {
       return read_in_pieces(*rdb.part.open(), {Offset{0}, rdb.end}, sink);
+    }
     convert_rdb(rdb.part, {options_.target}, false, sink, losses_, options_.progress);
   }
 
@@ -80,8 +81,9 @@ class Exporter {
     StagedFile commands{files, path, only_us(FileKind::regular)};
     if (!write_rdb_as_commands(
             rdb, [&commands](std::string_view bytes) { commands.append(bytes); },
-            options_.progress))
+            options_.progress)) {
       return false;
+    }
     writer_ = writer_of({.version = rdb_version_of(&rdb), .writer = rdb_writer(*rdb.open())});
     write_commands({part_in(files, commands.file(), {path.filename().string()}, PartType::base)},
                    sink);
@@ -157,8 +159,9 @@ Plan export_file(FileSystem& files, const Location& source, const Path& file,
   const std::string last_step = fmt::format(
       "write {} as {}", target, options.format == PartFormat::rdb ? "an RDB" : "plain commands");
   if (options.dry_run) {
-    if (options.target)
+    if (options.target) {
       plan.warnings.emplace_back("only a real run finds out whether the target would lose data");
+    }
   } else {
     StagedFile out = stage_beside(files, target, neighbours_ownership(files, view));
     exporter.write([&out](std::string_view bytes) { out.append(bytes); });

@@ -24,8 +24,9 @@ bool is_copy_of(FileSystem& files, const Path& copy, const Path& original) {
 /// The copy lacks any end mark that follows the snapshot.
 bool is_copy_of_snapshot(FileSystem& files, const Path& copy, const Location& location) {
   if (!is_regular_file(files, copy) || !is_regular_file(files, location.rdb_file) ||
-      files.info(copy)->is_symlink)
+      files.info(copy)->is_symlink) {
     return false;
+  }
   const auto original = open_existing(files, location.rdb_file);
   const auto copied = open_existing(files, copy);
   const Span span = whole(*copied);
@@ -74,8 +75,9 @@ class Upgrader {
     for (const Surprise& surprise :
          predict_startup(files_, View::pin(files_, location_)).surprises) {
       // A dry run has left the snapshot as it was.
-      if (state != UpgradeState::rdb_only || surprise.path != location_.rdb_file)
+      if (state != UpgradeState::rdb_only || surprise.path != location_.rdb_file) {
         plan_.warnings.push_back(surprise.text());
+      }
     }
     return std::move(plan_);
   }

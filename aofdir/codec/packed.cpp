@@ -48,8 +48,9 @@ std::string trailer_for(std::size_t entry_size, Trailers trailers) {
 void skip_trailer(RdbBytes& input, std::size_t entry_size) {
   const std::string trailer =
       trailer_for(entry_size, input.rest().starts_with('\0') ? Trailers::wide : Trailers::narrow);
-  if (input.take(trailer.size()) != trailer)
+  if (input.take(trailer.size()) != trailer) {
     throw_broken("a listpack's entry ends in a wrong size");
+  }
 }
 
 /// `take_stored`, if it is set, gets each entry as it is stored, without its trailer.
@@ -138,8 +139,9 @@ std::optional<std::string> with_trailers(std::string_view listpack, Trailers tra
         result.append(entry).append(trailer_for(entry.size(), trailers));
       });
   result += static_cast<char>(kPackEnd);
-  for (unsigned byte = 0; byte < 4; ++byte)
+  for (unsigned byte = 0; byte < 4; ++byte) {
     result[byte] = static_cast<char>(result.size() >> (8 * byte));
+  }
   return result == listpack ? std::nullopt : std::optional{std::move(result)};
 }
 

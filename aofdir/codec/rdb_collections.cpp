@@ -15,8 +15,9 @@ template <class Number>
 Number number_in(std::string_view text) {
   Number number{};
   const auto result = std::from_chars(text.begin(), text.end(), number);
-  if (result.ec != std::errc{} || result.ptr != text.end())
+  if (result.ec != std::errc{} || result.ptr != text.end()) {
     throw_broken("a number in a value is misspelt");
+  }
   return number;
 }
 
@@ -71,8 +72,9 @@ class CollectionReader {
   }
 
   void listed_by_template(RdbItems& items) {
-    for (const std::string& field : items.template_fields(input_.length()))
+    for (const std::string& field : items.template_fields(input_.length())) {
       visit_({field, input_.string(value_)});
+    }
   }
 
   void packed_by_template(RdbItems& items) {
@@ -85,8 +87,9 @@ class CollectionReader {
         visit_({(*fields)[next - 1], entry});
       }
     });
-    if (fields == nullptr || next != fields->size())
+    if (fields == nullptr || next != fields->size()) {
       throw_broken("a hash does not fit its template");
+    }
   }
 
  private:
@@ -99,8 +102,9 @@ class CollectionReader {
       case 'a': element.expiry = unless_none(static_cast<std::int64_t>(input_.length()), 0); break;
       case 'm': element.expiry = unless_none(input_.signed_little_endian(8), -1); break;
       default:
-        if (const std::uint64_t after = input_.length())
+        if (const std::uint64_t after = input_.length()) {
           element.expiry = static_cast<std::int64_t>(earliest_ + after - 1);
+        }
     }
   }
 
@@ -123,8 +127,9 @@ class CollectionReader {
 }  // namespace
 
 void for_each_element(const StoredValue& value, const OnElement& visit) {
-  if (value.needs_template() && value.templates == nullptr)
+  if (value.needs_template() && value.templates == nullptr) {
     throw_broken("a hash lacks its template");
+  }
   CollectionReader reader{RdbBytes{value.bytes}, visit};
   switch (value.type) {
     case 1:

@@ -75,8 +75,9 @@ const std::vector<std::string>& RdbItems::template_fields(std::uint64_t id) {
   RdbBytes input{bytes};
   input.length();
   last_fields_.clear();
-  for (std::uint64_t left = input.length(); left > 0; --left)
+  for (std::uint64_t left = input.length(); left > 0; --left) {
     last_fields_.push_back(input.string());
+  }
   return last_fields_;
 }
 

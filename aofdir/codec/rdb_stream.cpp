@@ -40,8 +40,9 @@ StoredStream::Group read_group(RdbBytes& value, StoredStream& stream) {
     consumer.pending_ids = value.take_list(kStreamIdSize);
     group.consumers.push_back(std::move(consumer));
   }
-  if (stream.level >= 5 && !value.take_list(kStreamIdSize).empty())
+  if (stream.level >= 5 && !value.take_list(kStreamIdSize).empty()) {
     stream.has_released_entries = true;
+  }
   return group;
 }
 
@@ -129,8 +130,9 @@ StoredStream read_stream(std::uint8_t type, RdbBytes value) {
     stream.highest_deleted = read_id(value);
     stream.entries_added = value.length();
   }
-  for (std::uint64_t left = value.length(); left > 0; --left)
+  for (std::uint64_t left = value.length(); left > 0; --left) {
     stream.groups.push_back(read_group(value, stream));
+  }
   if (stream.level >= 4) {
     constexpr std::uint64_t kDefaultLimit = 100;  // Of both the seconds and the entries.
     stream.idempotency = value.rest();

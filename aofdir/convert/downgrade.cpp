@@ -24,8 +24,9 @@ std::optional<RdbVersion> version_of_payload(const Command& command, const Comma
 /// Whether the target takes each library that the command loads.
 bool admit_libraries(const Command& command, const CommandFacts& facts, const ServerVersion& writer,
                      const ServerVersion& target, Losses& losses) {
-  if (facts.name == "function|load")
+  if (facts.name == "function|load") {
     return admit_library(command.words().back(), writer, target, losses);
+  }
   if (facts.name != "function|restore" || command.word_count < 3) return true;
   const std::string payload = command.words()[2];
   bool admits_all = true;
@@ -81,8 +82,9 @@ void Downgrader::translate(const Command& command, const Sink& write) {
   if (!novelty) return command.read_protocol(write);
   const std::vector<std::string> owned = command.words();
   if (write_older_form(*facts, std::vector<std::string_view>{owned.begin(), owned.end()}, target_,
-                       write, losses_))
+                       write, losses_)) {
     return;
+  }
   const KeyPlaces& keys = facts->keys[0];
   losses_.lose(what_goes_with(
       command, static_cast<std::size_t>(keys.first) + (keys.is_counted ? 1 : 0), novelty->what));

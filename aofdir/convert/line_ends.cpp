@@ -51,8 +51,9 @@ class CommandMender {
  public:
   CommandMender(const File& file, Span span, LineEndChange change, const Sink& sink)
       : window_(file, span), span_(span), change_(change), out_(sink) {
-    if (change != LineEndChange::cr_added_once)
+    if (change != LineEndChange::cr_added_once) {
       line_end_ = change == LineEndChange::cr_added ? "\r\r\n" : "\n";
+    }
   }
 
   /// Returns whether all of it is whole commands, of which some had to change.
@@ -93,16 +94,18 @@ class CommandMender {
   std::string peek(Offset at, ByteCount size) {
     std::string bytes;
     for (std::string_view piece;
-         bytes.size() < size && !(piece = window_.from(at + bytes.size())).empty();)
+         bytes.size() < size && !(piece = window_.from(at + bytes.size())).empty();) {
       bytes += piece.substr(0, size - bytes.size());
+    }
     return bytes;
   }
 
   std::optional<std::string> take_line() {
     std::string line = peek(span_.begin, peek(span_.begin, 1) == "#" ? kMaxAnnotationSize : 32);
     const std::size_t size = line.find_first_of("\r\n");
-    if (size == std::string::npos || line.compare(size, line_end_.size(), line_end_) != 0)
+    if (size == std::string::npos || line.compare(size, line_end_.size(), line_end_) != 0) {
       return std::nullopt;
+    }
     line.resize(size);
     span_.begin += size + line_end_.size();
     out_.write(line + "\r\n");
@@ -133,8 +136,9 @@ class CommandMender {
       if (original || (changed != 0 && changed != lfs)) return std::nullopt;
       const std::string_view word = std::string_view{bytes}.substr(0, taken = at);
       // A torn value with commands after it can have the right length by chance.
-      if (changed != 0 && change_ != LineEndChange::cr_added && contains(word, "\n$"))
+      if (changed != 0 && change_ != LineEndChange::cr_added && contains(word, "\n$")) {
         return std::nullopt;
+      }
       original = changed == 0 ? std::string{word}
                               : replaced(word, shrank ? "\n" : "\r\n", shrank ? "\r\n" : "\n");
     }
@@ -174,8 +178,9 @@ std::optional<LineEndChange> proven_change(const Part& part, Offset sound_end,
     // The first two change every line, and so leave no sound start.
     if (sound_end > Offset{0} && change != LineEndChange::cr_added_once) continue;
     if (CommandMender{*file, {sound_end, part.end()}, change, [](std::string_view /*bytes*/) {}}
-            .run(progress))
+            .run(progress)) {
       return change;
+    }
   }
   return std::nullopt;
 }
@@ -187,8 +192,9 @@ void undo_change(const Part& part, LineEndChange change, const Sink& sink,
       part.format == PartFormat::rdb
           ? remove_added_crs(*file, part.end(), sink)
           : CommandMender{*file, {Offset{0}, part.end()}, change, sink}.run(progress);
-  if (!is_whole)
+  if (!is_whole) {
     throw Error(ErrorKind::failed, "the file changed while it was being read", {.file = part.path});
+  }
 }
 
 }  // namespace aofkit

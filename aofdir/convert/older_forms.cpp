@@ -98,8 +98,9 @@ class OlderForm {
     std::string payload;
     try {
       if (!value || target_.rdb().number < 9 ||
-          make_payload(*value, {target_.rdb(), {}, trailers_of(target_)}, payload, losses_))
+          make_payload(*value, {target_.rdb(), {}, trailers_of(target_)}, payload, losses_)) {
         return false;
+      }
     } catch (const RdbFault&) {
       return false;
     }

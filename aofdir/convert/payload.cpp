@@ -12,8 +12,9 @@ std::optional<RdbVersion> payload_version(std::string_view end) {
 }
 
 std::optional<StoredValue> read_payload(std::string_view payload) {
-  if (payload.size() <= kPayloadTrailerSize || extend_rdb_checksum(0, payload) != 0)
+  if (payload.size() <= kPayloadTrailerSize || extend_rdb_checksum(0, payload) != 0) {
     return std::nullopt;
+  }
   return StoredValue{static_cast<std::uint8_t>(payload.front()), *payload_version(payload),
                      payload.substr(1, payload.size() - kPayloadTrailerSize - 1)};
 }

@@ -25,8 +25,9 @@ class CommandWriter {
     const auto [stored_name, value] = split_key(items_, item);
     const std::string key = RdbBytes{stored_name}.string();
     if (!spell_as_commands(key, value,
-                           [this](std::span<const std::string_view> words) { write(words); }))
+                           [this](std::span<const std::string_view> words) { write(words); })) {
       return false;
+    }
     if (item.expiry) write({"PEXPIREAT", key, std::to_string(*item.expiry)});
     return true;
   }

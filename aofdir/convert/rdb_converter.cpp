@@ -55,8 +55,9 @@ class RdbConverter {
   void require_whole(const RdbItem& item, const File& file) {
     // A run of NULs reads as empty keys, and may have begun inside this one.
     constexpr std::size_t kRun = 8;
-    if (read_bytes(file, item.span.end - 1, kRun).find_first_not_of('\0') == std::string::npos)
+    if (read_bytes(file, item.span.end - 1, kRun).find_first_not_of('\0') == std::string::npos) {
       throw_broken("NULs have taken the place of its keys");
+    }
     const ValueKind kind = item.keys > 0 ? value_type(item.id, read_).kind : ValueKind::other;
     if (kind == ValueKind::other || kind == ValueKind::module) return;
     RdbBytes value = items_.body_of(item);
@@ -70,8 +71,9 @@ class RdbConverter {
       std::vector<std::size_t> names;
       for_each_element({item.id, read_, value.rest(), &items_},
                        [&names, kind](const Element& element) {
-                         if (kind != ValueKind::list)
+                         if (kind != ValueKind::list) {
                            names.push_back(std::hash<std::string_view>{}(element.name));
+                         }
                        });
       std::ranges::sort(names);
       if (std::ranges::adjacent_find(names) != names.end()) throw_broken("a member is there twice");
@@ -116,8 +118,9 @@ class RdbConverter {
       ++result_.expired_keys;
       return false;
     }
-    if ((key.has_vendor_mark && conversion_.target) || deadlines.moved(key.expiry) != key.expiry)
+    if ((key.has_vendor_mark && conversion_.target) || deadlines.moved(key.expiry) != key.expiry) {
       write_expiry_anew(key);
+    }
     take_value(key);
     return true;
   }
@@ -140,8 +143,9 @@ class RdbConverter {
     const RdbVersion written = result_.version;
     const bool keeps_mark = written.dialect == RdbDialect::redis &&
                             written.number >= (key.redis_mark == kKeyMetadata ? 13 : read_.number);
-    if (key.redis_mark != 0 && !keeps_mark)
+    if (key.redis_mark != 0 && !keeps_mark) {
       lose(key, key.redis_mark == kKeyMetadata ? "a module's metadata" : "kept from eviction");
+    }
     const Fitting fitting{written, conversion_.deadlines};
     const bool is_reencoded = needs_reencoding({key.id, read_}, fitting);
     const bool may_misfit = conversion_.target && has_listpacks({key.id, read_});
@@ -183,8 +187,9 @@ class RdbConverter {
         return false;
       case kSlotSizes: return written != read_;
       case kKeyMetadata:
-        if (written.dialect != RdbDialect::valkey)
+        if (written.dialect != RdbDialect::valkey) {
           losses_.lose("a move of slots that is under way");
+        }
         return false;
       case kHashTemplate:
         if (is_valkeys && written != read_) losses_.lose("a command inside the snapshot");
@@ -218,10 +223,11 @@ ConvertedRdb convert_rdb(const Part& part, const Conversion& conversion, bool sa
     RdbOutput{kOldestTarget, sink}.finish(false);
     return {.version = kOldestTarget, .is_changed = true};
   }
-  if (!version)
+  if (!version) {
     throw Error(ErrorKind::damaged, "is compressed as a whole, or is no RDB",
                 {.file = part.path,
                  .advice = "have the server that wrote it save again with 'rdbcompression yes'"});
+  }
   const auto& target = conversion.target;
   const RdbVersion written = target && !target->can_read(*version) ? target->rdb() : *version;
   if (written != *version && written.number < kOldestTarget.number) {

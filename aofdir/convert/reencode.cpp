@@ -17,9 +17,10 @@ std::optional<std::string_view> reencode_stream(const StoredValue& value, std::s
   if (stream.has_released_entries) return "a stream with entries that XNACK released";
   const std::uint8_t type = stream_type_for(version);
   if (type == 15) losses.leave_out(std::string{kStreamCounters});
-  if (type < 26 && stream.has_idempotency)
+  if (type < 26 && stream.has_idempotency) {
     losses.leave_out(
         "streams' IDMP ids and limits, so that a producer's retry can add an entry twice");
+  }
   out.byte(type);
   out.raw(name);
   write_stream(stream, type, out);
@@ -53,8 +54,9 @@ std::optional<std::string_view> reencode_collection(const StoredValue& value, st
     if (element.expiry) earliest = std::min(*element.expiry, earliest.value_or(*element.expiry));
   });
   std::uint8_t type = plain_type_of(kind);
-  if (earliest)
+  if (earliest) {
     type = version.dialect == RdbDialect::redis ? kRedisExpiringHash : kValkeyExpiringHash;
+  }
   if (!value_type(type, version).is_in(version)) return "a hash whose fields expire";
 
   const auto first_expiry = static_cast<std::uint64_t>(earliest.value_or(0));
@@ -91,8 +93,9 @@ std::optional<std::string_view> reencode(const StoredValue& value, std::string_v
                                          const Fitting& fitting, RdbOutput& out, Losses& losses) {
   const ValueType type = value.facts();
   if (type.kind == ValueKind::other) return type.name;
-  if (type.kind == ValueKind::stream)
+  if (type.kind == ValueKind::stream) {
     return reencode_stream(value, stored_name, fitting.version, out, losses);
+  }
   return reencode_collection(value, stored_name, fitting, out);
 }
 

@@ -50,8 +50,9 @@ std::uint64_t digest_of(const StoredStream& stream) {
   digest.add(stream.last);
   for (const StoredStream::Group& group : stream.groups) {
     digest.add(group.name).add(group.last_delivered);
-    for (const StoredStream::Consumer& consumer : group.consumers)
+    for (const StoredStream::Consumer& consumer : group.consumers) {
       digest.add(consumer.name).add(consumer.pending_ids);
+    }
   }
   return digest.value();
 }
@@ -61,13 +62,16 @@ std::uint64_t digest_of(const StoredStream& stream) {
 bool is_same_value(const StoredValue& left, const StoredValue& right, bool by_deadline) {
   if (left.type == right.type && left.bytes == right.bytes) return true;
   const ValueKind kind = left.facts().kind;
-  if (kind != right.facts().kind || kind == ValueKind::module || kind == ValueKind::other)
+  if (kind != right.facts().kind || kind == ValueKind::module || kind == ValueKind::other) {
     return false;
-  if (kind == ValueKind::stream)
+  }
+  if (kind == ValueKind::stream) {
     return digest_of(read_stream(left.type, RdbBytes{left.bytes})) ==
            digest_of(read_stream(right.type, RdbBytes{right.bytes}));
-  if (kind != ValueKind::string)
+  }
+  if (kind != ValueKind::string) {
     return digest_of(left, by_deadline) == digest_of(right, by_deadline);
+  }
   std::string left_room;
   std::string right_room;
   return RdbBytes{left.bytes}.string(left_room) == RdbBytes{right.bytes}.string(right_room);

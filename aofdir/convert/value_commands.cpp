@@ -55,10 +55,12 @@ class Speller {
       words.emplace_back(element.name);
       if (kind == ValueKind::hash) words.emplace_back(element.value);
       size += element.name.size() + element.value.size();
-      if (element.expiry || words.size() >= kWordsInACommand || size >= 256 * kKiB)
+      if (element.expiry || words.size() >= kWordsInACommand || size >= 256 * kKiB) {
         write_gathered();
-      if (element.expiry)
+      }
+      if (element.expiry) {
         write({"HPEXPIREAT", key_, std::to_string(*element.expiry), "FIELDS", "1", element.name});
+      }
     });
     write_gathered();
   }
@@ -89,8 +91,9 @@ class Speller {
     write_counters(stream);
     for (const StoredStream::Group& group : stream.groups) {
       std::vector<std::string> counter;
-      if (stream.level >= 2)
+      if (stream.level >= 2) {
         counter = {"ENTRIESREAD", std::to_string(static_cast<std::int64_t>(group.entries_read))};
+      }
       write({"XGROUP", "CREATE", key_, group.name, group.last_delivered.text()}, counter);
       write_consumers(group);
     }
@@ -104,8 +107,9 @@ class Speller {
     std::set<StreamId> ids;
     for (const StoredStream::Group& group : stream.groups) {
       for (const StoredStream::Consumer& consumer : group.consumers) {
-        for (RdbBytes bytes{consumer.pending_ids}; !bytes.rest().empty();)
+        for (RdbBytes bytes{consumer.pending_ids}; !bytes.rest().empty();) {
           ids.insert(StreamId::read(bytes));
+        }
       }
     }
     return ids;
@@ -113,19 +117,22 @@ class Speller {
 
   void write_counters(const StoredStream& stream) {
     std::vector<std::string> counters;
-    if (stream.level >= 2)
+    if (stream.level >= 2) {
       counters = {"ENTRIESADDED", std::to_string(stream.entries_added), "MAXDELETEDID",
                   stream.highest_deleted.text()};
+    }
     write({"XSETID", key_, stream.last.text()}, counters);
   }
 
   void write_consumers(const StoredStream::Group& group) {
     std::map<std::string_view, std::string_view> owners;
     for (const StoredStream::Consumer& consumer : group.consumers) {
-      if (consumer.pending_ids.empty())
+      if (consumer.pending_ids.empty()) {
         write({"XGROUP", "CREATECONSUMER", key_, group.name, consumer.name});
-      for (RdbBytes ids{consumer.pending_ids}; !ids.rest().empty();)
+      }
+      for (RdbBytes ids{consumer.pending_ids}; !ids.rest().empty();) {
         owners.emplace(ids.take(kStreamIdSize), consumer.name);
+      }
     }
     RdbBytes pending{group.pending};
     for (std::uint64_t left = pending.length(); left > 0; --left) {

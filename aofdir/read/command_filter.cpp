@@ -47,8 +47,9 @@ bool CommandFilter::accepts_name(std::string_view name) const {
 bool CommandFilter::accepts(const Command& command) const {
   if ((since || until) && !command.time) return false;
   if ((since && command.time < since) || (until && command.time > until) ||
-      !accepts_name(command.name))
+      !accepts_name(command.name)) {
     return false;
+  }
   if (keys.empty()) return !db || command.db == db;
   return (!db || can_change(command, *db)) && has_key_like(command, keys);
 }

@@ -15,8 +15,9 @@ std::vector<Db> other_databases_of(const Command& command) {
   const WordHeads heads{command};
   std::vector<Db> named;
   const auto add = [&](std::size_t at) {
-    if (const auto number = parse_number<std::uint32_t>(heads.words()[at]))
+    if (const auto number = parse_number<std::uint32_t>(heads.words()[at])) {
       named.emplace_back(*number);
+    }
   };
   if (facts.name == "swapdb") add(1);
   if (facts.name != "copy") add(2);

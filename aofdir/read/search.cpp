@@ -102,8 +102,9 @@ void search(const Part& part, const File& file, ReplayCursor& cursor, Offset end
   };
   Spot at{cursor.offset, cursor.db, cursor.time};
   const auto reach = [&](Offset until) {
-    if (!Sifter{wanted, at, hand_over}.run(file, until, span.end, progress))
+    if (!Sifter{wanted, at, hand_over}.run(file, until, span.end, progress)) {
       throw_changed(part, at.offset);
+    }
   };
   ChunkHelpers<Sifted> helpers{
       span, wanted.sharing.value_or(Sharing::for_size(span.size())),

@@ -41,8 +41,9 @@ Sieve::Test Sieve::test_for(std::string_view name) const {
   if (filter_.keys.empty() || has_subcommands(name)) return Test::always;
   const CommandFacts* const facts = find_command(name);
   if (facts == nullptr) return Test::first_word;
-  if (facts->effect == Effect::wipes_keys || facts->effect == Effect::swaps_keys)
+  if (facts->effect == Effect::wipes_keys || facts->effect == Effect::swaps_keys) {
     return Test::always;
+  }
   const auto& [first, second] = facts->keys;
   const bool has_one_key =
       first.first == 1 && first.last == 1 && second.first == 0 && !keys_depend_on_words(*facts);
@@ -58,8 +59,9 @@ bool Sieve::passes(std::string_view name, std::uint64_t words, std::string_view 
   if (!is_same(known.name, name)) known = {std::string{name}, test_for(name)};
   if (known.test == Test::never) return false;
   if (known.test == Test::always || bytes.empty()) return true;
-  if (known.test == Test::first_word)
+  if (known.test == Test::first_word) {
     return words > 1 && filter_.keys.matches(first_argument(bytes));
+  }
   split_command(bytes, words_);
   return std::ranges::any_of(words_,
                              [this](std::string_view word) { return filter_.keys.matches(word); });

@@ -21,15 +21,17 @@ std::string name_of(RdbItems& items, const RdbItem& key) {
 void for_each_key(const Part& part, const std::function<void(const StoredKey&)>& visit,
                   const Progress& progress) {
   const auto version = rdb_version_of(&part);
-  if (!version)
+  if (!version) {
     throw Error(ErrorKind::damaged, "is compressed as a whole, or is no RDB", {.file = part.path});
+  }
   const auto file = part.open();
   RdbItems items{*file, part.end(), *version, progress};
   StoredKey key{.items = &items};
   try {
     while (const auto item = items.next(false)) {
-      if (item->id == kSelect)
+      if (item->id == kSelect) {
         key.db = Db{static_cast<std::uint32_t>(items.body_of(*item).length())};
+      }
       if (item->keys == 0) continue;
       key.item = *item;
       key.name = name_of(items, *item);

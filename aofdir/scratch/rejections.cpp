@@ -94,8 +94,9 @@ std::optional<Rejections> rejections_of(ScratchServer* server, const ScratchProg
   const auto refusals =
       server != nullptr ? refusals_of(*server) : std::map<std::string, ScratchLog::Refusal>{};
   if (failed == 0 && refusals.empty() && patches.left_out.empty() &&
-      !patches.leaves_out_short_commands)
+      !patches.leaves_out_short_commands) {
     return std::nullopt;
+  }
 
   Survey found = survey(slices, program, patches.left_out, progress);
   for (const auto& [name, refusal] : refusals) {

@@ -60,8 +60,9 @@ void copy_slice(const Slice& slice, const CopyPatches& patches, File& to,
       [&](const Command& command) {
         const std::string name = lower_case(command.name);
         if (patches.left_out.contains(name) ||
-            is_too_short(command, find_command(name, command.argument)))
+            is_too_short(command, find_command(name, command.argument))) {
           return;
+        }
         if (patches.revives_persisted_fields && name == "hpersist" && command.word_count > 4) {
           out.write(revival_for(command));
         }

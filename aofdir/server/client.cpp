@@ -111,8 +111,9 @@ Reply Client::call(std::span<const std::string_view> words) {
 void Client::exchange(std::string_view commands, std::size_t count,
                       const std::function<void(Reply)>& take) {
   // The timeout is on each send.
-  for (; !commands.empty(); commands.remove_prefix(std::min(commands.size(), kMiB)))
+  for (; !commands.empty(); commands.remove_prefix(std::min(commands.size(), kMiB))) {
     connection_.send(commands.substr(0, kMiB));
+  }
   ReplyReader reader;
   for (; count > 0; --count) {
     std::optional<Reply> reply = reader.take("", connection_);

@@ -24,8 +24,9 @@ constexpr std::size_t kMostNodes = 2000;
 std::uint16_t slot_of(std::string_view key) {
   const std::size_t open = key.find('{');
   const std::size_t close = open == std::string_view::npos ? open : key.find('}', open);
-  if (close != std::string_view::npos && close > open + 1)
+  if (close != std::string_view::npos && close > open + 1) {
     key = key.substr(open + 1, close - open - 1);
+  }
   boost::crc_optimal<16, 0x1021, 0, 0, false, false> crc;
   crc.process_bytes(key.data(), key.size());
   return crc.checksum() & 0x3FFFU;

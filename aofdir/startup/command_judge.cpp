@@ -34,10 +34,12 @@ std::optional<Objection> CommandJudge::objection_to(const Command& command) cons
   if (!settings_.new_names.empty()) {
     const std::string name = lower_case(command.name);
     if (std::ranges::any_of(settings_.new_names,
-                            [&name](const auto& renamed) { return renamed.second == name; }))
+                            [&name](const auto& renamed) { return renamed.second == name; })) {
       return std::nullopt;
-    if (settings_.new_names.contains(name))
+    }
+    if (settings_.new_names.contains(name)) {
       return Objection{Objection::Kind::renamed, config_word(command.name)};
+    }
   }
   if (const auto db = settings_.databases ? highest_db_named(command) : std::nullopt;
       db && db->value() >= *settings_.databases) {
@@ -111,8 +113,9 @@ class CommandJudge::Watch final : public CommandWatch {
     const CommandFacts* const facts = find_command(name);
     if (has_subcommands(name) || names_other_databases(name) ||
         (facts != nullptr && facts->name.starts_with("restore")) ||
-        judge_.objection_to({.word_count = 1, .name = name}))
+        judge_.objection_to({.word_count = 1, .name = name})) {
       return shape;
+    }
     if (facts != nullptr && target) {
       shape.has_new_forms = std::ranges::any_of(forms_of(*facts), [&target](const FormFacts& form) {
         return !form.since.includes(*target);

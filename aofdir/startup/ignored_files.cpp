@@ -85,8 +85,9 @@ class IgnoredFiles {
     const bool is_alone = view_.layout == Layout::rdb_only;
     // A server that runs here with no AOF has it switched off.
     if (is_alone && !startup_.settings.appendonly &&
-        server_usage(files_, location_.dir, {}).in_use == Answer::yes)
+        server_usage(files_, location_.dir, {}).in_use == Answer::yes) {
       return;
+    }
     const Remedy remedy = is_alone && !startup_.old_target
                               ? Remedy{Cure::upgrade_from_rdb, location_}
                               : way_to_snapshot(location_);
@@ -149,8 +150,9 @@ class IgnoredFiles {
     const bool is_known =
         path == location_.rdb_file || path == location_.aof_dir || path == location_.legacy_file();
     if (is_known || name.starts_with("temp-") || name.starts_with('.') ||
-        name == kSavedFolderName || parse_part_name(name))
+        name == kSavedFolderName || parse_part_name(name)) {
       return;
+    }
     const bool is_copy = is_named_as_a_copy(name);
     if (is_folder(files_, path)) {
       if (is_copy && !aof_names_in(files_, path).empty()) add_copy(path, location_.aof_dir);

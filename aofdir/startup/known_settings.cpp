@@ -54,10 +54,12 @@ KnownSettings known_settings(FileSystem& files, const Location& location) {
   for (const Directive& line : lines) {
     const std::vector<std::string>& words = line.arguments;
     if (line.name == "loadmodule") known.loads_modules = true;
-    if (line.name == "rename-command" && words.size() == 2)
+    if (line.name == "rename-command" && words.size() == 2) {
       known.new_names[lower_case(words[0])] = lower_case(words[1]);
-    if (line.name == "user" && !words.empty() && words[0] == "default")
+    }
+    if (line.name == "user" && !words.empty() && words[0] == "default") {
       known.limits_default_user = !allows_every_write(words);
+    }
   }
   return known;
 }

@@ -47,8 +47,9 @@ class Objector {
   };
 
   [[nodiscard]] std::string way_to_target(bool can_convert, std::string_view program) const {
-    if (can_convert && target_->rdb().number >= 9)
+    if (can_convert && target_->rdb().number >= 9) {
       return Remedy{Cure::convert, location_, target_->name()}.text();
+    }
     return fmt::format("{} (with --redis-server PROGRAM, one that {})",
                        Remedy{Cure::export_for, location_, target_->name()}, program);
   }
@@ -90,8 +91,9 @@ class Objector {
     for (auto item = items.next(true); item && item->keys == 0; item = items.next(true)) {
       const std::string source = item->id == kFunction ? items.body_of(*item).string() : "";
       if (Losses losses;
-          source.empty() || admit_library(source, writer_of(*rdb_), *target_, losses))
+          source.empty() || admit_library(source, writer_of(*rdb_), *target_, losses)) {
         continue;
+      }
       const std::string name = config_word(library_name(source));
       found_.push_back({Surprise::Kind::too_new, first_.path,
                         fmt::format("the function library {} uses what only Valkey has, so {} "
@@ -167,9 +169,10 @@ class Objector {
         renamed.contains("select") || renamed.contains("multi") || renamed.contains("exec");
     for (const Content& content : parts_) {
       ReplayCursor cursor{content.found->commands_begin};
-      if (content.has_suspect || renames_steering)
+      if (content.has_suspect || renames_steering) {
         replay(*content.part, *content.part->open(), cursor, content.found->sound_end(), on_command,
                progress);
+      }
     }
     for (const auto& named : kinds) found_.push_back(surprise_of(named.second));
   }

@@ -34,9 +34,10 @@ std::vector<Needed> needed_by_a_server(FileSystem& files, const View& view,
   need(location.dir, files.info(location.dir), has_aof && view.layout != Layout::multi_part);
   need(location.aof_dir, aof_dir, has_aof && view.manifest.incrs.empty());
   need(location.manifest, view.manifest_info, false);
-  for (const Part& part : view.parts)
+  for (const Part& part : view.parts) {
     need(part.path, part.info,
          has_aof && part.type == PartType::incr && &part == &view.parts.back());
+  }
   if (startup.loads_dump()) need(startup.dump->path, startup.dump->info, false);
   return needed;
 }

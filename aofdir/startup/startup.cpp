@@ -45,8 +45,9 @@ Startup predict_startup(FileSystem& files, const View& view,
     if (startup.dump) startup.loads.push_back(*startup.dump);
   }
   startup.surprises = ignored_files(files, view, startup);
-  for (Surprise& obstacle : obstacles_around(files, view, startup))
+  for (Surprise& obstacle : obstacles_around(files, view, startup)) {
     startup.surprises.push_back(std::move(obstacle));
+  }
   return startup;
 }
 
@@ -65,11 +66,12 @@ View view_of_data(FileSystem& files, const Location& location, std::vector<std::
                     location.rdb_file));
     return view;
   }
-  if (has_aof)
+  if (has_aof) {
     warnings.push_back(
         fmt::format("this is the data of {}; the AOF beside it is left out, as by a server with "
                     "'appendonly no'",
                     location.rdb_file));
+  }
   Location snapshot = location;
   snapshot.only_file = location.rdb_file;
   return View::pin(files, snapshot);

@@ -93,8 +93,9 @@ class DirectorySource final : public ArchiveSource {
     // A stop lets a short copy finish, so that a clean stop leaves nothing behind.
     mirror_.emplace(files_, *source_, *archive_,
                     [&stop, deadline = std::optional<Duration>{}, this]() mutable {
-                      if (stop.stop_requested() && !deadline)
+                      if (stop.stop_requested() && !deadline) {
                         deadline = options_.clock->uptime() + 1s;
+                      }
                       if (deadline && options_.clock->uptime() > *deadline) throw Stopped{};
                     });
   }

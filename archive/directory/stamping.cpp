@@ -36,8 +36,9 @@ Stamping with_own_stamps(const BatchTimes& batch) {
   const bool head_is_stamped = !batch.starts_unstamped || vouches_for(batch.carried, batch.known);
   const bool end_is_stamped = vouches_for(batch.stamps->to, batch.written_at);
   Stamping stamping;
-  if (batch.starts_unstamped)
+  if (batch.starts_unstamped) {
     stamping.opening = head_is_stamped ? batch.carried : batch.stamps->from;
+  }
   if (batch.was_away && !(head_is_stamped && end_is_stamped)) {
     stamping.gap = {head_is_stamped ? std::max(batch.known, batch.stamps->to + 1s) : batch.known,
                     (end_is_stamped ? batch.stamps->from : batch.written_at) - 1s};

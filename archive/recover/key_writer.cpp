@@ -54,8 +54,9 @@ class KeyWriter {
   void write_large(const KeyCopy& key, std::optional<ByteCount> saved_size) {
     if (!saved_size && server_.sizes_of({&key, 1}).front()) return;
     const std::string workbench = workbench_for(key.name);
-    if (const auto complaint = build_large_value(server_, key, workbench))
+    if (const auto complaint = build_large_value(server_, key, workbench)) {
       return written_.failed.add(key.db, key.name, *complaint);
+    }
     std::string rename = encode_command({saved_size ? "RENAME" : "RENAMENX", workbench, key.name});
     Reply reply = server_.pipeline().run(
         key.db, saved_size ? server_.reading(key, *saved_size, rename) : Request{key.name, rename});

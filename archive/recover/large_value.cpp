@@ -55,9 +55,11 @@ class Builder {
 
   void send(std::initializer_list<std::string_view> words) { send(std::span{words}); }
   void send(std::span<const std::string_view> words) {
-    if (std::ranges::any_of(
-            words, [this](std::string_view word) { return word.size() > server_.largest_word(); }))
+    if (std::ranges::any_of(words, [this](std::string_view word) {
+          return word.size() > server_.largest_word();
+        })) {
       complaint_ = "a piece is too large";
+    }
     if (complaint_) return;
     // Had the server evicted the half-built key, the rest would make a smaller one with no word
     // said.
@@ -67,14 +69,16 @@ class Builder {
     const Reply all = server_.pipeline().run(key_.db, std::move(request));
     const Reply& reply = all.items.empty() ? all : all.items.back();
     if (reply.is_error) complaint_ = reply.text;
-    if (!complaint_ && is_begun_ && words.front() != "UNLINK" && all.items.at(0).text == "0")
+    if (!complaint_ && is_begun_ && words.front() != "UNLINK" && all.items.at(0).text == "0") {
       complaint_ = "it was deleted or evicted while it was being built";
+    }
     if (!std::exchange(is_begun_, true)) send({"PEXPIRE", name_, kHalfBuiltLife});
   }
 
   void send_in_pieces(std::string_view command, std::string_view bytes) {
-    for (std::size_t at = 0; at < bytes.size(); at += kPieceSize)
+    for (std::size_t at = 0; at < bytes.size(); at += kPieceSize) {
       send({command, name_, bytes.substr(at, kPieceSize)});
+    }
   }
 
   LiveServer& server_;

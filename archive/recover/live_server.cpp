@@ -43,8 +43,9 @@ LiveServer::LiveServer(const Endpoint& endpoint, const Clock& clock, const Progr
   const auto release = released_version_in(info);
   format_ = release ? release->rdb() : observe_format();
   trailers_ = trailers_of(release.value_or(oldest_writer_of(format_)));
-  if (format_.number < kOldestFormat)
+  if (format_.number < kOldestFormat) {
     throw Error(ErrorKind::refused, endpoint.label() + " is older than Redis 5.0");
+  }
   // Neither can be set below 1 MiB, and a command's other words need room too.
   const auto limit = [&client](std::string_view name) {
     return std::max(parse_number<ByteCount>(client.config(name).value_or("")).value_or(0), kMiB);

@@ -56,9 +56,10 @@ class Recovery {
     add_warnings();
     if (copy_.dry_run || result_.plan.steps.empty()) return std::move(result_);
     if (options_.confirm) {
-      if (!options_.confirm(result_.plan))
+      if (!options_.confirm(result_.plan)) {
         throw Error(ErrorKind::refused, "not confirmed, so nothing was changed",
                     {.advice = "add --yes"});
+      }
       // A server may have hung up meanwhile, and its keys have moved on.
       server_.emplace(options_.into, *copy_.clock, copy_.progress);
       if (may_save) compare({}, true);
@@ -87,12 +88,14 @@ class Recovery {
         [&](const StoredKey& key) {
           if (key.db != options_.db.value_or(key.db) || !globs_.matches(key.name)) return;
           if (batch.size() == kKeysAtOnce || size >= kBytesAtOnce ||
-              (!batch.empty() && batch.back().db != key.db))
+              (!batch.empty() && batch.back().db != key.db)) {
             flush();
+          }
           const StoredValue value = key.value();
           if (fitting.deadlines.has_run_out(key.item.expiry) ||
-              has_run_out(value, fitting.deadlines))
+              has_run_out(value, fitting.deadlines)) {
             return expired.add(key.db, key.name);
+          }
           KeyCopy copy{key.db, options_.prefix + key.name, "",
                        fitting.deadlines.moved(key.item.expiry)};
           auto what = make_payload(value, fitting, copy.payload, losses_);
@@ -110,8 +113,9 @@ class Recovery {
     // A near deadline is sent as a countdown, and an old server gives one back.
     constexpr Duration kSlack = 2s;
     if (ours.expiry.has_value() != live.expiry.has_value()) return false;
-    if (keeps && std::abs(ours.expiry.value_or(0) - live.expiry.value_or(0)) > kSlack.count())
+    if (keeps && std::abs(ours.expiry.value_or(0) - live.expiry.value_or(0)) > kSlack.count()) {
       return false;
+    }
     const auto value = read_payload(live.payload);
     try {
       return value && is_same_value(*read_payload(ours.payload), *value, keeps);
@@ -139,9 +143,10 @@ class Recovery {
   [[nodiscard]] std::vector<std::string> steps_for(const KeyCount& added,
                                                    const KeyCount& replaced) const {
     std::vector<std::string> steps;
-    if (added.count > 0)
+    if (added.count > 0) {
       steps.push_back(
           fmt::format("put back {}: {}", counted(added.count, "missing key"), added.names()));
+    }
     if (replaced.count > 0) {
       steps.push_back(fmt::format("save the live values in {}", saved_.path()));
       steps.push_back(fmt::format("replace {}: {}", counted(replaced.count, "different key"),

@@ -88,8 +88,9 @@ void SavedValues::settle() {
   const auto file = open_existing(files_, path_);
   for_each_key(part_in(files_, *file, {path_.filename().string()}, PartType::base),
                [this](const StoredKey& key) {
-                 if (!saved_.at(id_of(key.db, key.name)).is_outdated)
+                 if (!saved_.at(id_of(key.db, key.name)).is_outdated) {
                    writer_->write(key.db, key.items->bytes_of(key.item.span));
+                 }
                });
   writer_->publish(path_, IfExists::replace);
   writer_.reset();

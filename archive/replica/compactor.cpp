@@ -39,8 +39,9 @@ void Compactor::notice_new_base() {
 }
 
 bool Compactor::step(std::atomic<bool>& forced) {
-  if (running_.valid())
+  if (running_.valid()) {
     return running_.wait_for(Duration{}) == std::future_status::ready && !finish();
+  }
   const Manifest& manifest = archive_.directory().manifest();
   if (!manifest.base) return false;
   notice_new_base();

@@ -11,8 +11,9 @@ PrimaryWatch::PrimaryWatch(Endpoint server, const Clock& clock, DoubtBox& doubts
 void PrimaryWatch::allow(bool may_ask) {
   may_ask_ = may_ask;
   if (!may_ask) return doubts_.report(std::nullopt);
-  if (!thread_.joinable())
+  if (!thread_.joinable()) {
     thread_ = std::jthread{[this](const std::stop_token& stop) { watch(stop); }};
+  }
 }
 
 void PrimaryWatch::watch(const std::stop_token& stop) {

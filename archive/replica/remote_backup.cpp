@@ -27,8 +27,9 @@ void receive_snapshot(Connection& link, const Sink& sink, const Progress& progre
     for (auto event = parser.next(bytes); event != SyncParser::Event::needs_input;
          event = parser.next(bytes)) {
       if (event == SyncParser::Event::snapshot_ends) return;
-      if (event == SyncParser::Event::continued)
+      if (event == SyncParser::Event::continued) {
         link.fail("it offered to continue, but was asked for a snapshot");
+      }
       if (event == SyncParser::Event::snapshot_begins) size = parser.snapshot_size().value_or(0);
       if (event != SyncParser::Event::snapshot_bytes) continue;
       sink(parser.bytes());
@@ -48,9 +49,10 @@ CopyResult backup_server(FileSystem& files, const Endpoint& server, const Path& 
   const auto info = ask_about(client);
   result.plan.steps = {"take a snapshot of " + server.label() + " over replication",
                        fmt::format("verify the copy, and publish it as {}", result.dir)};
-  if (info && info->flag("cluster_enabled"))
+  if (info && info->flag("cluster_enabled")) {
     result.plan.warnings.emplace_back(
         "this is one node of a cluster, so the copy holds only its shard");
+  }
   if (options.dry_run) return result;
 
   Ownership ownership = nearest_ownership(files, result.dir);

@@ -59,8 +59,9 @@ void ReplicaSession::take_sync(std::string_view& bytes) {
         log(LogLevel::info,
             fmt::format("resuming with a partial sync at offset {}", resumed_from_->offset));
         archive_.record_any_step();
-        if (const auto through = archive_.through())
+        if (const auto through = archive_.through()) {
           absence_ = {second_of(*through), archive_.now()};
+        }
         if (!parser_.id().empty() && parser_.id() != resumed_from_->id) {
           archive_.note_replaced(resumed_from_->id);
         }

@@ -242,8 +242,9 @@ class ReplicaSource final : public ArchiveSource {
     }
     status_.update([&](ArchiveStatus& status) {
       status.problem = error.what();
-      if (is_held_back_ && !last_failure_.empty())
+      if (is_held_back_ && !last_failure_.empty()) {
         status.problem += "; before that: " + last_failure_;
+      }
       status.is_connected = false;
       status.lag_bytes.reset();
     });

@@ -83,8 +83,9 @@ CommandPlace place_of(const View& view, const std::vector<PartList>& generations
     for (std::size_t part = 0; part < generations[generation].size(); ++part) {
       const std::string& file = generations[generation][part].entry.file;
       // `cat` escapes a name, and what it prints is what gets pasted.
-      if (file == position.file || printable(file) == position.file)
+      if (file == position.file || printable(file) == position.file) {
         return {generation, part, position.offset};
+      }
     }
   }
   refuse_choice(view, fmt::format("no part is called {}", config_word(position.file)));
@@ -109,9 +110,10 @@ CommandPlace find_last(const View& view, const std::vector<PartList>& generation
       const auto found =
           last_in(view, parts, part, std::exchange(cut, std::nullopt), filter, progress);
       if (!found) continue;
-      if (crossed_a_break)
+      if (crossed_a_break) {
         warnings.emplace_back(
             "a gap follows this command; a later one of its kind may have fallen in the gap");
+      }
       return {generation, part, *found};
     }
     cut.reset();
@@ -128,8 +130,9 @@ Approach approach(const View& view, const PartList& parts, std::size_t index, Of
   const Part& part = parts[index];
   require_present(view, std::span{parts}.first(index + 1));
   const std::string place = fmt::format("{}:{}", printable(part.entry.file), offset);
-  if (part.is_snapshot())
+  if (part.is_snapshot()) {
     refuse_choice(view, place + " is in a base, which is one snapshot and not a history");
+  }
   const auto file = part.open();
   Approach found{scan_committed(*file, {.end = commands_begin(part, *file)},
                                 std::min(offset, part.end()), {.progress = progress})};

@@ -43,10 +43,11 @@ CopyResult restore_with_new_expiries(FileSystem& files, const View& view, Restor
           ? "give each key and field the time that it had left at " + format_time(*then)
           : "remove every expiry",
       fmt::format("verify the copy, and publish it as {}", destination)};
-  if (!then)
+  if (!then) {
     point.warnings.emplace_back(
         "no timestamp tells when the restore point was, so a key stays that had expired by then "
         "and was not deleted yet");
+  }
   if (!options.dry_run) {
     const PrivateFolder folder;
     const Part snapshot = snapshot_of(view, point, folder, options);

@@ -15,10 +15,12 @@ Slice slice_up_to(Offset cut, const PartList& parts, const Location& location,
                   const Progress& progress) {
   const Part& part = parts.back();
   const Examination found = examine_among(parts, parts.size() - 1, progress);
-  if (found.has_bad_rdb() || found.sound_end() < cut)
+  if (found.has_bad_rdb() || found.sound_end() < cut) {
     require_sound(found, part, location, TornEnd::refuse);
-  if (const auto fault = checksum_fault(part, *part.open()); fault && fault->from < cut)
+  }
+  if (const auto fault = checksum_fault(part, *part.open()); fault && fault->from < cut) {
     throw_checksum_fault(*fault, part, location);
+  }
   Slice slice = slice_of(part, found);
   slice.end = cut;
   return slice;
@@ -31,12 +33,15 @@ std::vector<Slice> slices_of(const View& view, const RestorePoint& point,
       whole, view.location, point.cut ? TornEnd::refuse : TornEnd::leave_out, progress);
   if (point.cut) slices.push_back(slice_up_to(*point.cut, point.parts, view.location, progress));
   for (Slice& slice : slices) {
-    if (const auto spans = point.omitted.find(slice.part.entry.file); spans != point.omitted.end())
+    if (const auto spans = point.omitted.find(slice.part.entry.file);
+        spans != point.omitted.end()) {
       slice.omitted = spans->second;
+    }
     // A scratch server's manifest needs to know which part of history is the base.
-    if (slice.part.type == PartType::history)
+    if (slice.part.type == PartType::history) {
       slice.part.type =
           slice.part.is_snapshot() || slice.part.is_legacy ? PartType::base : PartType::incr;
+    }
   }
   return slices;
 }
@@ -58,8 +63,9 @@ Part snapshot_of(const View& view, RestorePoint& point, const PrivateFolder& fol
   const auto has_commands = [](const Slice& slice) {
     return slice.commands > 0 && slice.end > slice.commands_begin;
   };
-  if (slices.front().is_walkable && std::ranges::none_of(slices, has_commands))
+  if (slices.front().is_walkable && std::ranges::none_of(slices, has_commands)) {
     return slices.front().part;
+  }
   ScratchLoad load = load_in(folder, view, slices, options, options.allow_rejected);
   point.warnings.insert(point.warnings.end(), load.warnings().begin(), load.warnings().end());
   return load.take_snapshot();
@@ -85,14 +91,16 @@ void warn_of_rejections(const View& view, RestorePoint& point, const CopyOptions
 
 std::optional<UnixTime> time_of(const View& view, const RestorePoint& point, const Clock& clock) {
   if (point.time || point.cut) return point.time;
-  if (const auto now = written_until(view, clock.now()); now && !is_archive(view.manifest))
+  if (const auto now = written_until(view, clock.now()); now && !is_archive(view.manifest)) {
     return now;
+  }
   const Part& first = point.parts.front();
   const auto last = std::ranges::find_if(point.parts.rbegin(), point.parts.rend(),
                                          [](const Part& part) { return part.size() > 0; });
   if (!first.is_dump) {
-    if (const auto newest = chronology_of(view, {.reads_through = true}).newest_second())
+    if (const auto newest = chronology_of(view, {.reads_through = true}).newest_second()) {
       return newest;
+    }
   }
   if (last == point.parts.rend()) return second_of(clock.now());
   const auto created = last->is_snapshot() && last->format == PartFormat::rdb

@@ -130,8 +130,9 @@ class Restorer {
     const Offset end = was_in_progress ? found.first.committed.end : found.sound_end();
     if (end < copied.end()) {
       copy->truncate(end);
-      if (!was_in_progress && !found.damage.empty())
+      if (!was_in_progress && !found.damage.empty()) {
         result_.plan.warnings.push_back(torn_end_left_out(part, end));
+      }
     }
     const std::vector<Span>& omitted = point_.omitted[part.entry.file];
     const Offset kept = omitted.empty() ? end : close_up(*copy, end, omitted);

@@ -57,8 +57,10 @@ void mark_excursions(std::vector<Stretch>& stretches) {
     for (std::size_t after = first + 1; after < stretches.size(); ++after) {
       if (const auto& span = stretches[after - 1].span) lasted += span->to - span->from;
       // Two steps of a second, an hour apart, are better taken one by one.
-      if (lasted > std::min<Duration>(kLongestExcursion, std::chrono::abs(stretches[first].step())))
+      if (lasted >
+          std::min<Duration>(kLongestExcursion, std::chrono::abs(stretches[first].step()))) {
         break;
+      }
       offset += stretches[after].step();
       if (std::chrono::abs(offset) > kClockTolerance) continue;
       for (; first < after; ++first) stretches[first].is_excursion = true;
@@ -85,8 +87,9 @@ void refuse_repeated_seconds(std::vector<Stretch>& stretches) {
   TimeSet shown_later;
   for (auto stretch = stretches.rbegin(); stretch != stretches.rend(); ++stretch) {
     for (Period& period : stretch->periods) period.serves = without(period.serves, shown_later);
-    if (stretch->span && !stretch->is_excursion)
+    if (stretch->span && !stretch->is_excursion) {
       shown_later = united(shown_later, {*stretch->span});
+    }
   }
 }
 

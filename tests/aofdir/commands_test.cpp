@@ -32,8 +32,9 @@ std::vector<std::string> docs_on(Client& server, std::string_view name) {
   while (!reply.ends_with("+PONG\r\n")) reply += server.connection().receive(60s);
   std::vector<std::string> words;
   for (const std::string_view line : split(reply, '\n')) {
-    if (!line.starts_with('$') && !line.starts_with('*'))
+    if (!line.starts_with('$') && !line.starts_with('*')) {
       words.push_back(lower_case(trimmed(line)));
+    }
   }
   return words;
 }
@@ -62,8 +63,9 @@ std::vector<std::string> example_of(const CommandFacts& command) {
 std::set<std::string> keys_by_the_table(const std::vector<std::string_view>& words) {
   std::set<std::string> keys;
   for (const WordRange& range : keys_in(*find_command(words), words, words.size())) {
-    for (auto index = range.first; index < range.end; index += range.step)
+    for (auto index = range.first; index < range.end; index += range.step) {
       keys.emplace(words.at(index));
+    }
   }
   return keys;
 }

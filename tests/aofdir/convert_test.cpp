@@ -14,8 +14,9 @@ std::string text(std::string_view word) {
 
 std::string listpack(const std::vector<std::string>& entries) {
   std::string body;
-  for (const std::string& entry : entries)
+  for (const std::string& entry : entries) {
     body += static_cast<char>(0x80 | entry.size()) + entry + static_cast<char>(entry.size() + 1);
+  }
   return static_cast<char>(body.size() + 7) + "\0\0\0"s + static_cast<char>(entries.size()) + '\0' +
          body + '\xff';
 }

@@ -81,8 +81,9 @@ TEST_CASE("a command that the table lacks is a loss on an older or foreign serve
 
 TEST_CASE("only the first fifty losses are named") {
   std::string written;
-  for (int key = 0; key < 60; ++key)
+  for (int key = 0; key < 60; ++key) {
     written += commands("XADD s" + std::to_string(key) + " 1-1 f v");
+  }
   const std::string loss = Downgraded{"redis-7.0", "redis-4.0", written}.loss();
   CHECK(std::ranges::count(loss, '(') == 50);
   CHECK(loss.ends_with(", and more"));

@@ -85,10 +85,12 @@ TEST_CASE("a set of globs matches just what its globs do") {
 }
 
 TEST_CASE("a command that reaches into another database can change a key there") {
-  for (const char* command : {"FLUSHALL", "SWAPDB 2 1", "MOVE k 1", "COPY other k DB 1"})
+  for (const char* command : {"FLUSHALL", "SWAPDB 2 1", "MOVE k 1", "COPY other k DB 1"}) {
     CHECK(shows(command, "k", 1));
-  for (const char* command : {"FLUSHDB", "SWAPDB 2 3", "MOVE k 2", "SET k 1"})
+  }
+  for (const char* command : {"FLUSHDB", "SWAPDB 2 3", "MOVE k 2", "SET k 1"}) {
     CHECK_FALSE(shows(command, "k", 1));
+  }
 }
 
 }  // namespace aofkit::testing

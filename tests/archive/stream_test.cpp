@@ -24,8 +24,9 @@ std::string archived_from(const std::string& fixture, std::size_t piece_size) {
   std::vector<std::string> lines;
   load(View::pin(files, here()), {.on_command = [&lines](const Command& command) {
          std::vector<std::string> words = command.words();
-         for (std::string& word : words)
+         for (std::string& word : words) {
            word = printable(word) != word ? "payload" : word.substr(0, 13);
+         }
          lines.push_back(fmt::format("{}", fmt::join(words, " ")));
        }});
   return fmt::format("{}", fmt::join(lines, "; "));

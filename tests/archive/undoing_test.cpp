@@ -101,8 +101,9 @@ TEST_CASE("a snapshot that is cut short is not published") {
 TEST_CASE("a large value is built in the slot of its key") {
   CHECK(slot_of("123456789") == 0x31C3);
   CHECK(slot_of("{user}:1") == slot_of("user"));
-  for (const char* key : {"plain", "{tag}x", "{}", "a}b", ""})
+  for (const char* key : {"plain", "{tag}x", "{}", "a}b", ""}) {
     CHECK(slot_of(workbench_for(key)) == slot_of(key));
+  }
 }
 
 }  // namespace aofkit::testing

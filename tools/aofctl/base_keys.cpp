@@ -68,12 +68,14 @@ void list_commands(const Slice& base, const OnKey& on_key, const Progress& progr
     command.read_words([&](const WordPiece& piece) {
       if (piece.index == key_at) name += piece.bytes;
     });
-    if (key && (key->db != command.db || key->name != name))
+    if (key && (key->db != command.db || key->name != name)) {
       on_key(*std::exchange(key, std::nullopt));
+    }
     if (!key) key = {command.db, name, type_name(kind_made_by(command.name))};
     key->size += command.span.size();
-    if (equals_ignoring_case(command.name, "pexpireat") && command.word_count > 2)
+    if (equals_ignoring_case(command.name, "pexpireat") && command.word_count > 2) {
       key->expiry = parse_number<std::int64_t>(WordHeads{command}.words()[2]);
+    }
   };
   ReplayCursor cursor;
   replay(base.part, *base.part.open(), cursor, base.end, on_command, progress);
@@ -89,8 +91,9 @@ std::uint64_t print_base_keys(Console& console, const Part& base, const Location
   std::uint64_t printed = 0;
   const OnKey on_key = [&](const KeyLine& key) {
     if (key.db != filter.db.value_or(key.db) ||
-        (!filter.keys.empty() && !filter.keys.matches(key.name)))
+        (!filter.keys.empty() && !filter.keys.matches(key.name))) {
       return;
+    }
     print(console, base, key);
     ++printed;
   };

@@ -26,9 +26,10 @@ BeforeLast last_from(const Arguments& arguments, const std::string& command) {
 BeforePosition position_from(const Arguments& arguments, const std::string& text) {
   const std::size_t colon = text.rfind(':');
   const auto offset = parse_number<ByteCount>(text.substr(colon + 1));
-  if (colon == std::string::npos || !offset)
+  if (colon == std::string::npos || !offset) {
     arguments.reject(
         fmt::format("{} is not FILE:OFFSET, as aofctl cat prints it", config_word(text)));
+  }
   return {Path{text.substr(0, colon)}.filename().string(), Offset{*offset}};
 }
 

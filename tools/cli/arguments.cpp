@@ -88,8 +88,9 @@ void Arguments::require_operands() const {
   }
   if (std::ranges::count(operands_, "") > 0) reject("a path is empty");
   for (std::size_t index = 0; index < operands_.size(); ++index) {
-    if (!names[index].ends_with("|URL") || !is_server_url(operands_[index]))
+    if (!names[index].ends_with("|URL") || !is_server_url(operands_[index])) {
       require_a_path(operands_[index]);
+    }
   }
 }
 

@@ -43,8 +43,9 @@ CommandPrinter::Style style_from(const Invocation& run) {
 
 void require_no_rdb(const PartList& parts, const View& view) {
   for (const Part& part : parts) {
-    if (part.format != PartFormat::rdb || (part.type == PartType::history && holds_no_data(part)))
+    if (part.format != PartFormat::rdb || (part.type == PartType::history && holds_no_data(part))) {
       continue;
+    }
     throw Error(ErrorKind::refused, "is an RDB, whose keys plain protocol would leave out",
                 {.file = part.path,
                  .advice = fmt::format("add --skip-base for the commands alone, or get everything "
@@ -77,8 +78,9 @@ void explain_empty_result(const Invocation& run, const View& view, bool has_rdb_
         fmt::format("nothing was found, but the history of {} was left out; add --history",
                     counted(left_out, "older generation")));
   }
-  if (has_rdb_keys && run.arguments.has("match"))
+  if (has_rdb_keys && run.arguments.has("match")) {
     run.console.note("no command matches; --base-keys looks among the keys of a base");
+  }
 }
 
 void list_bases(const Invocation& run, const View& view, const CommandFilter& filter) {
@@ -139,8 +141,9 @@ ReplayCursor print_generations(const Invocation& run, const View& view, CommandP
   if (saw_no_time && (run.arguments.has("since") || run.arguments.has("until"))) {
     run.console.warn("commands with no timestamp are left out");
   }
-  if (filter.is_set() && !printer.has_printed() && !run.arguments.has("follow"))
+  if (filter.is_set() && !printer.has_printed() && !run.arguments.has("follow")) {
     explain_empty_result(run, view, has_rdb_keys);
+  }
   return cursor;
 }
 

@@ -44,12 +44,15 @@ Json report_to_json(const CheckReport& report, const CheckOptions& options) {
 }
 
 std::string verdict_on(const Console& console, const CheckReport& report) {
-  if (report.verdict() == Severity::needs_decision)
+  if (report.verdict() == Severity::needs_decision) {
     return console.styled(Tone::bad, "needs a decision");
-  if (report.verdict() == Severity::mendable)
+  }
+  if (report.verdict() == Severity::mendable) {
     return console.styled(Tone::warning, "damaged, and a plain repair mends it");
-  if (!report.starts)
+  }
+  if (!report.starts) {
     return console.styled(Tone::bad, "undamaged, but a server would not start; see above");
+  }
   const bool bears_on_a_start = std::ranges::any_of(report.findings, [](const Finding& finding) {
     return finding.kind != FindingKind::stale_temp && finding.kind != FindingKind::unsupported_rdb;
   });

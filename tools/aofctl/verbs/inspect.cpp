@@ -155,8 +155,9 @@ int inspect(const Invocation& run) {
   for (const std::string& problem : problems) {
     console.line(console.styled(Tone::bad, "problem: ") + problem);
   }
-  for (const Surprise& surprise : startup.surprises)
+  for (const Surprise& surprise : startup.surprises) {
     console.line(console.styled(Tone::warning, "warning: ") + surprise.text());
+  }
   const auto next = problems.empty() ? next_step_for(view.layout) : Cure::check;
   if (next && !names_a_part(view.location)) {
     console.line("next: " + Remedy{*next, view.location}.text());

@@ -14,8 +14,9 @@ std::string undo_command(const Arguments& arguments, const Endpoint& server, con
   if (!server.user.empty()) url.insert(url.find("://") + 3 + printable(server.user).size(), ":");
   std::string words = shell_word(url);
   for (const OptionSpec& option : connection_options()) {
-    if (const auto value = arguments.text(option.name))
+    if (const auto value = arguments.text(option.name)) {
       words += fmt::format(" --{} {}", option.name, shell_word(*value));
+    }
   }
   return Remedy{Cure::recover_all, Operand{saved_in}, words}.text();
 }
@@ -43,8 +44,9 @@ RecoverOptions options_from(const Invocation& run) {
                          arguments.text("save-to").value_or("."),
                          copy_options_from(run, "recovering")};
   options.on_survey = [&console](const KeySurvey& survey) { print_survey(console, survey); };
-  if (!arguments.has("yes"))
+  if (!arguments.has("yes")) {
     options.confirm = [&console](const Plan& plan) { return console.confirm(plan); };
+  }
   // At once, since the run may not get to its end.
   options.on_saved = [&run, server = options.into](const Path& saved_in) {
     const std::string text =

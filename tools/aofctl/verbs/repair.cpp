@@ -11,8 +11,9 @@ namespace {
 RepairOptions options_from(const Invocation& run) {
   const Arguments& arguments = run.arguments;
   arguments.require_at_most_one_of({"cut", "salvage", "undo"});
-  for (const std::string_view way : {"target", "drop-module", "drop-command", "from-rdb"})
+  for (const std::string_view way : {"target", "drop-module", "drop-command", "from-rdb"}) {
     arguments.require_at_most_one_of({"undo", way});
+  }
   RepairOptions options{.max_loss = arguments.size("max-loss"),
                         .save_to = arguments.text("save-to"),
                         .dry_run = run.dry_run(),
@@ -48,8 +49,9 @@ int run_repair(const Invocation& run) {
   }
   for (const Finding& finding : result.findings) {
     // The plan has those that bear on a start.
-    if (finding.kind != FindingKind::stale_temp && finding.kind != FindingKind::unsupported_rdb)
+    if (finding.kind != FindingKind::stale_temp && finding.kind != FindingKind::unsupported_rdb) {
       continue;
+    }
     result.plan.warnings.push_back(
         fmt::format("{}: {}; next: {}", printable(finding.file), finding.message, finding.advice));
   }

@@ -18,10 +18,12 @@ int run_restore(const Invocation& run) {
   }
   const RestoreTarget target = point_from(arguments);
   CopyOptions options = copy_options_from(run, "copying");
-  for (const std::string& text : arguments.all("without"))
+  for (const std::string& text : arguments.all("without")) {
     options.without.push_back(position_from(arguments, text));
-  if (const auto command = arguments.text("without-last"))
+  }
+  if (const auto command = arguments.text("without-last")) {
     options.without_last = last_from(arguments, *command);
+  }
   const Location source = run.location();
   const CopyResult result = restore(run.files, source, arguments.operands()[1], target, options);
 
