@@ -30,11 +30,17 @@ GlobSet::GlobSet(const std::vector<std::string>& patterns) {
         if (piece.size() > glob.piece.size()) glob.piece = piece;
       }
     }
+    if (!pattern.empty() && pattern.find_first_of("[\\") == std::string::npos &&
+        !contains("*?", {&pattern.back(), 1})) {
+      last_bytes_.set(static_cast<unsigned char>(pattern.back()));
+    } else {
+      last_bytes_.set();
+    }
     globs_.push_back(std::move(glob));
   }
 }
 
-bool GlobSet::matches(std::string_view text) const {
+bool GlobSet::matches_any(std::string_view text) const {
   return std::ranges::any_of(globs_, [text](const Glob& glob) {
     if (!text.starts_with(glob.start)) return false;
     const std::string_view rest = text.substr(glob.start.size());

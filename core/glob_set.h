@@ -1,5 +1,6 @@
 #pragma once
 
+#include <bitset>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -14,7 +15,10 @@ class GlobSet {
 
   [[nodiscard]] bool empty() const { return globs_.empty(); }
   /// Whether any of them matches.
-  [[nodiscard]] bool matches(std::string_view text) const;
+  [[nodiscard]] bool matches(std::string_view text) const {
+    return (text.empty() || last_bytes_[static_cast<unsigned char>(text.back())]) &&
+           matches_any(text);
+  }
 
  private:
   struct Glob {
@@ -23,7 +27,10 @@ class GlobSet {
     std::string piece;  ///< Text that any match of `rest` must hold.
   };
 
+  [[nodiscard]] bool matches_any(std::string_view text) const;
+
   std::vector<Glob> globs_;
+  std::bitset<256> last_bytes_;  // That a match can end in.
 };
 
 }  // namespace aofkit

@@ -14,8 +14,9 @@ constexpr std::string_view kToKey = "aofkit-to";
 // A manifest's line has 1,024 bytes, and an escaped byte takes four.
 constexpr std::size_t kLongestText = 240;
 
-constexpr std::array<std::string_view, 6> kBreakReasons{
-    "missed-rewrite", "source-diverged", "no-position", "full-sync", "damaged", "other"};
+constexpr std::array<std::string_view, 8> kBreakReasons{
+    "missed-rewrite", "source-diverged", "no-position",   "full-sync",
+    "damaged",        "not-shipped",     "separate-copy", "other"};
 
 // For each type of value, `spell` gives its word, and `read` takes that back or fails.
 

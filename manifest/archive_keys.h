@@ -8,7 +8,16 @@
 namespace aofkit {
 
 /// Why a generation does not continue the one before.
-enum class BreakReason { missed_rewrite, source_diverged, no_position, full_sync, damaged, other };
+enum class BreakReason {
+  missed_rewrite,
+  source_diverged,
+  no_position,
+  full_sync,
+  damaged,
+  not_shipped,
+  separate_copy,
+  other
+};
 
 std::string_view to_string(BreakReason reason);
 

@@ -1,10 +1,10 @@
-set(fuzz_targets manifest resp rdb values conf replication)
+set(fuzz_targets manifest resp rdb values conf replication xml age store)
 
 file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
 add_library(test_support STATIC ${support_sources} fuzz/targets.cpp)
 aofkit_compile(test_support)
 target_include_directories(test_support PUBLIC ${PROJECT_SOURCE_DIR})
-target_link_libraries(test_support PUBLIC aofkit::aofkit)
+target_link_libraries(test_support PUBLIC aofkit::aofkit aofkit_store)
 
 if(AOFKIT_FUZZ)
   foreach(target ${fuzz_targets})
@@ -48,6 +48,14 @@ function(add_program_test name script)
   set_tests_properties(${name} PROPERTIES LABELS programs TIMEOUT 900
                        ENVIRONMENT "AOFKIT_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};${ARGN}")
 endfunction()
+
+# These also need Ceph, and so run only under tools/test --all.
+file(GLOB gateway_tests CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} gateway/*_test.py)
+foreach(script ${gateway_tests})
+  string(REPLACE "_test.py" "" name ${script})
+  add_program_test(${name} ${script})
+  set_tests_properties(${name} PROPERTIES LABELS gateway)
+endforeach()
 
 # These run the programs, with a real server as the judge: each in AOFKIT_SERVERS, or the one on PATH.
 file(GLOB program_tests CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} tools/*_test.py)

@@ -33,7 +33,7 @@ bool starts_like_rdb(std::string_view first_bytes) {
 }
 
 RdbSummary walk_rdb(const File& file, Offset end, const RdbWalkOptions& options) {
-  return walk_rdb_in_chunks(file, end, options, Sharing::for_size(end.value()));
+  return walk_rdb_in_chunks(file, end, options, Sharing::for_reading(file, end.value()));
 }
 
 std::string rdb_writer(const File& file) { return walk_head(file).writer; }

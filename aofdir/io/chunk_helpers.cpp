@@ -5,6 +5,7 @@
 
 #include <aofkit/aofdir/io/chunk_helpers.h>
 #include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/io/remote_file.h>
 
 namespace aofkit {
 namespace {
@@ -18,12 +19,12 @@ cpu_set_t usable_cores() {
 
 }  // namespace
 
-Sharing Sharing::for_size(ByteCount size) {
+Sharing Sharing::for_reading(const File& file, ByteCount size) {
   constexpr ByteCount kSmallestChunk = 8 * kMiB;
   constexpr ByteCount kMostChunks = 64;
   constexpr unsigned kMostThreads = 8;
   const auto chunks = static_cast<unsigned>(std::min(size / kSmallestChunk, kMostChunks));
-  if (chunks < 2) return {};
+  if (chunks < 2 || as_remote(file) != nullptr) return {};
   const cpu_set_t cores = usable_cores();
   const unsigned threads =
       std::min({static_cast<unsigned>(CPU_COUNT(&cores)), chunks, kMostThreads});

@@ -9,7 +9,7 @@
 #include <thread>
 #include <vector>
 
-#include <aofkit/core/units.h>
+#include <aofkit/aofdir/io/file_system.h>
 
 namespace aofkit {
 
@@ -18,8 +18,8 @@ struct Sharing {
   /// With none, the caller does their work itself beforehand, so that a test sees all of it used.
   unsigned helpers = 0;
 
-  /// By the size, and by the cores that this thread may run on.
-  static Sharing for_size(ByteCount size);
+  /// By the size, and by the cores that this thread may run on. A remote file is not shared.
+  static Sharing for_reading(const File& file, ByteCount size);
 };
 
 /// Starts `work` on another core than the caller's. Not joinable if no thread can be had.

@@ -3,6 +3,7 @@
 
 #include <aofkit/aofdir/codec/rdb.h>
 #include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/io/remote_file.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/view.h>
 #include <aofkit/core/format.h>
@@ -155,7 +156,9 @@ class Pinner {
     const bool is_symlink = part.info->is_symlink;
     part.info = file->info();
     part.info->is_symlink = is_symlink;
-    const std::string head = read_bytes(*file, Offset{0}, kRdbHeaderSize);
+    const RemoteFile* const remote = as_remote(*file);
+    const std::string head =
+        remote != nullptr ? remote->rdb_header() : read_bytes(*file, Offset{0}, kRdbHeaderSize);
     if (starts_like_rdb(head)) part.format = PartFormat::rdb;
     if (head.starts_with('*') || head.starts_with('#')) part.format = PartFormat::aof;
     if (allowance_ > 0) {

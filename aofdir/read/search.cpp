@@ -107,7 +107,7 @@ void search(const Part& part, const File& file, ReplayCursor& cursor, Offset end
     }
   };
   ChunkHelpers<Sifted> helpers{
-      span, wanted.sharing.value_or(Sharing::for_size(span.size())),
+      span, wanted.sharing.value_or(Sharing::for_reading(file, span.size())),
       [&](Span chunk) { return sift_ahead(file, chunk, span.end, wanted); }};
   while (const auto chunk_begin = helpers.next_begin()) {
     reach(*chunk_begin);

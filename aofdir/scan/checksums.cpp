@@ -1,3 +1,4 @@
+#include <aofkit/aofdir/io/remote_file.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scan/checksums.h>
 #include <aofkit/aofdir/scan/marks.h>
@@ -12,7 +13,7 @@ std::string_view ChecksumFault::cause() const {
 
 std::optional<ChecksumFault> checksum_fault(const Part& part, const File& content,
                                             const Progress& progress) {
-  if (!part.in_archive) return std::nullopt;
+  if (!part.in_archive || as_remote(*part.open()) != nullptr) return std::nullopt;
   const auto crc = sealed_crc(part.entry);
   const Span span = whole(content);
   const bool is_sealed = crc && span.end >= part.end();

@@ -1,6 +1,7 @@
 #include <thread>
 
 #include <aofkit/aofdir/io/chunk_helpers.h>
+#include <aofkit/aofdir/io/remote_file.h>
 #include <aofkit/aofdir/scan/examine.h>
 #include <aofkit/aofdir/scan/parallel_scan.h>
 #include <aofkit/aofdir/server/releases.h>
@@ -108,9 +109,10 @@ Examination examine(const Part& part, const ExamineOptions& options) {
     found.first.committed.end = found.first.seen.end = found.commands_begin;
     return found;
   }
-  found.first = scan_committed_in_parallel(*file, {.end = found.commands_begin}, part.end(),
-                                           Sharing::for_size(part.end() - found.commands_begin),
-                                           options.progress, options.make_watch);
+  found.first =
+      scan_committed_in_parallel(*file, {.end = found.commands_begin}, part.end(),
+                                 Sharing::for_reading(*file, part.end() - found.commands_begin),
+                                 options.progress, options.make_watch);
   found.commands = found.first.committed.commands;
   if (found.first.stop == ScanStop::clean) return found;
   map_damage(part, *file, options, found);
@@ -141,7 +143,10 @@ Part part_in(FileSystem& files, const File& file, Entry entry, PartType type) {
 
 std::optional<RdbVersion> rdb_version_of(const Part* part) {
   if (part == nullptr || !part->info) return std::nullopt;
-  return parse_rdb_header(read_bytes(*part->open(), Offset{0}, kRdbHeaderSize));
+  const auto file = part->open();
+  const RemoteFile* const remote = as_remote(*file);
+  return parse_rdb_header(remote != nullptr ? remote->rdb_header()
+                                            : read_bytes(*file, Offset{0}, kRdbHeaderSize));
 }
 
 }  // namespace aofkit

@@ -1,4 +1,5 @@
 #include <aofkit/aofdir/codec/record_reader.h>
+#include <aofkit/aofdir/scan/committed_scan.h>
 #include <aofkit/aofdir/scan/marks.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
@@ -24,6 +25,17 @@ std::optional<Instant> parse_instant(std::string_view text) {
   return milliseconds > 0 && milliseconds < std::int64_t{1} << 50U
              ? std::optional{Instant{Duration{milliseconds}}}
              : std::nullopt;
+}
+
+bool holds_a_mark(const File& file, Span span) {
+  bool found = false;
+  std::string bytes;
+  read_in_pieces(file, span, [&](std::string_view piece) {
+    bytes += piece;
+    found = found || contains(bytes, kMarkOpener);
+    bytes.erase(0, bytes.size() - std::min(bytes.size(), kMarkOpener.size()));
+  });
+  return found;
 }
 
 /// Sums a file as far as it is asked to.
@@ -79,14 +91,16 @@ MarkScan scan_marks(const File& file, Offset end, const Progress& progress, Mark
   RecordReader reader{file, rest};
   RunningCrc running{file, rest, scan.crc};
   std::optional<UnixTime> stamp = scan.last_stamp;
+  std::optional<UnixTime> highest = scan.highest_stamp;
   bool has_commands = scan.has_commands;
   while (const Record* const record = reader.next()) {
     has_commands = has_commands || record->is_command();
-    if (record->kind == RecordKind::stamp) stamp = record->time;
+    if (record->kind == RecordKind::stamp) highest = std::max(highest, stamp = record->time);
     if (auto mark = parse_mark(*record)) {
       scan.found_wrong_crc = mark->crc != running.up_to(record->begin);
       if (scan.found_wrong_crc) break;
-      scan = {std::move(mark), record->end, running.up_to(record->end), stamp, has_commands};
+      scan = {std::move(mark), record->end, running.up_to(record->end), stamp, has_commands,
+              false,           highest};
       if (progress) progress(record->end.value(), end.value());
     } else if (const auto idle = parse_idle(*record);
                idle && scan.last && record->begin == scan.end) {
@@ -97,6 +111,18 @@ MarkScan scan_marks(const File& file, Offset end, const Progress& progress, Mark
     has_commands = reader.skip_plain(end).commands > 0 || has_commands;
   }
   return scan;
+}
+
+bool is_damaged_after(const MarkScan& marks, const File& file, Offset end) {
+  return marks.found_wrong_crc ||
+         (scan_committed(file, {.end = marks.end}, end).stop != ScanStop::clean &&
+          holds_a_mark(file, {marks.end, end}));
+}
+
+bool has_foreign_writes_after(const MarkScan& marks, const File& file) {
+  // A server writes a command or a stamp where aofd writes an annotation of its own.
+  const std::string next_bytes = read_bytes(file, marks.end, 4);
+  return next_bytes.starts_with('*') || next_bytes == "#TS:";
 }
 
 }  // namespace aofkit

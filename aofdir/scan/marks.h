@@ -31,13 +31,20 @@ struct MarkScan {
       last;    ///< The last mark whose CRC holds, with `through` moved on by idle notes.
   Offset end;  ///< Of that mark and its idle notes.
   Crc64 crc;   ///< Of the file up to `end`.
-  std::optional<UnixTime> last_stamp;  ///< Up to `end`.
-  bool has_commands = false;           ///< Up to `end`.
-  bool found_wrong_crc = false;        ///< The batch after `end` is not as it was written.
+  std::optional<UnixTime> last_stamp;     ///< Up to `end`.
+  bool has_commands = false;              ///< Up to `end`.
+  bool found_wrong_crc = false;           ///< The batch after `end` is not as it was written.
+  std::optional<UnixTime> highest_stamp;  ///< Up to `end`.
 };
 
 /// `earlier` is a scan of less of the same file, to go on from.
 MarkScan scan_marks(const File& file, Offset end, const Progress& progress = {},
                     MarkScan earlier = {});
+
+/// Whether what follows the last good mark is damage, and not just an unfinished batch.
+bool is_damaged_after(const MarkScan& marks, const File& file, Offset end);
+
+/// Whether a server that was started on the archive itself has written after that mark.
+bool has_foreign_writes_after(const MarkScan& marks, const File& file);
 
 }  // namespace aofkit

@@ -21,22 +21,23 @@ using AnyProtocol = asio::generic::stream_protocol;
 
 namespace {
 
-std::string fault_of_certificate(long verdict, std::string_view name) {
+std::string fault_of_certificate(long verdict, std::string_view name, const TlsFiles& files) {
   switch (verdict) {
     case X509_V_ERR_CERT_HAS_EXPIRED: return "the server's certificate has expired";
     case X509_V_ERR_CERT_NOT_YET_VALID:
       return "the server's certificate is not valid yet; check this machine's clock";
     case X509_V_ERR_HOSTNAME_MISMATCH:
     case X509_V_ERR_IP_ADDRESS_MISMATCH:
-      return fmt::format("the server's certificate is not for the name {}; see --sni",
-                         config_word(name));
+      return fmt::format("the server's certificate is not for the name {}; see {}",
+                         config_word(name), files.name_setting);
     case X509_V_ERR_DEPTH_ZERO_SELF_SIGNED_CERT:
     case X509_V_ERR_SELF_SIGNED_CERT_IN_CHAIN:
     case X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT:
     case X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY:
     case X509_V_ERR_UNABLE_TO_VERIFY_LEAF_SIGNATURE:
     case X509_V_ERR_CERT_SIGNATURE_FAILURE:
-      return "the server's certificate is not signed by a trusted authority; see --cacert";
+      return fmt::format("the server's certificate is not signed by a trusted authority; see {}",
+                         files.authority_setting);
     default:
       return fmt::format("the server's certificate: {}", X509_verify_cert_error_string(verdict));
   }
@@ -63,10 +64,44 @@ class Connection::Socket {
   Socket(const Endpoint& endpoint, Duration timeout) : label_(endpoint.label()), timeout_(timeout) {
     try {
       connect(endpoint);
-      if (endpoint.transport == Endpoint::Transport::tls) start_tls(endpoint);
+      if (endpoint.transport == Endpoint::Transport::tls) start_tls(endpoint.host, endpoint.tls);
     } catch (const boost::system::system_error& error) {
       fail(fmt::format("cannot connect: {}", printable(error.what())));
     }
+  }
+
+  void start_tls(const std::string& host, const TlsFiles& files) {
+    asio::ssl::context& context = tls_context_.emplace(asio::ssl::context::tls_client);
+    if (files.ca_certificate.empty()) {
+      context.set_default_verify_paths();
+    } else {
+      context.load_verify_file(files.ca_certificate.string());
+    }
+    if (!files.certificate.empty()) {
+      context.use_certificate_chain_file(files.certificate.string());
+      context.use_private_key_file((files.key.empty() ? files.certificate : files.key).string(),
+                                   asio::ssl::context::pem);
+    }
+    std::string name = files.server_name.empty() ? host : files.server_name;
+    tls_.emplace(socket_, context);
+    tls_->set_verify_mode(asio::ssl::verify_peer);
+    X509_VERIFY_PARAM* const wanted = SSL_get0_param(tls_->native_handle());
+    if (X509_VERIFY_PARAM_set1_ip_asc(wanted, name.c_str()) != 1 &&
+        X509_VERIFY_PARAM_set1_host(wanted, name.data(), name.size()) != 1) {
+      fail(fmt::format("{} is not a name that a certificate can have", config_word(name)));
+    }
+    SSL_ctrl(tls_->native_handle(), SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name,
+             name.data());
+    const ErrorCode error =
+        finish([this](auto done) { tls_->async_handshake(asio::ssl::stream_base::client, done); });
+    if (!error) return;
+    const long verdict = SSL_get_verify_result(tls_->native_handle());
+    fail("the TLS handshake failed: " +
+         (verdict == X509_V_OK ? explained(error) : fault_of_certificate(verdict, name, files)));
+  }
+
+  bool distrusts_server() {
+    return tls_ && SSL_get_verify_result(tls_->native_handle()) != X509_V_OK;
   }
 
   void send(std::string_view bytes) {
@@ -162,37 +197,6 @@ class Connection::Socket {
     }
   }
 
-  void start_tls(const Endpoint& endpoint) {
-    const TlsFiles& files = endpoint.tls;
-    asio::ssl::context& context = tls_context_.emplace(asio::ssl::context::tls_client);
-    if (files.ca_certificate.empty()) {
-      context.set_default_verify_paths();
-    } else {
-      context.load_verify_file(files.ca_certificate.string());
-    }
-    if (!files.certificate.empty()) {
-      context.use_certificate_chain_file(files.certificate.string());
-      context.use_private_key_file((files.key.empty() ? files.certificate : files.key).string(),
-                                   asio::ssl::context::pem);
-    }
-    std::string name = files.server_name.empty() ? endpoint.host : files.server_name;
-    tls_.emplace(socket_, context);
-    tls_->set_verify_mode(asio::ssl::verify_peer);
-    X509_VERIFY_PARAM* const wanted = SSL_get0_param(tls_->native_handle());
-    if (X509_VERIFY_PARAM_set1_ip_asc(wanted, name.c_str()) != 1 &&
-        X509_VERIFY_PARAM_set1_host(wanted, name.data(), name.size()) != 1) {
-      fail(fmt::format("{} is not a name that a certificate can have", config_word(name)));
-    }
-    SSL_ctrl(tls_->native_handle(), SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name,
-             name.data());
-    const ErrorCode error =
-        finish([this](auto done) { tls_->async_handshake(asio::ssl::stream_base::client, done); });
-    if (!error) return;
-    const long verdict = SSL_get_verify_result(tls_->native_handle());
-    fail("the TLS handshake failed: " +
-         (verdict == X509_V_OK ? explained(error) : fault_of_certificate(verdict, name)));
-  }
-
   std::string label_;
   Duration timeout_;
   std::unique_ptr<char[]> buffer_ = std::make_unique_for_overwrite<char[]>(kBufferSize);
@@ -211,6 +215,17 @@ Connection::Connection(Connection&&) noexcept = default;
 Connection& Connection::operator=(Connection&&) noexcept = default;
 Connection::~Connection() = default;
 
+void Connection::start_tls(const std::string& host, const TlsFiles& files) {
+  try {
+    socket_->start_tls(host, files);
+  } catch (const boost::system::system_error& error) {
+    throw Error(ErrorKind::usage,
+                fmt::format("cannot load the certificates: {}", printable(error.what())),
+                {.file = files.ca_certificate});
+  }
+}
+
+bool Connection::distrusts_server() const { return socket_->distrusts_server(); }
 void Connection::send(std::string_view bytes) { socket_->send(bytes); }
 std::string_view Connection::receive(Duration patience) { return socket_->receive(patience); }
 void Connection::fail(std::string_view cause) const { socket_->fail(cause); }

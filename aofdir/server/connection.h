@@ -15,6 +15,11 @@ class Connection {
   Connection& operator=(Connection&&) noexcept;
   ~Connection();
 
+  /// For a connection that began without TLS, as one through a proxy does.
+  void start_tls(const std::string& host, const TlsFiles& files);
+  /// Whether that failed because of the server's certificate.
+  [[nodiscard]] bool distrusts_server() const;
+
   void send(std::string_view bytes);
 
   /// What has arrived, valid until the next call. Empty if nothing came within `patience`.

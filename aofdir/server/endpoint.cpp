@@ -66,6 +66,7 @@ std::optional<Endpoint> parse_address(std::string text) {
 }  // namespace
 
 std::string Endpoint::label() const {
+  if (!name.empty()) return name;
   const std::string who = user.empty() ? "" : printable(user) + "@";
   if (transport == Transport::unix_socket) return fmt::format("unix://{}{}", who, printable(host));
   const std::string place = host.find(':') == std::string::npos ? host : "[" + host + "]";

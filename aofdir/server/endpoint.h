@@ -12,6 +12,9 @@ struct TlsFiles {
   Path certificate;
   Path key;
   std::string server_name;  ///< What the server's certificate must name, if not the host.
+  // What a message tells the user to see.
+  std::string_view authority_setting = "--cacert";
+  std::string_view name_setting = "--sni";
 };
 
 /// Where a server is, and how to sign in to it.
@@ -25,6 +28,7 @@ struct Endpoint {
   std::string password;
   Path password_file;  ///< If set, it is read at each connection, in place of `password`.
   TlsFiles tls;
+  std::string name;  ///< Its label, if it is no Redis server.
 
   /// Safe to print: it never holds the password.
   [[nodiscard]] std::string label() const;

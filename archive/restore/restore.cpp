@@ -1,3 +1,4 @@
+#include <aofkit/aofdir/io/remote_file.h>
 #include <aofkit/aofdir/scan/checksums.h>
 #include <aofkit/aofdir/scan/soundness.h>
 #include <aofkit/archive/restore/new_expiries.h>
@@ -46,6 +47,11 @@ class Restorer {
       : files_(files), view_(view), point_(std::move(point)), options_(options) {}
 
   CopyResult run(const Path& destination) && {
+    for (const Part& part : point_.parts) {
+      const auto file = part.open();
+      if (const RemoteFile* const remote = as_remote(*file))
+        remote->expect_reads_until(wanted_end(part));
+    }
     result_.dir = destination;
     if (point_.parts.front().is_dump) result_.snapshot = point_.parts.front().entry.file;
     result_.bytes =

@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include <aofkit/aofdir/codec/record_reader.h>
+#include <aofkit/aofdir/io/remote_file.h>
 #include <aofkit/aofdir/locate/lone_file.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/startup/startup.h>
@@ -124,11 +125,17 @@ class PointFinder {
       // The stamps before a step of the clock say nothing of the times after it.
       if (part.is_snapshot() || point.parts.size() <= period.first_part) continue;
       const auto file = part.open();
+      const RemoteFile* const remote = as_remote(*file);
+      const Span span = remote != nullptr ? remote->span_around(time)
+                                          : Span{commands_begin(part, *file), part.end()};
+      if (remote != nullptr) remote->expect_reads_until(span.end);
       const CommittedScan scan =
-          scan_committed(*file, {.end = commands_begin(part, *file)}, part.end(),
+          scan_committed(*file, {.end = span.begin}, span.end,
                          {.latest_stamp = time, .progress = options_.progress});
       if (scan.stop == ScanStop::clean && scan.committed.end < part.end()) {
         point.cut = scan.committed.end;
+        // So that nothing later is fetched.
+        point.parts.back().info->size = span.end.value();
         break;
       }
     }

@@ -20,6 +20,8 @@ struct ArchiveOptions {
   Log log = [](LogLevel, const std::string&) {};
   bool may_create = true;
   std::function<void()> on_created = [] {};
+  /// With a store: whether a generation has been shipped. It is called from another thread.
+  std::function<bool(const std::vector<Part>&)> is_shipped;
 };
 
 /// The one writer of an archive, whichever the source. Commands go in as batches, each closed by a

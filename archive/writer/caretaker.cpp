@@ -41,6 +41,23 @@ Outsides sealed_outsides(const View& view) {
   return outsides;
 }
 
+/// How many of the `expired` generations may go, and the warning if some of them are not shipped.
+std::pair<std::size_t, std::optional<std::string>> as_shipping_allows(
+    const View& view, std::size_t expired, const ArchiveOptions& options) {
+  const std::vector<PartList> all = generations_of(view);
+  const auto& limit = options.retention.keep_size;
+  ByteCount total = total_size(view.parts) + total_size(view.history);
+  std::optional<std::string> warning;
+  std::size_t count = 0;
+  for (; count < expired; total -= total_size(all[count++])) {
+    if (options.is_shipped(all[count])) continue;
+    if (!limit || total <= *limit) break;
+    warning =
+        "--keep-size has dropped history that was not shipped yet, so the store will have a gap";
+  }
+  return {count, warning};
+}
+
 bool was_touched(const Outsides& before, const Outsides& now) {
   return std::ranges::any_of(now, [&before](const auto& part) {
     const auto earlier = before.find(part.first);
@@ -90,13 +107,16 @@ void Caretaker::watch(const std::stop_token& stop) {
 
 void Caretaker::judge_history(const View& view, const Progress& progress) {
   const Retention& retention = options_.retention;
-  const std::size_t count =
+  std::size_t count =
       retention.is_set() && !view.history.empty()
           ? judge_.count_expired(view, unstepped_now(view, *options_.clock), progress)
           : 0;
+  std::optional<std::string> loss;
+  if (count > 0 && options_.is_shipped)
+    std::tie(count, loss) = as_shipping_allows(view, count, options_);
   findings_.update([&](Findings& findings) {
     findings.last_expired = count > 0 ? generations_of(view)[count - 1].front().entry.file : "";
-    findings.warning = warning_of_no_history(view, retention, count);
+    findings.warning = loss ? loss : warning_of_no_history(view, retention, count);
   });
 }
 

@@ -8,7 +8,6 @@
 #include <aofkit/archive/writer/recovery.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
-#include <aofkit/core/text.h>
 #include <aofkit/manifest/archive_format.h>
 #include <aofkit/manifest/archive_keys.h>
 #include <aofkit/manifest/edits.h>
@@ -33,17 +32,6 @@ void remove_unlisted_successors(OwnedDirectory& directory, const View& view) {
     directory.commit(view.manifest);
     files.remove(directory.path_of(file));
   }
-}
-
-bool holds_a_mark(const File& file, Span span) {
-  bool found = false;
-  std::string bytes;
-  read_in_pieces(file, span, [&](std::string_view piece) {
-    bytes += piece;
-    found = found || contains(bytes, kMarkOpener);
-    bytes.erase(0, bytes.size() - std::min(bytes.size(), kMarkOpener.size()));
-  });
-  return found;
 }
 
 void save_rest(OwnedDirectory& directory, const Part& part, Offset from, const Log& log) {
@@ -120,19 +108,12 @@ MarkScan recover_archive(OwnedDirectory& directory, const Log& log) {
   MarkScan marks = scan_marks(*file, last.end());
   const bool was_mended = std::ranges::any_of(
       view.parts, [](const Part& part) { return keys_of(part.entry).is_mended; });
-  // A server that was started on the archive itself writes a command where aofd writes an
-  // annotation.
-  const std::string next_bytes = read_bytes(*file, marks.end, 4);
-  if (was_mended || !marks.last || next_bytes.starts_with('*') || next_bytes == "#TS:") {
+  if (was_mended || !marks.last || has_foreign_writes_after(marks, *file)) {
     return keep_unmarked(directory, view, log);
   }
 
   // An unfinished batch is simply copied again. Anything more is damage, which may have cost data.
-  const ScanStop stop = scan_committed(*file, {.end = marks.end}, last.end()).stop;
-  if (marks.found_wrong_crc ||
-      (stop != ScanStop::clean && holds_a_mark(*file, {marks.end, last.end()}))) {
-    save_rest(directory, last, marks.end, log);
-  }
+  if (is_damaged_after(marks, *file, last.end())) save_rest(directory, last, marks.end, log);
   if (marks.end < last.end() || last.info->links > 1) {
     cut_file(directory.files(), last.path, marks.end,
              directory.path_of(temp_name(last.entry.file)));

@@ -9,6 +9,9 @@
 #include <aofkit/aofdir/scan/parallel_scan.h>
 #include <aofkit/archive/replica/stream_filter.h>
 #include <aofkit/archive/replica/sync_parser.h>
+#include <aofkit/archive/store/backend/s3_refusals.h>
+#include <aofkit/archive/store/layout/marker.h>
+#include <aofkit/archive/store/layout/piece_codec.h>
 #include <aofkit/archive/timeline/file_times.h>
 #include <aofkit/core/escape.h>
 #include <aofkit/core/text.h>
@@ -176,6 +179,40 @@ void conf(std::string_view bytes) {
 void replication(std::string_view bytes) {
   expect(replicate(bytes, bytes.size()) == replicate(bytes, 1 + bytes.size() % 47),
          "the result does not depend on how the stream is cut");
+}
+
+void xml(std::string_view bytes) {
+  if (const auto page = parse_listing(bytes))
+    expect(page->objects.size() < bytes.size(), "a listing is no longer than its text");
+  parse_failed_deletes(bytes);
+  parse_assumed_role(bytes);
+  parse_json_credentials(bytes);
+  const AwsCredentials credentials{.secret = "hunter2"};
+  const Refusal refusal =
+      refusal_in({.status = 400, .body = std::string{bytes}}, {"", "", "", credentials, Instant{}});
+  expect(printable(refusal.cause + refusal.advice) == refusal.cause + refusal.advice,
+         "a refusal is safe to print");
+  expect(!contains(refusal.cause, credentials.secret), "a refusal holds no secret");
+}
+
+void age(std::string_view bytes) {
+  static const std::vector identities{AgeIdentity::of(std::string(32, 'a'))};
+  accepts([&] { parse_identities(bytes, "key"); });
+  accepts([&] {
+    expect(age_decrypt(std::string{bytes}, identities) == "the seed\n",
+           "only what was encrypted comes out");
+  });
+}
+
+void store(std::string_view bytes) {
+  parse_object_name(bytes);
+  std::string room(100, '\0');
+  accepts([&] { unpack_piece("", std::string{bytes}, {}, room); });
+  accepts([&] {
+    const Marker marker = parse_marker(bytes);
+    expect(parse_marker(write_marker(marker)).parts == marker.parts,
+           "a marker survives being written");
+  });
 }
 
 }  // namespace aofkit::fuzz

@@ -13,5 +13,9 @@ void rdb(std::string_view bytes);
 void values(std::string_view bytes);
 void conf(std::string_view bytes);
 void replication(std::string_view bytes);
+void xml(std::string_view bytes);
+void age(std::string_view bytes);
+/// An object's name, a marker, or a piece.
+void store(std::string_view bytes);
 
 }  // namespace aofkit::fuzz

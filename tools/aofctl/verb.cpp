@@ -3,6 +3,7 @@
 namespace aofkit::cli {
 
 Location Invocation::location() const {
+  if (in_store != nullptr) return *in_store;
   return locate(files, arguments.operands().empty() ? "." : arguments.operands().front(),
                 names_from(arguments));
 }

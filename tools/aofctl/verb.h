@@ -7,6 +7,10 @@
 #include "tools/aofctl/console.h"
 #include "tools/cli/shared_options.h"
 
+namespace aofkit {
+class StoreReader;
+}
+
 namespace aofkit::cli {
 
 /// What a verb runs with.
@@ -14,6 +18,9 @@ struct Invocation {
   const Arguments& arguments;
   Console& console;
   FileSystem& files;
+  /// Set while PATH is a store, which `files` then shows as an archive.
+  StoreReader* store = nullptr;
+  const Location* in_store = nullptr;
 
   /// From PATH, which is the first operand or the working directory.
   [[nodiscard]] Location location() const;
@@ -34,6 +41,6 @@ OptionSpecs for_writing(OptionSpecs own);
 
 inline constexpr std::string_view kAboutPath =
     "PATH (default .) is the server's dir, its AOF directory, a manifest, a single AOF file or a "
-    "redis.conf.";
+    "redis.conf. STORE is s3://BUCKET/PREFIX or file:///FOLDER.";
 
 }  // namespace aofkit::cli

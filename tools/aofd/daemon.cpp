@@ -38,6 +38,13 @@ Daemon::Daemon(FileSystem& files, DaemonSettings settings, Log log, std::functio
   settings_.archive->on_created = [this] {
     archive_created_.update([](std::optional<Instant>& created) { created = wall_clock().now(); });
   };
+  if (settings_.store) {
+    settings_.store->log = log_;
+    shipping_.emplace(files, settings_.archive->location, *settings_.store);
+    settings_.archive->is_shipped = [this](const PartList& generation) {
+      return shipping_->is_done_with(generation);
+    };
+  }
   if (settings_.redis) doubts_.expect_reports();
   source_ = settings_.replica
                 ? make_replica_source(files, *settings_.replica, *settings_.archive)
@@ -73,6 +80,7 @@ void Daemon::start() {
   spawn([this](const std::stop_token& stop) { watch(stop); });
   if (settings_.redis) spawn([this](const std::stop_token& stop) { schedule(stop); });
   if (source_) spawn([this](const std::stop_token& stop) { source_->run(stop); });
+  if (shipping_) spawn([this](const std::stop_token& stop) { shipping_->run(stop); });
 }
 
 void Daemon::spawn(std::function<void(const std::stop_token&)> work) {
@@ -87,7 +95,11 @@ void Daemon::spawn(std::function<void(const std::stop_token&)> work) {
 }
 
 void Daemon::stop() {
-  for (std::jthread& thread : threads_) thread.request_stop();
+  // The shipper is the last, and stops only once the archive has its last write.
+  const auto others =
+      std::span{threads_}.first(threads_.size() - (shipping_ && !threads_.empty() ? 1 : 0));
+  for (std::jthread& thread : others) thread.request_stop();
+  for (std::jthread& thread : others) thread.join();
   threads_.clear();
   if (const std::exception_ptr fatal = fatal_.get()) std::rethrow_exception(fatal);
 }
@@ -156,6 +168,8 @@ DaemonStatus Daemon::status() {
     attempt([&] { status.archive_free_bytes = files_.free_space(archive.dir); });
     status.archive_created = archive_created_.get();
   }
+  if (shipping_) status.store = shipping_->status();
+  status.store_max_lag = settings_.store_max_lag;
   status.now = read_clocks(wall_clock());
   return status;
 }

@@ -11,8 +11,8 @@
 
 namespace aofkit::cli {
 
-/// The watcher, the scheduler and the archiver, each on a thread of its own so that none waits for
-/// another's disk or socket.
+/// The watcher, the scheduler, the archiver and the shipper, each on a thread of its own so that
+/// none waits for another's disk or socket.
 class Daemon {
  public:
   /// Throws if the archive cannot be had. `on_fatal` is called, from any thread, if the daemon must
@@ -45,6 +45,7 @@ class Daemon {
 
   DoubtBox doubts_;
   Guarded<std::optional<Instant>> archive_created_;
+  std::optional<Shipping> shipping_;
   std::unique_ptr<ArchiveSource> source_;
   Guarded<std::optional<Location>> location_;
   Guarded<std::pair<RewriteStatus, ServerStatus>> scheduled_;

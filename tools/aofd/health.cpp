@@ -1,6 +1,7 @@
 #include "tools/aofd/health.h"
 
 #include <aofkit/archive/writer/skew_warning.h>
+#include <aofkit/core/quantities.h>
 
 namespace aofkit::cli {
 namespace {
@@ -59,11 +60,26 @@ std::vector<std::string> archive_problems_in(const DaemonStatus& status) {
   return found;
 }
 
+std::vector<std::string> store_problems_in(const DaemonStatus& status) {
+  std::vector<std::string> found;
+  if (!status.store) return found;
+  const std::string& problem = status.store->problem;
+  if (status.store_lag() > status.store_max_lag) {
+    add(found, "store",
+        "it is more than " + format_duration(status.store_max_lag) + " behind" +
+            (problem.empty() ? "" : ": " + problem));
+  } else if (status.store->is_refused) {
+    add(found, "store", problem);
+  }
+  return found;
+}
+
 std::vector<std::string> problems_in(const DaemonStatus& status) {
   std::vector<std::string> found;
   add(found, "directory", status.directory.problem);
   if (status.server) add(found, "server", status.server->problem);
   for (std::string& problem : archive_problems_in(status)) found.push_back(std::move(problem));
+  for (std::string& problem : store_problems_in(status)) found.push_back(std::move(problem));
   return found;
 }
 
@@ -74,6 +90,10 @@ std::vector<std::string> warnings_in(const DaemonStatus& status) {
       is_worth_a_warning(*status.archive->clock_skew)) {
     found.push_back(describe_skew(*status.archive->clock_skew));
   }
+  if (!status.store) return found;
+  if (store_problems_in(status).empty()) add(found, "store", status.store->problem);
+  if (status.store->has_rival) add(found, "store", "another aofd is also shipping to it");
+  add(found, "store", status.store->undeletable);
   return found;
 }
 

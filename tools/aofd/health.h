@@ -11,6 +11,9 @@ std::vector<std::string> problems_in(const DaemonStatus& status);
 /// Those of them that keep the archive from being restorable.
 std::vector<std::string> archive_problems_in(const DaemonStatus& status);
 
+/// Those of them that concern the store. One that is away for a short while is only a warning.
+std::vector<std::string> store_problems_in(const DaemonStatus& status);
+
 /// What the operator should know, though it is no fault yet.
 std::vector<std::string> warnings_in(const DaemonStatus& status);
 

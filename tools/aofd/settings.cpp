@@ -5,6 +5,8 @@
 #include <aofkit/core/text.h>
 #include <aofkit/core/text_encoding.h>
 
+#include "tools/cli/store_options.h"
+
 namespace aofkit::cli {
 namespace {
 
@@ -60,6 +62,15 @@ ArchiveOptions archive_from(const Arguments& arguments, const Path& dir, FileSys
   return options;
 }
 
+ShippingOptions shipping_from(const Arguments& arguments) {
+  ShippingOptions options{*arguments.text("store"), access_from(arguments),
+                          recipients_from(arguments)};
+  options.interval = arguments.seconds("store-interval").value_or(options.interval);
+  options.keep = arguments.duration("store-keep");
+  if (options.interval <= Duration{}) arguments.reject("--store-interval must be above 0");
+  return options;
+}
+
 void require_coherent(const Arguments& arguments) {
   const bool has_path = !arguments.operands().empty();
   if (has_path == arguments.has("replicaof")) {
@@ -67,10 +78,15 @@ void require_coherent(const Arguments& arguments) {
   }
   arguments.require_at_most_one_of({"redis", "replicaof"});
   for (const std::string_view option :
-       {"replicaof", "keep", "keep-size", "appendfsync", "require-archive"}) {
+       {"replicaof", "keep", "keep-size", "appendfsync", "require-archive", "store"}) {
     if (arguments.has(option) && !arguments.has("archive")) {
       arguments.reject(fmt::format("--{} needs --archive DIR", option));
     }
+  }
+  for (const std::string_view option : {"store-interval", "store-keep", "store-max-lag",
+                                        "store-timeout", "encrypt-to", "instance-metadata"}) {
+    if (arguments.has(option) && !arguments.has("store"))
+      arguments.reject(fmt::format("--{} needs --store STORE", option));
   }
 }
 
@@ -103,6 +119,14 @@ DaemonSettings settings_from(const Arguments& arguments, FileSystem& files) {
   if (settings.path) require_not_own_config(arguments, *settings.path, files);
   if (const auto dir = arguments.text("archive")) {
     settings.archive = archive_from(arguments, *dir, files);
+  }
+  if (arguments.has("store")) {
+    settings.store = shipping_from(arguments);
+    settings.store_max_lag =
+        arguments.seconds("store-max-lag")
+            .value_or(std::max<Duration>(std::chrono::minutes{5}, 3 * settings.store->interval));
+    if (settings.store_max_lag <= settings.store->interval)
+      arguments.reject("--store-max-lag must be above --store-interval");
   }
   if (const auto primary = endpoint_from(arguments, "replicaof")) {
     settings.replica = {.primary = *primary,
@@ -143,6 +167,14 @@ CommandSpec daemon_spec() {
             {"appendfsync", "always|everysec|no",
              "When the archive is synced (default: everysec)"}},
            retention_options(),
+           {{"store", "STORE", "Ship the archive here: s3://BUCKET/PREFIX or file:///FOLDER"},
+            {"store-interval", "DURATION",
+             "Ship new writes this often, or at every 16 MiB (default: 10s)"},
+            {"store-keep", "DURATION",
+             "Keep what a restore from the store needs this far back (default: all)"},
+            {"store-max-lag", "DURATION",
+             "Be unhealthy while the store is further behind than this (default: 5m)"}},
+           store_writing_options(),
            {{"auto-aof-rewrite-percentage", "N",
              "Rewrite after this much growth; 0 is off (default: 100)"},
             {"auto-aof-rewrite-min-size", "SIZE",
@@ -160,6 +192,8 @@ CommandSpec daemon_spec() {
            claim_options(),
            {{"version", "", "Show the version"}, {"help", "", "Show this help"}}}),
       {"aofd /var/lib/redis --redis redis://127.0.0.1:6379 --archive /backup/redis --keep 7d",
+       "aofd /var/lib/redis --archive /backup/redis --store s3://backups/redis --encrypt-to "
+       "age1...",
        "aofd --replicaof redis://10.0.0.5:6379 --archive /backup/redis --appendfsync always"}};
 }
 

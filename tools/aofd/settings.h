@@ -1,6 +1,7 @@
 #pragma once
 
 #include <aofkit/archive/replica/replica_source.h>
+#include <aofkit/archive/store/ship/shipping.h>
 
 #include "tools/cli/shared_options.h"
 
@@ -19,6 +20,8 @@ struct DaemonSettings {
   RewritePolicy rewrite;
   std::optional<ArchiveOptions> archive;
   std::optional<ReplicaOptions> replica;
+  std::optional<ShippingOptions> store;
+  Duration store_max_lag{};
 };
 
 CommandSpec daemon_spec();

@@ -20,4 +20,9 @@ Duration DaemonStatus::archive_lag() const {
   return std::max(now.uptime - complete_at.uptime, Duration{});
 }
 
+Duration DaemonStatus::store_lag() const {
+  const ClockReading complete_at = store ? store->last_success.value_or(started) : now;
+  return std::max(now.uptime - complete_at.uptime, Duration{});
+}
+
 }  // namespace aofkit::cli

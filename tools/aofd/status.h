@@ -1,5 +1,6 @@
 #pragma once
 
+#include <aofkit/archive/store/ship/shipping.h>
 #include <aofkit/archive/writer/source.h>
 
 namespace aofkit::cli {
@@ -40,12 +41,15 @@ struct DaemonStatus {
   std::optional<ArchiveContents> contents;
   std::optional<ByteCount> archive_free_bytes;
   std::optional<Instant> archive_created;  ///< If it was by this aofd.
+  std::optional<ShippingStatus> store;
+  Duration store_max_lag{};
 
   /// The directory, if its manifest and all of its parts could be read.
   [[nodiscard]] const View* whole_view() const;
   /// In percent.
   [[nodiscard]] std::optional<double> growth() const;
   [[nodiscard]] Duration archive_lag() const;
+  [[nodiscard]] Duration store_lag() const;
 };
 
 inline double as_seconds(Duration duration) {

@@ -7,6 +7,7 @@
 #include <boost/program_options/value_semantic.hpp>
 
 #include <aofkit/aofdir/server/endpoint.h>
+#include <aofkit/archive/store/backend/store_url.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
@@ -84,13 +85,19 @@ void Arguments::require_operands() const {
                        printable(operands_[names.size()])));
   }
   if (operands_.size() < names.size() && !names[operands_.size()].starts_with('[')) {
-    reject(fmt::format("{} is missing", names[operands_.size()]));
+    reject(fmt::format("{} is missing", split(names[operands_.size()], '|').front()));
   }
   if (std::ranges::count(operands_, "") > 0) reject("a path is empty");
   for (std::size_t index = 0; index < operands_.size(); ++index) {
-    if (!names[index].ends_with("|URL") || !is_server_url(operands_[index])) {
-      require_a_path(operands_[index]);
+    const std::string& operand = operands_[index];
+    if (is_store_url(operand) && !contains(names[index], "|STORE")) {
+      reject(
+          fmt::format("{} cannot be a store here: a store's objects are only ever added, by aofctl "
+                      "backup and aofd --store, and aofctl restore makes a folder of them",
+                      names[index]));
     }
+    if (!is_store_url(operand) && !(contains(names[index], "|URL") && is_server_url(operand)))
+      require_a_path(operand);
   }
 }
 

@@ -1,5 +1,6 @@
 #include "tools/cli/process.h"
 
+#include <atomic>
 #include <csignal>
 #include <cstdio>
 
@@ -11,7 +12,8 @@
 namespace aofkit::cli {
 namespace {
 
-volatile std::sig_atomic_t pending_signal = 0;
+// Any thread may look.
+std::atomic<int> pending_signal = 0;
 
 extern "C" void note_signal(int number) { pending_signal = number; }
 

@@ -65,3 +65,15 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The server's clock is {{ $value | humanizeDuration }} off aofd's on {{ $labels.instance }}; restore goes by aofd's"
+      - alert: AofStoreBehind
+        expr: aofd_store_healthy == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The store of {{ $labels.instance }} is behind, so recent writes would be lost with the host; /healthz says why"
+      - alert: AofStoreShared
+        expr: aofd_store_other_writer == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Another aofd ships to the store of {{ $labels.instance }}; stop one, or give each its own prefix"

@@ -11,6 +11,7 @@
 
 #include "tools/aofctl/base_keys.h"
 #include "tools/aofctl/command_printer.h"
+#include "tools/aofctl/store_source.h"
 #include "tools/cli/process.h"
 
 namespace aofkit::cli {
@@ -148,6 +149,10 @@ ReplayCursor print_generations(const Invocation& run, const View& view, CommandP
 }
 
 int cat(const Invocation& run) {
+  if (run.store != nullptr && run.arguments.has("follow"))
+    run.arguments.reject(
+        "--follow would have to list a store again and again; follow the archive that is shipped "
+        "to it");
   CommandPrinter printer{run.console, style_from(run), filter_from(run)};
   std::vector<std::string> warnings;
   View view = view_of_data(run.files, run.location(), warnings);
@@ -180,29 +185,31 @@ int cat(const Invocation& run) {
 Verb cat_verb() {
   return {
       {"aofctl cat",
-       "[PATH]",
+       "[PATH|STORE]",
        "Print the commands, one to a line",
        "Each line has the time, the database, FILE:OFFSET and the command, quoted as redis-cli "
        "reads it. With --json each line is a JSON object. TIME is 14:30, 'yesterday 14:30', '10m "
        "ago', '2026-12-21 14:30:00', RFC 3339 or Unix seconds.",
-       for_reading(
-           {{"command", "NAME",
-             "Only this command, in any letter case; may be repeated, or a list with commas", true},
-            {"match", "GLOB",
-             "Only commands that can change a key which matches, as in KEYS; may be repeated",
-             true},
-            {"db", "N", "Only commands for this database"},
-            {"since", "TIME", "Only commands stamped at or after this time"},
-            {"until", "TIME", "Only commands stamped at or before this time"},
-            {"history", "", "Start with the oldest generation that is kept"},
-            {"base-keys", "",
-             "List the base's keys, each with its database, type, size in bytes and expiry"},
-            {"follow", "", "Go on as commands are written, across rewrites"},
-            {"resp", "", "Print plain protocol, for redis-cli --pipe"},
-            {"skip-base", "", "Leave out the base; --resp needs this where the base is an RDB"}}),
+       for_reading(joined(
+           {{{"command", "NAME",
+              "Only this command, in any letter case; may be repeated, or a list with commas",
+              true},
+             {"match", "GLOB",
+              "Only commands that can change a key which matches, as in KEYS; may be repeated",
+              true},
+             {"db", "N", "Only commands for this database"},
+             {"since", "TIME", "Only commands stamped at or after this time"},
+             {"until", "TIME", "Only commands stamped at or before this time"},
+             {"history", "", "Start with the oldest generation that is kept"},
+             {"base-keys", "",
+              "List the base's keys, each with its database, type, size in bytes and expiry"},
+             {"follow", "", "Go on as commands are written, across rewrites"},
+             {"resp", "", "Print plain protocol, for redis-cli --pipe"},
+             {"skip-base", "", "Leave out the base; --resp needs this where the base is an RDB"}},
+            store_reading_options()})),
        {"aofctl cat /var/lib/redis --match 'user:*' --since '10m ago'",
         "aofctl cat /backup/redis --history --command flushall"}},
-      cat};
+      [](const Invocation& run) { return on_path_or_store(run, StoreReader::Repeat::never, cat); }};
 }
 
 }  // namespace aofkit::cli

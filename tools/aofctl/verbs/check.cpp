@@ -7,6 +7,7 @@
 #include <aofkit/aofdir/locate/remedy.h>
 
 #include "tools/aofctl/findings.h"
+#include "tools/aofctl/store_source.h"
 
 namespace aofkit::cli {
 namespace {
@@ -92,6 +93,30 @@ void say_what_was_read(Console& console, const Location& location) {
   }
 }
 
+/// Goes on past a bad object, so as to name them all.
+CheckReport check_store(const Invocation& run, const CheckOptions& options) {
+  const std::string url = run.location().dir.string();
+  CheckReport report{.layout = Layout::multi_part,
+                     .loads_text = "the store is damaged, so its commands were not all read"};
+  try {
+    report = check(run.files, run.location(), options);
+  } catch (const Error& error) {
+    if (error.kind() != ErrorKind::damaged || error.context().origin != Origin::store) throw;
+  }
+  run.store->audit(options.progress);
+  for (const Error& problem : run.store->problems()) {
+    const std::string& advice = problem.context().advice;
+    report.findings.push_back(
+        {.file = problem.context().file.string().substr(url.size() + 1),
+         .message = problem.cause(),
+         .advice = advice.empty()
+                       ? "no restore needs it; put it back from a copy of the store, or remove it"
+                       : advice});
+  }
+  report.starts = report.starts && run.store->is_newest_whole();
+  return report;
+}
+
 int run_check(const Invocation& run) {
   for (const std::string_view option : {"redis-server", "server-arg"}) {
     if (run.arguments.has(option) && !run.arguments.has("trial")) {
@@ -101,13 +126,14 @@ int run_check(const Invocation& run) {
   const CheckOptions options{target_from(run.arguments), run.arguments.has("trial"),
                              scratch_from(run.arguments), run.console.progress("checking")};
   const Location location = run.location();
-  const CheckReport report = check(run.files, location, options);
+  const CheckReport report =
+      run.store != nullptr ? check_store(run, options) : check(run.files, location, options);
   if (run.console.is_json()) {
     run.console.json(report_to_json(report, options));
   } else {
     print_report(run.console, report, options);
   }
-  say_what_was_read(run.console, location);
+  if (run.store == nullptr) say_what_was_read(run.console, location);
   return static_cast<int>(report.verdict());
 }
 
@@ -115,7 +141,7 @@ int run_check(const Invocation& run) {
 
 Verb check_verb() {
   return {{"aofctl check",
-           "[PATH]",
+           "[PATH|STORE]",
            "Say whether a server would start, and what a repair would cost",
            "It changes nothing, and is safe while a server writes. It exits 0 if the AOF is sound, "
            "1 if a plain repair mends it, and 3 if that takes a decision.",
@@ -126,10 +152,13 @@ Verb check_verb() {
                  {"trial", "",
                   "Also have a scratch server load a copy, under TMPDIR; this catches unknown "
                   "commands"}},
-                scratch_options()})),
+                scratch_options(),
+                store_reading_options()})),
            {"aofctl check /var/lib/redis",
             "aofctl check /etc/redis/redis.conf --trial --target redis-7.0"}},
-          run_check};
+          [](const Invocation& run) {
+            return on_path_or_store(run, StoreReader::Repeat::never, run_check);
+          }};
 }
 
 }  // namespace aofkit::cli

@@ -2,6 +2,8 @@
 
 #include <aofkit/upgrade/export.h>
 
+#include "tools/aofctl/store_source.h"
+
 namespace aofkit::cli {
 namespace {
 
@@ -26,7 +28,7 @@ int run_export(const Invocation& run) {
 Verb export_verb() {
   return {
       {"aofctl export",
-       "PATH FILE",
+       "PATH|STORE FILE",
        "Write the dataset as one file, for an older server or another vendor's",
        "Plain commands, with no RDB part and no annotations, are the way back from an RDB version "
        "that is too new. Where commands follow the base, a scratch server under TMPDIR carries "
@@ -37,9 +39,12 @@ Verb export_verb() {
              {"target", "SERVER-VERSION",
               "Fit the file to this server, such as redis-6.2; refuse if it would lose data"},
              {"allow-rejected", "", "Go on without the commands that the scratch server rejects"}},
-            scratch_options()})),
+            scratch_options(),
+            store_reading_options()})),
        {"aofctl export /var/lib/redis appendonly.aof --format aof --target redis-6.2"}},
-      run_export};
+      [](const Invocation& run) {
+        return on_path_or_store(run, StoreReader::Repeat::without_bad_objects, run_export);
+      }};
 }
 
 }  // namespace aofkit::cli

@@ -1,13 +1,37 @@
 #include "tools/aofctl/verbs/gc.h"
 
 #include <aofkit/archive/retention/history_judge.h>
+#include <aofkit/archive/store/backend/store_url.h>
+#include <aofkit/archive/store/retention/store_retention.h>
 #include <aofkit/archive/timeline/chronology.h>
 #include <aofkit/rewrite/gc.h>
+
+#include "tools/aofctl/store_source.h"
 
 namespace aofkit::cli {
 namespace {
 
+int gc_store(const Invocation& run) {
+  const Retention retention = retention_from(run.arguments);
+  if (retention.keep_size)
+    run.arguments.reject(
+        "a store takes only --keep: without its key, a size limit could not tell whether it drops "
+        "the only copy of the data");
+  const auto store =
+      open_store(run.files, run.arguments.operands().front(), interruptible_access(run.arguments));
+
+  const Expired expired = drop_expired(*store, {retention.keep, run.dry_run()});
+  if (expired.generations_left + expired.folders.size() == 0)
+    throw Error(ErrorKind::failed, "holds no store", {.file = store->url()});
+  Plan plan = expired.plan;
+  if (!retention.keep)
+    plan.warnings.emplace_back("this is a store, so its history stays unless --keep is given");
+  run.console.report(plan, run.dry_run(), "nothing to remove");
+  return 0;
+}
+
 int gc(const Invocation& run) {
+  if (names_a_store(run.arguments)) return gc_store(run);
   GcOptions options{.dry_run = run.dry_run(),
                     .claim = claim_from(run.arguments),
                     .progress = run.console.progress("checking")};
@@ -30,12 +54,13 @@ int gc(const Invocation& run) {
 
 Verb gc_verb() {
   return {{"aofctl gc",
-           "[PATH]",
+           "[PATH|STORE]",
            "Remove history and dead temp files",
            "A temp file is dead when no process has it open and it has not changed for ten "
            "minutes. Under a running server only those go. Nothing goes while the AOF fails to "
-           "load, and an archive's history goes only by --keep or --keep-size.",
-           for_writing(joined({retention_options(), claim_options()})),
+           "load, and an archive's history goes only by --keep or --keep-size. A store's goes by "
+           "--keep, and that needs no key.",
+           for_writing(joined({retention_options(), claim_options(), store_reading_options()})),
            {"aofctl gc /var/lib/redis --dry-run", "aofctl gc /backup/redis --keep 7d"}},
           gc};
 }

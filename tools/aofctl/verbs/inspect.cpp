@@ -9,6 +9,7 @@
 #include <aofkit/archive/timeline/provenance.h>
 #include <aofkit/manifest/archive_format.h>
 
+#include "tools/aofctl/store_source.h"
 #include "tools/aofctl/table.h"
 #include "tools/cli/view_json.h"
 
@@ -117,13 +118,44 @@ std::optional<Cure> next_step_for(Layout layout) {
   return is_single_file ? std::optional{Cure::upgrade} : std::nullopt;
 }
 
+std::string heading_of(const View& view, const Usage& usage) {
+  const Path& place = view.layout == Layout::multi_part ? view.location.aof_dir : view.location.dir;
+  return fmt::format(
+      "{}: {}{}, {}", place, to_string(view.layout), is_archive(view.manifest) ? " archive" : "",
+      usage.in_use == Answer::no
+          ? "not in use"
+          : (usage.in_use == Answer::yes ? "in use: " : "perhaps in use: ") + usage.evidence);
+}
+
+std::string heading_of(const View& view, const StoreSummary& store) {
+  return fmt::format(
+      "{}: a store of {} in {}, {}", view.location.dir, format_size(store.stored_size),
+      counted(store.objects, "object"),
+      store.recipients.empty()
+          ? "not encrypted"
+          : printable(fmt::format("encrypted to {}...", fmt::join(store.recipients, "... and "))));
+}
+
+Json store_to_json(const StoreSummary& store) {
+  return {{"objects", store.objects},
+          {"size", store.stored_size},
+          {"encrypted", !store.recipients.empty()}};
+}
+
+std::vector<std::string> problems_in_store(StoreReader& store) {
+  std::vector<std::string> problems;
+  for (const Error& problem : store.problems()) problems.emplace_back(problem.what());
+  return problems;
+}
+
 int inspect(const Invocation& run) {
   const View view = View::pin(run.files, run.location());
   require_known_archive_version(view.manifest);
   const Usage usage = usage_of(run.files, view);
   const bool in_use = usage.in_use == Answer::yes;
   Timeline timeline;
-  std::vector<std::string> problems = problems_of(view);
+  std::vector<std::string> problems =
+      run.store != nullptr ? problems_in_store(*run.store) : problems_of(view);
   try {
     timeline = timeline_of(view, {written_until(view, wall_clock().now())});
   } catch (const Error& error) {
@@ -140,14 +172,12 @@ int inspect(const Invocation& run) {
                    {"restorable", ranges_to_json(timeline.restorable)},
                    {"gaps", timeline.gaps},
                    {"generations", generations_to_json(timeline)}});
+    object["store"] = run.store != nullptr ? store_to_json(run.store->summary()) : Json();
     console.json(object);
     return 0;
   }
-  const Path& place = view.layout == Layout::multi_part ? view.location.aof_dir : view.location.dir;
-  console.line(fmt::format(
-      "{}: {}{}, {}", place, to_string(view.layout), is_archive(view.manifest) ? " archive" : "",
-      usage.in_use == Answer::no ? "not in use"
-                                 : (in_use ? "in use: " : "perhaps in use: ") + usage.evidence));
+  console.line(run.store != nullptr ? heading_of(view, run.store->summary())
+                                    : heading_of(view, usage));
   console.line(startup.describe());
   print_parts(console, run.files, view, startup.dump);
   print_provenance(console, timeline);
@@ -169,13 +199,15 @@ int inspect(const Invocation& run) {
 
 Verb inspect_verb() {
   return {{"aofctl inspect",
-           "[PATH]",
+           "[PATH|STORE]",
            "Show the parts, and the times that can be restored",
            "It reads the manifest and the ends of the files, so it is instant at any size. It "
            "shows what it can of a damaged directory; aofctl check gives the verdict.",
-           for_reading({}),
+           for_reading(store_reading_options()),
            {"aofctl inspect /var/lib/redis", "aofctl inspect /etc/redis/redis.conf --json"}},
-          inspect};
+          [](const Invocation& run) {
+            return on_path_or_store(run, StoreReader::Repeat::never, inspect);
+          }};
 }
 
 }  // namespace aofkit::cli

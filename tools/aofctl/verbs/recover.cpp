@@ -4,6 +4,7 @@
 #include <aofkit/archive/recover/recover.h>
 
 #include "tools/aofctl/point_options.h"
+#include "tools/aofctl/store_source.h"
 
 namespace aofkit::cli {
 namespace {
@@ -30,7 +31,7 @@ void print_survey(Console& console, const KeySurvey& survey) {
       survey.expired.count > 0 ? fmt::format(", {} expired", survey.expired.count) : ""));
 }
 
-RecoverOptions options_from(const Invocation& run) {
+RecoverOptions recover_options_from(const Invocation& run) {
   const Arguments& arguments = run.arguments;
   Console& console = run.console;
   if (!arguments.has("into")) arguments.reject("--into URL is missing");
@@ -58,7 +59,7 @@ RecoverOptions options_from(const Invocation& run) {
 }
 
 int run_recover(const Invocation& run) {
-  const RecoverOptions options = options_from(run);
+  const RecoverOptions options = recover_options_from(run);
   const RecoverResult result =
       recover(run.files, run.location(), point_from(run.arguments), options);
   const KeySurvey& survey = result.survey;
@@ -91,7 +92,7 @@ int run_recover(const Invocation& run) {
 Verb recover_verb() {
   return {
       {"aofctl recover",
-       "PATH",
+       "PATH|STORE",
        "Put chosen keys, as they once were, back into a running server",
        "A scratch server replays PATH up to the time or the command that you give. The keys that "
        "match are compared with the live ones, "
@@ -109,10 +110,13 @@ Verb recover_verb() {
              {"save-to", "DIR", "Where the replaced values go (default: the working directory)"},
              {"yes", "", "Do not ask first"}},
             point_options(),
-            connection_options()})),
+            connection_options(),
+            store_reading_options()})),
        {"aofctl recover /backup/redis --into 127.0.0.1:6379 --match 'user:*' --to 14:00",
         "aofctl recover /backup/redis --into 127.0.0.1:6379 --match cart:7 --before-last DEL"}},
-      run_recover};
+      [](const Invocation& run) {
+        return on_path_or_store(run, StoreReader::Repeat::without_bad_objects, run_recover);
+      }};
 }
 
 }  // namespace aofkit::cli

@@ -4,6 +4,7 @@
 
 #include "tools/aofctl/copy_report.h"
 #include "tools/aofctl/point_options.h"
+#include "tools/aofctl/store_source.h"
 
 namespace aofkit::cli {
 namespace {
@@ -48,7 +49,7 @@ int run_restore(const Invocation& run) {
 Verb restore_verb() {
   return {
       {"aofctl restore",
-       "PATH DEST",
+       "PATH|STORE DEST",
        "Make a new directory with the data as of some moment",
        "PATH is an archive, a backup, a live directory, or one with history; it is never "
        "changed. DEST must be new or empty. With no target it is the newest state. A cut never "
@@ -65,11 +66,15 @@ Verb restore_verb() {
               "may be repeated",
               true},
              {"db", "N", "For those two: only a command for this database"}},
-            point_options()})),
+            point_options(),
+            store_reading_options()})),
        {"aofctl restore /backup/redis /var/lib/redis-new --to 14:00 --expiry resume",
+        "aofctl restore s3://backups/redis /var/lib/redis-new --identity key.txt",
         "aofctl restore /backup/redis /var/lib/redis-new --before-last FLUSHALL",
         "aofctl restore /backup/redis /var/lib/redis-new --without-last DEL --match 'user:*'"}},
-      run_restore};
+      [](const Invocation& run) {
+        return on_path_or_store(run, StoreReader::Repeat::without_bad_objects, run_restore);
+      }};
 }
 
 }  // namespace aofkit::cli

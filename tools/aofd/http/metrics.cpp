@@ -133,6 +133,22 @@ void add_archive(Metrics& metrics, const DaemonStatus& status, const ArchiveStat
   if (status.contents) add_contents(metrics, *status.contents);
 }
 
+void add_store(Metrics& metrics, const DaemonStatus& status, const ShippingStatus& store) {
+  metrics.gauge("store_healthy", "Whether the store is within --store-max-lag.",
+                store_problems_in(status).empty());
+  metrics.gauge("store_up", "Whether the last try at shipping worked.", store.problem.empty());
+  metrics.gauge("store_lag_bytes", "What the archive has and the store lacks.", store.lag_bytes);
+  metrics.gauge("store_lag_seconds", "Time since the store last held all of the archive's writes.",
+                as_seconds(status.store_lag()));
+  metrics.gauge("store_last_success_timestamp_seconds",
+                "When the store last held all of the archive's writes; 0 if not yet.",
+                seconds_or_zero(store.last_success.value_or(ClockReading{}).now));
+  metrics.gauge("store_other_writer", "Whether another aofd ships to the same store.",
+                store.has_rival);
+  metrics.counter("store_objects_total", "Objects shipped since aofd started.", store.objects);
+  metrics.counter("store_bytes_total", "Their size in the store.", store.stored_bytes);
+}
+
 }  // namespace
 
 std::string status_to_metrics(const DaemonStatus& status) {
@@ -141,6 +157,7 @@ std::string status_to_metrics(const DaemonStatus& status) {
   add_directory(metrics, status);
   add_rewrites(metrics, status);
   if (status.archive) add_archive(metrics, status, *status.archive);
+  if (status.store) add_store(metrics, status, *status.store);
   return metrics.text();
 }
 

@@ -32,6 +32,17 @@ Json archive_to_json(const DaemonStatus& status, const ArchiveStatus& archive) {
       {"clock_skew_seconds", archive.clock_skew ? Json(archive.clock_skew->count()) : Json()}};
 }
 
+Json shipping_to_json(const DaemonStatus& status, const ShippingStatus& store) {
+  return {{"url", json_of(store.url)},
+          {"healthy", store_problems_in(status).empty()},
+          {"encrypted", store.is_encrypted},
+          {"problem", text_or_null(store.problem)},
+          {"lag_bytes", json_of(store.lag_bytes)},
+          {"lag_seconds", as_seconds(status.store_lag())},
+          {"last_success", store.last_success ? seconds_or_null(store.last_success->now) : Json()},
+          {"other_writer", store.has_rival}};
+}
+
 }  // namespace
 
 std::string status_to_json(const DaemonStatus& status) {
@@ -62,6 +73,7 @@ std::string status_to_json(const DaemonStatus& status) {
                                    {"loading", server->is_loading}}
                             : Json();
   object["archiving"] = status.archive ? archive_to_json(status, *status.archive) : Json();
+  object["store"] = status.store ? shipping_to_json(status, *status.store) : Json();
   return json_text(object) + '\n';
 }
 

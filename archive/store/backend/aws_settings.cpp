@@ -1,0 +1,123 @@
+#include <aofkit/aofdir/io/files.h>
+#include <aofkit/archive/store/backend/aws_settings.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/text.h>
+#include <aofkit/core/text_encoding.h>
+
+namespace aofkit {
+namespace {
+
+std::optional<AwsProfile> section_in(const char* variable, const char* name,
+                                     std::string_view title) {
+  const Path home = environment_value("HOME").value_or("/nonexistent");
+  std::string path = environment_value(variable).value_or((home / ".aws" / name).string());
+  if (path.starts_with("~/")) path = (home / path.substr(2)).string();
+  bool is_there = false;
+  attempt([&] { is_there = is_regular_file(local_file_system(), path); });
+  return is_there ? section_of(read_small_file(local_file_system(), path, kMiB), title)
+                  : std::nullopt;
+}
+
+std::optional<HttpUrl> endpoint_of(const char* own_variable, const AwsProfile& profile,
+                                   const std::string& own_key) {
+  for (const char* const variable : {own_variable, "AWS_ENDPOINT_URL"}) {
+    if (const auto text = environment_value(variable)) return HttpUrl::parse(*text, variable);
+  }
+  for (const std::string& key : {own_key, std::string{"endpoint_url"}}) {
+    if (profile.contains(key)) return HttpUrl::parse(profile.at(key), "the profile's endpoint_url");
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+std::optional<AwsProfile> section_of(std::string_view bytes, std::string_view title) {
+  const std::string text = decode_text(bytes).text;
+  std::optional<AwsProfile> found;
+  bool is_inside = false;
+  std::string group;
+  for (const std::string_view whole_line : split(text, '\n')) {
+    const std::string_view line =
+        trimmed(whole_line.substr(0, std::min(whole_line.find(" #"), whole_line.find(" ;"))));
+    const std::size_t equals = line.find('=');
+    if (line.starts_with('[')) {
+      is_inside = split_words(line.substr(1, line.find(']') - 1)) == split_words(title);
+      if (is_inside && !found) found.emplace();
+      group.clear();
+    } else if (is_inside && equals != std::string_view::npos && !line.starts_with('#') &&
+               !line.starts_with(';')) {
+      const std::string key = lower_case(trimmed(line.substr(0, equals)));
+      const std::string_view value = trimmed(line.substr(equals + 1));
+      if (whole_line.front() != ' ' && whole_line.front() != '\t')
+        group = value.empty() ? key + '.' : "";
+      if (!value.empty()) (*found)[group + key] = value;
+    }
+  }
+  return found;
+}
+
+AwsProfile read_aws_profile() {
+  const std::string name = environment_value("AWS_PROFILE").value_or("default");
+  const auto secrets = section_in("AWS_SHARED_CREDENTIALS_FILE", "credentials", config_word(name));
+  auto config = section_in("AWS_CONFIG_FILE", "config", "profile " + config_word(name));
+  if (!config && name == "default") config = section_in("AWS_CONFIG_FILE", "config", name);
+  if (!secrets && !config && name != "default") {
+    throw Error(
+        ErrorKind::usage,
+        fmt::format(
+            "AWS_PROFILE is {}, and neither ~/.aws/config nor ~/.aws/credentials has that profile",
+            config_word(name)));
+  }
+  AwsProfile profile = secrets.value_or(AwsProfile{});
+  profile.merge(config.value_or(AwsProfile{}));
+  if (profile.contains("services")) {
+    profile.merge(
+        section_in("AWS_CONFIG_FILE", "config", "services " + config_word(profile.at("services")))
+            .value_or(AwsProfile{}));
+  }
+  return profile;
+}
+
+std::optional<std::string> aws_setting(const char* variable, const AwsProfile& profile,
+                                       const std::string& key) {
+  if (auto value = environment_value(variable)) return value;
+  return profile.contains(key) ? std::optional{profile.at(key)} : std::nullopt;
+}
+
+AwsSettings AwsSettings::for_bucket(const std::string& bucket) {
+  const AwsProfile profile = read_aws_profile();
+  AwsSettings settings{
+      .region =
+          environment_value("AWS_REGION")
+              .value_or(aws_setting("AWS_DEFAULT_REGION", profile, "region").value_or("us-east-1")),
+      .authorities = aws_setting("AWS_CA_BUNDLE", profile, "ca_bundle").value_or("")};
+  if (percent_encoded(settings.region) != settings.region) {
+    throw Error(ErrorKind::usage,
+                fmt::format("{} is not a region; see AWS_REGION", config_word(settings.region)));
+  }
+  if (!settings.authorities.empty() &&
+      !is_regular_file(local_file_system(), settings.authorities)) {
+    throw Error(ErrorKind::usage, "AWS_CA_BUNDLE names this, which is not a file",
+                {.file = settings.authorities});
+  }
+  const auto at_amazon = [&settings](std::string_view service) {
+    return HttpUrl{true,
+                   fmt::format("{}.{}.amazonaws.com{}", service, settings.region,
+                               settings.region.starts_with("cn-") ? ".cn" : ""),
+                   443};
+  };
+  const auto s3 = endpoint_of("AWS_ENDPOINT_URL_S3", profile, "s3.endpoint_url");
+  settings.s3 = s3.value_or(at_amazon("s3"));
+  settings.sts =
+      endpoint_of("AWS_ENDPOINT_URL_STS", profile, "sts.endpoint_url").value_or(at_amazon("sts"));
+  const std::string style =
+      profile.contains("s3.addressing_style") ? profile.at("s3.addressing_style") : "";
+  // Amazon's certificate covers one more label, so a name with a dot goes in the path.
+  const bool suits_a_host =
+      bucket.find_first_of("._") == std::string::npos && lower_case(bucket) == bucket;
+  settings.has_bucket_in_host = style == "virtual" || (!s3 && suits_a_host && style != "path");
+  if (settings.has_bucket_in_host) settings.s3.host.insert(0, bucket + '.');
+  return settings;
+}
+
+}  // namespace aofkit

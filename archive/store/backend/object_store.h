@@ -1,0 +1,49 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include <aofkit/core/units.h>
+
+namespace aofkit {
+
+struct ListedObject {
+  std::string name;
+  ByteCount size = 0;
+  Instant modified;
+};
+
+/// Named objects that appear whole or not at all. Names are below the store's own prefix, with
+/// slashes. Any thread may call. Errors have the origin `store`, and come after all retries.
+class ObjectStore {
+ public:
+  virtual ~ObjectStore() = default;
+
+  /// As it was given, without a slash at the end.
+  [[nodiscard]] virtual const std::string& url() const = 0;
+
+  /// Durable on return. The name must be new.
+  virtual void put(const std::string& name, std::string_view bytes) = 0;
+  /// Nothing if there is none. Throws a `damaged` Error for one above `limit`.
+  virtual std::optional<std::string> get(const std::string& name, ByteCount limit) = 0;
+  /// All whose names start so, in any order.
+  virtual void list(const std::string& prefix,
+                    const std::function<void(const ListedObject&)>& take) = 0;
+  /// One that is already gone is no error. Returns why some had to stay, if any did.
+  virtual std::optional<std::string> remove(std::span<const std::string> names) = 0;
+
+  [[nodiscard]] Path place_of(const std::string& name) const { return url() + '/' + name; }
+};
+
+struct StoreAccess {
+  /// Of one request's silence.
+  Duration timeout = std::chrono::seconds{20};
+  bool asks_instance_metadata = false;
+  /// Called often, from any thread, while a call waits. It throws to give up.
+  std::function<void()> keep_going = [] {};
+};
+
+}  // namespace aofkit

@@ -1,0 +1,28 @@
+#pragma once
+
+// What an answer other than success means, and what to do about it.
+
+#include <aofkit/archive/store/backend/aws_replies.h>
+#include <aofkit/archive/store/backend/http_client.h>
+
+namespace aofkit {
+
+enum class Retry { no, once_with_new_credentials, briefly, yes };
+
+struct Refusal {
+  std::string cause;  ///< It holds no secret.
+  std::string advice;
+  Retry retry = Retry::no;
+};
+
+struct S3Attempt {
+  std::string_view permission;  ///< Such as `s3:PutObject`.
+  std::string_view bucket;
+  std::string_view region;
+  const AwsCredentials& credentials;
+  Instant now;
+};
+
+Refusal refusal_in(const HttpReply& reply, const S3Attempt& tried);
+
+}  // namespace aofkit

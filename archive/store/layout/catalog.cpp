@@ -1,0 +1,66 @@
+#include <limits>
+
+#include <aofkit/archive/store/layout/catalog.h>
+#include <aofkit/core/error.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/text.h>
+
+namespace aofkit {
+namespace {
+
+constexpr std::uint64_t kMostObjects = 5'000'000;
+
+void require_known_root(const ObjectStore& store, std::string_view name) {
+  const std::string_view version = name.substr(0, name.find('/')).substr(kAnyStoreRoot.size());
+  if (name.starts_with(kStoreRoot) || !contains(name, "/") || !parse_number<unsigned>(version))
+    return;
+  throw Error(
+      ErrorKind::damaged,
+      fmt::format("the store has format version {}, and this aofkit reads version 1", version),
+      {.file = store.url(), .advice = "use a newer release of aofkit", .origin = Origin::store});
+}
+
+void add_to(Catalog& catalog, const ListedObject& object) {
+  catalog.last_turn = std::max(catalog.last_turn, parse_turn_name(object.name).value_or(0));
+  auto name = parse_object_name(object.name);
+  if (!name) return;
+  ListedGeneration& generation = catalog.generations[name->generation];
+  generation.from = name->from;
+  generation.modified = std::max(generation.modified, object.modified);
+  generation.stored_size += object.size;
+  if (auto* const piece = std::get_if<Piece>(&name->object)) {
+    piece->stored_size = static_cast<std::uint32_t>(
+        std::min<ByteCount>(object.size, std::numeric_limits<std::uint32_t>::max()));
+    catalog.has_encrypted_data = catalog.has_encrypted_data || piece->is_encrypted;
+    generation.pieces[name->part].push_back(*piece);
+  } else if (const auto* const marker = std::get_if<MarkerName>(&name->object)) {
+    generation.markers.push_back(*marker);
+  } else if (!contains(object.name, "/..")) {
+    generation.strays.push_back(object.name);
+  }
+}
+
+}  // namespace
+
+std::span<const Piece> ListedGeneration::pieces_of(PartKey part) const {
+  const auto found = pieces.find(part);
+  return found == pieces.end() ? std::span<const Piece>{} : found->second;
+}
+
+Catalog Catalog::of(ObjectStore& store) {
+  Catalog catalog;
+  store.list(std::string{kAnyStoreRoot}, [&](const ListedObject& object) {
+    require_known_root(store, object.name);
+    if (++catalog.objects > kMostObjects) {
+      throw Error(ErrorKind::refused,
+                  fmt::format("has more than the limit of {} objects", kMostObjects),
+                  {.file = store.url(),
+                   .advice = "move its oldest generations' folders to another prefix",
+                   .origin = Origin::store});
+    }
+    add_to(catalog, object);
+  });
+  return catalog;
+}
+
+}  // namespace aofkit

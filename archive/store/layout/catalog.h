@@ -1,0 +1,34 @@
+#pragma once
+
+// What one listing of a store shows.
+
+#include <map>
+
+#include <aofkit/archive/store/backend/object_store.h>
+#include <aofkit/archive/store/layout/object_names.h>
+
+namespace aofkit {
+
+struct ListedGeneration {
+  UnixTime from;
+  std::vector<MarkerName> markers;
+  std::map<PartKey, std::vector<Piece>> pieces;
+  std::vector<std::string> strays;  ///< Such as what a killed upload left.
+  Instant modified;                 ///< Of its newest object, by the store's clock.
+  ByteCount stored_size = 0;
+
+  /// Empty if it has none.
+  [[nodiscard]] std::span<const Piece> pieces_of(PartKey part) const;
+};
+
+struct Catalog {
+  /// Throws for a store of a later format, or with more objects than the limit.
+  static Catalog of(ObjectStore& store);
+
+  std::map<std::string, ListedGeneration> generations;
+  std::uint64_t last_turn = 0;
+  std::uint64_t objects = 0;
+  bool has_encrypted_data = false;
+};
+
+}  // namespace aofkit

@@ -1,0 +1,121 @@
+#include <algorithm>
+
+#include <aofkit/archive/store/read/as_archive.h>
+#include <aofkit/manifest/archive_format.h>
+#include <aofkit/manifest/archive_keys.h>
+#include <aofkit/manifest/names.h>
+
+namespace aofkit {
+namespace {
+
+using namespace std::chrono_literals;
+
+class ArchiveBuilder {
+ public:
+  ArchiveBuilder(const ObjectStore& store, const Lineup& lineup) : store_(store), lineup_(lineup) {}
+
+  StoreAsArchive build() && {
+    if (lineup_.generations.empty()) return {};
+    const Marker& newest = lineup_.generations.back().marker;
+    result_.names = {newest.appendfilename, newest.appenddirname};
+    std::vector<std::vector<Entry>> all;
+    for (std::size_t index = 0; index < lineup_.generations.size(); ++index)
+      all.push_back(entries_of(index));
+    Manifest& manifest = result_.manifest;
+    manifest.base = all.back().front();
+    manifest.incrs = {all.back().begin() + 1, all.back().end()};
+    for (auto older = all.rbegin() + 1; older != all.rend(); ++older) {
+      manifest.history.insert(manifest.history.end(), older->begin() + 1, older->end());
+      manifest.history.push_back(older->front());
+    }
+    return std::move(result_);
+  }
+
+ private:
+  std::vector<Entry> entries_of(std::size_t index) {
+    const StoredGeneration& generation = lineup_.generations[index];
+    const std::vector<MarkedPart>& parts = generation.marker.parts;
+    last_base_ = std::max(last_base_ + 1, parts.front().seq);
+    const std::int64_t shift = std::max<std::int64_t>(last_incr_ + 1 - parts[1].seq, 0);
+    last_incr_ = parts.back().seq + shift;
+    std::vector<Entry> entries;
+    for (std::size_t part = 0; part < parts.size(); ++part)
+      entries.push_back(
+          entry_of(generation, part, part == 0 ? last_base_ : parts[part].seq + shift));
+
+    mark_as_archive_base(entries.front());
+    if (index > 0 && !lineup_.is_joined(index) && !follows_a_break(entries.front())) {
+      const bool is_first = !generation.marker.follows && parts.front().seq <= Seq{1};
+      add_keys(entries.front(),
+               {.break_reason = is_first ? BreakReason::separate_copy : BreakReason::not_shipped});
+    }
+    // Some writes of the last second may not have been shipped.
+    if (!generation.marker.is_at_rest && !lineup_.is_joined(index + 1))
+      give_up_last_second(entries);
+    return entries;
+  }
+
+  static void give_up_last_second(std::vector<Entry>& entries) {
+    std::optional<UnixTime> last;
+    for (auto entry = entries.rbegin(); entry != entries.rend() - 1; ++entry) {
+      const ArchiveKeys keys = keys_of(*entry);
+      if (!last && keys.to > UnixTime{}) last = keys.to;
+      if (last && keys.to >= last) add_keys(*entry, {.to = *last - 1s});
+      if (keys.step) break;
+    }
+  }
+
+  Entry entry_of(const StoredGeneration& generation, std::size_t index, Seq seq) {
+    const MarkedPart& marked = generation.marker.parts[index];
+    const PartName name{result_.names.appendfilename, seq,
+                        index == 0 ? PartType::base : PartType::incr,
+                        marked.rdb_header.empty() ? PartFormat::aof : PartFormat::rdb};
+    Entry entry{to_string(name), seq, marked.keys};
+    if (index > 0 && !keys_of(entry).to) add_keys(entry, {.to = marked.reach.second()});
+    StoredPart part{generation.folder,
+                    generation.marker.key_of(index),
+                    marked.rdb_header,
+                    generation.marker.recipients,
+                    generation.covers[index].pieces,
+                    marked.tip.at.value(),
+                    generation.through(),
+                    hole_in(generation, index)};
+    if (part.hole) {
+      // What was never shipped has no size, and a reader must still run into it.
+      if (!generation.covers[index].hole) ++part.size;
+      const auto last = std::find_if(part.pieces.rbegin(), part.pieces.rend(),
+                                     [](const Piece& piece) { return piece.reach.is_known(); });
+      add_keys(entry,
+               {.damaged_from = last == part.pieces.rend() ? UnixTime{} : last->reach.second()});
+    }
+    result_.parts.emplace(entry.file, std::move(part));
+    return entry;
+  }
+
+  [[nodiscard]] std::optional<Error> hole_in(const StoredGeneration& generation,
+                                             std::size_t index) const {
+    const PartKey key = generation.marker.key_of(index);
+    if (const auto& hole = generation.covers[index].hole)
+      return object_fault(store_, range_name(generation.folder, key, *hole) + ".*",
+                          "it is missing");
+    if (generation.marker.parts[index].is_cut_short) {
+      return object_fault(store_, part_folder(generation.folder, key),
+                          "its end was damaged in the archive before it could be shipped");
+    }
+    return index + 1 == generation.marker.parts.size() ? generation.lost_marker : std::nullopt;
+  }
+
+  const ObjectStore& store_;
+  const Lineup& lineup_;
+  StoreAsArchive result_;
+  Seq last_base_;
+  Seq last_incr_;
+};
+
+}  // namespace
+
+StoreAsArchive as_archive(const ObjectStore& store, const Lineup& lineup) {
+  return ArchiveBuilder{store, lineup}.build();
+}
+
+}  // namespace aofkit

@@ -1,0 +1,268 @@
+#include <algorithm>
+
+#include <aofkit/aofdir/locate/remedy.h>
+#include <aofkit/archive/store/layout/piece_codec.h>
+#include <aofkit/archive/store/read/store_reader.h>
+#include <aofkit/archive/timeline/chronology.h>
+#include <aofkit/core/quantities.h>
+#include <aofkit/core/text.h>
+#include <aofkit/manifest/archive_keys.h>
+
+namespace aofkit {
+namespace {
+
+constexpr int kMostListings = 3;
+constexpr int kMostRepeats = 8;
+
+bool is_damage_in_store(const Error& error) {
+  return error.kind() == ErrorKind::damaged && error.context().origin == Origin::store;
+}
+
+std::string source_of(const StoredGeneration& generation) {
+  return keys_of({.extra = generation.marker.parts.front().keys}).source.value_or("");
+}
+
+}  // namespace
+
+StoreReader::StoreReader(FileSystem& local, const OpenStore& open, ReadOptions options)
+    : local_(local), options_(std::move(options)) {
+  StoreAccess access = options_.access;
+  access.keep_going = [this] {
+    if (is_unmounting_) throw Error(ErrorKind::failed, "it is no longer needed");
+    options_.access.keep_going();
+  };
+  store_ = open(access);
+  list();
+  if (lineup_.generations.empty() && !lineup_.marker_problems.empty())
+    throw Error{lineup_.marker_problems.front()};
+  if (lineup_.generations.empty()) {
+    throw Error(ErrorKind::failed,
+                catalog_.generations.empty() ? "holds no store"
+                                             : "holds only an upload that has not finished",
+                {.file = store_->url(),
+                 .advice = "check the URL, which must be the very one that was shipped to",
+                 .origin = Origin::store});
+  }
+  mount();
+}
+
+StoreReader::~StoreReader() { is_unmounting_ = true; }
+
+void StoreReader::list() {
+  // A listing takes time, so what is shipped or dropped meanwhile can look like damage.
+  for (int listings = 1; listings <= kMostListings; ++listings) {
+    const std::uint64_t earlier = catalog_.objects;
+    catalog_ = {};
+    catalog_ = Catalog::of(*store_);
+    lineup_ = Lineup::of(*store_, catalog_);
+    const bool is_sound = lineup_.marker_problems.empty() &&
+                          std::ranges::all_of(lineup_.generations, &StoredGeneration::is_whole);
+    if (is_sound || catalog_.objects == earlier) return;
+  }
+}
+
+void StoreReader::mount() {
+  is_unmounting_ = true;
+  files_.reset();
+  is_unmounting_ = false;
+  const std::map<std::string, Error> bad = fetched_.get().bad;
+  bad_when_mounted_ = bad.size();
+  for (StoredGeneration& generation : lineup_.generations) {
+    if (bad.empty()) break;
+    ListedGeneration& listed = catalog_.generations.at(generation.folder);
+    for (auto& part : listed.pieces) {
+      std::erase_if(part.second, [&](const Piece& piece) {
+        return bad.contains(name_of(generation.folder, part.first, piece));
+      });
+    }
+    generation.cover_with(listed);
+  }
+  files_.emplace(local_, store_->url(), as_archive(*store_, lineup_), options_.ownership,
+                 [this](const StoredPart& part, const Piece& piece) { return fetch(part, piece); });
+  location_ = files_->location();
+  location_.arguments = shell_word(store_->url()) + options_.flags;
+  const View view = View::pin(*files_, location_);
+  for (auto& [file, part] : files_->archive().parts) {
+    if (!part.hole) continue;
+    const Offset end = part.pieces.empty() ? Offset{} : part.pieces.back().end.at;
+    for (const auto& [name, fault] : bad) {
+      const NameInGeneration place = parse_object_name(name).value();
+      const Span span = std::get<Piece>(place.object).span();
+      if (place.generation == part.generation && place.part == part.key && span.begin <= end &&
+          end < span.end)
+        part.hole = fault;
+    }
+    part.hole = with_way_out(*part.hole, file, view);
+  }
+}
+
+Error StoreReader::with_way_out(const Error& damage, const std::string& file,
+                                const View& view) const {
+  Chronology chronology = chronology_of(view);
+  const auto holds_it = [&file](const PartList& parts) {
+    return std::ranges::any_of(parts,
+                               [&file](const Part& part) { return part.entry.file == file; });
+  };
+  const auto generation = static_cast<std::size_t>(
+      std::ranges::find_if(chronology.generations, holds_it) - chronology.generations.begin());
+  const bool has_later =
+      std::ranges::any_of(chronology.periods, [generation](const Period& period) {
+        return period.generation > generation && !period.serves.empty();
+      });
+  std::erase_if(chronology.periods,
+                [generation](const Period& period) { return period.generation > generation; });
+  const auto second = chronology.newest_second();
+  const std::string what_is_left =
+      second ? fmt::format("the newest second before it that can still be restored is {}",
+                           format_time(*second))
+             : "no second before it can be restored";
+  return {ErrorKind::damaged,
+          fmt::format("{}; {}{}", damage.cause(), what_is_left,
+                      has_later ? ", and later generations do not need it" : ""),
+          {.file = damage.context().file,
+           .advice = (second ? Remedy{Cure::restore_to, location_, format_time(*second)}
+                             : Remedy{Cure::inspect, Operand{store_->url()}})
+                         .text(),
+           .origin = Origin::store}};
+}
+
+void StoreReader::require_key_for(const StoredPart& part) const {
+  const auto is_wanted = [&part](const AgeIdentity& identity) {
+    return std::ranges::count(part.recipients, identity.recipient.nickname()) > 0;
+  };
+  if (std::ranges::any_of(options_.identities, is_wanted)) return;
+  const bool has_keys = !options_.identities.empty();
+  throw Error(has_keys ? ErrorKind::refused : ErrorKind::usage,
+              fmt::format("is encrypted to {}..., and {}",
+                          printable(fmt::format("{}", fmt::join(part.recipients, "... and "))),
+                          has_keys ? "the --identity is another key" : "no private key is given"),
+              {.file = store_->url(),
+               .advice = "give the file that age-keygen made for it with --identity FILE",
+               .origin = Origin::store});
+}
+
+PieceBytes StoreReader::fetch(const StoredPart& part, const Piece& piece) {
+  const bool is_encrypted = !part.recipients.empty();
+  if (is_encrypted) require_key_for(part);
+  const std::string name = name_of(part.generation, part.key, piece);
+  try {
+    auto stored = store_->get(name, most_stored_for(piece.span().size()));
+    if (!stored)
+      throw Error(ErrorKind::damaged,
+                  "it has gone since the store was listed, perhaps by retention");
+    PieceBytes bytes{std::make_unique_for_overwrite<char[]>(piece.span().size()),
+                     piece.span().size()};
+    unpack_piece(name, std::move(*stored),
+                 is_encrypted ? options_.identities : std::span<const AgeIdentity>{},
+                 {bytes.buffer.get(), bytes.size});
+    fetched_.update(
+        [&name](Fetched& fetched) { fetched.sound.insert(std::hash<std::string>{}(name)); });
+    return bytes;
+  } catch (const Error& error) {
+    if (error.kind() != ErrorKind::damaged) throw;
+    fetched_.update([&](Fetched& fetched) {
+      fetched.bad.emplace(name, object_fault(*store_, name, error.cause()));
+    });
+    throw object_fault(*store_, name, error.cause());
+  }
+}
+
+void StoreReader::read(Repeat repeat,
+                       const std::function<void(FileSystem&, const Location&)>& work) {
+  std::optional<Error> damage;
+  for (int repeats = 0;; ++repeats) {
+    try {
+      return work(*files_, location_);
+    } catch (const Error& error) {
+      // The second that was asked for may have turned out to lie in the damage.
+      if (damage && error.kind() == ErrorKind::refused && error.context().file == location_.dir)
+        throw Error{*damage};
+      if (!is_damage_in_store(error) || fetched_.get().bad.size() == bad_when_mounted_) throw;
+      mount();
+      const std::vector<Error> known = problems();
+      const auto same = std::ranges::find(known, error.context().file,
+                                          [](const Error& each) { return each.context().file; });
+      damage = same != known.end() ? *same : error;
+      if (repeat == Repeat::never || repeats == kMostRepeats) throw Error{*damage};
+    }
+  }
+}
+
+std::vector<Error> StoreReader::problems() {
+  std::vector<Error> found;
+  const auto add = [&found](const Error& problem) {
+    const auto is_same = [&problem](const Error& other) {
+      return other.context().file == problem.context().file;
+    };
+    if (std::ranges::none_of(found, is_same)) found.push_back(problem);
+  };
+  for (const auto& part : files_->archive().parts) {
+    if (part.second.hole) add(*part.second.hole);
+  }
+  for (const auto& piece : fetched_.get().bad) add(piece.second);
+  for (const Error& problem : lineup_.marker_problems) add(problem);
+  return found;
+}
+
+std::vector<std::string> StoreReader::warnings() const {
+  std::vector<std::string> found;
+  for (const std::string& folder : lineup_.unfinished) {
+    found.push_back(
+        fmt::format("{} is left out: its upload has not finished, or its markers are gone",
+                    store_->place_of(std::string{kStoreRoot} + folder)));
+  }
+  const StoredGeneration& newest = lineup_.generations.back();
+  const auto other =
+      std::ranges::find_if(lineup_.generations, [&newest](const StoredGeneration& generation) {
+        return generation.through() > newest.from + std::chrono::seconds{1} &&
+               source_of(generation) != source_of(newest);
+      });
+  if (other != lineup_.generations.end()) {
+    found.push_back(fmt::format(
+        "both {} and {} were shipped here at the same time; where they overlap, the first is read",
+        printable(source_of(newest)), printable(source_of(*other))));
+  }
+  if (!options_.identities.empty() && newest.marker.recipients.empty())
+    found.emplace_back("a key is given, but the newest generation is not encrypted");
+  return found;
+}
+
+StoreSummary StoreReader::summary() const {
+  StoreSummary summary{.objects = catalog_.objects,
+                       .recipients = lineup_.generations.back().marker.recipients};
+  for (const auto& generation : catalog_.generations)
+    summary.stored_size += generation.second.stored_size;
+  return summary;
+}
+
+void StoreReader::audit(const Progress& progress) {
+  const std::set<std::uint64_t> sound = fetched_.get().sound;
+  const ByteCount total = summary().stored_size;
+  ByteCount done = 0;
+  for (const StoredGeneration& generation : lineup_.generations) {
+    const ListedGeneration& listed = catalog_.generations.at(generation.folder);
+    for (const auto& pieces : listed.pieces) {
+      StoredPart rest{.generation = generation.folder,
+                      .key = pieces.first,
+                      .recipients = generation.marker.recipients};
+      std::ranges::copy_if(pieces.second, std::back_inserter(rest.pieces), [&](const Piece& piece) {
+        return !sound.contains(std::hash<std::string>{}(name_of(rest.generation, rest.key, piece)));
+      });
+      PieceCache cache{
+          [this](const StoredPart& part, const Piece& piece) { return fetch(part, piece); }};
+      for (std::size_t index = 0; index < rest.pieces.size(); ++index) {
+        try {
+          cache.piece_of(rest, index, Offset{~ByteCount{0}}).get();
+        } catch (const Error& error) {
+          if (!is_damage_in_store(error)) throw;
+        }
+        if (progress) progress(done += rest.pieces[index].stored_size, total);
+      }
+    }
+    for (Error& problem : audit_markers(*store_, generation.folder, listed))
+      lineup_.marker_problems.push_back(std::move(problem));
+  }
+  mount();
+}
+
+}  // namespace aofkit

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <atomic>
+#include <set>
+
+#include <aofkit/aofdir/view.h>
+#include <aofkit/archive/store/crypto/age_keys.h>
+#include <aofkit/archive/store/read/store_files.h>
+#include <aofkit/core/guarded.h>
+
+namespace aofkit {
+
+struct ReadOptions {
+  StoreAccess access;
+  std::vector<AgeIdentity> identities;
+  Ownership ownership;  ///< What its files seem to have, and so what a restore's get.
+  std::string flags;    ///< For advice: the options that name the key again, each after a space.
+};
+
+struct StoreSummary {
+  std::uint64_t objects = 0;
+  ByteCount stored_size = 0;
+  std::vector<std::string> recipients;  ///< Of the newest generation.
+};
+
+using OpenStore = std::function<std::shared_ptr<ObjectStore>(const StoreAccess&)>;
+
+/// A store as of one listing, for all that reads an archive.
+class StoreReader {
+ public:
+  /// Throws if it cannot be reached, or holds no generation. It needs no key yet.
+  StoreReader(FileSystem& local, const OpenStore& open, ReadOptions options);
+  StoreReader(const StoreReader&) = delete;
+  StoreReader& operator=(const StoreReader&) = delete;
+  ~StoreReader();
+
+  enum class Repeat { never, without_bad_objects };
+  /// Damage in the store is thrown with the newest second that can still be had. With `Repeat`,
+  /// `work` first runs again, since other objects may hold what it needs.
+  void read(Repeat repeat, const std::function<void(FileSystem&, const Location&)>& work);
+
+  /// What is known to be missing or damaged.
+  [[nodiscard]] std::vector<Error> problems();
+  [[nodiscard]] std::vector<std::string> warnings() const;
+  [[nodiscard]] StoreSummary summary() const;
+  [[nodiscard]] bool is_newest_whole() const { return lineup_.generations.back().is_whole(); }
+
+  /// Fetches each object that has not been, so that `problems` is complete.
+  void audit(const Progress& progress);
+
+ private:
+  void list();
+  /// Builds the archive anew, without the pieces that have turned out bad.
+  void mount();
+  PieceBytes fetch(const StoredPart& part, const Piece& piece);
+  void require_key_for(const StoredPart& part) const;
+  [[nodiscard]] Error with_way_out(const Error& damage, const std::string& file,
+                                   const View& view) const;
+
+  FileSystem& local_;
+  ReadOptions options_;
+  std::atomic<bool> is_unmounting_ = false;
+  std::shared_ptr<ObjectStore> store_;
+  Catalog catalog_;
+  Lineup lineup_;
+  struct Fetched {
+    std::set<std::uint64_t> sound;  ///< By the hashes of their names.
+    std::map<std::string, Error> bad;
+  };
+  Guarded<Fetched> fetched_;
+  std::size_t bad_when_mounted_ = 0;
+  Location location_;
+  std::optional<StoreFiles> files_;
+};
+
+}  // namespace aofkit

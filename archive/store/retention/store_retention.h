@@ -1,0 +1,29 @@
+#pragma once
+
+#include <aofkit/aofdir/io/clock.h>
+#include <aofkit/aofdir/io/file_system.h>
+#include <aofkit/archive/store/layout/lineup.h>
+#include <aofkit/core/plan.h>
+
+namespace aofkit {
+
+struct StoreRetention {
+  std::optional<Duration> keep;  ///< With none, only what interrupted runs left long ago goes.
+  bool dry_run = false;
+  const Clock* clock = &wall_clock();
+};
+
+struct Expired {
+  Plan plan;                         ///< A delete that the store refuses is a warning.
+  std::vector<std::string> folders;  ///< The generations that are no longer there.
+  std::size_t generations_left = 0;
+};
+
+/// The indexes of the generations that no restore within `keep` needs. Never the newest that is
+/// whole, nor one that may be the only copy of the data, since its source came back emptied.
+std::vector<std::size_t> expired_in(const Lineup& lineup, Duration keep, Instant now);
+
+/// Removes those, markers first, and what interrupted runs left. It needs no key.
+Expired drop_expired(ObjectStore& store, const StoreRetention& retention);
+
+}  // namespace aofkit

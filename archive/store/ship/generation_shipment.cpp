@@ -1,0 +1,152 @@
+#include <algorithm>
+
+#include <aofkit/aofdir/codec/rdb.h>
+#include <aofkit/aofdir/locate/remedy.h>
+#include <aofkit/aofdir/scan/examine.h>
+#include <aofkit/archive/store/ship/generation_shipment.h>
+
+namespace aofkit {
+namespace {
+
+std::string rdb_header_of(const Part& part) {
+  return part.info && part.format == PartFormat::rdb
+             ? read_bytes(*part.open(), Offset{}, std::min<ByteCount>(part.size(), kRdbHeaderSize))
+             : "";
+}
+
+}  // namespace
+
+GenerationShipment::GenerationShipment(Destination& destination, std::string folder,
+                                       ListedGeneration listed)
+    : destination_(destination), folder_(std::move(folder)), listed_(std::move(listed)) {
+  for (const MarkerName& marker : listed_.markers)
+    last_revision_ = std::max(last_revision_, marker.revision);
+  for (const auto& part : listed_.pieces) {
+    for (const Piece& piece : part.second) last_revision_ = std::max(last_revision_, piece.extends);
+  }
+  std::vector<Error> problems;
+  auto stored = read_generation(destination.store, folder_, listed_, problems);
+  // A new marker takes the place of one that is damaged.
+  if (stored && problems.empty()) marked_ = std::move(stored->marker);
+}
+
+Marker GenerationShipment::describe(const Cargo& cargo) const {
+  Marker marker{cargo.names.appendfilename, cargo.names.appenddirname};
+  for (const AgeRecipient& recipient : destination_.recipients)
+    marker.recipients.push_back(recipient.nickname());
+  // Retention may have taken the generation before off the disk since.
+  marker.follows = cargo.follows || !marked_ ? cargo.follows : marked_->follows;
+  marker.base_is_empty = marked_ ? marked_->base_is_empty : holds_no_data(cargo.parts.front().part);
+  marker.is_at_rest = cargo.is_at_rest;
+  for (std::size_t index = 0; index < cargo.parts.size(); ++index) {
+    const CargoPart& source = cargo.parts[index];
+    const PartShipment& shipment = parts_.at(cargo.key_of(index));
+    const std::string header =
+        index > 0 ? "" : (marked_ ? marked_->parts.front().rdb_header : rdb_header_of(source.part));
+    marker.parts.push_back({source.part.entry.seq, header, source.part.entry.extra, shipment.tip(),
+                            shipment.reach(), shipment.is_cut_short(source)});
+    if (marker.parts.back().is_cut_short) break;
+  }
+  return marker;
+}
+
+bool GenerationShipment::can_extend(const Cargo& cargo) const {
+  const auto is_as_marked = [](const MarkedPart& marked, const CargoPart& source) {
+    return marked.seq == source.part.entry.seq && marked.keys == source.part.entry.extra &&
+           !marked.is_cut_short;
+  };
+  return is_own_marker_ && cargo.is_current() &&
+         std::ranges::equal(marked_->parts, cargo.parts, is_as_marked);
+}
+
+bool GenerationShipment::is_news(const Marker& marker, bool is_current) const {
+  if (!marked_ || marker.follows != marked_->follows || (marker.is_at_rest && !marked_->is_at_rest))
+    return true;
+  // History may be listed with the incr that became the next generation's.
+  const std::size_t count =
+      is_current ? marked_->parts.size() : std::min(marked_->parts.size(), marker.parts.size());
+  return !std::ranges::equal(marker.parts, std::span{marked_->parts}.first(count));
+}
+
+void GenerationShipment::put_marker(const Marker& marker) {
+  if (!is_own_marker_ && marked_) {
+    const auto last = parts_.find(marked_->key_of(marked_->parts.size() - 1));
+    const Joint their_tip = marked_->parts.back().tip;
+    if (last != parts_.end() && last->second.resumed_at() == their_tip) parent_ = their_tip.print;
+  }
+  // If the answer is lost, it is not known which marker is the newest.
+  is_own_marker_ = false;
+  const std::string text = write_marker(marker);
+  MarkerName name{last_revision_ += 1, marker.through(),  marker.parts.back().tip.print, parent_,
+                  destination_.writer, short_digest(text)};
+  // The twin goes second, since a reader does not miss it.
+  for (const bool is_twin : {false, true}) {
+    name.is_twin = is_twin;
+    if (!destination_.dry_run) destination_.store.put(name_of(folder_, name), text);
+    ++destination_.shipped.objects;
+    destination_.shipped.stored += text.size();
+  }
+  marked_ = marker;
+  is_own_marker_ = true;
+  has_extensions_ = false;
+}
+
+void GenerationShipment::ship(const Cargo& cargo, const Round& round, const Clock& clock) {
+  const bool extends = can_extend(cargo);
+  Uploader uploader{destination_, folder_};
+  const auto between_pieces = [&] {
+    if (round.progress) round.progress(destination_.shipped.bytes, 0);
+    if (!round.is_overdue()) return;
+    uploader.finish();
+    round.keep_up();
+  };
+  bool is_cut_short = false;
+  for (std::size_t index = 0; index < cargo.parts.size() && !is_cut_short; ++index) {
+    const CargoPart& source = cargo.parts[index];
+    const PartKey key = cargo.key_of(index);
+    if (!parts_.contains(key))
+      parts_.emplace(key, PartShipment{cargo, index, listed_.pieces_of(key)});
+    listed_.pieces.erase(key);
+    PartShipment& shipment = parts_.at(key);
+    shipment.ship(cargo, index, uploader,
+                  {extends && source.is_open ? last_revision_ : Revision{},
+                   extends && round.skips_idle_notes, between_pieces});
+    is_cut_short = shipment.is_cut_short(source);
+    if (is_cut_short && index == 0) {
+      throw Error(ErrorKind::damaged,
+                  "its content no longer has the CRC64 that the manifest gives, so its generation "
+                  "is not shipped",
+                  {.file = source.part.path,
+                   .advice = Remedy{Cure::check, Operand{source.part.path.parent_path()}}.text(),
+                   .origin = Origin::archive});
+    }
+  }
+  Marker marker = describe(cargo);
+  if (extends && marker.parts.size() == marked_->parts.size() &&
+      marked_->parts.back().tip != marker.parts.back().tip) {
+    marked_->parts.back().tip = marker.parts.back().tip;
+    marked_->parts.back().reach = marker.parts.back().reach;
+    marked_->is_at_rest = false;
+    has_extensions_ = true;
+  }
+  marker.shipped = std::max(clock.now(), Instant{});
+  if (is_news(marker, cargo.is_current()) ||
+      (has_extensions_ && (round.is_last || !cargo.is_current())))
+    put_marker(marker);
+}
+
+bool GenerationShipment::is_cut_short() const {
+  return marked_ && marked_->parts.back().is_cut_short;
+}
+
+ByteCount GenerationShipment::unshipped_bytes(const Cargo& cargo) const {
+  ByteCount bytes = 0;
+  for (std::size_t index = 0; index < cargo.parts.size(); ++index) {
+    const auto found = parts_.find(cargo.key_of(index));
+    const Offset end = cargo.parts[index].part.end();
+    bytes += end - std::min(end, found == parts_.end() ? Offset{} : found->second.tip().at);
+  }
+  return bytes;
+}
+
+}  // namespace aofkit

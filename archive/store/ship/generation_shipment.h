@@ -1,0 +1,54 @@
+#pragma once
+
+#include <map>
+
+#include <aofkit/aofdir/io/clock.h>
+#include <aofkit/archive/store/layout/stored_generation.h>
+#include <aofkit/archive/store/ship/part_shipment.h>
+
+namespace aofkit {
+
+struct Round {
+  /// Idle notes alone are not worth a request.
+  bool skips_idle_notes = false;
+  /// A marker says where the generation ends now, so that a loss of its last piece would show.
+  bool is_last = false;
+  Progress progress;  ///< Its `total` is 0.
+  /// During a long upload: whether other shipping is due, and that shipping.
+  std::function<bool()> is_overdue = [] { return false; };
+  std::function<void()> keep_up;
+};
+
+/// What a store holds of one generation, and the shipping of the rest: pieces first, and then a
+/// marker if the last one no longer describes it.
+class GenerationShipment {
+ public:
+  /// `listed` is its folder, as of the writer's one listing.
+  GenerationShipment(Destination& destination, std::string folder, ListedGeneration listed);
+
+  /// Throws a `damaged` Error if the base is not as it was written.
+  void ship(const Cargo& cargo, const Round& round, const Clock& clock);
+
+  [[nodiscard]] bool is_marked() const { return marked_.has_value(); }
+  [[nodiscard]] ByteCount unshipped_bytes(const Cargo& cargo) const;
+  /// Whether the store has the data of a part that ends at damage, up to that.
+  [[nodiscard]] bool is_cut_short() const;
+
+ private:
+  [[nodiscard]] Marker describe(const Cargo& cargo) const;
+  [[nodiscard]] bool can_extend(const Cargo& cargo) const;
+  [[nodiscard]] bool is_news(const Marker& marker, bool is_current) const;
+  void put_marker(const Marker& marker);
+
+  Destination& destination_;
+  std::string folder_;
+  ListedGeneration listed_;
+  std::map<PartKey, PartShipment> parts_;
+  std::optional<Marker> marked_;  // As a reader would see it.
+  Revision last_revision_;
+  bool is_own_marker_ = false;
+  bool has_extensions_ = false;
+  Fingerprint parent_{};
+};
+
+}  // namespace aofkit

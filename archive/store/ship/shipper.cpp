@@ -1,0 +1,123 @@
+#include <algorithm>
+
+#include <aofkit/archive/store/crypto/digests.h>
+#include <aofkit/archive/store/ship/shipper.h>
+#include <aofkit/core/format.h>
+#include <aofkit/manifest/archive_keys.h>
+
+namespace aofkit {
+
+Shipper::Shipper(ObjectStore& store, ShipperOptions options)
+    : options_(std::move(options)),
+      catalog_(Catalog::of(store)),
+      destination_{store, options_.recipients, options_.dry_run,
+                   WriterId{short_digest(random_bytes(16))}} {
+  if (!catalog_.has_encrypted_data || !options_.recipients.empty()) return;
+  throw Error(
+      ErrorKind::refused,
+      "is encrypted, and without --encrypt-to the data would go there in the clear",
+      {.file = store.url(),
+       .advice = "add --encrypt-to with its public key; for a plain store use another prefix",
+       .origin = Origin::store});
+}
+
+GenerationShipment& Shipper::shipment_of(const Cargo& cargo) {
+  if (!shipments_.contains(cargo.folder)) {
+    const auto listed = catalog_.generations.find(cargo.folder);
+    const bool is_listed = listed != catalog_.generations.end();
+    shipments_.try_emplace(cargo.folder, destination_, cargo.folder,
+                           is_listed ? listed->second : ListedGeneration{});
+    generations_known_ += is_listed ? 0 : 1;
+    catalog_.generations.erase(cargo.folder);
+  }
+  return shipments_.at(cargo.folder);
+}
+
+bool Shipper::is_past_keeping(const Cargo& cargo, const std::vector<Cargo>& all) const {
+  if (!options_.keep || &cargo == &all.back()) return false;
+  const auto later = std::span{all}.subspan(static_cast<std::size_t>(&cargo - all.data()) + 1);
+  // After a break or a step of the clock, the store's own retention must be the judge.
+  const bool is_plain_history = std::ranges::all_of(later, [](const Cargo& other) {
+    return std::ranges::none_of(other.parts, [](const CargoPart& part) {
+      return keys_of(part.part.entry).step || keys_of(part.part.entry).break_reason;
+    });
+  });
+  const auto needed_until = keys_of(later.front().parts.front().part.entry).from;
+
+  return is_plain_history && needed_until &&
+         *needed_until <= options_.clock->now() - *options_.keep;
+}
+
+std::vector<Error> Shipper::ship(const std::vector<Cargo>& all, const Round& round) {
+  std::vector<const Cargo*> order;
+  std::ptrdiff_t marked = 0;
+  for (const Cargo& cargo : all) {
+    if (finished_.contains(cargo.folder)) continue;
+    const bool is_marked = shipment_of(cargo).is_marked();
+    if (is_marked || !is_past_keeping(cargo, all)) {
+      order.insert(order.begin() + marked, &cargo);
+    } else {
+      finished_.insert(cargo.folder);
+    }
+    marked += is_marked ? 1 : 0;
+  }
+  // The pieces of others' generations are of no further use.
+  catalog_.generations.clear();
+  std::vector<Error> damage;
+  for (const Cargo* const cargo : order) {
+    GenerationShipment& shipment = shipment_of(*cargo);
+    Round its_round = round;
+    if (shipment.is_marked()) its_round.is_overdue = [] { return false; };
+    try {
+      shipment.ship(*cargo, its_round, *options_.clock);
+    } catch (const Error& error) {
+      if (error.kind() != ErrorKind::damaged || error.context().origin != Origin::archive) throw;
+      damage.push_back(error);
+    }
+    if (shipment.is_cut_short()) {
+      damage.emplace_back(
+          ErrorKind::damaged, "its generation is damaged, and is shipped only up to there",
+          ErrorContext{.file = cargo->parts.front().part.path, .origin = Origin::archive});
+    }
+    if (!cargo->is_current()) finished_.insert(cargo->folder);
+  }
+  const auto is_gone = [&all](const std::string& folder) {
+    return std::ranges::count(all, folder, &Cargo::folder) == 0;
+  };
+  std::erase_if(finished_, is_gone);
+  std::erase_if(shipments_, [&](const auto& shipment) {
+    return finished_.contains(shipment.first) || is_gone(shipment.first);
+  });
+  return damage;
+}
+
+bool Shipper::keep_up(const std::vector<Cargo>& all) {
+  const auto marked_shipment = [this](const Cargo& cargo) {
+    const auto found = shipments_.find(cargo.folder);
+    return found != shipments_.end() && found->second.is_marked() ? &found->second : nullptr;
+  };
+  if (all.empty() || !all.back().is_current()) return false;
+  Cargo newest = all.back();
+  if (marked_shipment(newest) == nullptr && all.size() > 1 && newest.follows &&
+      !keys_of(newest.parts.front().part.entry).break_reason) {
+    newest = all[all.size() - 2];
+    newest.parts.insert(newest.parts.end(), all.back().parts.begin() + 1, all.back().parts.end());
+  }
+  GenerationShipment* const shipment = marked_shipment(newest);
+  if (shipment != nullptr) shipment->ship(newest, {.skips_idle_notes = true}, *options_.clock);
+  return shipment != nullptr;
+}
+
+ByteCount Shipper::unshipped_bytes(const std::vector<Cargo>& all) const {
+  ByteCount bytes = 0;
+  for (const Cargo& cargo : all) {
+    if (const auto found = shipments_.find(cargo.folder); found != shipments_.end()) {
+      bytes += found->second.unshipped_bytes(cargo);
+    } else if (!finished_.contains(cargo.folder)) {
+      for (const CargoPart& part : cargo.parts) bytes += part.part.size();
+    }
+  }
+  return bytes;
+}
+
+}  // namespace aofkit

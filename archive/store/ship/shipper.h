@@ -1,0 +1,52 @@
+#pragma once
+
+#include <set>
+
+#include <aofkit/archive/store/ship/generation_shipment.h>
+
+namespace aofkit {
+
+struct ShipperOptions {
+  std::vector<AgeRecipient> recipients;
+  /// History that the store's retention would drop at once is not shipped.
+  std::optional<Duration> keep;
+  bool dry_run = false;
+  const Clock* clock = &wall_clock();
+};
+
+/// One writer of a store. It lists the store once, and then only adds to it. After `SourceChanged`,
+/// make a new one; after any other Error it may be used again.
+class Shipper {
+ public:
+  /// Refuses to write in the clear to a store that has encrypted data.
+  Shipper(ObjectStore& store, ShipperOptions options);
+
+  /// What the store has already goes on first, and then the rest from the newest back. Returns the
+  /// damage that kept any of it from being shipped.
+  std::vector<Error> ship(const std::vector<Cargo>& all, const Round& round);
+
+  /// Ships only the newest writes: under the generation before, if their own base is not there yet.
+  /// False if they have to wait for it.
+  bool keep_up(const std::vector<Cargo>& all);
+
+  /// The folders of those that there is no more to ship of.
+  [[nodiscard]] const std::set<std::string>& finished() const { return finished_; }
+  [[nodiscard]] ByteCount unshipped_bytes(const std::vector<Cargo>& all) const;
+  [[nodiscard]] const Shipped& shipped() const { return destination_.shipped; }
+  [[nodiscard]] std::uint64_t last_turn() const { return catalog_.last_turn; }
+  /// Those that it found in the store, and those that it has begun since.
+  [[nodiscard]] std::size_t generations_known() const { return generations_known_; }
+
+ private:
+  GenerationShipment& shipment_of(const Cargo& cargo);
+  [[nodiscard]] bool is_past_keeping(const Cargo& cargo, const std::vector<Cargo>& all) const;
+
+  ShipperOptions options_;
+  Catalog catalog_;
+  Destination destination_;
+  std::map<std::string, GenerationShipment> shipments_;
+  std::set<std::string> finished_;
+  std::size_t generations_known_ = catalog_.generations.size();
+};
+
+}  // namespace aofkit

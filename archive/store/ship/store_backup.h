@@ -1,0 +1,25 @@
+#pragma once
+
+#include <aofkit/archive/store/ship/shipper.h>
+#include <aofkit/core/plan.h>
+
+namespace aofkit {
+
+struct StoreBackup {
+  Plan plan;
+  Shipped shipped;
+  std::size_t generations = 0;
+};
+
+struct StoreBackupOptions {
+  ShipperOptions shipper;
+  std::string source;  ///< What to record as the data's origin, if not the directory.
+  Progress progress;
+};
+
+/// Ships once: all of an archive that the store lacks, or a whole copy of any other directory's
+/// newest state. The source may be live. Damage is thrown once all that is sound has been shipped.
+StoreBackup backup_to_store(FileSystem& files, const Location& source, ObjectStore& store,
+                            const StoreBackupOptions& options);
+
+}  // namespace aofkit

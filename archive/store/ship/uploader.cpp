@@ -1,0 +1,52 @@
+#include <aofkit/archive/store/layout/piece_codec.h>
+#include <aofkit/archive/store/ship/uploader.h>
+#include <aofkit/core/origin.h>
+
+namespace aofkit {
+namespace {
+
+constexpr std::size_t kUploadsAtOnce = 3;
+
+Shipped store_piece(const Destination& destination, const std::string& name, const Upload& upload) {
+  const Span span = upload.piece.span();
+  if (destination.dry_run) return {1, span.size()};
+  Crc64 crc = upload.crc_before;
+  const std::string stored = with_origin(Origin::archive, [&] {
+    return pack_piece(name, *upload.file, span, destination.recipients, crc);
+  });
+  if (crc != upload.crc_after) throw SourceChanged{upload.file->path()};
+  destination.store.put(name, stored);
+  return {1, span.size(), stored.size()};
+}
+
+}  // namespace
+
+void Uploader::send(std::optional<Upload> upload, std::function<void()> on_stored) {
+  while (flights_.size() >= kUploadsAtOnce) land_oldest();
+  Flight flight{.on_stored = std::move(on_stored)};
+  if (upload) {
+    upload->piece.writer = destination_.writer;
+    upload->piece.serial = ++destination_.last_serial;
+    upload->piece.is_encrypted = !destination_.recipients.empty();
+    std::string name = name_of(generation_, upload->part, upload->piece);
+    flight.result = std::async(std::launch::async, store_piece, std::cref(destination_),
+                               std::move(name), std::move(*upload));
+  }
+  flights_.push_back(std::move(flight));
+}
+
+void Uploader::land_oldest() {
+  Flight flight = std::move(flights_.front());
+  flights_.pop_front();
+  const Shipped landed = flight.result.valid() ? flight.result.get() : Shipped{};
+  destination_.shipped.objects += landed.objects;
+  destination_.shipped.bytes += landed.bytes;
+  destination_.shipped.stored += landed.stored;
+  flight.on_stored();
+}
+
+void Uploader::finish() {
+  while (!flights_.empty()) land_oldest();
+}
+
+}  // namespace aofkit

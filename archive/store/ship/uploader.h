@@ -1,0 +1,66 @@
+#pragma once
+
+#include <deque>
+#include <future>
+
+#include <aofkit/archive/store/backend/object_store.h>
+#include <aofkit/archive/store/ship/cargo.h>
+
+namespace aofkit {
+
+struct Shipped {
+  std::uint64_t objects = 0;
+  ByteCount bytes = 0;  ///< As they are on the disk.
+  ByteCount stored = 0;
+};
+
+/// Where shipping goes, and under whose name.
+struct Destination {
+  ObjectStore& store;
+  std::vector<AgeRecipient> recipients;
+  bool dry_run = false;
+  WriterId writer{};
+  std::uint32_t last_serial = 0;
+  Shipped shipped;
+};
+
+struct Upload {
+  PartKey part;
+  Piece piece;  ///< Its writer, serial and encryption are filled in.
+  std::shared_ptr<const File> file;
+  Crc64 crc_before;
+  Crc64 crc_after;
+};
+
+/// Thrown when bytes that were shipped, or were about to be, are no longer in the file.
+struct SourceChanged : Error {
+  explicit SourceChanged(const Path& file)
+      : Error(ErrorKind::failed, "was changed while it was being shipped",
+              {.file = file, .advice = "run the command again", .origin = Origin::archive}) {}
+};
+
+/// Compresses, encrypts and sends a few pieces of one generation at once.
+class Uploader {
+ public:
+  Uploader(Destination& destination, std::string generation)
+      : destination_(destination), generation_(std::move(generation)) {}
+
+  /// Waits while too many are under way. `on_stored` is called from a later call, on this thread,
+  /// once this piece and all before it are in the store. With no `upload` there is only that.
+  void send(std::optional<Upload> upload, std::function<void()> on_stored);
+  void finish();
+
+ private:
+  struct Flight {
+    std::future<Shipped> result;
+    std::function<void()> on_stored;
+  };
+
+  void land_oldest();
+
+  Destination& destination_;
+  std::string generation_;
+  std::deque<Flight> flights_;
+};
+
+}  // namespace aofkit
