@@ -6,7 +6,8 @@
 namespace aofkit {
 namespace {
 
-constexpr int kCompressionLevel = 3;
+// On commands and RDBs it packs about as tightly as the default of 3, in little over half the time.
+constexpr int kCompressionLevel = 1;
 
 std::string name_frame(std::string_view name) {
   std::string frame{"\x50\x2A\x4D\x18"};

@@ -6,7 +6,7 @@ namespace aofkit {
 namespace {
 
 constexpr std::size_t kMostAhead = 8;
-constexpr ByteCount kMemoryAhead = 28 * kMiB;
+constexpr ByteCount kMemoryAhead = 24 * kMiB;
 
 }  // namespace
 
