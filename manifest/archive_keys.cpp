@@ -114,6 +114,7 @@ void for_each_key(Keys& keys, Visit visit) {
   visit("aofkit-damaged", keys.damaged_from);
   visit("aofkit-source", keys.source);
   visit("aofkit-server", keys.server);
+  visit("aofkit-taken", keys.taken);
   visit("aofkit-mended", keys.is_mended);
   visit("aofkit-dropping", keys.is_dropping);
 }

@@ -47,6 +47,7 @@ struct ArchiveKeys {
   std::optional<UnixTime> damaged_from;
   std::optional<std::string> source;
   std::optional<std::string> server;
+  std::optional<Duration> taken;  ///< When a base was taken in, since 1970.
   bool is_mended = false;
   bool is_dropping = false;
 };

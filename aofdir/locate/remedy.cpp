@@ -30,6 +30,7 @@ Spelling spelling_of(Cure cure) {
     case Cure::gc: return {"gc"};
     case Cure::cat_history: return {"cat", "--history"};
     case Cure::restore_to: return {"restore", "DEST --to"};
+    case Cure::backup_to: return {"backup", "ARCHIVE"};
     case Cure::recover: return {"recover", "--into URL --match GLOB"};
     case Cure::recover_all: return {"recover", "--match '*' --replace --into"};
     case Cure::export_commands: return {"export", "FILE --format aof"};

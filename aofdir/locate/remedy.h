@@ -41,6 +41,7 @@ enum class Cure {
   gc,
   cat_history,
   restore_to,  ///< Its value is the time.
+  backup_to,   ///< Its value is the store.
   recover,
   recover_all,  ///< Its value is the server, with its options.
   export_commands,

@@ -49,8 +49,9 @@ class Restorer {
   CopyResult run(const Path& destination) && {
     for (const Part& part : point_.parts) {
       const auto file = part.open();
-      if (const RemoteFile* const remote = as_remote(*file))
+      if (const RemoteFile* const remote = as_remote(*file)) {
         remote->expect_reads_until(wanted_end(part));
+      }
     }
     result_.dir = destination;
     if (point_.parts.front().is_dump) result_.snapshot = point_.parts.front().entry.file;

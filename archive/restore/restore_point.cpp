@@ -37,8 +37,9 @@ class PointFinder {
 
   RestorePoint operator()(Newest /*target*/) const {
     view_.require_complete();
-
-    return {.parts = view_.parts, .description = "the newest state"};
+    RestorePoint point{.parts = view_.parts, .description = "the newest state"};
+    if (is_archive(view_.manifest)) warn_if_emptied(point);
+    return point;
   }
 
   RestorePoint operator()(const AtTime& target) const {
@@ -90,6 +91,27 @@ class PointFinder {
   [[noreturn]] void refuse(std::string cause, std::string advice) const {
     throw Error(ErrorKind::refused, std::move(cause),
                 {.file = view_.location.dir, .advice = std::move(advice)});
+  }
+
+  /// A host that is rebuilt often starts its server, and aofd, before anyone has restored.
+  void warn_if_emptied(RestorePoint& point) const {
+    constexpr ByteCount kLargestEmptyBase = 256;
+    const std::vector<PartList> all = generations_of(view_);
+    const ByteCount size = total_size(view_.parts);
+    for (std::size_t index = all.size(); index-- > 1;) {
+      if (all[index].empty() || all[index - 1].empty() ||
+          !follows_a_break(all[index].front().entry)) {
+        continue;
+      }
+      const bool began_empty = all[index].front().size() <= kLargestEmptyBase;
+      if (size >= (began_empty ? total_size(all[index - 1]) : all[index - 1].front().size()) / 2) {
+        continue;
+      }
+      return point.warnings.push_back(fmt::format(
+          "the server came back with far less data after the gap before {}; for the data from "
+          "before that, give --to a time from: {}",
+          printable(all[index].front().entry.file), Remedy{Cure::inspect, view_.location}));
+    }
   }
 
   [[nodiscard]] std::string history_command() const {

@@ -309,6 +309,7 @@ void ArchiveWriter::complete(NewBase& base, RewriteTicket ticket, ArchiveKeys ke
   const bool is_first = !directory_.manifest().base;
   const ArchiveKeys earlier = is_first ? ArchiveKeys{} : keys_of(*directory_.manifest().base);
   base.verify();
+  keys.taken = now().time_since_epoch();
   keys.source = provenance_.source.empty() ? earlier.source : provenance_.source;
   if (maker == MadeBy::scratch_server) {
     keys.server = provenance_.server.empty() ? earlier.server : provenance_.server;

@@ -112,8 +112,9 @@ void Caretaker::judge_history(const View& view, const Progress& progress) {
           ? judge_.count_expired(view, unstepped_now(view, *options_.clock), progress)
           : 0;
   std::optional<std::string> loss;
-  if (count > 0 && options_.is_shipped)
+  if (count > 0 && options_.is_shipped) {
     std::tie(count, loss) = as_shipping_allows(view, count, options_);
+  }
   findings_.update([&](Findings& findings) {
     findings.last_expired = count > 0 ? generations_of(view)[count - 1].front().entry.file : "";
     findings.warning = loss ? loss : warning_of_no_history(view, retention, count);

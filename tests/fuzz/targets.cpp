@@ -182,8 +182,9 @@ void replication(std::string_view bytes) {
 }
 
 void xml(std::string_view bytes) {
-  if (const auto page = parse_listing(bytes))
+  if (const auto page = parse_listing(bytes)) {
     expect(page->objects.size() < bytes.size(), "a listing is no longer than its text");
+  }
   parse_failed_deletes(bytes);
   parse_assumed_role(bytes);
   parse_json_credentials(bytes);

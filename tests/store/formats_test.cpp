@@ -87,10 +87,12 @@ TEST_CASE("a marker cannot name a place outside the destination") {
 TEST_CASE("NO_PROXY goes by whole labels, ports and networks") {
   const HttpUrl url = HttpUrl::parse("https://S3.example.org:9000/", "a test");
   for (const char* const list :
-       {"*", "example.org", "a, .example.org", "*.example.org", "s3.example.org:9000"})
+       {"*", "example.org", "a, .example.org", "*.example.org", "s3.example.org:9000"}) {
     CHECK(is_exempt_from_proxy(url, list));
-  for (const char* const list : {"", ",", "ample.org", "example.org:443", "10.0.0.0/8"})
+  }
+  for (const char* const list : {"", ",", "ample.org", "example.org:443", "10.0.0.0/8"}) {
     CHECK_FALSE(is_exempt_from_proxy(url, list));
+  }
   CHECK(is_exempt_from_proxy(HttpUrl::parse("http://[::1]:80", "a test"), "::1"));
 }
 
@@ -106,8 +108,9 @@ TEST_CASE("a listing that is cut anywhere is not taken for a shorter one") {
       "<ListBucketResult><Contents><Key>a&amp;b</Key><Size>1</Size></Contents><IsTruncated>true</"
       "IsTruncated></ListBucketResult>";
   CHECK(parse_listing(xml).value().objects.at(0).name == "a&b");
-  for (std::size_t size = 0; size < xml.size(); ++size)
+  for (std::size_t size = 0; size < xml.size(); ++size) {
     CHECK_FALSE(parse_listing(xml.substr(0, size)));
+  }
 }
 
 }  // namespace aofkit::testing

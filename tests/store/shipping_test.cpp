@@ -64,9 +64,10 @@ TEST_CASE("a failure at any request loses nothing, doubles nothing and overwrite
 TEST_CASE("no object that is missing, cut, swapped or altered gives wrong data") {
   for (const bool is_encrypted : {false, true}) {
     ThreeShipped stage;
-    if (is_encrypted)
+    if (is_encrypted) {
       stage.recipients = {
           stage.identities.emplace_back(AgeIdentity::of(std::string(32, 'a'))).recipient};
+    }
     stage.play();
     const std::map<std::string, std::string> sound = stage.store.objects;
     std::string other = sound.rbegin()->second;
@@ -255,7 +256,7 @@ TEST_CASE_FIXTURE(ThreeShipped, "a step of the clock ages nothing in a store") {
 
 TEST_CASE_FIXTURE(ThreeShipped, "the newest whole generation outlasts a newer one with a hole") {
   play();
-  store.objects.erase(names("/base/").back());
+  store.objects.at(names("/base/").back()).clear();
   CHECK(expire(0s).generations_left == 2);
 }
 
@@ -302,6 +303,95 @@ TEST_CASE("a folder's object is whole or absent after any crash, and durable onc
                .states = {"absent", "bytes"},
                .observe = observe,
                .crashes_retries = false}) == "");
+}
+
+TEST_CASE_FIXTURE(
+    ShippingStage,
+    "the end of a rewrite takes no write out of the store while its base is not there") {
+  run();
+  count_and_ship(1, 2);
+  set_manifest(1, {1, 2});
+  count_and_ship(2, 3);
+  finish_rewrite(2, "SET n 2");
+  run();
+  for (std::size_t failure = 0; failure < 6; ++failure) {
+    store.fails_from = store.requests + failure;
+    error_of([this] { ship(); });
+    store.fails_from.reset();
+    CHECK(from_store() == "0/n=5");
+  }
+}
+
+TEST_CASE_FIXTURE(ShippingStage,
+                  "a step back after a rewrite does not make the old generation the newest") {
+  run();
+  set_manifest(1, {1, 2});
+  count_and_ship(2, 3);
+  finish_rewrite(2, "");
+  run();
+  clock.step(-1h);
+  count_and_ship(2, 2);
+  CHECK(from_store() == "0/n=5");
+}
+
+TEST_CASE_FIXTURE(ShippingStage, "a backup from a clock that was ahead hides no later one") {
+  const ShipperOptions options{.clock = &clock};
+  for (const Duration step : {Duration{24h}, Duration{-24h}, Duration{1s}}) {
+    clock.step(step);
+    write(1, "INCR n");
+    backup_to_store(files, here(), store, {options});
+    CHECK(from_store() == dataset(files));
+  }
+}
+
+TEST_CASE_FIXTURE(ShippingStage,
+                  "a new archive of a restored server takes no second from the store") {
+  const auto stamped = [](int second, int value) {
+    return fmt::format("#TS:{};SET k {}", kStart + second, value);
+  };
+  write(1, stamped(0, 1));
+  run(3);
+  write(1, stamped(3, 2));
+  run(3);
+  ship({.is_last = true});
+  stop();
+  shipper.reset();
+  remove_tree(files, "/archive");
+  files.put(incr_path(1), commands(stamped(0, 1)));
+  clock.advance(10s);
+  run(2);
+  ship();
+  CHECK(from_store_at(4) == "0/k=2");
+  CHECK(from_store_at(10) == kRefused);
+  CHECK(from_store_at(17) == "0/k=1");
+}
+
+TEST_CASE_FIXTURE(ShippingStage, "the only copy of the data outlasts any number of emptied ones") {
+  write(1, "SET a " + std::string(5000, 'x'));
+  for (int copy = 0; copy < 4; ++copy) {
+    backup_to_store(files, here(), store, {{.clock = &clock}});
+    put_parts(files, commands("SET b 1"), {""});
+    clock.advance(1h);
+    drop_expired(store, {0s, false, &clock});
+  }
+  CHECK(contains(from_store_at(0), "0/a=xxx"));
+}
+
+TEST_CASE_FIXTURE(ShippingStage, "a writer finds out that its generation has been dropped") {
+  run();
+  count_and_ship(1, 2);
+  CHECK(shipper->is_still_there());
+  for (const std::string& name : names(".marker")) store.objects.erase(name);
+  CHECK_FALSE(shipper->is_still_there());
+}
+
+TEST_CASE("nothing is put under a mount point whose volume has gone") {
+  MemoryFileSystem files;
+  files.add_folder("/nas");
+  const auto store = make_folder_store(files, "file:///nas", "/nas");
+  store->put("a/b", "bytes");
+  remove_tree(files, "/nas/a");
+  CHECK(throws(ErrorKind::failed, "has gone", [&] { store->put("a/c", "bytes"); }));
 }
 
 }  // namespace aofkit::testing

@@ -259,12 +259,26 @@ class Backups(StoreCase):
             self.assertEqual(len(generations(self.store)), left)
         self.assertEqual(self.digest(*key.reading), server.digest())
 
+    def test_backup_with_a_window_neither_ships_nor_keeps_older_history(self):
+        server, _, archive = self.archive()
+        self.aofctl("backup", archive, self.store.url)
+        whole_second()
+        for has_changed in (True, False):
+            self.assertEqual(self.json("backup", archive, self.store.url, "--store-keep", "1ms")["changed"], has_changed)
+        self.assertEqual((len(generations(self.store)), self.digest()), (1, server.digest()))
+
+    def test_a_restore_warns_if_the_server_came_back_empty(self):
+        for source, warns in ((SAMPLES / "redis-7.0", False), (self.space.server().dir, True)):
+            self.aofctl("backup", source, self.store.url)
+            self.assertEqual(b"far less data" in self.aofctl("restore", self.store.url, self.space.path()).stderr, warns)
+
     def test_the_window_needs_no_key_and_the_data_any_one_of_its_keys(self):
         keys = [Key(self.space) for _ in range(3)]
         self.aofctl("backup", SAMPLES / "redis-7.0", self.store.url, *keys[0].writing, *keys[1].writing)
         self.assertEqual((len(self.seconds()) > 0, self.json("inspect", self.store.url)["store"]["encrypted"]), (True, True))
         self.assertIn(b"--identity", self.aofctl("restore", self.store.url, copy := self.space.path(), code=2).stderr)
         self.assertIn(b"another key", self.aofctl("restore", self.store.url, copy, *keys[2].reading, code=4).stderr)
+        self.aofctl("restore", self.store.url, copy, "--dry-run", code=2)
         self.assertFalse(copy.exists())
         self.assertEqual(self.digest(*keys[1].reading, *keys[2].reading), self.space.digest(SAMPLES / "redis-7.0"))
 

@@ -25,9 +25,15 @@ class Usage(Case):
         return aofctl(*words, code=2, env=without_cloud_settings() | env, cwd=self.space.folder()).stderr.decode()
 
     def test_what_looks_like_a_url_is_never_a_folders_name(self):
-        for url in ("gs://bucket/x", "https://bucket.example/x", "file://relative/path", "s3://", "s3://bucket//x", "s3://bucket/../x"):
+        for url in ("gs://bucket/x", "https://bucket.example/x", "file://relative/path", "s3://", "s3:/bucket/x", "s3://bucket//x", "s3://bucket/../x"):
             self.refusal("backup", SAMPLES / "redis-7.0", url)
         self.assertEqual(aofd_refusal(self.space.folder(), "--archive", self.space.path(), "--store", self.space.path())[0], 2)
+
+    def test_a_stores_folder_is_not_called_empty(self):
+        self.assertIn("name it as file://", self.refusal("inspect", FIXTURE / "plain"))
+
+    def test_recover_takes_no_database_in_its_url(self):
+        self.assertIn("cannot name a database", self.refusal("recover", SAMPLES / "redis-7.0", "--into", "redis://127.0.0.1:1/3", "--match", "*"))
 
     def test_a_verb_that_changes_files_says_why_it_takes_no_store(self):
         for verb in ("repair", "rewrite", "upgrade"):
@@ -43,7 +49,9 @@ class Usage(Case):
         store = FolderStore(self.space).url
         said = (self.refusal("backup", SAMPLES / "redis-7.0", store, "--encrypt-to", secret) + self.refusal("check", store, "--identity", secret)
                 + self.refusal("inspect", "s3://id:hunter2@bucket/x") + self.refusal("inspect", "s3://bucket/x", AWS_ENDPOINT_URL="ftp://a:hunter2@b"))
-        self.assertEqual((secret[16:] in said, "hunter2" in said), (False, False))
+        (config := self.space.path()).write_text(secret)
+        said += aofd_refusal("--config", config)[1] + self.refusal("inspect", store, secret) + aofctl("inspect", store, secret, "--json", code=2).stdout.decode()
+        self.assertEqual((secret[16:] in said.upper(), "hunter2" in said), (False, False))
 
     def test_a_key_is_read_as_people_save_it_and_from_a_pipe(self):
         key, store = Key(self.space), FolderStore(self.space)

@@ -14,16 +14,18 @@ namespace {
 Ownership ownership_of_copies(const Invocation& run) {
   Ownership ownership{::geteuid(), ::getegid()};
   const std::vector<std::string>& operands = run.arguments.operands();
-  if (ownership.user == 0 && operands.size() > 1)
+  if (ownership.user == 0 && operands.size() > 1) {
     ownership = nearest_ownership(run.files, run.files.resolve(operands[1]));
+  }
   ownership.mode = 0640;
   return ownership;
 }
 
 std::string identity_flags(const Arguments& arguments) {
   std::string flags;
-  for (const std::string& file : arguments.all("identity"))
+  for (const std::string& file : arguments.all("identity")) {
     flags += " --identity " + shell_word(file);
+  }
   return arguments.has("instance-metadata") ? flags + " --instance-metadata" : flags;
 }
 

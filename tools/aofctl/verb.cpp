@@ -1,11 +1,18 @@
 #include "tools/aofctl/verb.h"
 
+#include <aofkit/aofdir/io/files.h>
+#include <aofkit/archive/store/layout/object_names.h>
+
 namespace aofkit::cli {
 
 Location Invocation::location() const {
   if (in_store != nullptr) return *in_store;
-  return locate(files, arguments.operands().empty() ? "." : arguments.operands().front(),
-                names_from(arguments));
+  const Path path = arguments.operands().empty() ? "." : arguments.operands().front();
+  if (is_folder(files, path) && is_folder(files, path / std::string{kStoreRoot})) {
+    arguments.reject(fmt::format("{} is a store; name it as {}", path,
+                                 shell_word("file://" + files.resolve(path).string())));
+  }
+  return locate(files, path, names_from(arguments));
 }
 
 OptionSpecs for_reading(OptionSpecs own) {

@@ -94,6 +94,10 @@ std::vector<std::string> warnings_in(const DaemonStatus& status) {
   if (store_problems_in(status).empty()) add(found, "store", status.store->problem);
   if (status.store->has_rival) add(found, "store", "another aofd is also shipping to it");
   add(found, "store", status.store->undeletable);
+  if (status.store->is_crowded) {
+    add(found, "store",
+        "it has over half of the objects that a restore can list; set --store-keep");
+  }
   return found;
 }
 

@@ -85,8 +85,9 @@ void require_coherent(const Arguments& arguments) {
   }
   for (const std::string_view option : {"store-interval", "store-keep", "store-max-lag",
                                         "store-timeout", "encrypt-to", "instance-metadata"}) {
-    if (arguments.has(option) && !arguments.has("store"))
+    if (arguments.has(option) && !arguments.has("store")) {
       arguments.reject(fmt::format("--{} needs --store STORE", option));
+    }
   }
 }
 
@@ -125,8 +126,9 @@ DaemonSettings settings_from(const Arguments& arguments, FileSystem& files) {
     settings.store_max_lag =
         arguments.seconds("store-max-lag")
             .value_or(std::max<Duration>(std::chrono::minutes{5}, 3 * settings.store->interval));
-    if (settings.store_max_lag <= settings.store->interval)
+    if (settings.store_max_lag <= settings.store->interval) {
       arguments.reject("--store-max-lag must be above --store-interval");
+    }
   }
   if (const auto primary = endpoint_from(arguments, "replicaof")) {
     settings.replica = {.primary = *primary,
@@ -170,8 +172,7 @@ CommandSpec daemon_spec() {
            {{"store", "STORE", "Ship the archive here: s3://BUCKET/PREFIX or file:///FOLDER"},
             {"store-interval", "DURATION",
              "Ship new writes this often, or at every 16 MiB (default: 10s)"},
-            {"store-keep", "DURATION",
-             "Keep what a restore from the store needs this far back (default: all)"},
+
             {"store-max-lag", "DURATION",
              "Be unhealthy while the store is further behind than this (default: 5m)"}},
            store_writing_options(),

@@ -96,8 +96,9 @@ void Arguments::require_operands() const {
                       "backup and aofd --store, and aofctl restore makes a folder of them",
                       names[index]));
     }
-    if (!is_store_url(operand) && !(contains(names[index], "|URL") && is_server_url(operand)))
+    if (!is_store_url(operand) && !(contains(names[index], "|URL") && is_server_url(operand))) {
       require_a_path(operand);
+    }
   }
 }
 
@@ -117,6 +118,9 @@ void Arguments::require_a_path(std::string_view path) const {
       scheme != std::string_view::npos && path.find('/') > scheme) {
     reject(fmt::format("a {}:// URL is given where a path belongs",
                        printable(path.substr(0, scheme))));
+  }
+  if (path.starts_with("s3:/") || path.starts_with("file:/")) {
+    reject("a store is s3://BUCKET/PREFIX or file:///FOLDER, with all of those slashes");
   }
   if (path == "~" || path.starts_with("~/")) {
     reject(fmt::format("only a shell knows the ~ in '{}'; write the whole path", printable(path)));

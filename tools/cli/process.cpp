@@ -8,6 +8,7 @@
 #include <sys/resource.h>
 
 #include <aofkit/core/format.h>
+#include <aofkit/core/text.h>
 
 namespace aofkit::cli {
 namespace {
@@ -61,6 +62,15 @@ Error current_error() {
 }
 
 std::string without_credentials(std::string text) {
+  constexpr std::string_view kKeyStart = "age-secret-key-1";
+  for (std::size_t key = 0; (key = lower_case(text).find(kKeyStart, key)) != std::string::npos;) {
+    key += kKeyStart.size();
+    const auto end = std::find_if(text.begin() + static_cast<std::ptrdiff_t>(key), text.end(),
+                                  [](unsigned char letter) { return std::isalnum(letter) == 0; });
+    if (const std::size_t size = static_cast<std::size_t>(end - text.begin()) - key; size > 0) {
+      text.replace(key, size, "***");
+    }
+  }
   for (std::size_t scheme = 0; (scheme = text.find("://", scheme)) != std::string::npos;) {
     scheme += 3;
     const std::string_view url =

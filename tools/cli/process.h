@@ -23,7 +23,8 @@ void die_if_interrupted();
 /// Whatever is being handled, as an Error.
 Error current_error();
 
-/// With any `user:password@` of a URL blanked, in case a mistyped command line is quoted back.
+/// With any `user:password@` of a URL and any private key of age blanked, in case a mistyped
+/// command line is quoted back.
 std::string without_credentials(std::string text);
 
 /// "PROGRAM: cause" and the advice, on stderr.

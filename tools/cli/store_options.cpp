@@ -24,8 +24,9 @@ OptionSpecs with_access_options(OptionSpec own) {
 std::string read_key_file(const std::string& path) {
   std::ifstream file{path, std::ios::binary};
   std::string bytes(kLargestKeyFile + 1, '\0');
-  if (!file || file.read(bytes.data(), static_cast<std::streamsize>(bytes.size())).bad())
+  if (!file || file.read(bytes.data(), static_cast<std::streamsize>(bytes.size())).bad()) {
     throw Error::from_errno(errno, "read", path);
+  }
   if (!file.eof()) throw Error(ErrorKind::usage, "is too large to be a key file", {.file = path});
   bytes.resize(static_cast<std::size_t>(file.gcount()));
   return bytes;
@@ -34,17 +35,22 @@ std::string read_key_file(const std::string& path) {
 }  // namespace
 
 OptionSpecs store_writing_options() {
-  return with_access_options({"encrypt-to", "AGE-RECIPIENT",
-                              "Encrypt what goes to the store to this public key; may be repeated",
-                              true});
+  return joined(
+      {{{"store-keep", "DURATION",
+         "Keep what a restore from the store needs this far back (default: all)"}},
+       with_access_options({"encrypt-to", "AGE-RECIPIENT",
+                            "Encrypt what goes to the store to this public key; may be repeated",
+                            true})});
 }
 
 std::vector<AgeRecipient> recipients_from(const Arguments& arguments) {
   std::vector<AgeRecipient> recipients;
-  for (const std::string& text : arguments.all("encrypt-to"))
+  for (const std::string& text : arguments.all("encrypt-to")) {
     recipients.push_back(AgeRecipient::parse(text));
-  if (recipients.size() > kMostRecipients)
+  }
+  if (recipients.size() > kMostRecipients) {
     arguments.reject(fmt::format("--encrypt-to takes at most {} keys", kMostRecipients));
+  }
   return recipients;
 }
 
@@ -57,10 +63,12 @@ OptionSpecs store_reading_options() {
 std::vector<AgeIdentity> identities_from(const Arguments& arguments) {
   std::vector<AgeIdentity> identities;
   for (const std::string& path : arguments.all("identity")) {
-    if (contains(lower_case(path), "age-secret-key-1"))
+    if (contains(lower_case(path), "age-secret-key-1")) {
       arguments.reject("--identity takes the name of a file, and not the key itself");
-    for (AgeIdentity& identity : parse_identities(read_key_file(path), path))
+    }
+    for (AgeIdentity& identity : parse_identities(read_key_file(path), path)) {
       identities.push_back(std::move(identity));
+    }
   }
   return identities;
 }

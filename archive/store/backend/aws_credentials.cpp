@@ -19,8 +19,9 @@ std::string token_in(const Path& file) {
 }
 
 AwsCredentials required(std::optional<AwsCredentials> credentials, std::string_view source) {
-  if (!credentials)
+  if (!credentials) {
     throw Error(ErrorKind::failed, fmt::format("the answer of {} holds no credentials", source));
+  }
   credentials->source = source;
   return *credentials;
 }
@@ -82,26 +83,30 @@ void CredentialSource::forget() {
 AwsCredentials CredentialSource::find() const {
   if (auto found = written_down(environment_value("AWS_ACCESS_KEY_ID"),
                                 environment_value("AWS_SECRET_ACCESS_KEY"),
-                                environment_value("AWS_SESSION_TOKEN"), "the environment"))
+                                environment_value("AWS_SESSION_TOKEN"), "the environment")) {
     return *found;
+  }
   const AwsProfile profile = read_aws_profile();
   const auto in_profile = [&profile](const std::string& key) {
     return profile.contains(key) ? std::optional{profile.at(key)} : std::nullopt;
   };
   if (const auto file =
-          aws_setting("AWS_WEB_IDENTITY_TOKEN_FILE", profile, "web_identity_token_file"))
+          aws_setting("AWS_WEB_IDENTITY_TOKEN_FILE", profile, "web_identity_token_file")) {
     return by_web_identity(*file, profile);
+  }
   for (const std::string key : {"role_arn", "sso_session", "sso_start_url", "credential_process"}) {
-    if (!profile.contains(key) || (key != "role_arn" && profile.contains("aws_access_key_id")))
+    if (!profile.contains(key) || (key != "role_arn" && profile.contains("aws_access_key_id"))) {
       continue;
+    }
     throw Error(ErrorKind::usage,
                 fmt::format("the AWS profile uses {}, which aofkit does not follow", key),
                 {.advice = "eval \"$(aws configure export-credentials --format env)\""});
   }
   if (auto found =
           written_down(in_profile("aws_access_key_id"), in_profile("aws_secret_access_key"),
-                       in_profile("aws_session_token"), "the AWS profile"))
+                       in_profile("aws_session_token"), "the AWS profile")) {
     return *found;
+  }
   if (const auto url = container_url()) return from_container(*url);
   if (access_.asks_instance_metadata) return from_instance();
   throw Error(ErrorKind::usage, "there are no credentials for S3",
@@ -126,8 +131,9 @@ std::string CredentialSource::ask(const HttpUrl& url, const HttpRequest& request
 AwsCredentials CredentialSource::by_web_identity(const Path& token_file,
                                                  const AwsProfile& profile) const {
   const auto role = aws_setting("AWS_ROLE_ARN", profile, "role_arn");
-  if (!role)
+  if (!role) {
     throw Error(ErrorKind::usage, "AWS_WEB_IDENTITY_TOKEN_FILE is set, but AWS_ROLE_ARN is not");
+  }
   const std::string form = HttpRequest{
       .query = {
           {"Action", "AssumeRoleWithWebIdentity"},
@@ -151,8 +157,9 @@ AwsCredentials CredentialSource::from_container(const HttpUrl& url) const {
   HttpRequest request{.path = url.path.empty() ? "/" : url.path};
   const auto file = environment_value("AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE");
   if (const auto token =
-          file ? token_in(*file) : environment_value("AWS_CONTAINER_AUTHORIZATION_TOKEN"))
+          file ? token_in(*file) : environment_value("AWS_CONTAINER_AUTHORIZATION_TOKEN")) {
     request.headers["authorization"] = *token;
+  }
   return required(parse_json_credentials(ask(url, request, kSource)), kSource);
 }
 

@@ -94,8 +94,9 @@ AwsFault parse_fault(std::string_view xml) {
 
 std::optional<Instant> parse_http_date(const std::string& text) {
   std::tm fields{};
-  if (::strptime(text.c_str(), "%a, %d %b %Y %H:%M:%S GMT", &fields) == nullptr)
+  if (::strptime(text.c_str(), "%a, %d %b %Y %H:%M:%S GMT", &fields) == nullptr) {
     return std::nullopt;
+  }
   return unix_time(::timegm(&fields));
 }
 
@@ -103,8 +104,9 @@ std::string delete_request_for(std::span<const std::string> keys) {
   pugi::xml_document document;
   pugi::xml_node root = document.append_child("Delete");
   root.append_attribute("xmlns") = "http://s3.amazonaws.com/doc/2006-03-01/";
-  for (const std::string& key : keys)
+  for (const std::string& key : keys) {
     root.append_child("Object").append_child("Key").text() = key.c_str();
+  }
   std::ostringstream xml;
   document.save(xml, "", pugi::format_raw);
   return xml.str();

@@ -48,8 +48,9 @@ std::optional<AwsProfile> section_of(std::string_view bytes, std::string_view ti
                !line.starts_with(';')) {
       const std::string key = lower_case(trimmed(line.substr(0, equals)));
       const std::string_view value = trimmed(line.substr(equals + 1));
-      if (whole_line.front() != ' ' && whole_line.front() != '\t')
+      if (whole_line.front() != ' ' && whole_line.front() != '\t') {
         group = value.empty() ? key + '.' : "";
+      }
       if (!value.empty()) (*found)[group + key] = value;
     }
   }

@@ -12,8 +12,9 @@ void sign_request(HttpRequest& request, const AwsCredentials& credentials,
   std::erase_if(time, [](char letter) { return letter == '-' || letter == ':'; });
   HttpHeaders& headers = request.headers;
   headers["x-amz-date"] = time;
-  if (!credentials.session_token.empty())
+  if (!credentials.session_token.empty()) {
     headers["x-amz-security-token"] = credentials.session_token;
+  }
 
   std::string lines;
   std::string names;

@@ -35,9 +35,10 @@ class FolderStore final : public ObjectStore {
       const auto file = files_.open_to_read(root_ / name);
       if (!file) return std::nullopt;
       const ByteCount size = file->info().size;
-      if (size > limit)
+      if (size > limit) {
         throw Error(ErrorKind::damaged, "is larger than such an object can be",
                     {.file = place_of(name)});
+      }
       return read_bytes(*file, Offset{0}, size);
     });
   }
@@ -62,8 +63,9 @@ class FolderStore final : public ObjectStore {
     } catch (Error& error) {
       const std::error_code& code = error.context().system;
       if (code == std::errc::permission_denied || code == std::errc::operation_not_permitted ||
-          code == std::errc::read_only_file_system)
+          code == std::errc::read_only_file_system) {
         return error.what();
+      }
       error.attribute_to(Origin::store);
       throw;
     }
@@ -71,14 +73,15 @@ class FolderStore final : public ObjectStore {
   }
 
  private:
+  /// A mount point is still there when its volume is not.
   void require_root() {
-    const bool is_there = is_folder(files_, root_);
-    if (!is_there && files_.info(root_))
+    if (files_.info(root_) && !is_folder(files_, root_)) {
       throw Error(ErrorKind::failed, "is not a folder", {.file = root_});
-    if (!is_there && has_seen_root_)
+    }
+    if (!seen_.empty() && !is_folder(files_, seen_)) {
       throw Error(ErrorKind::failed, "has gone",
-                  {.file = root_, .advice = "mount its volume again"});
-    has_seen_root_ = is_there;
+                  {.file = seen_, .advice = "mount its volume again"});
+    }
   }
 
   /// Returns the ownership that a new folder gets.
@@ -92,13 +95,13 @@ class FolderStore final : public ObjectStore {
     if (folder != last_folder_ || !is_folder(files_, folder)) {
       // A run that was killed may have made any of them, and not synced.
       Path step = root_;
-      if (!has_seen_root_ || last_folder_.empty()) create_folders(files_, root_, ownership);
+      if (last_folder_.empty()) create_folders(files_, root_, ownership);
       for (const Path& name : folder.lexically_relative(root_)) {
         if (!is_folder(files_, step /= name)) files_.create_folder(step, ownership);
         files_.sync_folder(step.parent_path());
       }
     }
-    has_seen_root_ = true;
+    seen_ = root_ / *folder.lexically_relative(root_).begin();
     last_folder_ = folder;
     return ownership;
   }
@@ -109,8 +112,9 @@ class FolderStore final : public ObjectStore {
       const std::string name = folder + entry;
       const auto info = name.starts_with(prefix) ? files_.info(root_ / name) : std::nullopt;
       if (info && info->kind == FileKind::regular) take({name, info->size, info->modified});
-      if (info && info->kind == FileKind::folder && (!info->is_symlink || folder.empty()))
+      if (info && info->kind == FileKind::folder && (!info->is_symlink || folder.empty())) {
         walk(name + '/', prefix, take);
+      }
     }
   }
 
@@ -118,15 +122,17 @@ class FolderStore final : public ObjectStore {
   void settle(const Path& folder) {
     if (!is_folder(files_, folder)) return;
     files_.sync_folder(folder);
-    if (folder.parent_path() != root_ && folder != root_ && attempt([&] { files_.remove(folder); }))
+    if (folder.parent_path() != root_ && folder != root_ &&
+        attempt([&] { files_.remove(folder); })) {
       settle(folder.parent_path());
+    }
   }
 
   FileSystem& files_;
   std::string url_;
   Path root_;
   std::mutex mutex_;
-  bool has_seen_root_ = false;
+  Path seen_;  // The top folder of what has been put.
   Path last_folder_;
 };
 

@@ -67,13 +67,15 @@ class ReplyReader {
     for (Duration silence{}; silence < access_.timeout; silence += kGlance) {
       access_.keep_going();
       try {
-        if (const std::string_view bytes = connection_.receive(kGlance); !bytes.empty())
+        if (const std::string_view bytes = connection_.receive(kGlance); !bytes.empty()) {
           return bytes;
+        }
       } catch (const Error&) {
         // Only a reply that states no length ends with its connection.
         if (!parser_.is_header_done() || !parser_.need_eof() ||
-            parser_.get().result_int() / 100 == 2)
+            parser_.get().result_int() / 100 == 2) {
           throw;
+        }
         boost::beast::error_code ignored;
         parser_.put_eof(ignored);
         return {};
@@ -104,8 +106,9 @@ std::string head_of(const HttpRequest& request, const HttpUrl& url) {
   HttpHeaders headers = request.headers;
   headers["host"] = url.authority();
   headers["user-agent"] = "aofkit";
-  if (request.method == "PUT" || request.method == "POST")
+  if (request.method == "PUT" || request.method == "POST") {
     headers["content-length"] = std::to_string(request.body.size());
+  }
   std::string head = fmt::format("{} {}{}{} HTTP/1.1\r\n", request.method, request.path,
                                  request.query.empty() ? "" : "?", request.query_text());
   for (const auto& [name, value] : headers) {
@@ -122,9 +125,10 @@ std::string head_of(const HttpRequest& request, const HttpUrl& url) {
 
 std::string HttpRequest::query_text() const {
   std::string text;
-  for (const auto& [name, value] : query)
+  for (const auto& [name, value] : query) {
     text += fmt::format("{}{}={}", text.empty() ? "" : "&", percent_encoded(name),
                         percent_encoded(value));
+  }
   return text;
 }
 
@@ -184,8 +188,9 @@ Connection HttpClient::take_connection() {
     lock.unlock();
     bool is_quiet = false;
     attempt([&] { is_quiet = idle.connection.receive(0ms).empty(); });
-    if (is_quiet && std::chrono::steady_clock::now() - idle.since < kLongestIdle)
+    if (is_quiet && std::chrono::steady_clock::now() - idle.since < kLongestIdle) {
       return std::move(idle.connection);
+    }
   }
   return connect();
 }

@@ -46,8 +46,9 @@ HttpUrl HttpUrl::parse(std::string_view text, std::string_view setting) {
   text = trimmed(text);
   HttpUrl url{.is_secure = lower_case(text).starts_with("https://")};
   if ((!url.is_secure && !lower_case(text).starts_with("http://")) || printable(text) != text ||
-      contains(text, " "))
+      contains(text, " ")) {
     reject();
+  }
   text.remove_prefix(text.find("://") + 3);
   while (text.ends_with('/')) text.remove_suffix(1);
   std::string_view place = text.substr(0, text.find('/'));
@@ -117,10 +118,11 @@ std::optional<HttpUrl> proxy_for(const HttpUrl& url) {
   if (!url.is_secure || proxy.empty() || is_exempt_from_proxy(url, exempt)) return std::nullopt;
   HttpUrl parsed =
       HttpUrl::parse(contains(proxy, "://") ? proxy : "http://" + proxy, "HTTPS_PROXY");
-  if (parsed.is_secure)
+  if (parsed.is_secure) {
     throw Error(
         ErrorKind::usage,
         "HTTPS_PROXY must name an http:// proxy, through which the TLS connection is then made");
+  }
   return parsed;
 }
 

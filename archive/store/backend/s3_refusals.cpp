@@ -14,8 +14,9 @@ using namespace std::chrono_literals;
 std::string without_secrets(std::string text, const AwsCredentials& credentials) {
   for (const std::string* secret : {&credentials.secret, &credentials.session_token}) {
     for (std::size_t at = 0; !secret->empty() && (at = text.find(*secret, at)) != std::string::npos;
-         at += 3)
+         at += 3) {
       text.replace(at, secret->size(), "***");
+    }
   }
   return printable(text.substr(0, 200));
 }
@@ -61,9 +62,10 @@ Refusal refusal_in(const HttpReply& reply, const S3Attempt& tried) {
         names_other_region ? "set AWS_REGION=" + shell_word(region.substr(0, 60))
                            : "set AWS_REGION to the bucket's region"};
   }
-  if (is({"NoSuchBucket"}))
+  if (is({"NoSuchBucket"})) {
     return {fmt::format("there is no bucket {} (NoSuchBucket)", tried.bucket),
             "check its name and AWS_ENDPOINT_URL, or create it; aofkit creates no bucket"};
+  }
   if (is({"InvalidAccessKeyId"})) {
     return {
         fmt::format("the store does not know the access key from {} (InvalidAccessKeyId)", source),

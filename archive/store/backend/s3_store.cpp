@@ -74,13 +74,15 @@ class S3Store final : public ObjectStore {
             }});
       const bool is_news = !page->objects.empty() && page->objects.back().name != last_key;
       empty_pages = is_news ? 0 : empty_pages + 1;
-      if (page->is_truncated && empty_pages > (page->token.empty() ? 0 : kMostEmptyPages))
+      if (page->is_truncated && empty_pages > (page->token.empty() ? 0 : kMostEmptyPages)) {
         fail("", {"the listing goes on for ever"});
+      }
       if (!is_news) continue;
       last_key = page->objects.back().name;
       for (const ListedObject& object : page->objects) {
-        if (object.name.starts_with(start))
+        if (object.name.starts_with(start)) {
           take({object.name.substr(place_.prefix.size()), object.size, object.modified});
+        }
       }
     }
   }
@@ -120,8 +122,9 @@ class S3Store final : public ObjectStore {
               }});
     // Not every look-alike has the call. One by one, each also gets its retries and its reason.
     for (const std::string& name : names) {
-      if (faults && std::ranges::count(*faults, place_.prefix + name, &AwsFault::key) == 0)
+      if (faults && std::ranges::count(*faults, place_.prefix + name, &AwsFault::key) == 0) {
         continue;
+      }
       const HttpReply answer =
           call({"s3:DeleteObject", name, {.method = "DELETE"}, [](const HttpReply& single) {
                   return single.is_ok() || single.status / 100 == 4;
@@ -137,13 +140,15 @@ class S3Store final : public ObjectStore {
   void address(S3Call& call) const {
     HttpRequest& request = call.request;
     request.path = settings_.s3.path + (settings_.has_bucket_in_host ? "" : '/' + place_.bucket);
-    if (!call.name.empty())
+    if (!call.name.empty()) {
       request.path += '/' + percent_encoded(place_.prefix + call.name, Slashes::keep);
+    }
     if (request.path.empty()) request.path = "/";
     request.headers["host"] = settings_.s3.authority();
     request.headers["x-amz-content-sha256"] = hex_of(sha256(request.body));
-    if (request.method == "PUT" || request.method == "POST")
+    if (request.method == "PUT" || request.method == "POST") {
       request.headers["content-md5"] = base64_of(md5(request.body));
+    }
   }
 
   /// Gives the reply if it is accepted.
@@ -163,8 +168,9 @@ class S3Store final : public ObjectStore {
       refusal = {error.what(), error.context().advice,
                  error.kind() == ErrorKind::failed ? Retry::yes : Retry::no};
       if (error.kind() == ErrorKind::usage) fail("", refusal, ErrorKind::usage);
-      if (refusal.advice.empty() && refusal.retry == Retry::yes)
+      if (refusal.advice.empty() && refusal.retry == Retry::yes) {
         refusal.advice = "check AWS_ENDPOINT_URL and the network";
+      }
     }
     return std::nullopt;
   }
@@ -186,9 +192,10 @@ class S3Store final : public ObjectStore {
                                ? tries < kMostTries
                                : refusal.retry == Retry::briefly && tries < kBriefTries;
       if (!goes_on || std::chrono::steady_clock::now() > give_up_at) {
-        if (refusal.retry == Retry::yes)
+        if (refusal.retry == Retry::yes) {
           refusal.cause +=
               fmt::format("; tried {}", counted(static_cast<std::uint64_t>(tries), "time"));
+        }
         fail(call.name, refusal);
       }
       pause_after(tries);

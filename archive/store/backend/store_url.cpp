@@ -36,8 +36,9 @@ std::unique_ptr<ObjectStore> open_store(FileSystem& files, std::string_view url,
   while (place.ends_with('/')) place.remove_suffix(1);
   url = url.substr(0, url.find("://") + 3 + place.size());
   if (!is_s3) {
-    if (!place.starts_with('/'))
+    if (!place.starts_with('/')) {
       reject_url("a file:// store takes a folder's whole path, and so has three slashes");
+    }
     return make_folder_store(files, std::string{url}, std::string{place});
   }
   const std::string_view bucket = place.substr(0, place.find('/'));
@@ -46,11 +47,13 @@ std::unique_ptr<ObjectStore> open_store(FileSystem& files, std::string_view url,
         "an s3:// URL starts with the bucket; the host goes in AWS_ENDPOINT_URL, and the key in "
         "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY");
   }
-  if (bucket.empty() || !std::ranges::all_of(bucket, is_bucket_letter))
+  if (bucket.empty() || !std::ranges::all_of(bucket, is_bucket_letter)) {
     reject_url(fmt::format("'{}' cannot be a bucket's name", printable(bucket)));
+  }
   for (const std::string_view step : split(place, '/')) {
-    if (step.empty() || step == "." || step == ".." || printable(step) != step)
+    if (step.empty() || step == "." || step == ".." || printable(step) != step) {
       reject_url("a store's prefix cannot have '//', '.', '..' or control characters");
+    }
   }
   const std::string prefix =
       place.size() > bucket.size() ? std::string{place.substr(bucket.size() + 1)} + '/' : "";

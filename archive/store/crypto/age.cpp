@@ -54,8 +54,9 @@ class ChunkCipher {
   void run(unsigned char* bytes, std::size_t size, std::uint64_t number, bool is_last, bool seals) {
     std::array<unsigned char, 12> nonce{};
     nonce.back() = is_last ? 1 : 0;
-    for (std::size_t place = nonce.size() - 2; number > 0; --place, number >>= 8U)
+    for (std::size_t place = nonce.size() - 2; number > 0; --place, number >>= 8U) {
       nonce.at(place) = static_cast<unsigned char>(number);
+    }
     require_openssl(EVP_CipherInit_ex(context_.get(), EVP_chacha20_poly1305(), nullptr,
                                       octets(key_), nonce.data(), seals ? 1 : 0));
     int done = 0;
@@ -109,15 +110,17 @@ std::string header_for(const std::string& file_key, std::span<const AgeRecipient
 
 std::optional<std::string> unwrapped_key(const std::string& share, const std::string& body,
                                          std::span<const AgeIdentity> identities) {
-  if (share.size() != 32 || body.size() != kFileKeySize + kTagSize)
+  if (share.size() != 32 || body.size() != kFileKeySize + kTagSize) {
     reject_age("its age header has a key of the wrong size");
+  }
   for (const AgeIdentity& identity : identities) {
     const auto secret = identity.secret_shared_with(share);
     if (!secret) reject_age("its age header has a key that hides nothing");
     std::string key = body;
     if (wrapping_cipher(*secret, share, identity.recipient)
-            .open(writable_octets(key), kFileKeySize, 0, false))
+            .open(writable_octets(key), kFileKeySize, 0, false)) {
       return key.substr(0, kFileKeySize);
+    }
   }
   return std::nullopt;
 }
@@ -136,8 +139,9 @@ OpenedHeader open_header(std::string_view file, std::span<const AgeIdentity> ide
     const std::size_t begin = std::exchange(at, end + 1);
     return file.substr(begin, end - begin);
   };
-  if (!file.starts_with(kAgeIntro) || next_line() != kAgeIntro)
+  if (!file.starts_with(kAgeIntro) || next_line() != kAgeIntro) {
     reject_age("it does not start as an age file does");
+  }
   std::optional<std::string> file_key;
   std::string_view line = next_line();
   for (; line.starts_with("-> "); line = next_line()) {
@@ -157,8 +161,10 @@ OpenedHeader open_header(std::string_view file, std::span<const AgeIdentity> ide
   if (!file_key) reject_age("no key that was given opens it");
   const std::string mac = header_bytes(line.substr(4));
   const std::string expected = header_mac(*file_key, file.substr(0, at - line.size() + 2));
-  if (mac.size() != expected.size() || CRYPTO_memcmp(mac.data(), expected.data(), mac.size()) != 0)
+  if (mac.size() != expected.size() ||
+      CRYPTO_memcmp(mac.data(), expected.data(), mac.size()) != 0) {
     reject_age("its age header was altered");
+  }
   return {*file_key, at};
 }
 

@@ -39,8 +39,9 @@ AgeRecipient AgeRecipient::parse(std::string_view text) {
   text = trimmed(text);
   const auto key = from_bech32("age", text);
   if (key && key->size() == kCurveKeySize &&
-      AgeIdentity::of(std::string(kCurveKeySize, 'k')).secret_shared_with(*key))
+      AgeIdentity::of(std::string(kCurveKeySize, 'k')).secret_shared_with(*key)) {
     return {*key};
+  }
   const bool is_private = contains(lower_case(text), "age-secret-key");
   throw Error(ErrorKind::usage,
               is_private ? "--encrypt-to was given a private key, which must stay off this host"

@@ -19,8 +19,9 @@ std::string regrouped(std::string_view digits, unsigned from, unsigned to) {
   const std::uint32_t mask = (1U << to) - 1;
   for (const char digit : digits) {
     held = (held << from) | static_cast<unsigned char>(digit);
-    for (bits += from; bits >= to; bits -= to)
+    for (bits += from; bits >= to; bits -= to) {
       result += static_cast<char>((held >> (bits - to)) & mask);
+    }
   }
   if (bits > 0) result += static_cast<char>((held << (to - bits)) & mask);
   return result;
@@ -33,8 +34,9 @@ std::uint32_t bech32_checksum(std::string_view label, std::string_view digits) {
   const auto add = [&](std::uint32_t digit) {
     const std::uint32_t overflow = sum >> 25U;
     sum = ((sum & 0x1ffffffU) << 5U) ^ digit;
-    for (std::size_t bit = 0; bit < kGenerator.size(); ++bit)
+    for (std::size_t bit = 0; bit < kGenerator.size(); ++bit) {
       sum ^= ((overflow >> bit) & 1U) * kGenerator.at(bit);
+    }
   };
   for (const char letter : label) add(static_cast<unsigned char>(letter) >> 5U);
   add(0);
@@ -51,8 +53,9 @@ std::string to_bech32(std::string_view label, std::string_view bytes) {
   std::string text = std::string{label} + '1';
   for (const char digit : digits) text += kBech32Letters[static_cast<unsigned char>(digit)];
   const std::uint32_t sum = bech32_checksum(label, digits);
-  for (std::size_t letter = kChecksumLetters; letter-- > 0;)
+  for (std::size_t letter = kChecksumLetters; letter-- > 0;) {
     text += kBech32Letters[(sum >> (5 * letter)) & 31U];
+  }
   return text;
 }
 
@@ -60,8 +63,9 @@ std::optional<std::string> from_bech32(std::string_view label, std::string_view 
   const std::string lower = lower_case(text);
   const bool has_lower =
       std::ranges::any_of(text, [](char letter) { return letter >= 'a' && letter <= 'z'; });
-  if (text.size() < label.size() + 1 + kChecksumLetters || (has_lower && lower != text))
+  if (text.size() < label.size() + 1 + kChecksumLetters || (has_lower && lower != text)) {
     return std::nullopt;
+  }
   std::string digits =
       lower.substr(label.size() + 1, text.size() - label.size() - 1 - kChecksumLetters);
   for (char& digit : digits) digit = static_cast<char>(kBech32Letters.find(digit) % 32);

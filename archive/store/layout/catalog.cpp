@@ -1,5 +1,6 @@
 #include <limits>
 
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/archive/store/layout/catalog.h>
 #include <aofkit/core/error.h>
 #include <aofkit/core/format.h>
@@ -8,12 +9,11 @@
 namespace aofkit {
 namespace {
 
-constexpr std::uint64_t kMostObjects = 5'000'000;
-
 void require_known_root(const ObjectStore& store, std::string_view name) {
   const std::string_view version = name.substr(0, name.find('/')).substr(kAnyStoreRoot.size());
-  if (name.starts_with(kStoreRoot) || !contains(name, "/") || !parse_number<unsigned>(version))
+  if (name.starts_with(kStoreRoot) || !contains(name, "/") || !parse_number<unsigned>(version)) {
     return;
+  }
   throw Error(
       ErrorKind::damaged,
       fmt::format("the store has format version {}, and this aofkit reads version 1", version),
@@ -32,7 +32,9 @@ void add_to(Catalog& catalog, const ListedObject& object) {
     piece->stored_size = static_cast<std::uint32_t>(
         std::min<ByteCount>(object.size, std::numeric_limits<std::uint32_t>::max()));
     catalog.has_encrypted_data = catalog.has_encrypted_data || piece->is_encrypted;
-    generation.pieces[name->part].push_back(*piece);
+    // One that cannot even hold its own name counts as missing.
+    if (object.size > object.name.size()) generation.pieces[name->part].push_back(*piece);
+    if (object.size <= object.name.size()) generation.strays.push_back(object.name);
   } else if (const auto* const marker = std::get_if<MarkerName>(&name->object)) {
     generation.markers.push_back(*marker);
   } else if (!contains(object.name, "/..")) {
@@ -47,15 +49,15 @@ std::span<const Piece> ListedGeneration::pieces_of(PartKey part) const {
   return found == pieces.end() ? std::span<const Piece>{} : found->second;
 }
 
-Catalog Catalog::of(ObjectStore& store) {
+Catalog Catalog::of(ObjectStore& store, Limit limit) {
   Catalog catalog;
   store.list(std::string{kAnyStoreRoot}, [&](const ListedObject& object) {
     require_known_root(store, object.name);
-    if (++catalog.objects > kMostObjects) {
+    if (++catalog.objects > kMostObjects && limit == Limit::most_objects) {
       throw Error(ErrorKind::refused,
                   fmt::format("has more than the limit of {} objects", kMostObjects),
                   {.file = store.url(),
-                   .advice = "move its oldest generations' folders to another prefix",
+                   .advice = Remedy{Cure::gc, Operand{store.url()}, "--keep DURATION"}.text(),
                    .origin = Origin::store});
     }
     add_to(catalog, object);

@@ -21,9 +21,12 @@ struct ListedGeneration {
   [[nodiscard]] std::span<const Piece> pieces_of(PartKey part) const;
 };
 
+inline constexpr std::uint64_t kMostObjects = 5'000'000;
+
 struct Catalog {
+  enum class Limit { most_objects, none };
   /// Throws for a store of a later format, or with more objects than the limit.
-  static Catalog of(ObjectStore& store);
+  static Catalog of(ObjectStore& store, Limit limit = Limit::most_objects);
 
   std::map<std::string, ListedGeneration> generations;
   std::uint64_t last_turn = 0;

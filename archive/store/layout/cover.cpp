@@ -49,17 +49,20 @@ Cover cover_of(std::span<const Piece> pieces, Joint tip) {
   const Route* route = route_to(routes, tip);
   const bool is_whole = route != nullptr;
   if (const auto beyond = std::ranges::lower_bound(routes, Joint{tip.at}, {}, &Route::end);
-      !is_whole && beyond != routes.begin())
+      !is_whole && beyond != routes.begin()) {
     route = &*(beyond - 1);
+  }
   Cover cover;
-  for (; route != nullptr; route = route_to(routes, route->last->begin))
+  for (; route != nullptr; route = route_to(routes, route->last->begin)) {
     cover.pieces.push_back(*route->last);
+  }
   std::ranges::reverse(cover.pieces);
   if (is_whole) return cover;
   cover.hole = {cover.end(), tip.at};
   for (const Piece& piece : pieces) {
-    if (piece.begin.at > cover.hole->begin)
+    if (piece.begin.at > cover.hole->begin) {
       cover.hole->end = std::min(cover.hole->end, piece.begin.at);
+    }
   }
   return cover;
 }

@@ -27,20 +27,32 @@ StoredGeneration* predecessor_of(const StoredGeneration& later, ByFolder& all) {
   const auto found = follows ? all.find(follows->generation) : all.end();
   if (found == all.end() || &found->second == &later) return nullptr;
   const bool ends_there = found->second.marker.parts.back().tip.print == follows->tip;
-  return ends_there || found->second.through() <= later.through() ? &found->second : nullptr;
+  // After a step back, a generation's last part is not the one that reaches furthest.
+  const auto reaches_as_far = [&found](const MarkedPart& part) {
+    return part.reach.through >= found->second.through();
+  };
+  return ends_there || std::ranges::any_of(later.marker.parts, reaches_as_far) ? &found->second
+                                                                               : nullptr;
 }
 
-std::vector<StoredGeneration> in_order(ByFolder all) {
+std::vector<StoredGeneration> in_order(ByFolder all, const Catalog& catalog) {
+  std::set<std::string> outdated;
   std::map<const StoredGeneration*, StoredGeneration*> before;
   std::set<const StoredGeneration*> followed;
   std::vector<StoredGeneration*> by_rank;
   for (auto& [folder, generation] : all) {
     followed.insert(before[&generation] = predecessor_of(generation, all));
     by_rank.push_back(&generation);
+    for (const auto& [other, reach] : generation.marker.outdates) {
+      const auto listed = catalog.generations.find(other);
+      if (listed != catalog.generations.end() && reach_by_names(listed->second) == reach) {
+        outdated.insert(other);
+      }
+    }
   }
-  const auto rank = [&followed](const StoredGeneration* generation) {
-    return std::tuple{!followed.contains(generation), generation->through(),
-                      generation->marker.shipped};
+  const auto rank = [&](const StoredGeneration* generation) {
+    return std::tuple{!followed.contains(generation), !outdated.contains(generation->folder),
+                      generation->through(), generation->marker.shipped};
   };
   std::ranges::stable_sort(by_rank, std::greater{}, rank);
   std::vector<StoredGeneration> newest_first;
@@ -49,8 +61,9 @@ std::vector<StoredGeneration> in_order(ByFolder all) {
     for (const std::size_t head = newest_first.size();
          generation != nullptr && placed.insert(generation).second;
          generation = before[generation]) {
-      if (newest_first.size() > head)
+      if (newest_first.size() > head) {
         end_where_followed(*generation, newest_first.back().marker.follows->tip);
+      }
       newest_first.push_back(std::move(*generation));
     }
   }
@@ -71,14 +84,15 @@ Lineup Lineup::of(ObjectStore& store, const Catalog& catalog) {
       unmarked.push_back(folder);
     }
   }
-  lineup.generations = in_order(std::move(marked));
+  lineup.generations = in_order(std::move(marked), catalog);
   StoredGeneration* const newest =
       lineup.generations.empty() ? nullptr : &lineup.generations.back();
   for (const std::string& folder : unmarked) {
     const ListedGeneration& listed = catalog.generations.at(folder);
     const auto reach = reach_by_names(listed);
-    if (!reach && (newest == nullptr || listed.from > newest->from))
+    if (!reach && (newest == nullptr || listed.from > newest->from)) {
       lineup.unfinished.push_back(folder);
+    }
     // An older one is being dropped, which starts with its markers.
     if (!reach || (newest != nullptr && *reach <= newest->through())) continue;
     const Error& lost = lineup.marker_problems.emplace_back(

@@ -44,8 +44,9 @@ std::string file_name_in(const Json& text) {
 
 Json marked_part_to_json(const MarkedPart& part) {
   Json keys = Json::array();
-  for (const auto& [key, value] : part.keys)
+  for (const auto& [key, value] : part.keys) {
     keys.push_back(Json::array({json_of(key), json_of(value)}));
+  }
   return {{"seq", json_of(part.seq)},
           {"rdb", json_of(part.rdb_header)},
           {"size", json_of(part.tip.at)},
@@ -65,8 +66,9 @@ MarkedPart marked_part_in(const Json& object) {
                   .reach = {unix_time(number_in(object.at("stamp"), kLastSecond)),
                             instant_in(object.at("through"))},
                   .is_cut_short = object.at("cut_short").get<bool>()};
-  for (const Json& pair : object.at("keys"))
+  for (const Json& pair : object.at("keys")) {
     part.keys.emplace_back(bytes_of(pair.at(0)), bytes_of(pair.at(1)));
+  }
   return part;
 }
 
@@ -74,18 +76,22 @@ Marker marker_in(const Json& object) {
   Marker marker{.appendfilename = file_name_in(object.at("appendfilename")),
                 .appenddirname = file_name_in(object.at("appenddirname")),
                 .recipients = object.at("recipients").get<std::vector<std::string>>(),
-                .base_is_empty = object.at("base_is_empty").get<bool>(),
+
                 .is_at_rest = object.at("at_rest").get<bool>(),
                 .shipped = instant_in(object.at("shipped"))};
   if (const Json& follows = object.at("follows"); !follows.is_null()) {
     marker.follows = {follows.at("generation").get<std::string>(), print_in(follows.at("print"))};
   }
+  for (const auto& item : object.at("outdates").items()) {
+    marker.outdates[item.key()] = instant_in(item.value());
+  }
   for (const Json& part : object.at("parts")) marker.parts.push_back(marked_part_in(part));
   if (marker.parts.size() < 2) reject_marker();
   const auto incrs = std::span{marker.parts}.subspan(1);
   if (std::ranges::adjacent_find(incrs, std::ranges::greater_equal{}, &MarkedPart::seq) !=
-      incrs.end())
+      incrs.end()) {
     reject_marker();
+  }
   return marker;
 }
 
@@ -100,6 +106,10 @@ Instant Marker::through() const {
 std::string write_marker(const Marker& marker) {
   Json parts = Json::array();
   for (const MarkedPart& part : marker.parts) parts.push_back(marked_part_to_json(part));
+  Json outdates = Json::object();
+  for (const auto& [folder, reach] : marker.outdates) {
+    outdates[folder] = reach.time_since_epoch().count();
+  }
   const auto& follows = marker.follows;
   return json_text({{"appendfilename", json_of(marker.appendfilename)},
                     {"appenddirname", json_of(marker.appenddirname)},
@@ -107,7 +117,7 @@ std::string write_marker(const Marker& marker) {
                     {"follows", follows ? Json{{"generation", follows->generation},
                                                {"print", print_text(follows->tip)}}
                                         : Json()},
-                    {"base_is_empty", marker.base_is_empty},
+                    {"outdates", outdates},
                     {"at_rest", marker.is_at_rest},
                     {"shipped", marker.shipped.time_since_epoch().count()},
                     {"parts", parts}},

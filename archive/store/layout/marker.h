@@ -3,6 +3,8 @@
 // The object that makes a generation count: which parts it has, and how far each goes. It is never
 // encrypted, and holds none of the data.
 
+#include <map>
+
 #include <aofkit/archive/store/layout/object_names.h>
 #include <aofkit/manifest/manifest.h>
 
@@ -35,7 +37,9 @@ struct Marker {
   std::vector<std::string> recipients;  ///< By their nicknames.
   std::optional<Predecessor> follows;
   std::vector<MarkedPart> parts;  ///< The base, and then the incrs.
-  bool base_is_empty = false;
+  /// Others' generations that reached into the writer's future, and how far. They are older all the
+  /// same, unless they have grown since.
+  std::map<std::string, Instant> outdates;
   bool is_at_rest = false;  ///< Nothing was writing, so its last second is whole.
   Instant shipped;
 

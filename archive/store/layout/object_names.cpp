@@ -107,16 +107,19 @@ std::optional<NameInGeneration> parse_object_name(std::string_view name) {
   if (!name.starts_with(kStoreRoot) || steps.size() < 3 || steps.size() > 4) return std::nullopt;
   Fields folder{steps[1]};
   NameInGeneration found{.generation = std::string{steps[1]}, .from = folder.time()};
-  if (generation_folder(found.from, folder.id<std::uint64_t>()) != found.generation)
+  if (generation_folder(found.from, folder.id<std::uint64_t>()) != found.generation) {
     return std::nullopt;
+  }
   if (steps.size() == 3) {
     if (const MarkerName marker = marker_named(steps[2]);
-        name_of(found.generation, marker) == name && marker.revision != Revision{})
+        name_of(found.generation, marker) == name && marker.revision != Revision{}) {
       found.object = marker;
+    }
     return found;
   }
-  if (steps[2].starts_with("incr-"))
+  if (steps[2].starts_with("incr-")) {
     found.part = Seq{parse_number<std::int64_t>(steps[2].substr(5)).value_or(0)};
+  }
   const Piece piece = piece_named(steps[3]);
   const bool has_a_range = piece.begin.at < piece.end.at && piece.span().size() <= kLargestPiece;
   if (has_a_range && name_of(found.generation, found.part, piece) == name) found.object = piece;

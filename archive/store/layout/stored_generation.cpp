@@ -52,11 +52,13 @@ std::optional<Version> leading_version(const std::map<WriterId, Version>& versio
   for (const auto& [writer, version] : versions) {
     const Revision revision = version.marker.revision;
     if (revision == Revision{} ||
-        (version.tip() != Fingerprint{} && taken_over[version.tip()] > revision))
+        (version.tip() != Fingerprint{} && taken_over[version.tip()] > revision)) {
       continue;
+    }
     if (!leader || std::pair{version.through(), revision} >
-                       std::pair{leader->through(), leader->marker.revision})
+                       std::pair{leader->through(), leader->marker.revision}) {
       leader = version;
+    }
   }
   return leader;
 }
@@ -67,8 +69,9 @@ std::optional<Marker> fetch_one(ObjectStore& store, const std::string& folder,
   try {
     const auto text = store.get(object, kLargestMarker);
     if (!text) throw Error(ErrorKind::damaged, "it is missing");
-    if (short_digest(*text) != name.digest)
+    if (short_digest(*text) != name.digest) {
       throw Error(ErrorKind::damaged, "it was altered, swapped or cut short");
+    }
     return parse_marker(*text);
   } catch (const Error& error) {
     if (error.kind() != ErrorKind::damaged) throw;
@@ -100,8 +103,9 @@ bool StoredGeneration::is_whole() const {
 
 void StoredGeneration::cover_with(const ListedGeneration& listed) {
   covers.clear();
-  for (std::size_t index = 0; index < marker.parts.size(); ++index)
+  for (std::size_t index = 0; index < marker.parts.size(); ++index) {
     covers.push_back(cover_of(listed.pieces_of(marker.key_of(index)), marker.parts[index].tip));
+  }
 }
 
 std::optional<StoredGeneration> read_generation(ObjectStore& store, const std::string& folder,
@@ -124,8 +128,9 @@ std::optional<StoredGeneration> read_generation(ObjectStore& store, const std::s
     }
     for (const auto& [writer, version] : versions) {
       if (lost || version.highest_extended <= leader->marker.revision ||
-          version.highest_extended <= version.marker.revision)
+          version.highest_extended <= version.marker.revision) {
         continue;
+      }
       lost = problems.emplace_back(object_fault(
           store, fmt::format("{}{}/{:08}.*.marker", kStoreRoot, folder, version.highest_extended),
           "it is missing"));
@@ -144,8 +149,9 @@ std::optional<StoredGeneration> read_generation(ObjectStore& store, const std::s
 
 std::optional<Instant> reach_by_names(const ListedGeneration& listed) {
   std::optional<Instant> reach;
-  for (const MarkerName& marker : listed.markers)
+  for (const MarkerName& marker : listed.markers) {
     reach = std::max(reach, {std::max<Instant>(marker.through, listed.from)});
+  }
   for (const auto& part : listed.pieces) {
     for (const Piece& piece : part.second) {
       if (piece.extends != Revision{}) reach = std::max(reach, {piece.reach.through});

@@ -19,8 +19,9 @@ class ArchiveBuilder {
     const Marker& newest = lineup_.generations.back().marker;
     result_.names = {newest.appendfilename, newest.appenddirname};
     std::vector<std::vector<Entry>> all;
-    for (std::size_t index = 0; index < lineup_.generations.size(); ++index)
+    for (std::size_t index = 0; index < lineup_.generations.size(); ++index) {
       all.push_back(entries_of(index));
+    }
     Manifest& manifest = result_.manifest;
     manifest.base = all.back().front();
     manifest.incrs = {all.back().begin() + 1, all.back().end()};
@@ -39,9 +40,10 @@ class ArchiveBuilder {
     const std::int64_t shift = std::max<std::int64_t>(last_incr_ + 1 - parts[1].seq, 0);
     last_incr_ = parts.back().seq + shift;
     std::vector<Entry> entries;
-    for (std::size_t part = 0; part < parts.size(); ++part)
+    for (std::size_t part = 0; part < parts.size(); ++part) {
       entries.push_back(
           entry_of(generation, part, part == 0 ? last_base_ : parts[part].seq + shift));
+    }
 
     mark_as_archive_base(entries.front());
     if (index > 0 && !lineup_.is_joined(index) && !follows_a_break(entries.front())) {
@@ -49,10 +51,26 @@ class ArchiveBuilder {
       add_keys(entries.front(),
                {.break_reason = is_first ? BreakReason::separate_copy : BreakReason::not_shipped});
     }
+    if (index > 0 && !generation.marker.follows) leave_the_past(index, entries.front());
     // Some writes of the last second may not have been shipped.
-    if (!generation.marker.is_at_rest && !lineup_.is_joined(index + 1))
+    if (!generation.marker.is_at_rest && !lineup_.is_joined(index + 1)) {
       give_up_last_second(entries);
+    }
     return entries;
+  }
+
+  /// A server that was started on a restore has stamps from before that, and does not know what
+  /// followed them then. So a later archive or copy takes no second from what the store had.
+  void leave_the_past(std::size_t index, Entry& base) const {
+    const ArchiveKeys keys = keys_of(base);
+    const StoredGeneration& generation = lineup_.generations[index];
+    const Instant taken = keys.taken ? Instant{*keys.taken} : generation.marker.shipped;
+    const Instant earlier_end = lineup_.generations[index - 1].through();
+    if (taken < earlier_end) return;
+    const UnixTime from =
+        keys.taken ? second_of(taken)
+                   : std::min(second_of(earlier_end) + 1s, second_of(generation.through()));
+    add_keys(base, {.from = std::max(generation.from, from)});
   }
 
   static void give_up_last_second(std::vector<Entry>& entries) {
@@ -95,9 +113,10 @@ class ArchiveBuilder {
   [[nodiscard]] std::optional<Error> hole_in(const StoredGeneration& generation,
                                              std::size_t index) const {
     const PartKey key = generation.marker.key_of(index);
-    if (const auto& hole = generation.covers[index].hole)
+    if (const auto& hole = generation.covers[index].hole) {
       return object_fault(store_, range_name(generation.folder, key, *hole) + ".*",
                           "it is missing");
+    }
     if (generation.marker.parts[index].is_cut_short) {
       return object_fault(store_, part_folder(generation.folder, key),
                           "its end was damaged in the archive before it could be shipped");

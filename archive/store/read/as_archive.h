@@ -17,6 +17,7 @@ struct StoredPart {
   Instant modified;
   /// Why the bytes after its last piece cannot be had, if there are any.
   std::optional<Error> hole;
+  std::optional<Error> want_of_key;  ///< If none of those at hand opens it.
 };
 
 struct StoreAsArchive {

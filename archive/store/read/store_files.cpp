@@ -29,10 +29,12 @@ const StoredPart* StoreFiles::part_at(const Path& path) const {
 
 std::optional<FileInfo> StoreFiles::info(const Path& path) {
   if (!is_stored(path)) return local_.info(path);
-  if (path == location_.dir || path == location_.aof_dir)
+  if (path == location_.dir || path == location_.aof_dir) {
     return FileInfo{.kind = FileKind::folder, .ownership = ownership_.for_folder()};
-  if (path == location_.manifest)
+  }
+  if (path == location_.manifest) {
     return FileInfo{.size = manifest_.size(), .ownership = ownership_};
+  }
   const StoredPart* const part = part_at(path);
   if (part == nullptr) return std::nullopt;
   return FileInfo{.id = {0, std::hash<std::string>{}(path.string())},

@@ -33,8 +33,9 @@ StoreReader::StoreReader(FileSystem& local, const OpenStore& open, ReadOptions o
   };
   store_ = open(access);
   list();
-  if (lineup_.generations.empty() && !lineup_.marker_problems.empty())
+  if (lineup_.generations.empty() && !lineup_.marker_problems.empty()) {
     throw Error{lineup_.marker_problems.front()};
+  }
   if (lineup_.generations.empty()) {
     throw Error(ErrorKind::failed,
                 catalog_.generations.empty() ? "holds no store"
@@ -83,14 +84,16 @@ void StoreReader::mount() {
   location_.arguments = shell_word(store_->url()) + options_.flags;
   const View view = View::pin(*files_, location_);
   for (auto& [file, part] : files_->archive().parts) {
+    part.want_of_key = want_of_key_for(part);
     if (!part.hole) continue;
     const Offset end = part.pieces.empty() ? Offset{} : part.pieces.back().end.at;
     for (const auto& [name, fault] : bad) {
       const NameInGeneration place = parse_object_name(name).value();
       const Span span = std::get<Piece>(place.object).span();
       if (place.generation == part.generation && place.part == part.key && span.begin <= end &&
-          end < span.end)
+          end < span.end) {
         part.hole = fault;
+      }
     }
     part.hole = with_way_out(*part.hole, file, view);
   }
@@ -116,40 +119,46 @@ Error StoreReader::with_way_out(const Error& damage, const std::string& file,
       second ? fmt::format("the newest second before it that can still be restored is {}",
                            format_time(*second))
              : "no second before it can be restored";
-  return {ErrorKind::damaged,
-          fmt::format("{}; {}{}", damage.cause(), what_is_left,
-                      has_later ? ", and later generations do not need it" : ""),
-          {.file = damage.context().file,
-           .advice = (second ? Remedy{Cure::restore_to, location_, format_time(*second)}
-                             : Remedy{Cure::inspect, Operand{store_->url()}})
-                         .text(),
-           .origin = Origin::store}};
+  return {
+      ErrorKind::damaged,
+      fmt::format("{}; {}{}", damage.cause(), what_is_left,
+                  has_later ? ", and later generations do not need it" : ""),
+      {.file = damage.context().file,
+       .advice =
+           second
+               ? Remedy{Cure::restore_to, location_, format_time(*second)}.text()
+               : "if the archive is still there, remove any such object, and ship it again with: " +
+                     Remedy{Cure::backup_to, {}, shell_word(store_->url())}.text(),
+       .origin = Origin::store}};
 }
 
-void StoreReader::require_key_for(const StoredPart& part) const {
+std::optional<Error> StoreReader::want_of_key_for(const StoredPart& part) const {
   const auto is_wanted = [&part](const AgeIdentity& identity) {
     return std::ranges::count(part.recipients, identity.recipient.nickname()) > 0;
   };
-  if (std::ranges::any_of(options_.identities, is_wanted)) return;
+  if (part.recipients.empty() || std::ranges::any_of(options_.identities, is_wanted)) {
+    return std::nullopt;
+  }
   const bool has_keys = !options_.identities.empty();
-  throw Error(has_keys ? ErrorKind::refused : ErrorKind::usage,
-              fmt::format("is encrypted to {}..., and {}",
-                          printable(fmt::format("{}", fmt::join(part.recipients, "... and "))),
-                          has_keys ? "the --identity is another key" : "no private key is given"),
-              {.file = store_->url(),
-               .advice = "give the file that age-keygen made for it with --identity FILE",
-               .origin = Origin::store});
+  return Error(has_keys ? ErrorKind::refused : ErrorKind::usage,
+               fmt::format("is encrypted to {}..., and {}",
+                           printable(fmt::format("{}", fmt::join(part.recipients, "... and "))),
+                           has_keys ? "the --identity is another key" : "no private key is given"),
+               {.file = store_->url(),
+                .advice = "give the file that age-keygen made for it with --identity FILE",
+                .origin = Origin::store});
 }
 
 PieceBytes StoreReader::fetch(const StoredPart& part, const Piece& piece) {
   const bool is_encrypted = !part.recipients.empty();
-  if (is_encrypted) require_key_for(part);
+  if (const auto want = want_of_key_for(part)) throw Error{*want};
   const std::string name = name_of(part.generation, part.key, piece);
   try {
     auto stored = store_->get(name, most_stored_for(piece.span().size()));
-    if (!stored)
+    if (!stored) {
       throw Error(ErrorKind::damaged,
                   "it has gone since the store was listed, perhaps by retention");
+    }
     PieceBytes bytes{std::make_unique_for_overwrite<char[]>(piece.span().size()),
                      piece.span().size()};
     unpack_piece(name, std::move(*stored),
@@ -175,8 +184,9 @@ void StoreReader::read(Repeat repeat,
       return work(*files_, location_);
     } catch (const Error& error) {
       // The second that was asked for may have turned out to lie in the damage.
-      if (damage && error.kind() == ErrorKind::refused && error.context().file == location_.dir)
+      if (damage && error.kind() == ErrorKind::refused && error.context().file == location_.dir) {
         throw Error{*damage};
+      }
       if (!is_damage_in_store(error) || fetched_.get().bad.size() == bad_when_mounted_) throw;
       mount();
       const std::vector<Error> known = problems();
@@ -218,20 +228,23 @@ std::vector<std::string> StoreReader::warnings() const {
                source_of(generation) != source_of(newest);
       });
   if (other != lineup_.generations.end()) {
-    found.push_back(fmt::format(
-        "both {} and {} were shipped here at the same time; where they overlap, the first is read",
-        printable(source_of(newest)), printable(source_of(*other))));
+    found.push_back(
+        fmt::format("both {0} and {1} were shipped here at the same time; the seconds that both "
+                    "have come from {0}, which got further",
+                    printable(source_of(newest)), printable(source_of(*other))));
   }
-  if (!options_.identities.empty() && newest.marker.recipients.empty())
+  if (!options_.identities.empty() && newest.marker.recipients.empty()) {
     found.emplace_back("a key is given, but the newest generation is not encrypted");
+  }
   return found;
 }
 
 StoreSummary StoreReader::summary() const {
   StoreSummary summary{.objects = catalog_.objects,
                        .recipients = lineup_.generations.back().marker.recipients};
-  for (const auto& generation : catalog_.generations)
+  for (const auto& generation : catalog_.generations) {
     summary.stored_size += generation.second.stored_size;
+  }
   return summary;
 }
 
@@ -259,8 +272,9 @@ void StoreReader::audit(const Progress& progress) {
         if (progress) progress(done += rest.pieces[index].stored_size, total);
       }
     }
-    for (Error& problem : audit_markers(*store_, generation.folder, listed))
+    for (Error& problem : audit_markers(*store_, generation.folder, listed)) {
       lineup_.marker_problems.push_back(std::move(problem));
+    }
   }
   mount();
 }

@@ -53,7 +53,7 @@ class StoreReader {
   /// Builds the archive anew, without the pieces that have turned out bad.
   void mount();
   PieceBytes fetch(const StoredPart& part, const Piece& piece);
-  void require_key_for(const StoredPart& part) const;
+  [[nodiscard]] std::optional<Error> want_of_key_for(const StoredPart& part) const;
   [[nodiscard]] Error with_way_out(const Error& damage, const std::string& file,
                                    const View& view) const;
 

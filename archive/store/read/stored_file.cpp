@@ -78,8 +78,10 @@ class StoredFile final : public ReadOnlyFile<RemoteFile> {
   }
 
   void expect_reads_until(Offset end) const override {
-    if (part_.hole && end > (part_.pieces.empty() ? Offset{} : part_.pieces.back().end.at))
+    if (part_.hole && end > (part_.pieces.empty() ? Offset{} : part_.pieces.back().end.at)) {
       throw Error{*part_.hole};
+    }
+    if (part_.want_of_key) throw Error{*part_.want_of_key};
     ahead_until_ = end;
   }
 

@@ -23,18 +23,15 @@ ByteCount raw_size_of(const StoredGeneration& generation) {
 
 Duration steps_in(const StoredGeneration& generation) {
   Duration sum{};
-  for (const MarkedPart& part : generation.marker.parts)
+  for (const MarkedPart& part : generation.marker.parts) {
     sum += marked_keys(part).step.value_or(Duration{});
+  }
   return sum;
 }
 
-bool came_back_emptied(const Lineup& lineup, std::size_t index) {
-  const Marker& next = lineup.generations[index + 1].marker;
-  const bool is_break =
-      !lineup.is_joined(index + 1) || marked_keys(next.parts.front()).break_reason;
-  return is_break && (next.base_is_empty ||
-                      next.parts.front().tip.at.value() <
-                          lineup.generations[index].marker.parts.front().tip.at.value() / 2);
+bool starts_afresh(const Lineup& lineup, std::size_t index) {
+  return !lineup.is_joined(index) ||
+         marked_keys(lineup.generations[index].marker.parts.front()).break_reason;
 }
 
 /// A step of the clock that has not been shipped yet must not count as age.
@@ -58,9 +55,10 @@ std::optional<std::string> remove_generation(ObjectStore& store, const std::stri
   });
   std::vector<std::string> older;
   std::vector<std::string> newest;
-  for (const MarkerName& marker : listed.markers)
+  for (const MarkerName& marker : listed.markers) {
     (marker.revision == listed.markers.back().revision ? newest : older)
         .push_back(name_of(folder, marker));
+  }
   for (const auto* names : {&older, &newest, &listed.strays}) {
     if (auto refusal = store.remove(*names)) return refusal;
   }
@@ -79,8 +77,9 @@ std::optional<std::string> remove_generation(ObjectStore& store, const std::stri
 bool is_leftover(const ListedGeneration& listed, const Lineup& lineup, UnixTime oldest_kept,
                  Instant horizon) {
   if (lineup.generations.empty() || listed.modified > horizon ||
-      reach_by_names(listed) > lineup.generations.back().through())
+      reach_by_names(listed) > lineup.generations.back().through()) {
     return false;
+  }
   return listed.from <= oldest_kept || listed.modified <= horizon - kLongestUploadPause;
 }
 
@@ -97,7 +96,7 @@ std::vector<std::size_t> expired_in(const Lineup& lineup, Duration keep, Instant
     const ByteCount size = raw_size_of(all[index]);
     if (has_whole_successor &&
         std::max<Instant>(all[index].through(), all[index + 1].from) + stepped <= now - keep &&
-        (later_size >= size / 2 || !came_back_emptied(lineup, index))) {
+        (later_size >= size / 2 || !starts_afresh(lineup, index + 1))) {
       expired.insert(expired.begin(), index);
     }
     has_whole_successor = has_whole_successor || all[index].is_whole();
@@ -108,7 +107,7 @@ std::vector<std::size_t> expired_in(const Lineup& lineup, Duration keep, Instant
 }
 
 Expired drop_expired(ObjectStore& store, const StoreRetention& retention) {
-  const Catalog catalog = Catalog::of(store);
+  const Catalog catalog = Catalog::of(store, Catalog::Limit::none);
   const Lineup lineup = Lineup::of(store, catalog);
   const Instant now = unstepped_now_for(lineup, *retention.clock);
   Expired result{.generations_left = catalog.generations.size()};
@@ -139,8 +138,9 @@ Expired drop_expired(ObjectStore& store, const StoreRetention& retention) {
   }
   for (const auto& [folder, listed] : catalog.generations) {
     if (listed.markers.empty() && is_leftover(listed, lineup, oldest_kept,
-                                              now - retention.keep.value_or(kLongestUploadPause)))
+                                              now - retention.keep.value_or(kLongestUploadPause))) {
       drop(folder, "what is left of a generation");
+    }
   }
   return result;
 }

@@ -10,8 +10,8 @@ std::string salt_for(const Part& base, std::span<const AgeRecipient> recipients)
   std::vector<std::string> keys;
   for (const AgeRecipient& recipient : recipients) keys.push_back(recipient.public_key);
   std::ranges::sort(keys);
-  return fmt::format("{} {} {}", base.entry.file, sealed_crc(base.entry).value_or(""),
-                     fmt::join(keys, ""));
+  return fmt::format("{} {} {} {}", base.entry.file, sealed_crc(base.entry).value_or(""),
+                     keys_of(base.entry).taken.value_or(Duration{}).count(), fmt::join(keys, ""));
 }
 
 /// A checksum could confirm a guess at the data, and the rest matters only to the archive's writer.
@@ -27,6 +27,7 @@ Entry with_keys_for_a_store(const Entry& entry) {
                       .doubts = keys.doubts,
                       .source = keys.source,
                       .server = keys.server,
+                      .taken = keys.taken,
                       .is_mended = keys.is_mended});
   return stripped;
 }
@@ -48,8 +49,9 @@ Fingerprint Cargo::print_of(Crc64 crc) const {
 
 std::optional<std::string> folder_for(const PartList& generation,
                                       std::span<const AgeRecipient> recipients) {
-  if (generation.size() < 2 || !generation.front().is_snapshot() || !generation.front().info)
+  if (generation.size() < 2 || !generation.front().is_snapshot() || !generation.front().info) {
     return std::nullopt;
+  }
   return generation_folder(keys_of(generation.front().entry).from.value_or(UnixTime{}),
                            short_digest(salt_for(generation.front(), recipients)));
 }

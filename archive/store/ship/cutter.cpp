@@ -36,8 +36,9 @@ std::optional<Cut> Cutter::next(const CargoPart& cargo) {
       (marks_.end <= last_.at && cargo.sealed_crc && !marks_.found_wrong_crc);
   const Offset goal = goes_to_the_end ? end : marks_.end;
   if (goal <= last_.at) return std::nullopt;
-  if (!goes_to_the_end && goal - last_.at <= kLargestPiece)
+  if (!goes_to_the_end && goal - last_.at <= kLargestPiece) {
     return last_ = {goal, marks_.crc, reach_at_mark()};
+  }
   Cut cut{std::min(goal, last_.at + kLargestPiece), last_.crc};
   cut.crc.add(*file, {last_.at, cut.at});
   if (cut.at == end && cargo.sealed_crc && cut.crc != *cargo.sealed_crc) return std::nullopt;

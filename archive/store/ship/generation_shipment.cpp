@@ -2,7 +2,6 @@
 
 #include <aofkit/aofdir/codec/rdb.h>
 #include <aofkit/aofdir/locate/remedy.h>
-#include <aofkit/aofdir/scan/examine.h>
 #include <aofkit/archive/store/ship/generation_shipment.h>
 
 namespace aofkit {
@@ -19,8 +18,9 @@ std::string rdb_header_of(const Part& part) {
 GenerationShipment::GenerationShipment(Destination& destination, std::string folder,
                                        ListedGeneration listed)
     : destination_(destination), folder_(std::move(folder)), listed_(std::move(listed)) {
-  for (const MarkerName& marker : listed_.markers)
+  for (const MarkerName& marker : listed_.markers) {
     last_revision_ = std::max(last_revision_, marker.revision);
+  }
   for (const auto& part : listed_.pieces) {
     for (const Piece& piece : part.second) last_revision_ = std::max(last_revision_, piece.extends);
   }
@@ -32,11 +32,12 @@ GenerationShipment::GenerationShipment(Destination& destination, std::string fol
 
 Marker GenerationShipment::describe(const Cargo& cargo) const {
   Marker marker{cargo.names.appendfilename, cargo.names.appenddirname};
-  for (const AgeRecipient& recipient : destination_.recipients)
+  for (const AgeRecipient& recipient : destination_.recipients) {
     marker.recipients.push_back(recipient.nickname());
+  }
   // Retention may have taken the generation before off the disk since.
   marker.follows = cargo.follows || !marked_ ? cargo.follows : marked_->follows;
-  marker.base_is_empty = marked_ ? marked_->base_is_empty : holds_no_data(cargo.parts.front().part);
+  marker.outdates = destination_.outdated;
   marker.is_at_rest = cargo.is_at_rest;
   for (std::size_t index = 0; index < cargo.parts.size(); ++index) {
     const CargoPart& source = cargo.parts[index];
@@ -45,7 +46,13 @@ Marker GenerationShipment::describe(const Cargo& cargo) const {
         index > 0 ? "" : (marked_ ? marked_->parts.front().rdb_header : rdb_header_of(source.part));
     marker.parts.push_back({source.part.entry.seq, header, source.part.entry.extra, shipment.tip(),
                             shipment.reach(), shipment.is_cut_short(source)});
-    if (marker.parts.back().is_cut_short) break;
+    if (marker.parts.back().is_cut_short) return marker;
+  }
+  // The incr that became the next generation's stays listed, since that one may not be there yet.
+  if (!cargo.is_current() && marked_) {
+    const Seq last = marker.parts.back().seq;
+    std::copy_if(marked_->parts.begin() + 1, marked_->parts.end(), std::back_inserter(marker.parts),
+                 [last](const MarkedPart& part) { return part.seq > last; });
   }
   return marker;
 }
@@ -59,13 +66,13 @@ bool GenerationShipment::can_extend(const Cargo& cargo) const {
          std::ranges::equal(marked_->parts, cargo.parts, is_as_marked);
 }
 
-bool GenerationShipment::is_news(const Marker& marker, bool is_current) const {
-  if (!marked_ || marker.follows != marked_->follows || (marker.is_at_rest && !marked_->is_at_rest))
-    return true;
-  // History may be listed with the incr that became the next generation's.
-  const std::size_t count =
-      is_current ? marked_->parts.size() : std::min(marked_->parts.size(), marker.parts.size());
-  return !std::ranges::equal(marker.parts, std::span{marked_->parts}.first(count));
+bool GenerationShipment::is_news(const Marker& marker) const {
+  return !marked_ || marker.follows != marked_->follows || marker.parts != marked_->parts ||
+         (marker.is_at_rest && !marked_->is_at_rest);
+}
+
+bool GenerationShipment::is_still_there() const {
+  return !is_own_marker_ || destination_.store.get(marker_name_, kLargestMarker).has_value();
 }
 
 void GenerationShipment::put_marker(const Marker& marker) {
@@ -86,6 +93,7 @@ void GenerationShipment::put_marker(const Marker& marker) {
     ++destination_.shipped.objects;
     destination_.shipped.stored += text.size();
   }
+  marker_name_ = name_of(folder_, name);
   marked_ = marker;
   is_own_marker_ = true;
   has_extensions_ = false;
@@ -104,8 +112,9 @@ void GenerationShipment::ship(const Cargo& cargo, const Round& round, const Cloc
   for (std::size_t index = 0; index < cargo.parts.size() && !is_cut_short; ++index) {
     const CargoPart& source = cargo.parts[index];
     const PartKey key = cargo.key_of(index);
-    if (!parts_.contains(key))
+    if (!parts_.contains(key)) {
       parts_.emplace(key, PartShipment{cargo, index, listed_.pieces_of(key)});
+    }
     listed_.pieces.erase(key);
     PartShipment& shipment = parts_.at(key);
     shipment.ship(cargo, index, uploader,
@@ -130,9 +139,9 @@ void GenerationShipment::ship(const Cargo& cargo, const Round& round, const Cloc
     has_extensions_ = true;
   }
   marker.shipped = std::max(clock.now(), Instant{});
-  if (is_news(marker, cargo.is_current()) ||
-      (has_extensions_ && (round.is_last || !cargo.is_current())))
+  if (is_news(marker) || (has_extensions_ && (round.is_last || !cargo.is_current()))) {
     put_marker(marker);
+  }
 }
 
 bool GenerationShipment::is_cut_short() const {

@@ -30,6 +30,8 @@ class GenerationShipment {
   void ship(const Cargo& cargo, const Round& round, const Clock& clock);
 
   [[nodiscard]] bool is_marked() const { return marked_.has_value(); }
+  /// Asks the store for the last marker that this one wrote.
+  [[nodiscard]] bool is_still_there() const;
   [[nodiscard]] ByteCount unshipped_bytes(const Cargo& cargo) const;
   /// Whether the store has the data of a part that ends at damage, up to that.
   [[nodiscard]] bool is_cut_short() const;
@@ -37,7 +39,7 @@ class GenerationShipment {
  private:
   [[nodiscard]] Marker describe(const Cargo& cargo) const;
   [[nodiscard]] bool can_extend(const Cargo& cargo) const;
-  [[nodiscard]] bool is_news(const Marker& marker, bool is_current) const;
+  [[nodiscard]] bool is_news(const Marker& marker) const;
   void put_marker(const Marker& marker);
 
   Destination& destination_;
@@ -45,6 +47,7 @@ class GenerationShipment {
   ListedGeneration listed_;
   std::map<PartKey, PartShipment> parts_;
   std::optional<Marker> marked_;  // As a reader would see it.
+  std::string marker_name_;
   Revision last_revision_;
   bool is_own_marker_ = false;
   bool has_extensions_ = false;

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <map>
 
+#include <aofkit/aofdir/codec/read_window.h>
 #include <aofkit/archive/store/layout/cover.h>
 #include <aofkit/archive/store/ship/part_shipment.h>
 
@@ -43,15 +44,17 @@ void PartShipment::resume(const Cargo& cargo, const CargoPart& source) {
     for (std::string_view bytes;
          read.at < joint.at &&
          !(bytes = window.from(read.at).substr(0, joint.at - read.at)).empty();
-         read.at += bytes.size())
+         read.at += bytes.size()) {
       read.crc.add(bytes);
+    }
     if (read.at != joint.at || cargo.print_of(read.crc) != joint.print) continue;
     tip_ = joint;
     crcs[joint.at] = tip_crc_ = read.crc;
   }
   const std::vector<Piece> pieces = cover_of(stored_, tip_).pieces;
-  for (const Piece& piece : std::span{pieces}.last(std::min(pieces.size(), kLongestTail)))
+  for (const Piece& piece : std::span{pieces}.last(std::min(pieces.size(), kLongestTail))) {
     tail_.push_back({piece.begin, crcs.at(piece.begin.at), piece.joins});
+  }
   if (!pieces.empty()) reach_ = pieces.back().reach;
   cutter_ = Cutter{source, {tip_.at, tip_crc_, reach_}};
   last_bytes_ = bytes_before(source, tip_.at);
@@ -67,8 +70,9 @@ bool PartShipment::is_cut_short(const CargoPart& cargo) const {
 }
 
 void PartShipment::require_unchanged(const CargoPart& source) const {
-  if (source.part.end() < tip_.at || bytes_before(source, tip_.at) != last_bytes_)
+  if (source.part.end() < tip_.at || bytes_before(source, tip_.at) != last_bytes_) {
     throw SourceChanged{source.part.path};
+  }
 }
 
 void PartShipment::ship(const Cargo& cargo, std::size_t index, Uploader& uploader,
@@ -124,8 +128,9 @@ void PartShipment::ship(const Cargo& cargo, std::size_t index, Uploader& uploade
   has_ended_ = !source.is_open;
   has_met_damage_ = source.is_open && cutter.has_met_damage(source);
   // In a live archive, a batch that was taken back and written anew looks the same.
-  if (has_met_damage_ && !cargo.is_at_rest && !source.is_known_damaged)
+  if (has_met_damage_ && !cargo.is_at_rest && !source.is_known_damaged) {
     throw SourceChanged{source.part.path};
+  }
 }
 
 }  // namespace aofkit

@@ -22,8 +22,9 @@ std::optional<std::vector<UnixTime>> orderly_stamps(const std::vector<Slice>& sl
       RecordReader reader{*file, {slice.commands_begin, slice.end}};
       while (const Record* const record = reader.next()) {
         if (record->kind == RecordKind::stamp &&
-            (record->time < std::exchange(last, record->time) || last > now))
+            (record->time < std::exchange(last, record->time) || last > now)) {
           return std::nullopt;
+        }
         reader.skip_plain(slice.end);
       }
     }
@@ -72,13 +73,15 @@ Cargo cargo_of_directory(const View& view, const std::string& source, Instant no
     if (slices[index].end < part.end()) part.entry.erase("endoffset");
     part.info->size = slices[index].end.value();
     cargo.parts.push_back({.part = std::move(part), .unmarked_reach = Reach{}});
-    if (cargo.parts.size() > 1)
+    if (cargo.parts.size() > 1) {
       cargo.parts.back().unmarked_reach = {stamps ? (*stamps)[index] : UnixTime{}, now};
+    }
   }
   if (cargo.parts.size() == 1) cargo.parts.push_back(empty_part(Seq{1}));
   // Only the last incr vouches for any second, so that a hole in an earlier one leaves none.
-  for (CargoPart& incr : std::span{cargo.parts}.subspan(1))
+  for (CargoPart& incr : std::span{cargo.parts}.subspan(1)) {
     add_keys(incr.part.entry, {.to = &incr == &cargo.parts.back() ? second_of(now) : UnixTime{}});
+  }
   cargo.parts.back().unmarked_reach->through = now;
   const std::string server = provenance_of(view.parts).server;
   add_keys(cargo.parts.front().part.entry,

@@ -61,6 +61,10 @@ std::vector<Error> Shipper::ship(const std::vector<Cargo>& all, const Round& rou
     }
     marked += is_marked ? 1 : 0;
   }
+  for (const auto& [folder, listed] : catalog_.generations) {
+    const auto reach = reach_by_names(listed);
+    if (reach > options_.clock->now()) destination_.outdated[folder] = *reach;
+  }
   // The pieces of others' generations are of no further use.
   catalog_.generations.clear();
   std::vector<Error> damage;
@@ -106,6 +110,11 @@ bool Shipper::keep_up(const std::vector<Cargo>& all) {
   GenerationShipment* const shipment = marked_shipment(newest);
   if (shipment != nullptr) shipment->ship(newest, {.skips_idle_notes = true}, *options_.clock);
   return shipment != nullptr;
+}
+
+bool Shipper::is_still_there() const {
+  return std::ranges::all_of(shipments_,
+                             [](const auto& shipment) { return shipment.second.is_still_there(); });
 }
 
 ByteCount Shipper::unshipped_bytes(const std::vector<Cargo>& all) const {

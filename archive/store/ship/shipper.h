@@ -32,6 +32,12 @@ class Shipper {
   /// The folders of those that there is no more to ship of.
   [[nodiscard]] const std::set<std::string>& finished() const { return finished_; }
   [[nodiscard]] ByteCount unshipped_bytes(const std::vector<Cargo>& all) const;
+  /// Asks the store whether it still has what is being added to.
+  [[nodiscard]] bool is_still_there() const;
+  /// As of the listing, with all that it has added since.
+  [[nodiscard]] std::uint64_t objects_in_store() const {
+    return catalog_.objects + shipped().objects;
+  }
   [[nodiscard]] const Shipped& shipped() const { return destination_.shipped; }
   [[nodiscard]] std::uint64_t last_turn() const { return catalog_.last_turn; }
   /// Those that it found in the store, and those that it has begun since.

@@ -22,9 +22,10 @@ constexpr int kIntervalsBetweenLooks = 6;
 Shipping::Shipping(FileSystem& files, Location archive, ShippingOptions options)
     : files_(files), archive_(std::move(archive)), options_(std::move(options)) {
   options_.access.keep_going = [this] {
-    if (uptime() > give_up_at_.load())
+    if (uptime() > give_up_at_.load()) {
       throw Error(ErrorKind::failed,
                   "aofd is stopping, and the rest is shipped when it starts again");
+    }
   };
   store_ = open_store(files, options_.url, options_.access);
   status_.update([this](ShippingStatus& status) {
@@ -92,16 +93,19 @@ void Shipping::step(bool is_last) {
     next_round_ = std::min<Duration>(next_round_, uptime() + 100ms);
     return;
   }
-  if (!is_due && (!status().problem.empty() || shipper_->unshipped_bytes(all) < kBytesWorthARound))
+  if (!is_due &&
+      (!status().problem.empty() || shipper_->unshipped_bytes(all) < kBytesWorthARound)) {
     return;
+  }
   next_round_ = looked_at.uptime + options_.interval;
   ship(all, looked_at, is_last);
   all.clear();
   if (is_last) return;
   if (uptime() >= next_look_) look_for_rival();
   if (shipper_ && options_.keep && uptime() >= next_expiry_ &&
-      shipper_->generations_known() > generations_dropped_ + 1)
+      shipper_->generations_known() > generations_dropped_ + 1) {
     expire();
+  }
 }
 
 void Shipping::ship(const std::vector<Cargo>& all, ClockReading looked_at, bool is_last) {
@@ -124,8 +128,9 @@ void Shipping::ship(const std::vector<Cargo>& all, ClockReading looked_at, bool 
                                 .is_last = is_last,
                                 .is_overdue = [this] { return uptime() >= next_round_; },
                                 .keep_up = keep_up});
-  if (shipper_->shipped().objects > objects_before)
+  if (shipper_->shipped().objects > objects_before) {
     next_idle_round_ = looked_at.uptime + kIdleInterval - options_.interval / 2;
+  }
   finished_.update([this](std::set<std::string>& finished) { finished = shipper_->finished(); });
   const auto of_newest = std::ranges::find_if(damage, [&all](const Error& error) {
     return error.context().file == all.back().parts.front().part.path;
@@ -141,11 +146,10 @@ void Shipping::ship(const std::vector<Cargo>& all, ClockReading looked_at, bool 
 void Shipping::look_for_rival() {
   next_look_ = uptime() + std::min<Duration>(kIntervalsBetweenLooks * options_.interval, 1min);
   const Turns::News news = turns_->look();
-  if (news == Turns::News::store_emptied) {
-    options_.log(
-        LogLevel::error,
-        fmt::format("{} has lost what was shipped to it; shipping all of the archive again",
-                    Path{store_->url()}));
+  if (news == Turns::News::store_emptied || !shipper_->is_still_there()) {
+    options_.log(LogLevel::error,
+                 fmt::format("{} has lost what was shipped to it; shipping again what it lacks",
+                             Path{store_->url()}));
     finished_.update([](std::set<std::string>& finished) { finished.clear(); });
     turns_.reset();
     shipper_.reset();
@@ -166,12 +170,14 @@ void Shipping::expire() {
   const Expired expired = drop_expired(*store_, {options_.keep, false, options_.clock});
   generations_dropped_ = shipper_->generations_known() -
                          std::min(shipper_->generations_known(), expired.generations_left);
-  for (const std::string& step : expired.plan.steps)
+  for (const std::string& step : expired.plan.steps) {
     options_.log(LogLevel::info, "retention: " + step);
+  }
   const std::string undeletable =
       expired.plan.warnings.empty() ? "" : expired.plan.warnings.front();
-  if (!undeletable.empty() && undeletable != status().undeletable)
+  if (!undeletable.empty() && undeletable != status().undeletable) {
     options_.log(LogLevel::warning, undeletable);
+  }
   status_.update([&undeletable](ShippingStatus& status) { status.undeletable = undeletable; });
 }
 
@@ -179,14 +185,18 @@ void Shipping::note_progress(const std::vector<Cargo>& all,
                              std::optional<ClockReading> complete_at) {
   const Shipped before = std::exchange(counted_, shipper_->shipped());
   const ByteCount lag = shipper_->unshipped_bytes(all);
-  if (complete_at && !status().last_success)
+  if (complete_at && !status().last_success) {
     options_.log(LogLevel::info, fmt::format("the store {} has caught up", Path{store_->url()}));
+  }
   status_.update([&](ShippingStatus& status) {
     status.objects += counted_.objects - before.objects;
     status.stored_bytes += counted_.stored - before.stored;
     status.lag_bytes = lag;
-    if (complete_at && (!status.last_success || complete_at->uptime > status.last_success->uptime))
+    status.is_crowded = !options_.keep && shipper_->objects_in_store() > kMostObjects / 2;
+    if (complete_at &&
+        (!status.last_success || complete_at->uptime > status.last_success->uptime)) {
       status.last_success = complete_at;
+    }
   });
 }
 
@@ -196,8 +206,9 @@ void Shipping::note_outcome(const std::optional<Error>& failure) {
   const std::string problem = failure ? failure->what() + advice : "";
   const ShippingStatus before = status();
   // Each try names another object.
-  if (failure && failure->cause() != std::exchange(last_cause_, failure->cause()))
+  if (failure && failure->cause() != std::exchange(last_cause_, failure->cause())) {
     options_.log(LogLevel::error, "cannot ship: " + problem);
+  }
   if (!failure && !before.problem.empty()) options_.log(LogLevel::info, "shipping works again");
   if (!failure) last_cause_.clear();
   status_.update([&](ShippingStatus& status) {

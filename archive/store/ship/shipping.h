@@ -27,6 +27,7 @@ struct ShippingStatus {
   std::string problem;      ///< Why the last try failed.
   bool is_refused = false;  ///< That problem will not pass by itself.
   bool has_rival = false;   ///< Another aofd ships to the same store.
+  bool is_crowded = false;  ///< It has half the objects that a reader takes, and no retention.
   std::string undeletable;  ///< Why retention could not remove something.
   std::optional<ByteCount> lag_bytes;
   std::optional<ClockReading>

@@ -57,11 +57,13 @@ StoreBackup backup_to_store(FileSystem& files, const Location& source, ObjectSto
   }
   result.shipped = shipper.shipped();
   result.generations = all.size();
-  if (!has_history && !view.history.empty())
+  if (!has_history && !view.history.empty()) {
     result.plan.warnings.emplace_back(
         "only an archive's history is shipped, so this directory's is left out");
-  if (has_history && generations_of(view).size() > all.size())
+  }
+  if (has_history && generations_of(view).size() > all.size()) {
     result.plan.warnings.emplace_back("a generation that lacks its base is left out");
+  }
   if (result.shipped.objects == 0) return result;
   result.plan.steps.push_back(fmt::format(
       "ship {} of {} to {}, {}{}", format_size(result.shipped.bytes),

@@ -22,6 +22,7 @@ struct Destination {
   WriterId writer{};
   std::uint32_t last_serial = 0;
   Shipped shipped;
+  std::map<std::string, Instant> outdated;  ///< As in a marker.
 };
 
 struct Upload {

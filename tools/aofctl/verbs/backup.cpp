@@ -4,6 +4,7 @@
 #include <aofkit/aofdir/scratch/private_folder.h>
 #include <aofkit/archive/replica/remote_backup.h>
 #include <aofkit/archive/store/backend/store_url.h>
+#include <aofkit/archive/store/retention/store_retention.h>
 #include <aofkit/archive/store/ship/store_backup.h>
 
 #include "tools/aofctl/copy_report.h"
@@ -14,9 +15,10 @@ namespace {
 
 int ship_once(const Invocation& run) {
   const std::string& from = run.arguments.operands()[0];
-  StoreBackupOptions options{
-      .shipper = {.recipients = recipients_from(run.arguments), .dry_run = run.dry_run()},
-      .progress = run.console.progress("shipping")};
+  StoreBackupOptions options{.shipper = {.recipients = recipients_from(run.arguments),
+                                         .keep = run.arguments.duration("store-keep"),
+                                         .dry_run = run.dry_run()},
+                             .progress = run.console.progress("shipping")};
   const auto store =
       open_store(run.files, run.arguments.operands()[1], interruptible_access(run.arguments));
   StoreBackup result;
@@ -28,13 +30,20 @@ int ship_once(const Invocation& run) {
     const PrivateFolder folder;
     const CopyResult copy = backup_server(run.files, server, folder.path() / "copy",
                                           {.dry_run = run.dry_run(), .progress = options.progress});
-    if (!run.dry_run())
+    if (!run.dry_run()) {
       result = backup_to_store(run.files, locate(run.files, copy.dir), *store, options);
-    if (run.dry_run())
+    }
+    if (run.dry_run()) {
       result.plan.steps = {fmt::format("take a snapshot of {}, and ship it to {}", options.source,
                                        Path{store->url()})};
+    }
   } else {
     result = backup_to_store(run.files, run.location(), *store, options);
+  }
+  if (options.shipper.keep) {
+    const Plan dropped = drop_expired(*store, {options.shipper.keep, run.dry_run()}).plan;
+    std::ranges::copy(dropped.steps, std::back_inserter(result.plan.steps));
+    std::ranges::copy(dropped.warnings, std::back_inserter(result.plan.warnings));
   }
   run.console.report(result.plan, run.dry_run(), "the store has all of it already",
                      {{"store", json_of(store->url())},
@@ -49,8 +58,12 @@ int ship_once(const Invocation& run) {
 int run_backup(const Invocation& run) {
   const std::vector<std::string>& operands = run.arguments.operands();
   if (is_store_url(operands[1])) return ship_once(run);
-  if (run.arguments.has("encrypt-to"))
+  if (run.arguments.has("store-keep")) {
+    run.arguments.reject("--store-keep needs a store, such as file:///FOLDER");
+  }
+  if (run.arguments.has("encrypt-to")) {
     run.arguments.reject("only a store is encrypted; for one in a folder, give file:///FOLDER");
+  }
   const CopyOptions options{.dry_run = run.dry_run(), .progress = run.console.progress("copying")};
   if (is_server_url(operands[0])) {
     report_copy(

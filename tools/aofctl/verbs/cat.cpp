@@ -59,15 +59,15 @@ std::vector<PartList> generations_to_read(const Invocation& run, const View& vie
   if (!run.arguments.has("history")) return {view.parts};
   std::vector<PartList> generations = generations_of(view);
   std::erase_if(generations, [](const PartList& parts) { return parts.empty(); });
-  for (std::size_t index = 1; run.arguments.has("resp") && index < generations.size(); ++index) {
+  for (std::size_t index = 1; index < generations.size(); ++index) {
     const auto gap = gap_between(generations[index - 1], generations[index]);
-    if (gap && !run.arguments.has("skip-base")) {
+    if (gap && run.arguments.has("resp") && !run.arguments.has("skip-base")) {
       throw Error(
           ErrorKind::refused,
           "the history has a gap, so its commands do not give the data: " + *gap,
           {.file = view.location.dir, .advice = "add --skip-base for the commands that there are"});
     }
-    if (gap) run.console.warn("commands are missing: " + *gap);
+    if (gap) run.console.warn("commands are missing, or are shown again: " + *gap);
   }
   return generations;
 }
@@ -149,10 +149,11 @@ ReplayCursor print_generations(const Invocation& run, const View& view, CommandP
 }
 
 int cat(const Invocation& run) {
-  if (run.store != nullptr && run.arguments.has("follow"))
+  if (run.store != nullptr && run.arguments.has("follow")) {
     run.arguments.reject(
         "--follow would have to list a store again and again; follow the archive that is shipped "
         "to it");
+  }
   CommandPrinter printer{run.console, style_from(run), filter_from(run)};
   std::vector<std::string> warnings;
   View view = view_of_data(run.files, run.location(), warnings);

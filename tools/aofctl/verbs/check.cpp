@@ -103,6 +103,14 @@ CheckReport check_store(const Invocation& run, const CheckOptions& options) {
   } catch (const Error& error) {
     if (error.kind() != ErrorKind::damaged || error.context().origin != Origin::store) throw;
   }
+  for (Finding& finding : report.findings) {
+    const std::size_t at = finding.advice.find("repair " + run.location().arguments);
+    if (at != std::string::npos) {
+      finding.advice =
+          "restore it to a folder DEST, and then: " +
+          finding.advice.replace(at, 7 + run.location().arguments.size(), "repair DEST");
+    }
+  }
   run.store->audit(options.progress);
   for (const Error& problem : run.store->problems()) {
     const std::string& advice = problem.context().advice;

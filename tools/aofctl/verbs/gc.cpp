@@ -13,19 +13,22 @@ namespace {
 
 int gc_store(const Invocation& run) {
   const Retention retention = retention_from(run.arguments);
-  if (retention.keep_size)
+  if (retention.keep_size) {
     run.arguments.reject(
         "a store takes only --keep: without its key, a size limit could not tell whether it drops "
         "the only copy of the data");
+  }
   const auto store =
       open_store(run.files, run.arguments.operands().front(), interruptible_access(run.arguments));
 
   const Expired expired = drop_expired(*store, {retention.keep, run.dry_run()});
-  if (expired.generations_left + expired.folders.size() == 0)
+  if (expired.generations_left + expired.folders.size() == 0) {
     throw Error(ErrorKind::failed, "holds no store", {.file = store->url()});
+  }
   Plan plan = expired.plan;
-  if (!retention.keep)
+  if (!retention.keep) {
     plan.warnings.emplace_back("this is a store, so its history stays unless --keep is given");
+  }
   run.console.report(plan, run.dry_run(), "nothing to remove");
   return 0;
 }

@@ -2,6 +2,7 @@
 
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/archive/recover/recover.h>
+#include <aofkit/core/text.h>
 
 #include "tools/aofctl/point_options.h"
 #include "tools/aofctl/store_source.h"
@@ -36,6 +37,12 @@ RecoverOptions recover_options_from(const Invocation& run) {
   Console& console = run.console;
   if (!arguments.has("into")) arguments.reject("--into URL is missing");
   if (!arguments.has("match")) arguments.reject("--match GLOB is missing; '*' is every key");
+  const std::string url = *arguments.text("into");
+  if (!url.starts_with("unix:") && parse_number<unsigned>(url.substr(url.rfind('/') + 1)) > 0U) {
+    arguments.reject(
+        "--into cannot name a database, since each key goes back into its own; --prefix puts "
+        "copies beside the live keys");
+  }
   const BeforeLast wanted = last_from(arguments, "");
   RecoverOptions options{*endpoint_from(arguments, "into"),
                          wanted.keys,
