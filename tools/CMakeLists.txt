@@ -16,7 +16,7 @@ function(aofkit_program name folder)
   target_link_libraries(${name} PRIVATE ${ARGN})
 endfunction()
 
-aofkit_tool_library(cli aofkit::aofkit aofkit_store Boost::program_options)
+aofkit_tool_library(cli aofkit::aofkit aofkit_cluster Boost::program_options)
 target_compile_definitions(tool_cli PRIVATE AOFKIT_VERSION="${PROJECT_VERSION}")
 aofkit_tool_library(aofctl tool_cli)
 aofkit_program(aofctl aofctl tool_aofctl)

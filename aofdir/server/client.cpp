@@ -58,6 +58,17 @@ class ReplyReader {
 
 }  // namespace
 
+std::string Reply::item(std::size_t index) const {
+  return index < items.size() ? items[index].text : "";
+}
+
+std::string Reply::field(std::string_view name) const {
+  for (std::size_t index = 0; index < items.size(); index += 2) {
+    if (items[index].text == name) return item(index + 1);
+  }
+  return {};
+}
+
 ServerInfo::ServerInfo(std::string_view reply) {
   for (const std::string_view line : split(reply, '\n')) {
     const std::size_t colon = line.find(':');

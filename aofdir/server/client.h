@@ -14,6 +14,11 @@ struct Reply {
   bool is_error = false;
   std::string text;          ///< A string, a status, an error's message or a number's digits.
   std::vector<Reply> items;  ///< Of an array.
+
+  /// The text of that item; empty if there is none.
+  [[nodiscard]] std::string item(std::size_t index) const;
+  /// In an array of names and values, the text after `name`; empty if there is none.
+  [[nodiscard]] std::string field(std::string_view name) const;
 };
 
 /// The fields of an `INFO` reply.

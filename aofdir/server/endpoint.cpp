@@ -102,6 +102,32 @@ Endpoint parse_url(std::string_view url) {
   return endpoint;
 }
 
+std::optional<SentinelUrl> parse_sentinel_url(std::string_view url) {
+  constexpr std::uint16_t kSentinelPort = 26379;
+  const std::string scheme = lower_case(url.substr(0, url.find("://")));
+  if (scheme.size() == url.size() || (scheme != "redis+sentinel" && scheme != "rediss+sentinel")) {
+    return std::nullopt;
+  }
+  const std::string_view rest = url.substr(scheme.size() + 3);
+  const std::string_view credentials = rest.substr(0, rest.rfind('@') + 1);
+  const auto steps = split(rest.substr(credentials.size()), '/');
+  const auto reject = [](std::string_view cause) {
+    throw Error(ErrorKind::usage, fmt::format("the sentinels' URL {}", cause),
+                {.advice = "write redis+sentinel://HOST:PORT[,HOST:PORT...]/NAME"});
+  };
+  if (contains(rest.substr(credentials.size()), "?")) reject("has a query, which is not supported");
+  if (steps.size() < 2 || steps[1].empty()) reject("does not end with the primary's name");
+  SentinelUrl parsed{fmt::format("{}://{}primary", split(scheme, '+').front(), credentials),
+                     {},
+                     percent_decoded(steps[1])};
+  for (const std::string_view address : split(steps[0], ',')) {
+    Endpoint& sentinel = parsed.sentinels.emplace_back(Endpoint{.port = kSentinelPort});
+    take_host_and_port(address, sentinel);
+    if (sentinel.host.empty()) reject("lacks a host");
+  }
+  return parsed;
+}
+
 std::string read_password(const Path& path) {
   std::ifstream file{path.string(), std::ios::binary};
   if (!file) throw Error::from_errno(errno, "open the password file", path);

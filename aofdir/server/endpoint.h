@@ -1,7 +1,9 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include <aofkit/core/units.h>
 
@@ -39,7 +41,18 @@ struct Endpoint {
 /// throws never quotes the URL.
 Endpoint parse_url(std::string_view url);
 
-/// Whether it starts with one of those three schemes.
+/// What a Sentinel's URL says.
+struct SentinelUrl {
+  std::string server_url;  ///< With the user and the password, and any host.
+  std::vector<Endpoint> sentinels;
+  std::string name;
+};
+
+/// `redis+sentinel://[user[:password]@]host[:port][,host[:port]...]/name`, or the same with
+/// `rediss+sentinel://`. Nothing for another scheme.
+std::optional<SentinelUrl> parse_sentinel_url(std::string_view url);
+
+/// Whether it starts with one of the three schemes of `parse_url`.
 bool is_server_url(std::string_view text);
 
 /// The first line of the file, which may be a pipe.

@@ -226,8 +226,15 @@ RecoverResult recover(FileSystem& files, const Location& source, const RestoreTa
   const PrivateFolder folder;
   const Part snapshot = snapshot_of(view, point, folder, copy);
   warnings.insert(warnings.end(), point.warnings.begin(), point.warnings.end());
-  return Recovery{files, snapshot, then, options}.run({point.description, point.chosen},
-                                                      std::move(warnings));
+  return recover_from_snapshot(files, snapshot, then, {point.description, point.chosen},
+                               std::move(warnings), options);
+}
+
+RecoverResult recover_from_snapshot(FileSystem& files, const Part& snapshot,
+                                    std::optional<UnixTime> then, KeySurvey heading,
+                                    std::vector<std::string> warnings,
+                                    const RecoverOptions& options) {
+  return Recovery{files, snapshot, then, options}.run(std::move(heading), std::move(warnings));
 }
 
 }  // namespace aofkit

@@ -43,4 +43,10 @@ struct RecoverResult {
 RecoverResult recover(FileSystem& files, const Location& source, const RestoreTarget& target,
                       const RecoverOptions& options);
 
+/// The same for data that is already one RDB, as of `then`. `heading` describes it.
+RecoverResult recover_from_snapshot(FileSystem& files, const Part& snapshot,
+                                    std::optional<UnixTime> then, KeySurvey heading,
+                                    std::vector<std::string> warnings,
+                                    const RecoverOptions& options);
+
 }  // namespace aofkit

@@ -13,10 +13,12 @@ std::string with_advice(const Error& error) {
 
 }  // namespace
 
-Compactor::Compactor(ArchiveWriter& archive, const RewritePolicy& policy, CompactionOptions options)
+Compactor::Compactor(ArchiveWriter& archive, const RewritePolicy& policy, CompactionOptions options,
+                     Turnstile* turns)
     : archive_(archive),
       trigger_(policy.trigger),
       options_(std::move(options)),
+      turns_(turns),
       backoff_(*archive.options().clock, policy.backoff) {
   options_.progress = [this](ByteCount /*done*/, ByteCount /*total*/) {
     if (cancelled_) throw Stopped{};
@@ -45,9 +47,14 @@ bool Compactor::step(std::atomic<bool>& forced) {
   const Manifest& manifest = archive_.directory().manifest();
   if (!manifest.base) return false;
   notice_new_base();
-  const bool is_due = forced.exchange(false) ||
-                      (trigger_.fires(archive_.size(), baseline_) && backoff_.allows_try());
-  if (is_due && !is_condemned(manifest)) start();
+  if (!forced && !(trigger_.fires(archive_.size(), baseline_) && backoff_.allows_try())) {
+    return false;
+  }
+  Turnstile::Turn turn = turns_ != nullptr ? turns_->try_enter() : nullptr;
+  if (turns_ != nullptr && !turn) return false;
+  forced = false;
+  if (!is_condemned(manifest)) start();
+  if (running_.valid()) turn_ = std::move(turn);
   return false;
 }
 
@@ -73,6 +80,7 @@ void Compactor::start() {
 /// Returns whether it succeeded.
 bool Compactor::finish() {
   const Log& log = archive_.options().log;
+  const Turnstile::Turn ends_here = std::move(turn_);
   std::optional<Result> result;
   try {
     result.emplace(running_.get());
@@ -95,6 +103,7 @@ void Compactor::cancel() {
   cancelled_ = true;
   if (running_.valid()) attempt([this] { running_.get(); });
   cancelled_ = false;
+  turn_.reset();
 }
 
 RewriteStatus Compactor::status() const {

@@ -3,6 +3,7 @@
 #include <atomic>
 #include <future>
 
+#include <aofkit/aofdir/io/turnstile.h>
 #include <aofkit/archive/writer/source.h>
 #include <aofkit/rewrite/compaction_steps.h>
 
@@ -13,8 +14,9 @@ namespace aofkit {
 class Compactor {
  public:
   /// Picks up the count of failures from the manifest, so that a restart does not reset the
-  /// backoff.
-  Compactor(ArchiveWriter& archive, const RewritePolicy& policy, CompactionOptions options);
+  /// backoff. With `turns`, which must outlive it, a rewrite waits for those of other archives.
+  Compactor(ArchiveWriter& archive, const RewritePolicy& policy, CompactionOptions options,
+            Turnstile* turns = nullptr);
   Compactor(const Compactor&) = delete;
   Compactor& operator=(const Compactor&) = delete;
   ~Compactor() { cancel(); }
@@ -44,6 +46,8 @@ class Compactor {
   ArchiveWriter& archive_;
   RewriteTrigger trigger_;
   CompactionOptions options_;
+  Turnstile* turns_;
+  Turnstile::Turn turn_;
   Directives inherited_;
   Backoff backoff_;
   std::string last_failure_;

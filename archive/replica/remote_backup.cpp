@@ -51,7 +51,8 @@ CopyResult backup_server(FileSystem& files, const Endpoint& server, const Path& 
                        fmt::format("verify the copy, and publish it as {}", result.dir)};
   if (info && info->flag("cluster_enabled")) {
     result.plan.warnings.emplace_back(
-        "this is one node of a cluster, so the copy holds only its shard");
+        "this is one node of a cluster, so the copy holds only its shard; --cluster copies all of "
+        "them");
   }
   if (options.dry_run) return result;
 

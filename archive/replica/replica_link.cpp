@@ -12,16 +12,23 @@ using namespace std::chrono_literals;
 using Steady = std::chrono::steady_clock;
 
 constexpr Duration kReceiveTick = 100ms;
+constexpr Duration kRestingTick = 500ms;
+
+/// So that a second's idle note is written as that second starts.
+Duration until_resting_tick() {
+  return kRestingTick - wall_clock().now().time_since_epoch() % kRestingTick;
+}
 
 }  // namespace
 
-void pump(Connection& link, ReplicaSession& session, Duration timeout, const std::stop_token& stop,
-          const std::function<void()>& on_streaming) {
+void pump(Connection& link, ReplicaSession& session, Duration timeout, bool rests,
+          const std::stop_token& stop, const std::function<void()>& on_streaming) {
   auto last_heard = Steady::now();
   Steady::time_point last_ack;
   Steady::time_point last_asked;
   while (!stop.stop_requested()) {
-    const std::string_view bytes = link.receive(kReceiveTick);
+    const bool is_resting = rests && session.is_streaming() && Steady::now() - last_asked > 2s;
+    const std::string_view bytes = link.receive(is_resting ? until_resting_tick() : kReceiveTick);
     bool is_asked = false;
     if (!bytes.empty()) {
       is_asked = session.take(bytes);
@@ -39,7 +46,7 @@ void pump(Connection& link, ReplicaSession& session, Duration timeout, const std
     // Often while a client may be waiting for a sync, or the primary for the first one after a
     // snapshot.
     const bool is_awaited = now - last_asked < 2s;
-    if (is_asked || now - last_ack >= (is_awaited ? kReceiveTick : Duration{1s})) {
+    if (is_asked || now - last_ack >= (is_awaited ? kReceiveTick : Duration{950ms})) {
       link.send(session.acknowledgement());
       last_ack = now;
     }

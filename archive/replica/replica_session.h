@@ -45,6 +45,8 @@ class ReplicaSession {
   [[nodiscard]] ByteCount snapshot_size() const { return snapshot_size_; }
 
   [[nodiscard]] bool is_streaming() const { return filter_.has_value(); }
+  /// While it streams: how far the archive has all that belongs in it.
+  [[nodiscard]] const ReplicationPosition& position() const { return filter_->position(); }
   /// `REPLCONF ACK` for what has been written, which under `always` is also synced, with `FACK` for
   /// what has been synced.
   std::string acknowledgement();

@@ -8,6 +8,7 @@
 #include <aofkit/archive/replica/primary_watch.h>
 #include <aofkit/archive/replica/replica_link.h>
 #include <aofkit/archive/replica/replica_source.h>
+#include <aofkit/archive/replica/server_choice.h>
 #include <aofkit/archive/timeline/incr_keys.h>
 #include <aofkit/archive/writer/caretaker.h>
 #include <aofkit/archive/writer/skew_warning.h>
@@ -51,7 +52,9 @@ class ReplicaSource final : public ArchiveSource {
         reconnect_(*options_.clock, kReconnectBackoff),
         gate_(*options_.clock),
         caretaker_(files, options_),
-        watch_(replica_.primary, *options_.clock, doubts_) {
+        choice_(replica_.primary, replica_.board.get(), replica_.full_syncs, *options_.clock) {
+    // Whoever keeps a board knows better how the server stands.
+    if (!replica_.board) watch_.emplace(replica_.primary, *options_.clock, doubts_);
     const bool rewrites = !replica_.rewrite.trigger.is_off();
     if (rewrites) find_scratch_program(replica_.compaction.scratch);
     open_archive();
@@ -64,20 +67,21 @@ class ReplicaSource final : public ArchiveSource {
       try {
         with_origin(Origin::archive, [&] { round(stop); });
       } catch (const Stopped&) {
-        break;
+        choice_.end_turn();
       } catch (const Unsuitable&) {
         throw;
       } catch (const Error& error) {
         recover_from(error);
       }
     }
+    choice_.end_turn();
     compactor_.reset();
     if (archive_) archive_->sync();
   }
 
   [[nodiscard]] ArchiveStatus status() const override {
     ArchiveStatus status = status_.get();
-    status.doubt = doubts_.reason();
+    status.doubt = replica_.board ? replica_.board->problem() : doubts_.reason();
     return status;
   }
 
@@ -85,15 +89,20 @@ class ReplicaSource final : public ArchiveSource {
 
  private:
   void round(const std::stop_token& stop) {
+    if (choice_.refresh()) reconnect_.record_success();
+    std::stop_source link_ends;
+    const auto end_link = [&link_ends] { link_ends.request_stop(); };
+    const std::stop_callback on_stop{stop, end_link};
+    const std::stop_callback on_failover{choice_.term_ended(), end_link};
     is_overruled_ = is_held_back_ && forced_.exchange(false);
-    if (reconnect_.allows_try() || is_overruled_) return replicate(stop);
+    if (reconnect_.allows_try() || is_overruled_) return replicate(link_ends);
     if (archive_) look_after_archive();
-    sleep_unless_stopped(stop, 100ms);
+    sleep_unless_stopped(link_ends.get_token(), 100ms);
   }
 
   void open_archive() {
     archive_.emplace(files_, options_);
-    compactor_.emplace(*archive_, replica_.rewrite, replica_.compaction);
+    compactor_.emplace(*archive_, replica_.rewrite, replica_.compaction, replica_.compactions);
   }
 
   void identify_scratch() {
@@ -114,34 +123,62 @@ class ReplicaSource final : public ArchiveSource {
     status_.update([this](ArchiveStatus& status) { status.rewrite = compactor_->status(); });
   }
 
-  void replicate(const std::stop_token& stop) {
+  void replicate(std::stop_source& link_ends) {
     if (!archive_) open_archive();
     caretaker_.tend(*archive_);
-    Client client = with_origin(Origin::source, [this] {
-      return Client{replica_.primary, std::min<Duration>(replica_.timeout, 5s)};
+    choice_.disown_deposed(*archive_);
+    const Duration patience = std::min<Duration>(replica_.timeout, 5s);
+    Client client = with_origin(Origin::source, [&] {
+      return Client{choice_.primary(), patience};
     });
     const auto info = ask_about(client);
-    watch_.allow(info.has_value());
+    choice_.require_role(client, info);
+    if (watch_) watch_->allow(info.has_value());
     if (info) learn_from(client, *info);
-    archive_->name_source({replica_.primary.label(), info ? version_text(*info) : ""});
+    archive_->name_source({choice_.primary().label(), info ? version_text(*info) : ""});
     archive_->record_any_step();
     // Only a snapshot can take the archive past a command that it cannot hold.
     if (is_stuck_) archive_->commit("", std::nullopt);
     is_stuck_ = false;
-    require_worthwhile(info);
-    introduce(client, info);
+    if (require_worthwhile(info) != SyncOutlook::Kind::full) {
+      choice_.end_turn();
+    } else if (!choice_.has_turn()) {
+      note_pause("it waits for the full sync of another shard to end");
+      return choice_.await_turn(link_ends.get_token());
+    } else if (auto replica =
+                   info ? choice_.replica_for_full_sync(*info, patience) : std::nullopt) {
+      options_.log(LogLevel::info, "taking the full sync from a replica, to spare the primary");
+      return stream_from(*replica, info, link_ends, [&] {
+        gate_.note_streaming();
+        if (choice_.is_done_with_replica(*archive_)) link_ends.request_stop();
+      });
+    }
+    stream_from(client, info, link_ends, [this] { note_success(); });
+    note_pause("it is moving to another primary");
+  }
 
+  void stream_from(Client& client, const std::optional<ServerInfo>& info,
+                   const std::stop_source& link_ends, const std::function<void()>& on_streaming) {
+    const std::stop_token stop = link_ends.get_token();
+    introduce(client, info);
     Connection& link = client.connection();
     ReplicaSession session{*archive_,
                            {.on_full_sync = [this](const std::string& id) { begin_full_sync(id); },
                             .before_snapshot = [this] { compactor_->cancel(); },
-                            .after_snapshot = [this] { hold_scratch_against_snapshot(); },
+                            .after_snapshot =
+                                [this] {
+                                  choice_.end_turn();
+                                  hold_scratch_against_snapshot();
+                                },
                             .between_batches = [this] { look_after_archive(); },
                             .tick = keep_alive(link, stop)}};
     link.send(session.request());
     streaming_since_.reset();
     try {
-      pump(link, session, replica_.timeout, stop, [this] { note_success(); });
+      pump(link, session, replica_.timeout, options_.is_one_of_many, stop, [&] {
+        if (replica_.board) replica_.board->report(session.position().text());
+        on_streaming();
+      });
     } catch (const Error& error) {
       if (is_full_disk(error)) lacked_room_for_ = session.snapshot_size();
       throw;
@@ -176,7 +213,7 @@ class ReplicaSource final : public ArchiveSource {
     }
   }
 
-  void require_worthwhile(const std::optional<ServerInfo>& info) {
+  SyncOutlook::Kind require_worthwhile(const std::optional<ServerInfo>& info) {
     const Manifest& manifest = archive_->directory().manifest();
     SyncOutlook outlook = outlook_for(info, ReplicationPosition::parse(archive_->position()));
     outlook.free_space = files_.free_space(options_.location.aof_dir);
@@ -186,6 +223,7 @@ class ReplicaSource final : public ArchiveSource {
       throw HeldBack{obstacle};
     }
     is_held_back_ = false;
+    return outlook.kind;
   }
 
   void require_not_replaced(const std::string& id) {
@@ -198,7 +236,7 @@ class ReplicaSource final : public ArchiveSource {
     throw HeldBack{
         fmt::format("{} has been replaced as primary: the archive has followed the server that "
                     "took over from it",
-                    replica_.primary.label())};
+                    choice_.primary().label())};
   }
 
   void begin_full_sync(const std::string& id) {
@@ -211,6 +249,7 @@ class ReplicaSource final : public ArchiveSource {
     if (!streaming_since_) streaming_since_ = uptime;
     if (uptime - *streaming_since_ > 5s) reconnect_.record_success();
     gate_.note_streaming();
+    choice_.note_primary_streams();
     has_streamed_ = true;
     status_.update([&](ArchiveStatus& status) {
       status.problem.clear();
@@ -220,7 +259,15 @@ class ReplicaSource final : public ArchiveSource {
     });
   }
 
+  void note_pause(const std::string& why) {
+    status_.update([&why](ArchiveStatus& status) {
+      status.problem = why;
+      status.is_connected = false;
+    });
+  }
+
   void recover_from(const Error& error) {
+    choice_.end_turn();
     const bool was_held_back =
         std::exchange(is_held_back_, dynamic_cast<const HeldBack*>(&error) != nullptr);
     const bool is_unfaithful = dynamic_cast<const Unfaithful*>(&error) != nullptr;
@@ -260,7 +307,8 @@ class ReplicaSource final : public ArchiveSource {
   std::optional<Compactor> compactor_;
   Caretaker caretaker_;
   DoubtBox doubts_;
-  PrimaryWatch watch_;
+  ServerChoice choice_;
+  std::optional<PrimaryWatch> watch_;
   SkewWarning skew_;
   std::optional<Duration> streaming_since_;
   std::string last_failure_;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <aofkit/aofdir/io/turnstile.h>
+#include <aofkit/archive/replica/primary_board.h>
 #include <aofkit/archive/writer/source.h>
 #include <aofkit/rewrite/compaction.h>
 
@@ -10,6 +12,11 @@ struct ReplicaOptions {
   Duration timeout = std::chrono::seconds{60};  ///< As `repl-timeout`.
   RewritePolicy rewrite;
   CompactionOptions compaction;
+  /// If there is one, it names the primary, and the source follows it through failovers.
+  std::shared_ptr<PrimaryBoard> board;
+  // Shared by the sources of one cluster, which they must outlive.
+  Turnstile* full_syncs = nullptr;
+  Turnstile* compactions = nullptr;
 };
 
 /// Archives a primary by attaching as its replica. Throws if the archive is in use or is not an

@@ -46,10 +46,12 @@ StagedDirectory::~StagedDirectory() {
   if (lock_) attempt([this] { remove_tree(files_, staging_); });
 }
 
-void StagedDirectory::publish(const std::string& content) {
+void StagedDirectory::publish(std::span<const std::string> contents) {
   files_.sync_folder(staging_);
   if (fills_existing_) {
-    files_.rename(staging_ / content, destination_ / content, IfExists::fail);
+    for (const std::string& content : contents) {
+      files_.rename(staging_ / content, destination_ / content, IfExists::fail);
+    }
     files_.sync_folder(destination_);
     files_.sync_folder(staging_);
   } else {

@@ -20,7 +20,9 @@ class StagedDirectory {
   [[nodiscard]] const Path& path() const { return staging_; }
 
   /// `content` is the one entry of the folder, and must be durable in itself.
-  void publish(const std::string& content);
+  void publish(const std::string& content) { publish(std::span{&content, 1}); }
+  /// In a destination that was there before, several entries appear one after the other.
+  void publish(std::span<const std::string> contents);
 
  private:
   FileSystem& files_;

@@ -11,6 +11,8 @@ class HistoryJudge {
  public:
   explicit HistoryJudge(Retention retention) : retention_(retention) {}
 
+  void set_retention(Retention retention) { retention_ = retention; }
+
   /// As `expired_generations`.
   std::size_t count_expired(const View& view, Instant now, const Progress& progress = {});
 

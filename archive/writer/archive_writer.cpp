@@ -31,11 +31,13 @@ std::unique_ptr<OwnedDirectory> own(FileSystem& files, const ArchiveOptions& opt
                                                     OwnedDirectory::IfEmpty::create);
   if (directory->manifest() == Manifest{}) {
     directory->commit(new_archive_manifest());
-    options.log(LogLevel::warning,
-                fmt::format("created a new archive in {}; if one should be there, check that its "
-                            "volume is mounted, and see --require-archive",
-                            dir));
-    options.on_created();
+    if (!options.is_one_of_many) {
+      options.log(LogLevel::warning,
+                  fmt::format("created a new archive in {}; if one should be there, check that its "
+                              "volume is mounted, and see --require-archive",
+                              dir));
+      options.on_created();
+    }
   }
   return directory;
 }

@@ -19,9 +19,13 @@ struct ArchiveOptions {
   const Clock* clock = &wall_clock();
   Log log = [](LogLevel, const std::string&) {};
   bool may_create = true;
+  /// As a shard's is: its creation is no news, and its threads wake less often.
+  bool is_one_of_many = false;
   std::function<void()> on_created = [] {};
   /// With a store: whether a generation has been shipped. It is called from another thread.
   std::function<bool(const std::vector<Part>&)> is_shipped;
+  /// How many archives share `retention.keep_size`. It is called from another thread too.
+  std::function<std::size_t()> size_sharers = [] { return 1; };
 };
 
 /// The one writer of an archive, whichever the source. Commands go in as batches, each closed by a

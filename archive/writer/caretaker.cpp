@@ -17,6 +17,7 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr Duration kLookInterval = 1s;
+constexpr Duration kLookIntervalAmongMany = 10s;
 // Reading a generation through again and again takes a thousandth of the time.
 constexpr int kRestsPerReading = 1000;
 
@@ -43,9 +44,10 @@ Outsides sealed_outsides(const View& view) {
 
 /// How many of the `expired` generations may go, and the warning if some of them are not shipped.
 std::pair<std::size_t, std::optional<std::string>> as_shipping_allows(
-    const View& view, std::size_t expired, const ArchiveOptions& options) {
+    const View& view, std::size_t expired, std::optional<ByteCount> limit,
+    const ArchiveOptions& options) {
   const std::vector<PartList> all = generations_of(view);
-  const auto& limit = options.retention.keep_size;
+
   ByteCount total = total_size(view.parts) + total_size(view.history);
   std::optional<std::string> warning;
   std::size_t count = 0;
@@ -83,7 +85,8 @@ void Caretaker::watch(const std::stop_token& stop) {
   Duration next_reading{};
   std::size_t history_size = 0;
   Outsides outsides;
-  for (; !stop.stop_requested(); sleep_unless_stopped(stop, kLookInterval)) {
+  const Duration interval = options_.is_one_of_many ? kLookIntervalAmongMany : kLookInterval;
+  for (; !stop.stop_requested(); sleep_unless_stopped(stop, interval)) {
     // What keeps the archive from being read also stops its writer, which reports it.
     attempt([&] {
       View view = View::pin(files_, options_.location);
@@ -106,14 +109,16 @@ void Caretaker::watch(const std::stop_token& stop) {
 }
 
 void Caretaker::judge_history(const View& view, const Progress& progress) {
-  const Retention& retention = options_.retention;
+  Retention retention = options_.retention;
+  if (retention.keep_size) *retention.keep_size /= options_.size_sharers();
+  judge_.set_retention(retention);
   std::size_t count =
       retention.is_set() && !view.history.empty()
           ? judge_.count_expired(view, unstepped_now(view, *options_.clock), progress)
           : 0;
   std::optional<std::string> loss;
   if (count > 0 && options_.is_shipped) {
-    std::tie(count, loss) = as_shipping_allows(view, count, options_);
+    std::tie(count, loss) = as_shipping_allows(view, count, retention.keep_size, options_);
   }
   findings_.update([&](Findings& findings) {
     findings.last_expired = count > 0 ? generations_of(view)[count - 1].front().entry.file : "";

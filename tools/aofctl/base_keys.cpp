@@ -40,10 +40,10 @@ ValueKind kind_made_by(std::string_view command) {
   return found == kinds.end() ? ValueKind::other : found->second;
 }
 
-void print(Console& console, const Part& base, const KeyLine& key) {
+void print(Console& console, const std::string& file, const KeyLine& key) {
   const UnixTime expiry = unix_time(key.expiry.value_or(0) / 1000);
   if (console.is_json()) {
-    return console.line(json_text({{"file", json_of(base.entry.file)},
+    return console.line(json_text({{"file", json_of(file)},
                                    {"db", key.db.value()},
                                    {"key", json_of(key.name)},
                                    {"type", key.type},
@@ -51,9 +51,8 @@ void print(Console& console, const Part& base, const KeyLine& key) {
                                    {"expiry", key.expiry ? json_of(expiry) : Json()}},
                                   -1));
   }
-  console.line(fmt::format("{} db{} {} {} {} {}", printable(base.entry.file), key.db, key.type,
-                           key.size, key.expiry ? format_time(expiry) : "-",
-                           config_word(key.name)));
+  console.line(fmt::format("{} db{} {} {} {} {}", printable(file), key.db, key.type, key.size,
+                           key.expiry ? format_time(expiry) : "-", config_word(key.name)));
 }
 
 /// A server writes all the commands of a key one after the other.
@@ -84,17 +83,18 @@ void list_commands(const Slice& base, const OnKey& on_key, const Progress& progr
 
 }  // namespace
 
-std::uint64_t print_base_keys(Console& console, const Part& base, const Location& location,
-                              const CommandFilter& filter) {
+std::uint64_t print_base_keys(Console& console, const Part& base, const Path& folder,
+                              const Location& location, const CommandFilter& filter) {
   const Progress progress = [](ByteCount /*done*/, ByteCount /*total*/) { throw_if_interrupted(); };
   const Slice slice = require_sound_slices({base}, location, TornEnd::leave_out, progress).front();
+  const std::string file = (folder / base.entry.file).string();
   std::uint64_t printed = 0;
   const OnKey on_key = [&](const KeyLine& key) {
     if (key.db != filter.db.value_or(key.db) ||
         (!filter.keys.empty() && !filter.keys.matches(key.name))) {
       return;
     }
-    print(console, base, key);
+    print(console, file, key);
     ++printed;
   };
   if (base.format == PartFormat::aof) {

@@ -41,7 +41,8 @@ void CommandPrinter::print(const Command& command) {
 void CommandPrinter::prepare_labels(const Command& command) {
   if (file_ != command.part->entry.file) {
     file_ = command.part->entry.file;
-    file_label_ = style_ == Style::json ? json_text(json_of(file_)) : printable(file_);
+    file_label_ =
+        style_ == Style::json ? json_text(json_of(shard_ + file_)) : printable(shard_ + file_);
   }
   if (std::exchange(time_, command.time) != command.time) {
     time_label_ = time_ ? format_time(*time_) : "-";
@@ -111,8 +112,14 @@ void CommandPrinter::write_if_full() {
   if (out_.size() >= 64 * kKiB) flush();
 }
 
+void CommandPrinter::begin_shard(const std::string& shard, Sink sink) {
+  shard_ = shard + '/';
+  shard_sink_ = std::move(sink);
+  file_.clear();
+}
+
 void CommandPrinter::flush() {
-  console_.write(out_);
+  shard_sink_ ? shard_sink_(out_) : console_.write(out_);
   out_.clear();
   console_.flush();
 }

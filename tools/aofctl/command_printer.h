@@ -1,5 +1,6 @@
 #pragma once
 
+#include <aofkit/aofdir/io/buffered_writer.h>
 #include <aofkit/aofdir/read/command_filter.h>
 #include <aofkit/aofdir/read/replay.h>
 
@@ -17,6 +18,8 @@ class CommandPrinter {
 
   void print(const Command& command);
   void flush();
+  /// From now on, files are named with this shard, and the lines go to `sink`.
+  void begin_shard(const std::string& shard, Sink sink);
   [[nodiscard]] const CommandFilter& filter() const { return filter_; }
   [[nodiscard]] bool has_printed() const { return has_printed_; }
 
@@ -29,6 +32,8 @@ class CommandPrinter {
   void write_if_full();
 
   Console& console_;
+  Sink shard_sink_;
+  std::string shard_;
   Style style_;
   CommandFilter filter_;
   std::string out_;

@@ -6,15 +6,18 @@
 
 namespace aofkit::cli {
 
+Json copy_to_json(const CopyResult& result, std::optional<UnixTime> to) {
+  return {{"dir", json_of(result.dir)},
+          {"bytes", result.bytes},
+          {"commands", result.commands},
+          {"to", json_of(to)},
+          {"last_command_time", json_of(result.last_time)},
+          {"chosen", chosen_to_json(result.chosen)}};
+}
+
 void report_copy(const Invocation& run, const CopyResult& result, const Names& names,
                  std::optional<UnixTime> to) {
-  run.console.report(result.plan, run.dry_run(), "",
-                     {{"dir", json_of(result.dir)},
-                      {"bytes", result.bytes},
-                      {"commands", result.commands},
-                      {"to", json_of(to)},
-                      {"last_command_time", json_of(result.last_time)},
-                      {"chosen", chosen_to_json(result.chosen)}});
+  run.console.report(result.plan, run.dry_run(), "", copy_to_json(result, to));
   if (run.dry_run() || run.console.is_json()) return;
   if (result.last_time && result.commands > 0) {
     run.console.line("the last command is from " + format_time(*result.last_time));

@@ -10,4 +10,6 @@ namespace aofkit::cli {
 void report_copy(const Invocation& run, const CopyResult& result, const Names& names,
                  std::optional<UnixTime> to = {});
 
+Json copy_to_json(const CopyResult& result, std::optional<UnixTime> to);
+
 }  // namespace aofkit::cli

@@ -23,21 +23,26 @@ BeforeLast last_from(const Arguments& arguments, const std::string& command) {
   return {command, arguments.all("match"), db ? std::optional{Db{*db}} : std::nullopt};
 }
 
-BeforePosition position_from(const Arguments& arguments, const std::string& text) {
+BeforePosition position_from(const Arguments& arguments, const std::string& text,
+                             bool keeps_folder) {
   const std::size_t colon = text.rfind(':');
   const auto offset = parse_number<ByteCount>(text.substr(colon + 1));
   if (colon == std::string::npos || !offset) {
     arguments.reject(
         fmt::format("{} is not FILE:OFFSET, as aofctl cat prints it", config_word(text)));
   }
-  return {Path{text.substr(0, colon)}.filename().string(), Offset{*offset}};
+  const Path file = text.substr(0, colon);
+  return {(keeps_folder ? file : file.filename()).string(), Offset{*offset}};
 }
 
-RestoreTarget point_from(const Arguments& arguments) {
+RestoreTarget point_from(const Invocation& run) {
+  const Arguments& arguments = run.arguments;
   arguments.require_at_most_one_of({"to", "before", "before-last"});
   if (const auto time = arguments.time("to", wall_clock().now())) return AtTime{*time};
   if (const auto command = arguments.text("before-last")) return last_from(arguments, *command);
-  if (const auto position = arguments.text("before")) return position_from(arguments, *position);
+  if (const auto position = arguments.text("before")) {
+    return position_from(arguments, *position, run.cluster != nullptr);
+  }
   return Newest{};
 }
 

@@ -13,8 +13,9 @@ namespace aofkit::cli {
 OptionSpecs point_options();
 /// With the `--match` and `--db` that are given.
 BeforeLast last_from(const Arguments& arguments, const std::string& command);
-BeforePosition position_from(const Arguments& arguments, const std::string& text);
-RestoreTarget point_from(const Arguments& arguments);
+BeforePosition position_from(const Arguments& arguments, const std::string& text,
+                             bool keeps_folder = false);
+RestoreTarget point_from(const Invocation& run);
 /// All but the commands to leave out.
 CopyOptions copy_options_from(const Invocation& run, std::string progress_label);
 

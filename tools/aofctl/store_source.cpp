@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <aofkit/aofdir/io/files.h>
+#include <aofkit/archive/cluster/restore/stored_cluster.h>
 #include <aofkit/archive/store/backend/store_url.h>
 
 #include "tools/cli/process.h"
@@ -29,6 +30,11 @@ std::string identity_flags(const Arguments& arguments) {
   return arguments.has("instance-metadata") ? flags + " --instance-metadata" : flags;
 }
 
+ReadOptions read_options_from(const Invocation& run) {
+  return {interruptible_access(run.arguments), identities_from(run.arguments),
+          ownership_of_copies(run), identity_flags(run.arguments)};
+}
+
 }  // namespace
 
 bool names_a_store(const Arguments& arguments) {
@@ -41,17 +47,57 @@ StoreAccess interruptible_access(const Arguments& arguments) {
   return access;
 }
 
-int on_path_or_store(const Invocation& run, StoreReader::Repeat repeat,
-                     int (*verb)(const Invocation&)) {
+std::optional<int> if_cluster(const Invocation& run, RunVerb verb) {
+  const std::vector<std::string>& operands = run.arguments.operands();
+  std::optional<StoredCluster> stored;
+  std::optional<ClusterSource> source;
+  if (names_a_store(run.arguments)) {
+    source = stored
+                 .emplace(run.files, operands.front(), read_options_from(run),
+                          [&run](LogLevel /*level*/, const std::string& text) {
+                            run.console.warn(text);
+                          })
+                 .source();
+  } else {
+    source = cluster_in_folder(run.files, operands.empty() ? "." : operands.front());
+    // A store that was named as a folder gets its own advice later.
+    if (source &&
+        is_folder(run.files, source->place.dir / source->logs.front() / std::string{kStoreRoot})) {
+      source.reset();
+    }
+  }
+  if (!source) return std::nullopt;
+  if (verb == nullptr) refuse_cluster(source->place.dir);
+  return verb({.arguments = run.arguments,
+               .console = run.console,
+               .files = run.files,
+               .cluster = &*source,
+               .stored_cluster = stored ? &*stored : nullptr});
+}
+
+void on_member(const Invocation& run, const std::string& member,
+               const std::function<void(const Invocation&)>& work) {
+  if (run.stored_cluster == nullptr) {
+    return run.cluster->read(member, [&](FileSystem& files, const Location& location) {
+      work({run.arguments, run.console, files, nullptr, &location});
+    });
+  }
+  StoreReader& store = run.stored_cluster->reader_of(member);
+  store.read(StoreReader::Repeat::never, [&](FileSystem& files, const Location& location) {
+    work({run.arguments, run.console, files, &store, &location});
+  });
+  store.forget_pieces();
+}
+
+int on_path_or_store(const Invocation& run, StoreReader::Repeat repeat, RunVerb verb,
+                     RunVerb on_cluster) {
+  if (const auto exit_code = if_cluster(run, on_cluster)) return *exit_code;
   const Arguments& arguments = run.arguments;
   if (!names_a_store(arguments)) return verb(run);
   const auto open = [&](const StoreAccess& access) {
     return open_store(run.files, arguments.operands().front(), access);
   };
-  StoreReader store{run.files,
-                    open,
-                    {interruptible_access(arguments), identities_from(arguments),
-                     ownership_of_copies(run), identity_flags(arguments)}};
+  StoreReader store{run.files, open, read_options_from(run)};
   for (const std::string& warning : store.warnings()) run.console.warn(warning);
   int exit_code = 0;
   const auto warn_of_problems = [&] {

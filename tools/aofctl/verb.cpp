@@ -1,6 +1,7 @@
 #include "tools/aofctl/verb.h"
 
 #include <aofkit/aofdir/io/files.h>
+#include <aofkit/archive/cluster/topology/members.h>
 #include <aofkit/archive/store/layout/object_names.h>
 
 namespace aofkit::cli {
@@ -11,6 +12,13 @@ Location Invocation::location() const {
   if (is_folder(files, path) && is_folder(files, path / std::string{kStoreRoot})) {
     arguments.reject(fmt::format("{} is a store; name it as {}", path,
                                  shell_word("file://" + files.resolve(path).string())));
+  }
+  if (const auto logs = cluster_logs_in(files, path); !logs.empty()) {
+    if (is_folder(files, path / logs.front() / std::string{kStoreRoot})) {
+      arguments.reject(fmt::format("{} is a store; name it as {}", path,
+                                   shell_word("file://" + files.resolve(path).string())));
+    }
+    refuse_cluster(path);
   }
   return locate(files, path, names_from(arguments));
 }
@@ -25,6 +33,14 @@ OptionSpecs for_reading(OptionSpecs own) {
 OptionSpecs for_writing(OptionSpecs own) {
   own.push_back({"dry-run", "", "Print the plan, and change nothing"});
   return for_reading(std::move(own));
+}
+
+void refuse_cluster(const Path& place) {
+  throw Error(ErrorKind::usage,
+              "is the archive of a cluster, and this verb works on the files of one server",
+              {.file = place,
+               .advice = "name one of its shard- folders, or make one server's dir of it with "
+                         "aofctl restore --merge"});
 }
 
 }  // namespace aofkit::cli

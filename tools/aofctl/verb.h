@@ -9,7 +9,9 @@
 
 namespace aofkit {
 class StoreReader;
-}
+class StoredCluster;
+struct ClusterSource;
+}  // namespace aofkit
 
 namespace aofkit::cli {
 
@@ -20,7 +22,10 @@ struct Invocation {
   FileSystem& files;
   /// Set while PATH is a store, which `files` then shows as an archive.
   StoreReader* store = nullptr;
-  const Location* in_store = nullptr;
+  const Location* in_store = nullptr;  ///< Also for a member of a cluster's archive in a folder.
+  /// Set while PATH is a whole cluster's archive; and the second too, if that is in a store.
+  const ClusterSource* cluster = nullptr;
+  StoredCluster* stored_cluster = nullptr;
 
   /// From PATH, which is the first operand or the working directory.
   [[nodiscard]] Location location() const;
@@ -42,5 +47,8 @@ OptionSpecs for_writing(OptionSpecs own);
 inline constexpr std::string_view kAboutPath =
     "PATH (default .) is the server's dir, its AOF directory, a manifest, a single AOF file or a "
     "redis.conf. STORE is s3://BUCKET/PREFIX or file:///FOLDER.";
+
+/// For a verb that works on the files of one server.
+[[noreturn]] void refuse_cluster(const Path& place);
 
 }  // namespace aofkit::cli

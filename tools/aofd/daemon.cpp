@@ -19,7 +19,8 @@ Duration pause_for(const RewriteStatus& rewrite, Instant now) {
 
 }  // namespace
 
-Daemon::Daemon(FileSystem& files, DaemonSettings settings, Log log, std::function<void()> on_fatal)
+Daemon::Daemon(FileSystem& files, DaemonSettings settings, Log log, std::function<void()> on_fatal,
+               const MakeSource& make_source)
     : files_(files),
       settings_(std::move(settings)),
       log_(std::move(log)),
@@ -33,6 +34,7 @@ Daemon::Daemon(FileSystem& files, DaemonSettings settings, Log log, std::functio
     // A directory that is not there yet is waited for; a wrong command line is not.
     if (error.kind() == ErrorKind::usage) throw;
   }
+  if (settings_.redis) scheduler_alarm_.emplace(FolderWatch::Events::names);
   if (!settings_.archive) return;
   settings_.archive->log = log_;
   settings_.archive->on_created = [this] {
@@ -46,10 +48,15 @@ Daemon::Daemon(FileSystem& files, DaemonSettings settings, Log log, std::functio
     };
   }
   if (settings_.redis) doubts_.expect_reports();
-  source_ = settings_.replica
-                ? make_replica_source(files, *settings_.replica, *settings_.archive)
-                : make_directory_source(
-                      files, [this] { return current_directory(); }, *settings_.archive, doubts_);
+  if (settings_.sentinel) settings_.replica->board = std::make_shared<PrimaryBoard>();
+  if (make_source) {
+    source_ = make_source(*settings_.archive);
+  } else if (settings_.replica) {
+    source_ = make_replica_source(files, *settings_.replica, *settings_.archive);
+  } else {
+    source_ = make_directory_source(
+        files, [this] { return current_directory(); }, *settings_.archive, doubts_);
+  }
 }
 
 Location Daemon::find_directory() const {
@@ -77,7 +84,11 @@ Location Daemon::current_directory() const {
 
 void Daemon::start() {
   look();
-  spawn([this](const std::stop_token& stop) { watch(stop); });
+  // A cluster has too many members for each to be watched; they are looked at for each status.
+  if (!settings_.cluster) spawn([this](const std::stop_token& stop) { watch(stop); });
+  if (settings_.sentinel) {
+    sentinels_.emplace(*settings_.sentinel, *settings_.replica->board, wall_clock(), log_);
+  }
   if (settings_.redis) spawn([this](const std::stop_token& stop) { schedule(stop); });
   if (source_) spawn([this](const std::stop_token& stop) { source_->run(stop); });
   if (shipping_) spawn([this](const std::stop_token& stop) { shipping_->run(stop); });
@@ -114,19 +125,20 @@ DirectoryStatus Daemon::look() {
 }
 
 void Daemon::watch(const std::stop_token& stop) {
-  const std::stop_callback wake{stop, [this] { directory_changes_.wake(); }};
+  FolderWatch changes{FolderWatch::Events::names};
+  const std::stop_callback wake{stop, [&changes] { changes.wake(); }};
   while (!stop.stop_requested()) {
     if (const auto view = look().view) {
-      directory_changes_.watch(view->layout == Layout::multi_part ? view->location.aof_dir
-                                                                  : view->location.dir);
+      changes.watch(view->layout == Layout::multi_part ? view->location.aof_dir
+                                                       : view->location.dir);
     }
     sleep_unless_stopped(stop, kShortestPause);
-    directory_changes_.wait(kRescan);
+    changes.wait(kRescan);
   }
 }
 
 void Daemon::schedule(const std::stop_token& stop) {
-  const std::stop_callback wake{stop, [this] { scheduler_alarm_.wake(); }};
+  const std::stop_callback wake{stop, [this] { scheduler_alarm_->wake(); }};
   RewriteScheduler scheduler{*settings_.redis, files_, wall_clock(), settings_.rewrite, log_};
   while (!stop.stop_requested()) {
     if (forced_.exchange(false)) scheduler.force();
@@ -139,7 +151,7 @@ void Daemon::schedule(const std::stop_token& stop) {
     scheduled_.update([&scheduler](auto& status) {
       status = {scheduler.rewrite_status(), scheduler.server_status()};
     });
-    scheduler_alarm_.wait(pause_for(scheduler.rewrite_status(), wall_clock().now()));
+    scheduler_alarm_->wait(pause_for(scheduler.rewrite_status(), wall_clock().now()));
   }
 }
 
@@ -150,7 +162,7 @@ void Daemon::force_rewrite() {
                 "SIGUSR1 is ignored: without --redis there is no server to ask for a rewrite");
   }
   forced_ = true;
-  scheduler_alarm_.wake();
+  scheduler_alarm_->wake();
 }
 
 DaemonStatus Daemon::status() {

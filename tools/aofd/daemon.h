@@ -15,9 +15,12 @@ namespace aofkit::cli {
 /// none waits for another's disk or socket.
 class Daemon {
  public:
+  using MakeSource = std::function<std::unique_ptr<ArchiveSource>(const ArchiveOptions&)>;
+
   /// Throws if the archive cannot be had. `on_fatal` is called, from any thread, if the daemon must
   /// stop.
-  Daemon(FileSystem& files, DaemonSettings settings, Log log, std::function<void()> on_fatal);
+  Daemon(FileSystem& files, DaemonSettings settings, Log log, std::function<void()> on_fatal,
+         const MakeSource& make_source = {});
 
   void start();
   /// Waits for the threads, and throws what made one of them give up.
@@ -47,12 +50,12 @@ class Daemon {
   Guarded<std::optional<Instant>> archive_created_;
   std::optional<Shipping> shipping_;
   std::unique_ptr<ArchiveSource> source_;
+  std::optional<SentinelWatch> sentinels_;
   Guarded<std::optional<Location>> location_;
   Guarded<std::pair<RewriteStatus, ServerStatus>> scheduled_;
   Guarded<std::exception_ptr> fatal_;
   std::atomic<bool> forced_ = false;
-  FolderWatch directory_changes_{FolderWatch::Events::names};
-  FolderWatch scheduler_alarm_{FolderWatch::Events::names};
+  std::optional<FolderWatch> scheduler_alarm_;
   std::vector<std::jthread> threads_;
 };
 

@@ -31,6 +31,36 @@ void add(std::vector<std::string>& problems, std::string_view subject, const std
   if (!problem.empty()) problems.push_back(std::string{subject} + ": " + problem);
 }
 
+using FindProblems = std::vector<std::string> (*)(const DaemonStatus&);
+
+/// A shard without slots has no data to lose.
+void add_of_shards(std::vector<std::string>& problems, const DaemonStatus& status,
+                   FindProblems find) {
+  for (const ShardStatus& shard : status.shards) {
+    if (!shard.own || !shard.standing.record.may_hold_keys()) continue;
+    for (const std::string& problem : find(*shard.own)) {
+      add(problems, shard.standing.record.name, problem);
+    }
+  }
+}
+
+void add_of_cluster(std::vector<std::string>& problems, const DaemonStatus& status) {
+  for (const ShardStatus& shard : status.shards) {
+    if (shard.standing.record.may_hold_keys()) {
+      add(problems, shard.standing.record.name, shard.standing.problem);
+    }
+  }
+  add_of_shards(problems, status, archive_problems_in);
+  const auto newest = status.contents ? status.contents->newest : std::nullopt;
+  const bool has_resumed =
+      newest >= second_of(status.now.now - (status.now.uptime - status.started.uptime));
+  const bool is_idle_share = status.shards.empty();
+  if (problems.empty() && !is_idle_share &&
+      (!has_resumed || *newest + kStalledAfter < status.now.now)) {
+    add(problems, "archive", "no recent second can be restored for all shards");
+  }
+}
+
 }  // namespace
 
 std::vector<std::string> archive_problems_in(const DaemonStatus& status) {
@@ -57,6 +87,7 @@ std::vector<std::string> archive_problems_in(const DaemonStatus& status) {
         "the clock has stepped back, and shows seconds that it has shown before; until it is past "
         "them, restore cannot go by time");
   }
+  if (status.cluster) add_of_cluster(found, status);
   return found;
 }
 
@@ -71,12 +102,18 @@ std::vector<std::string> store_problems_in(const DaemonStatus& status) {
   } else if (status.store->is_refused) {
     add(found, "store", problem);
   }
+  add_of_shards(found, status, store_problems_in);
   return found;
 }
 
 std::vector<std::string> problems_in(const DaemonStatus& status) {
   std::vector<std::string> found;
   add(found, "directory", status.directory.problem);
+  for (const ShardStatus& shard : status.shards) {
+    if (shard.own && shard.own->directory.view && !shard.own->directory.view->parts.empty()) {
+      add(found, shard.standing.record.name, shard.own->directory.problem);
+    }
+  }
   if (status.server) add(found, "server", status.server->problem);
   for (std::string& problem : archive_problems_in(status)) found.push_back(std::move(problem));
   for (std::string& problem : store_problems_in(status)) found.push_back(std::move(problem));
@@ -85,6 +122,7 @@ std::vector<std::string> problems_in(const DaemonStatus& status) {
 
 std::vector<std::string> warnings_in(const DaemonStatus& status) {
   std::vector<std::string> found;
+  add_of_shards(found, status, warnings_in);
   if (status.archive_created) found.emplace_back("this aofd created its archive");
   if (status.archive && status.archive->clock_skew &&
       is_worth_a_warning(*status.archive->clock_skew)) {

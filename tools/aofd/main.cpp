@@ -7,6 +7,7 @@
 
 #include <aofkit/core/format.h>
 
+#include "tools/aofd/cluster_daemon.h"
 #include "tools/aofd/daemon.h"
 #include "tools/aofd/http/http_service.h"
 #include "tools/cli/process.h"
@@ -35,12 +36,13 @@ sigset_t block_signals() {
   return signals;
 }
 
+template <class AnyDaemon>
 void serve(const DaemonSettings& settings) {
   const sigset_t signals = block_signals();
   // An arena for each thread would make memory follow the number of HTTP workers.
   ::mallopt(M_ARENA_MAX, 2);
   const Log log = make_log();
-  Daemon daemon{local_file_system(), settings, log, [] { ::kill(::getpid(), SIGTERM); }};
+  AnyDaemon daemon{local_file_system(), settings, log, [] { ::kill(::getpid(), SIGTERM); }};
   const HttpService http{settings.listen, [&daemon] { return daemon.status(); }};
   log(LogLevel::info, fmt::format("aofd {} is listening on {}:{}", version(),
                                   printable(settings.listen.host), http.port()));
@@ -62,7 +64,8 @@ void dispatch(const std::vector<std::string>& words) {
   if (const auto config = arguments.text("config")) {
     arguments.add_config(read_small_file(files, *config, kMiB), *config);
   }
-  serve(settings_from(arguments, files));
+  const DaemonSettings settings = settings_from(arguments, files);
+  settings.cluster ? serve<ClusterDaemon>(settings) : serve<Daemon>(settings);
 }
 
 int run(const std::vector<std::string>& words) {

@@ -5,6 +5,7 @@
 #include <aofkit/core/text.h>
 #include <aofkit/core/text_encoding.h>
 
+#include "tools/aofd/sentinel_options.h"
 #include "tools/cli/store_options.h"
 
 namespace aofkit::cli {
@@ -51,8 +52,12 @@ ArchiveOptions archive_from(const Arguments& arguments, const Path& dir, FileSys
                          .retention = retention_from(arguments),
                          .claim = claim_from(arguments),
                          .may_create = !arguments.has("require-archive")};
+  if (!arguments.has("cluster") && !cluster_logs_in(files, resolved).empty()) {
+    arguments.reject(fmt::format(
+        "{} is the archive of a cluster; add --cluster, or give another folder", resolved));
+  }
   // Whatever AOF is there already must be seen, to be continued or refused.
-  if (is_folder(files, resolved)) {
+  if (!arguments.has("cluster") && is_folder(files, resolved)) {
     const Location found = locate(files, resolved);
     if (View::pin(files, found).layout != Layout::empty) options.location = found;
   }
@@ -77,6 +82,15 @@ void require_coherent(const Arguments& arguments) {
     arguments.reject("give either PATH, the directory to watch, or --replicaof URL");
   }
   arguments.require_at_most_one_of({"redis", "replicaof"});
+  if (arguments.has("cluster") && has_path) {
+    arguments.reject("--cluster needs --replicaof URL, of any node");
+  }
+  if (arguments.has("share") && !arguments.has("cluster")) {
+    arguments.reject("--share needs --cluster");
+  }
+  for (const OptionSpec& option : name_options()) {
+    arguments.require_at_most_one_of({"cluster", option.name});
+  }
   for (const std::string_view option :
        {"replicaof", "keep", "keep-size", "appendfsync", "require-archive", "store"}) {
     if (arguments.has(option) && !arguments.has("archive")) {
@@ -130,7 +144,13 @@ DaemonSettings settings_from(const Arguments& arguments, FileSystem& files) {
       arguments.reject("--store-max-lag must be above --store-interval");
     }
   }
-  if (const auto primary = endpoint_from(arguments, "replicaof")) {
+  if (arguments.has("cluster")) {
+    settings.cluster = Share::parse(arguments.text("share").value_or("1/1"));
+    if (!settings.cluster) arguments.reject("--share takes NUMBER/COUNT, such as 2/3");
+  }
+  settings.sentinel = sentinels_from(arguments);
+  if (const auto primary =
+          settings.sentinel ? settings.sentinel->server : endpoint_from(arguments, "replicaof")) {
     settings.replica = {.primary = *primary,
                         .rewrite = settings.rewrite,
                         .compaction = {.allow_newer_rdb = arguments.has("allow-newer-rdb"),
@@ -160,7 +180,11 @@ CommandSpec daemon_spec() {
             {"redis", "URL",
              "The directory's server, to be asked for rewrites: redis://, rediss:// or unix://"},
             {"replicaof", "URL",
-             "The primary to archive over replication, in place of PATH; HOST:PORT will do"},
+             "The primary to archive over replication, in place of PATH; HOST:PORT will do. With "
+             "redis+sentinel://HOST:PORT[,HOST:PORT...]/NAME it follows failovers"},
+            {"cluster", "", "Archive every shard of the cluster that the URL is a node of"},
+            {"share", "NUMBER/COUNT",
+             "Take only this share of the shards, where COUNT aofd divide a cluster"},
             {"repl-timeout", "DURATION",
              "Reconnect when the primary has been silent this long (default: 60s)"},
             {"archive", "DIR", "Keep every command here, for aofctl restore"},
@@ -189,13 +213,15 @@ CommandSpec daemon_spec() {
              "With --replicaof, accept bases that the primary may be too old to read"}},
            scratch_options(),
            connection_options(),
+           sentinel_options(),
            name_options(),
            claim_options(),
            {{"version", "", "Show the version"}, {"help", "", "Show this help"}}}),
       {"aofd /var/lib/redis --redis redis://127.0.0.1:6379 --archive /backup/redis --keep 7d",
        "aofd /var/lib/redis --archive /backup/redis --store s3://backups/redis --encrypt-to "
        "age1...",
-       "aofd --replicaof redis://10.0.0.5:6379 --archive /backup/redis --appendfsync always"}};
+       "aofd --replicaof redis://10.0.0.5:6379 --archive /backup/redis --appendfsync always",
+       "aofd --replicaof redis://10.0.0.5:7000 --cluster --archive /backup/cluster"}};
 }
 
 }  // namespace aofkit::cli

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <aofkit/archive/cluster/topology/members.h>
 #include <aofkit/archive/replica/replica_source.h>
+#include <aofkit/archive/replica/sentinel_watch.h>
 #include <aofkit/archive/store/ship/shipping.h>
 
 #include "tools/cli/shared_options.h"
@@ -20,6 +22,9 @@ struct DaemonSettings {
   RewritePolicy rewrite;
   std::optional<ArchiveOptions> archive;
   std::optional<ReplicaOptions> replica;
+  std::optional<SentinelOptions> sentinel;
+  /// With this, `archive` and `store` are those of the whole cluster, or of one of its members.
+  std::optional<Share> cluster;
   std::optional<ShippingOptions> store;
   Duration store_max_lag{};
 };

@@ -4,6 +4,52 @@
 
 namespace aofkit::cli {
 
+namespace {
+
+/// Nothing, for what has never happened, is earlier than any time.
+void keep_earlier(std::optional<ClockReading>& sum, const std::optional<ClockReading>& own) {
+  if (sum && (!own || own->uptime < sum->uptime)) sum = own;
+}
+
+void add_bytes(std::optional<ByteCount>& sum, std::optional<ByteCount> own) {
+  sum = sum && own ? std::optional{*sum + *own} : std::nullopt;
+}
+
+void add_shard(DaemonStatus& whole, const DaemonStatus& shard) {
+  whole.directory.rewrites += shard.directory.rewrites;
+  whole.rewrite.in_progress =
+      whole.rewrite.in_progress.value_or(false) || shard.rewrite.in_progress.value_or(false);
+  whole.archive->is_connected =
+      *whole.archive->is_connected && shard.archive->is_connected.value_or(false);
+  add_bytes(whole.archive->lag_bytes, shard.archive->lag_bytes);
+  if (whole.contents && shard.contents) {
+    whole.contents->gaps += shard.contents->gaps;
+    whole.contents->generations += shard.contents->generations;
+    whole.contents->size += shard.contents->size;
+  }
+  if (!whole.store) return;
+  add_bytes(whole.store->lag_bytes, shard.store->lag_bytes);
+  keep_earlier(whole.store->last_success, shard.store->last_success);
+  whole.store->objects += shard.store->objects;
+  whole.store->stored_bytes += shard.store->stored_bytes;
+}
+
+}  // namespace
+
+void add_up_shards(DaemonStatus& status) {
+  status.directory.rewrites = 0;
+  status.archive->is_connected = !status.shards.empty();
+  status.archive->lag_bytes = 0;
+  if (status.contents) {
+    const TimeSet& window = status.contents->restorable = status.cluster->restorable;
+    status.contents->newest = window.empty() ? std::nullopt : std::optional{window.back().to};
+    status.contents->gaps = status.contents->generations = 0;
+  }
+  for (const ShardStatus& shard : status.shards) {
+    if (shard.own && shard.standing.record.may_hold_keys()) add_shard(status, *shard.own);
+  }
+}
+
 const View* DaemonStatus::whole_view() const {
   const auto& view = directory.view;
   return view && !view->parts.empty() && is_whole(view->parts) ? &*view : nullptr;

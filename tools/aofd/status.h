@@ -1,5 +1,6 @@
 #pragma once
 
+#include <aofkit/archive/cluster/watch/cluster_watch.h>
 #include <aofkit/archive/store/ship/shipping.h>
 #include <aofkit/archive/writer/source.h>
 
@@ -28,7 +29,10 @@ struct ArchiveContents {
   bool is_condemned = false;
   bool is_suspended = false;
   bool repeats_seconds = false;  ///< The clock now shows a second that it has shown before.
+  ShardTimes times;
 };
+
+struct ShardStatus;
 
 /// All that aofd reports, at one moment. What could not be read is absent.
 struct DaemonStatus {
@@ -43,6 +47,9 @@ struct DaemonStatus {
   std::optional<Instant> archive_created;  ///< If it was by this aofd.
   std::optional<ShippingStatus> store;
   Duration store_max_lag{};
+  /// For a cluster, the archive and the store above are the sum of its log's and its shards'.
+  std::optional<SharedWindow> cluster;
+  std::vector<ShardStatus> shards;
 
   /// The directory, if its manifest and all of its parts could be read.
   [[nodiscard]] const View* whole_view() const;
@@ -51,6 +58,14 @@ struct DaemonStatus {
   [[nodiscard]] Duration archive_lag() const;
   [[nodiscard]] Duration store_lag() const;
 };
+
+struct ShardStatus {
+  ShardStanding standing;
+  std::optional<DaemonStatus> own;  ///< Nothing if its archive could not be opened.
+};
+
+/// Makes the status of a cluster's log, with its `cluster` and `shards`, that of the whole.
+void add_up_shards(DaemonStatus& status);
 
 inline double as_seconds(Duration duration) {
   return std::chrono::duration<double>{duration}.count();

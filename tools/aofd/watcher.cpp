@@ -82,7 +82,8 @@ std::optional<ArchiveContents> contents_of(FileSystem& files, const Location& ar
              .size = total_size(view.parts) + total_size(view.history),
              .is_condemned = is_condemned(view.manifest),
              .is_suspended = is_suspended(view.manifest),
-             .repeats_seconds = chronology.repeats_seconds()};
+             .repeats_seconds = chronology.repeats_seconds(),
+             .times = shard_times_of(chronology)};
   });
   return found;
 }

@@ -73,4 +73,10 @@ std::vector<std::string> problems_of(const View& view) {
   return problems;
 }
 
+Json slots_to_json(const SlotRanges& slots) {
+  Json array = Json::array();
+  for (const SlotRange& range : slots) array.push_back({{"from", range.first}, {"to", range.last}});
+  return array;
+}
+
 }  // namespace aofkit::cli

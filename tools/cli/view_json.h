@@ -1,6 +1,7 @@
 #pragma once
 
 #include <aofkit/aofdir/view.h>
+#include <aofkit/archive/cluster/topology/slots.h>
 #include <aofkit/archive/timeline.h>
 #include <aofkit/core/json.h>
 
@@ -11,6 +12,7 @@ namespace aofkit::cli {
 Json view_to_json(const View& view);
 
 Json ranges_to_json(const std::vector<TimeRange>& ranges);
+Json slots_to_json(const SlotRanges& slots);
 
 /// What stops a server from starting, or a time from being restored, as far as the manifest and the
 /// file names show.

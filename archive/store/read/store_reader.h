@@ -39,6 +39,9 @@ class StoreReader {
   /// `work` first runs again, since other objects may hold what it needs.
   void read(Repeat repeat, const std::function<void(FileSystem&, const Location&)>& work);
 
+  /// Between two reads: frees the memory of what was fetched.
+  void forget_pieces() { mount(); }
+
   /// What is known to be missing or damaged.
   [[nodiscard]] std::vector<Error> problems();
   [[nodiscard]] std::vector<std::string> warnings() const;

@@ -41,8 +41,8 @@ bool Shipping::is_done_with(const PartList& generation) const {
 void Shipping::run(const std::stop_token& stop) {
   const std::stop_callback hurry{
       stop, [this] { give_up_at_ = uptime() + (status().problem.empty() ? 10s : 2s); }};
-  for (bool is_last = false; !is_last;
-       sleep_unless_stopped(stop, std::clamp<Duration>(next_round_ - uptime(), 1ms, 500ms))) {
+  for (bool is_last = false; !is_last; sleep_unless_stopped(
+           stop, std::clamp<Duration>(next_round_ - uptime(), 1ms, options_.look_interval))) {
     is_last = stop.stop_requested();
     try {
       step(is_last);

@@ -17,6 +17,8 @@ struct ShippingOptions {
   std::vector<AgeRecipient> recipients;
   Duration interval = std::chrono::seconds{10};
   std::optional<Duration> keep;
+  /// How often it looks whether enough has come to be shipped before the interval is over.
+  Duration look_interval = std::chrono::milliseconds{500};
   const Clock* clock = &wall_clock();
   Log log = [](LogLevel, const std::string&) {};
 };

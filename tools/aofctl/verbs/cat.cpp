@@ -6,11 +6,13 @@
 #include <aofkit/aofdir/read/search.h>
 #include <aofkit/aofdir/scan/soundness.h>
 #include <aofkit/aofdir/startup/startup.h>
+#include <aofkit/archive/cluster/restore/cluster_history.h>
 #include <aofkit/archive/timeline/continuity.h>
 #include <aofkit/core/text.h>
 
 #include "tools/aofctl/base_keys.h"
 #include "tools/aofctl/command_printer.h"
+#include "tools/aofctl/line_merger.h"
 #include "tools/aofctl/store_source.h"
 #include "tools/cli/process.h"
 
@@ -84,23 +86,30 @@ void explain_empty_result(const Invocation& run, const View& view, bool has_rdb_
   }
 }
 
-void list_bases(const Invocation& run, const View& view, const CommandFilter& filter) {
+/// Returns how many keys it has printed. `folder` goes before each base's name.
+std::uint64_t list_bases(const Invocation& run, const View& view, const CommandFilter& filter,
+                         const Path& folder = {}) {
   std::uint64_t printed = 0;
   for (const PartList& parts : generations_to_read(run, view)) {
     const bool has_base = !parts.empty() && parts.front().info &&
                           (parts.front().is_snapshot() || parts.front().format == PartFormat::rdb);
     if (has_base) {
-      printed += print_base_keys(run.console, parts.front(), view.location, filter);
+      printed += print_base_keys(run.console, parts.front(), folder, view.location, filter);
     } else if (!parts.empty()) {
       run.console.warn(fmt::format(
           "{} is missing, or is no snapshot; without --base-keys any commands in it are shown",
           printable(parts.front().entry.file)));
     }
   }
-  if (printed == 0) explain_empty_result(run, view, false);
+  return printed;
 }
 
-ReplayCursor print_generations(const Invocation& run, const View& view, CommandPrinter& printer) {
+struct Printed {
+  ReplayCursor end;
+  bool has_rdb_keys = false;
+};
+
+Printed print_generations(const Invocation& run, const View& view, CommandPrinter& printer) {
   const std::vector<PartList> generations = generations_to_read(run, view);
   const bool is_protocol = run.arguments.has("resp");
   bool skips_base = run.arguments.has("skip-base");
@@ -142,10 +151,44 @@ ReplayCursor print_generations(const Invocation& run, const View& view, CommandP
   if (saw_no_time && (run.arguments.has("since") || run.arguments.has("until"))) {
     run.console.warn("commands with no timestamp are left out");
   }
-  if (filter.is_set() && !printer.has_printed() && !run.arguments.has("follow")) {
-    explain_empty_result(run, view, has_rdb_keys);
+  return {cursor, has_rdb_keys};
+}
+
+int cat_cluster(const Invocation& run) {
+  if (run.arguments.has("resp") || run.arguments.has("follow")) {
+    run.arguments.reject(
+        "--resp and --follow take one stream; name one of the cluster's shard- folders, which "
+        "aofctl inspect lists");
   }
-  return cursor;
+  CommandPrinter printer{run.console, style_from(run), filter_from(run)};
+  // Each line starts with its time.
+  LineMerger merger{
+      (run.console.is_json() ? std::string_view{R"({"time":1234567890)"} : "2026-12-21T14:30:00Z")
+          .size()};
+  const ClusterHistory history = ClusterHistory::read(*run.cluster);
+  std::uint64_t keys_printed = 0;
+  for (const std::string& member : members_of(*run.cluster, history)) {
+    if (!is_shard_name(member)) continue;
+    on_member(run, member, [&](const Invocation& own) {
+      const View view = View::pin(own.files, own.location());
+      if (!view.manifest_error && !view.manifest.base) {
+        return own.console.warn(member + " has no generation yet");
+      }
+      view.require_complete();
+      if (own.arguments.has("base-keys")) {
+        keys_printed += list_bases(own, view, printer.filter(), member);
+      } else {
+        printer.begin_shard(member, merger.next_run());
+        print_generations(own, view, printer);
+      }
+    });
+  }
+  merger.merge_into([&run](std::string_view line) { run.console.write(line); });
+  if (keys_printed == 0 && !printer.has_printed() && !run.arguments.has("history")) {
+    run.console.note(
+        "nothing was found in the current generations; --history looks in the older ones too");
+  }
+  return 0;
 }
 
 int cat(const Invocation& run) {
@@ -160,13 +203,18 @@ int cat(const Invocation& run) {
   for (const std::string& warning : warnings) run.console.warn(warning);
   view.require_complete();
   if (run.arguments.has("base-keys")) {
-    list_bases(run, view, printer.filter());
+    if (list_bases(run, view, printer.filter()) == 0) explain_empty_result(run, view, false);
     return 0;
   }
   try {
-    const ReplayCursor cursor = print_generations(run, view, printer);
-    if (!run.arguments.has("follow")) return 0;
-    replay_live(run.files, std::move(view), cursor,
+    const Printed printed = print_generations(run, view, printer);
+    if (!run.arguments.has("follow")) {
+      if (printer.filter().is_set() && !printer.has_printed()) {
+        explain_empty_result(run, view, printed.has_rdb_keys);
+      }
+      return 0;
+    }
+    replay_live(run.files, std::move(view), printed.end,
                 {.on_command = [&printer](const Command& command) { printer.print(command); },
                  .on_break = [&run](const std::string& why) { run.console.warn(why); },
                  .on_idle =
@@ -210,7 +258,9 @@ Verb cat_verb() {
             store_reading_options()})),
        {"aofctl cat /var/lib/redis --match 'user:*' --since '10m ago'",
         "aofctl cat /backup/redis --history --command flushall"}},
-      [](const Invocation& run) { return on_path_or_store(run, StoreReader::Repeat::never, cat); }};
+      [](const Invocation& run) {
+        return on_path_or_store(run, StoreReader::Repeat::never, cat, cat_cluster);
+      }};
 }
 
 }  // namespace aofkit::cli

@@ -5,6 +5,7 @@
 
 #include <aofkit/aofdir/locate/lone_file.h>
 #include <aofkit/aofdir/locate/remedy.h>
+#include <aofkit/archive/cluster/restore/cluster_history.h>
 
 #include "tools/aofctl/findings.h"
 #include "tools/aofctl/store_source.h"
@@ -125,14 +126,52 @@ CheckReport check_store(const Invocation& run, const CheckOptions& options) {
   return report;
 }
 
-int run_check(const Invocation& run) {
+CheckOptions check_options_from(const Invocation& run) {
   for (const std::string_view option : {"redis-server", "server-arg"}) {
     if (run.arguments.has(option) && !run.arguments.has("trial")) {
       run.console.warn(fmt::format("--{} has no effect without --trial", option));
     }
   }
-  const CheckOptions options{target_from(run.arguments), run.arguments.has("trial"),
-                             scratch_from(run.arguments), run.console.progress("checking")};
+  return {target_from(run.arguments), run.arguments.has("trial"), scratch_from(run.arguments),
+          run.console.progress("checking")};
+}
+
+int check_cluster(const Invocation& run) {
+  const CheckOptions options = check_options_from(run);
+  const ClusterHistory history = ClusterHistory::read(*run.cluster);
+  const std::vector<std::string> problems = history.problems();
+  Console& console = run.console;
+  Severity worst = problems.empty() ? Severity::warning : Severity::needs_decision;
+  Json members = Json::object();
+  for (const std::string& member : members_of(*run.cluster, history)) {
+    if (history.unreadable.contains(member)) continue;
+    on_member(run, member, [&](const Invocation& own) {
+      const CheckReport report = own.store != nullptr ? check_store(own, options)
+                                                      : check(own.files, own.location(), options);
+      worst = std::max(worst, report.verdict());
+      members[member] = report_to_json(report, options);
+      if (console.is_json()) return;
+      console.line(fmt::format("{}: {}", member, verdict_on(console, report)));
+      print_findings(console, report.findings);
+    });
+  }
+  const bool is_sound = worst == Severity::warning;
+  if (console.is_json()) {
+    console.json(
+        {{"ok", is_sound}, {"layout", "cluster"}, {"problems", problems}, {"members", members}});
+  } else {
+    for (const std::string& problem : problems) {
+      console.line(console.styled(Tone::bad, "problem: ") + problem);
+    }
+    console.line(is_sound
+                     ? console.styled(Tone::good, "no member of this cluster's archive is damaged")
+                     : console.styled(Tone::bad, "this cluster's archive is not whole; see above"));
+  }
+  return static_cast<int>(worst);
+}
+
+int run_check(const Invocation& run) {
+  const CheckOptions options = check_options_from(run);
   const Location location = run.location();
   const CheckReport report =
       run.store != nullptr ? check_store(run, options) : check(run.files, location, options);
@@ -165,7 +204,7 @@ Verb check_verb() {
            {"aofctl check /var/lib/redis",
             "aofctl check /etc/redis/redis.conf --trial --target redis-7.0"}},
           [](const Invocation& run) {
-            return on_path_or_store(run, StoreReader::Repeat::never, run_check);
+            return on_path_or_store(run, StoreReader::Repeat::never, run_check, check_cluster);
           }};
 }
 

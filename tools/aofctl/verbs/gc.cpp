@@ -1,25 +1,28 @@
 #include "tools/aofctl/verbs/gc.h"
 
+#include <aofkit/archive/cluster/restore/cluster_history.h>
+#include <aofkit/archive/cluster/restore/stored_cluster.h>
 #include <aofkit/archive/retention/history_judge.h>
 #include <aofkit/archive/store/backend/store_url.h>
 #include <aofkit/archive/store/retention/store_retention.h>
 #include <aofkit/archive/timeline/chronology.h>
+#include <aofkit/core/format.h>
 #include <aofkit/rewrite/gc.h>
 
+#include "tools/aofctl/cluster_report.h"
 #include "tools/aofctl/store_source.h"
 
 namespace aofkit::cli {
 namespace {
 
-int gc_store(const Invocation& run) {
+Plan gc_store(const Invocation& run, const std::string& url) {
   const Retention retention = retention_from(run.arguments);
   if (retention.keep_size) {
     run.arguments.reject(
         "a store takes only --keep: without its key, a size limit could not tell whether it drops "
         "the only copy of the data");
   }
-  const auto store =
-      open_store(run.files, run.arguments.operands().front(), interruptible_access(run.arguments));
+  const auto store = open_store(run.files, url, interruptible_access(run.arguments));
 
   const Expired expired = drop_expired(*store, {retention.keep, run.dry_run()});
   if (expired.generations_left + expired.folders.size() == 0) {
@@ -29,17 +32,15 @@ int gc_store(const Invocation& run) {
   if (!retention.keep) {
     plan.warnings.emplace_back("this is a store, so its history stays unless --keep is given");
   }
-  run.console.report(plan, run.dry_run(), "nothing to remove");
-  return 0;
+  return plan;
 }
 
-int gc(const Invocation& run) {
-  if (names_a_store(run.arguments)) return gc_store(run);
+Plan gc_directory(const Invocation& run, const Retention& retention) {
   GcOptions options{.dry_run = run.dry_run(),
                     .claim = claim_from(run.arguments),
                     .progress = run.console.progress("checking")};
   std::optional<std::string> warning;
-  if (const Retention retention = retention_from(run.arguments); retention.is_set()) {
+  if (retention.is_set()) {
     options.generations_to_drop = [retention, &warning, &options](const View& view) {
       const std::size_t count = HistoryJudge{retention}.count_expired(
           view, unstepped_now(view, wall_clock()), options.progress);
@@ -49,7 +50,38 @@ int gc(const Invocation& run) {
   }
   Plan plan = collect_garbage(run.files, run.location(), options);
   if (warning) plan.warnings.push_back(*warning);
-  run.console.report(plan, run.dry_run(), "nothing to remove");
+  return plan;
+}
+
+int gc_cluster(const Invocation& run) {
+  const ClusterHistory history = ClusterHistory::read(*run.cluster);
+  const std::vector<std::string> members = members_of(*run.cluster, history);
+  Retention retention = retention_from(run.arguments);
+  if (retention.keep_size) {
+    *retention.keep_size /= std::max<std::size_t>(members.size() - run.cluster->logs.size(), 1);
+  }
+  Plan all;
+  for (const std::string& member : members) {
+    Plan plan;
+    if (run.stored_cluster != nullptr) {
+      plan = gc_store(run, run.stored_cluster->url_of(member));
+    } else {
+      on_member(run, member, [&](const Invocation& own) {
+        plan = gc_directory(own, Share::of_log(member) ? Retention{retention.keep} : retention);
+      });
+    }
+    add_to_plan(all, plan, member);
+  }
+  run.console.report(all, run.dry_run(), "nothing to remove");
+  return 0;
+}
+
+int gc(const Invocation& run) {
+  if (const auto exit_code = if_cluster(run, gc_cluster)) return *exit_code;
+  run.console.report(names_a_store(run.arguments)
+                         ? gc_store(run, run.arguments.operands().front())
+                         : gc_directory(run, retention_from(run.arguments)),
+                     run.dry_run(), "nothing to remove");
   return 0;
 }
 

@@ -9,6 +9,7 @@
 #include <aofkit/archive/timeline/provenance.h>
 #include <aofkit/manifest/archive_format.h>
 
+#include "tools/aofctl/cluster_report.h"
 #include "tools/aofctl/store_source.h"
 #include "tools/aofctl/table.h"
 #include "tools/cli/view_json.h"
@@ -68,8 +69,7 @@ std::string bar_of(const std::vector<TimeRange>& ranges) {
   return bar;
 }
 
-void print_timeline(Console& console, const Timeline& timeline) {
-  const std::vector<TimeRange>& ranges = timeline.restorable;
+void print_timeline(Console& console, const std::vector<TimeRange>& ranges) {
   if (ranges.empty()) return;
   console.line(fmt::format("\nRestorable  [{}]", bar_of(ranges)));
   for (std::size_t i = 0; i < ranges.size(); ++i) {
@@ -148,6 +148,17 @@ std::vector<std::string> problems_in_store(StoreReader& store) {
   return problems;
 }
 
+int inspect_cluster(const Invocation& run) {
+  const ClusterHistory history = ClusterHistory::read(*run.cluster);
+  report_cluster(run, history);
+  if (run.console.is_json()) return 0;
+  print_timeline(run.console, history.window.restorable);
+  for (const std::string& problem : history.problems()) {
+    run.console.line(run.console.styled(Tone::bad, "problem: ") + problem);
+  }
+  return 0;
+}
+
 int inspect(const Invocation& run) {
   const View view = View::pin(run.files, run.location());
   require_known_archive_version(view.manifest);
@@ -181,7 +192,7 @@ int inspect(const Invocation& run) {
   console.line(startup.describe());
   print_parts(console, run.files, view, startup.dump);
   print_provenance(console, timeline);
-  print_timeline(console, timeline);
+  print_timeline(console, timeline.restorable);
   for (const std::string& problem : problems) {
     console.line(console.styled(Tone::bad, "problem: ") + problem);
   }
@@ -206,7 +217,7 @@ Verb inspect_verb() {
            for_reading(store_reading_options()),
            {"aofctl inspect /var/lib/redis", "aofctl inspect /etc/redis/redis.conf --json"}},
           [](const Invocation& run) {
-            return on_path_or_store(run, StoreReader::Repeat::never, inspect);
+            return on_path_or_store(run, StoreReader::Repeat::never, inspect, inspect_cluster);
           }};
 }
 

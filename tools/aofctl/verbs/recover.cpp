@@ -1,6 +1,7 @@
 #include "tools/aofctl/verbs/recover.h"
 
 #include <aofkit/aofdir/locate/remedy.h>
+#include <aofkit/archive/cluster/restore/cluster_restore.h>
 #include <aofkit/archive/recover/recover.h>
 #include <aofkit/core/text.h>
 
@@ -68,7 +69,9 @@ RecoverOptions recover_options_from(const Invocation& run) {
 int run_recover(const Invocation& run) {
   const RecoverOptions options = recover_options_from(run);
   const RecoverResult result =
-      recover(run.files, run.location(), point_from(run.arguments), options);
+      run.cluster != nullptr
+          ? recover_from_cluster(run.files, *run.cluster, point_from(run), options)
+          : recover(run.files, run.location(), point_from(run), options);
   const KeySurvey& survey = result.survey;
   const Written& written = result.written;
   const bool is_done = written.failed.count == 0;
@@ -122,7 +125,8 @@ Verb recover_verb() {
        {"aofctl recover /backup/redis --into 127.0.0.1:6379 --match 'user:*' --to 14:00",
         "aofctl recover /backup/redis --into 127.0.0.1:6379 --match cart:7 --before-last DEL"}},
       [](const Invocation& run) {
-        return on_path_or_store(run, StoreReader::Repeat::without_bad_objects, run_recover);
+        return on_path_or_store(run, StoreReader::Repeat::without_bad_objects, run_recover,
+                                run_recover);
       }};
 }
 

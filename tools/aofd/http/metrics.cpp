@@ -1,5 +1,7 @@
 #include "tools/aofd/http/metrics.h"
 
+#include <algorithm>
+
 #include <prometheus/metric_family.h>
 #include <prometheus/text_serializer.h>
 
@@ -10,6 +12,9 @@ namespace {
 
 class Metrics {
  public:
+  /// For the values that follow.
+  void label_with_shard(const std::string& name) { labels_ = {{"shard", name}}; }
+
   template <class Number>
   void gauge(std::string_view name, std::string_view help, Number value) {
     add(name, help, prometheus::MetricType::Gauge).gauge.value = static_cast<double>(value);
@@ -32,12 +37,16 @@ class Metrics {
  private:
   prometheus::ClientMetric& add(std::string_view name, std::string_view help,
                                 prometheus::MetricType type) {
-    families_.push_back(
-        {"aofd_" + std::string{name}, std::string{help}, type, {prometheus::ClientMetric{}}});
-    return families_.back().metric.front();
+    const std::string full_name = "aofd_" + std::string{name};
+    auto family = std::ranges::find(families_, full_name, &prometheus::MetricFamily::name);
+    if (family == families_.end()) {
+      family = families_.insert(family, {full_name, std::string{help}, type, {}});
+    }
+    return family->metric.emplace_back(prometheus::ClientMetric{.label = labels_});
   }
 
   std::vector<prometheus::MetricFamily> families_;
+  std::vector<prometheus::ClientMetric::Label> labels_;
 };
 
 double seconds_or_zero(const std::optional<Instant>& instant) {
@@ -149,15 +158,28 @@ void add_store(Metrics& metrics, const DaemonStatus& status, const ShippingStatu
   metrics.counter("store_bytes_total", "Their size in the store.", store.stored_bytes);
 }
 
+void add_all(Metrics& metrics, const DaemonStatus& status) {
+  if (!status.cluster) add_directory(metrics, status);
+  add_rewrites(metrics, status);
+  if (status.archive) add_archive(metrics, status, *status.archive);
+  if (status.store) add_store(metrics, status, *status.store);
+}
+
 }  // namespace
 
 std::string status_to_metrics(const DaemonStatus& status) {
   Metrics metrics;
   metrics.gauge("healthy", "Whether /healthz answers 200.", problems_in(status).empty());
-  add_directory(metrics, status);
-  add_rewrites(metrics, status);
-  if (status.archive) add_archive(metrics, status, *status.archive);
-  if (status.store) add_store(metrics, status, *status.store);
+  if (status.cluster) {
+    metrics.gauge("cluster_shards", "Shards that this aofd archives.", status.shards.size());
+  }
+  add_all(metrics, status);
+  for (const ShardStatus& shard : status.shards) {
+    metrics.label_with_shard(shard.standing.record.name);
+    metrics.gauge("shard_slots", "Slots that the shard serves.",
+                  count_slots(shard.standing.record.slots));
+    if (shard.own) add_all(metrics, *shard.own);
+  }
   return metrics.text();
 }
 

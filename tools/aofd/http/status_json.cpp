@@ -43,11 +43,36 @@ Json shipping_to_json(const DaemonStatus& status, const ShippingStatus& store) {
           {"other_writer", store.has_rival}};
 }
 
+Json rewrite_to_json(const DaemonStatus& status) {
+  const RewriteStatus& rewrite = status.rewrite;
+  return {{"completed", status.directory.rewrites},
+          {"in_progress", rewrite.in_progress.value_or(false)},
+          {"consecutive_failures", rewrite.consecutive_failures},
+          {"backoff_seconds", as_seconds(rewrite.delay)},
+          {"next_try", seconds_or_null(rewrite.next_try)},
+          {"held_back_by", text_or_null(rewrite.held_back_by)},
+          {"last_failure", text_or_null(rewrite.last_failure)}};
+}
+
+Json shard_to_json(const ShardStatus& shard) {
+  const ShardRecord& record = shard.standing.record;
+  const auto& own = shard.own;
+  std::vector<std::string> problems = own ? problems_in(*own) : std::vector<std::string>{};
+  if (!shard.standing.problem.empty()) problems.push_back(shard.standing.problem);
+  return {{"name", record.name},
+          {"primary", json_of(record.address.text())},
+          {"slots", slots_to_json(record.slots)},
+          {"healthy", own && problems.empty()},
+          {"problems", problems},
+          {"rewrite", own ? rewrite_to_json(*own) : Json()},
+          {"archiving", own ? archive_to_json(*own, *own->archive) : Json()},
+          {"store", own && own->store ? shipping_to_json(*own, *own->store) : Json()}};
+}
+
 }  // namespace
 
 std::string status_to_json(const DaemonStatus& status) {
   const DirectoryStatus& directory = status.directory;
-  const RewriteStatus& rewrite = status.rewrite;
   Json object =
       directory.view ? view_to_json(*directory.view) : Json{{"layout", to_string(Layout::empty)}};
   const std::vector<std::string> problems = problems_in(status);
@@ -60,13 +85,7 @@ std::string status_to_json(const DaemonStatus& status) {
                  {"growth_percent", growth ? Json(*growth) : Json()},
                  {"free_bytes", json_of(directory.free_bytes)},
                  {"stale_temp_bytes", json_of(directory.stale_temp_bytes)}});
-  object["rewrite"] = {{"completed", directory.rewrites},
-                       {"in_progress", rewrite.in_progress.value_or(false)},
-                       {"consecutive_failures", rewrite.consecutive_failures},
-                       {"backoff_seconds", as_seconds(rewrite.delay)},
-                       {"next_try", seconds_or_null(rewrite.next_try)},
-                       {"held_back_by", text_or_null(rewrite.held_back_by)},
-                       {"last_failure", text_or_null(rewrite.last_failure)}};
+  object["rewrite"] = rewrite_to_json(status);
   const auto& server = status.server;
   object["server"] = server ? Json{{"connected", server->is_connected},
                                    {"owner", server->is_owner},
@@ -74,6 +93,8 @@ std::string status_to_json(const DaemonStatus& status) {
                             : Json();
   object["archiving"] = status.archive ? archive_to_json(status, *status.archive) : Json();
   object["store"] = status.store ? shipping_to_json(status, *status.store) : Json();
+  object["shards"] = status.cluster ? Json::array() : Json();
+  for (const ShardStatus& shard : status.shards) object["shards"].push_back(shard_to_json(shard));
   return json_text(object) + '\n';
 }
 

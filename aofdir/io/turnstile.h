@@ -1,0 +1,41 @@
+#pragma once
+
+#include <condition_variable>
+#include <memory>
+#include <mutex>
+#include <stop_token>
+
+namespace aofkit {
+
+/// Lets one holder in at a time. Unlike a mutex's, a turn may end on another thread.
+class Turnstile {
+ public:
+  /// Held until it is reset or destroyed. Null if it was not granted.
+  using Turn = std::shared_ptr<Turnstile>;
+
+  Turn try_enter() {
+    const std::scoped_lock lock{mutex_};
+    return is_taken_ ? nullptr : take();
+  }
+
+  Turn enter(const std::stop_token& stop) {
+    std::unique_lock lock{mutex_};
+    return freed_.wait(lock, stop, [this] { return !is_taken_; }) ? take() : nullptr;
+  }
+
+ private:
+  Turn take() {
+    is_taken_ = true;
+    return {this, [](Turnstile* turnstile) {
+              const std::scoped_lock lock{turnstile->mutex_};
+              turnstile->is_taken_ = false;
+              turnstile->freed_.notify_all();
+            }};
+  }
+
+  std::mutex mutex_;
+  std::condition_variable_any freed_;
+  bool is_taken_ = false;
+};
+
+}  // namespace aofkit

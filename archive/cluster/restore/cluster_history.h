@@ -1,0 +1,35 @@
+#pragma once
+
+#include <aofkit/archive/cluster/restore/cluster_source.h>
+#include <aofkit/archive/cluster/topology/cluster_times.h>
+#include <aofkit/core/error.h>
+
+namespace aofkit {
+
+/// What a cluster's archive reaches, as of one reading.
+struct ClusterHistory {
+  /// Throws if a log is missing or cannot be read. A shard that cannot be read has no seconds.
+  static ClusterHistory read(const ClusterSource& source);
+
+  std::vector<std::unique_ptr<ClusterLog>> logs;
+  std::optional<ClusterTimes> times;
+  ShardTimesByName shards;
+  std::map<std::string, Error> unreadable;
+  std::map<std::string, ByteCount> sizes;
+  std::vector<std::string> warnings;
+  SharedWindow window;
+  bool is_being_written = false;
+
+  /// The last look that every log has.
+  [[nodiscard]] std::optional<UnixTime> last_look() const;
+  [[nodiscard]] bool can_restore(const std::string& shard, UnixTime second) const;
+  /// What keeps the newest second from being restored.
+  [[nodiscard]] std::vector<std::string> problems() const;
+  /// Why a second outside the window is so.
+  [[nodiscard]] std::string why_not(UnixTime second) const;
+};
+
+/// The logs, and then the shards that they name and that have not been removed.
+std::vector<std::string> members_of(const ClusterSource& source, const ClusterHistory& history);
+
+}  // namespace aofkit

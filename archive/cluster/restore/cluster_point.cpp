@@ -1,0 +1,262 @@
+#include <algorithm>
+#include <thread>
+
+#include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/locate/remedy.h>
+#include <aofkit/aofdir/read/command_filter.h>
+#include <aofkit/archive/cluster/restore/cluster_event.h>
+#include <aofkit/archive/cluster/restore/cluster_point.h>
+#include <aofkit/archive/cluster/restore/nearby_commands.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+#include <aofkit/core/text.h>
+#include <aofkit/manifest/archive_keys.h>
+
+namespace aofkit {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr Duration kLongestWaitForWindow = 6s;
+constexpr std::chrono::seconds kStaleShard = 15s;
+
+class ClusterPointFinder {
+ public:
+  ClusterPointFinder(const ClusterSource& source, const CopyOptions& options)
+      : source_(source), options_(options), history_(ClusterHistory::read(source)) {}
+
+  ClusterPoint operator()(const AtTime& target) {
+    await(target.time);
+    return at_time(target.time);
+  }
+
+  ClusterPoint operator()(Newest /*target*/) {
+    const UnixTime now = second_of(options_.clock->now());
+    await(now);
+    if (history_.is_being_written && can_settle(now)) return at_time(now);
+    if (auto ends = at_ends()) return std::move(*ends);
+    const auto second = nearest_good(kOpenEnd, -1s);
+    if (!second) {
+      refuse(history_.last_look().value_or(now),
+             history_.why_not(history_.last_look().value_or(now)));
+    }
+    ClusterPoint point = at_time(*second);
+    if (history_.last_look() > *second || !history_.is_being_written) {
+      point.warnings.push_back(fmt::format(
+          "some shards have writes after {}, the newest second that can be had for all of them",
+          format_time(*second)));
+    }
+    return point;
+  }
+
+  ClusterPoint operator()(const BeforePosition& target) {
+    return before(event_at(source_, target, options_.progress), {});
+  }
+
+  ClusterPoint operator()(const BeforeLast& target) {
+    // Some shard's share may still be on its way.
+    await(second_of(options_.clock->now()), Until::arrived);
+    std::vector<std::string> warnings;
+    const EventShares shares =
+        find_last_event(source_, history_, target, options_.progress, warnings);
+    std::ranges::sort(warnings);
+    warnings.erase(std::unique(warnings.begin(), warnings.end()), warnings.end());
+    return before(shares, std::move(warnings));
+  }
+
+ private:
+  enum class Until { restorable, arrived };
+
+  void await(UnixTime second, Until until = Until::restorable) {
+    const Clock& clock = *options_.clock;
+    const auto is_reached = [&] {
+      const TimeSet& window = history_.window.restorable;
+      return !window.empty() && window.back().to >= second &&
+             (until == Until::restorable || history_.times->arrival_of(second));
+    };
+    if (second > clock.now() || second + kLongestWaitForWindow < clock.now()) return;
+    for (const Duration deadline = clock.uptime() + kLongestWaitForWindow;
+         history_.is_being_written && !is_reached() && clock.uptime() < deadline;) {
+      if (options_.progress) options_.progress(0, 0);
+      std::this_thread::sleep_for(100ms);
+      history_ = ClusterHistory::read(source_);
+    }
+  }
+
+  [[nodiscard]] bool can_settle(UnixTime second) const {
+    return holds(history_.window.restorable, second) && attempt([&] {
+             settle(history_, {second, second});
+           });
+  }
+
+  /// The first one after `second` in that direction.
+  [[nodiscard]] std::optional<UnixTime> nearest_good(UnixTime second,
+                                                     std::chrono::seconds step) const {
+    constexpr int kMostTries = 600;
+    for (int tries = 0; tries < kMostTries; ++tries) {
+      const TimeSet rest =
+          without(history_.window.restorable,
+                  {step > 0s ? TimeRange{UnixTime{}, second} : TimeRange{second, kOpenEnd}});
+      if (rest.empty()) break;
+      second = step > 0s ? rest.front().from : rest.back().to;
+      if (can_settle(second)) return second;
+    }
+    return std::nullopt;
+  }
+
+  [[noreturn]] void refuse(UnixTime second, const std::string& cause) const {
+    for (const auto& [name, error] : history_.unreadable) {
+      // No other second would help.
+      const bool is_out_of_reach =
+          error.context().system || error.context().origin == Origin::store;
+      if (is_out_of_reach && cause == error.what()) throw Error{error};
+    }
+    std::vector<std::string> nearest;
+    for (const auto step : {-1s, 1s}) {
+      if (const auto good = nearest_good(second, step)) nearest.push_back(format_time(*good));
+    }
+    throw Error(
+        ErrorKind::refused,
+        fmt::format(
+            "{} cannot be restored for the whole cluster: {}; {}", format_time(second), cause,
+            nearest.empty() ? "nor can any other second"
+                            : fmt::format("the nearest that can: {}", fmt::join(nearest, " and "))),
+        {.file = source_.place.dir,
+         .advice = nearest.empty()
+                       ? Remedy{Cure::inspect, source_.place}.text()
+                       : Remedy{Cure::restore_to, source_.place, nearest.front()}.text()});
+  }
+
+  /// For a shard that has given its last slot away, its last second before then will do.
+  [[nodiscard]] std::optional<UnixTime> cut_of_bystander(const std::string& name,
+                                                         TimeRange seconds) const {
+    for (UnixTime second = seconds.to; history_.shards.contains(name) && second >= seconds.from;
+         second -= 1s) {
+      if (history_.can_restore(name, second)) return second;
+      if (seconds.to - second > 1h) break;
+    }
+    return std::nullopt;
+  }
+
+  /// Gives each shard that has no cut yet one at the end of the first second.
+  [[nodiscard]] ClusterPoint completed(ClusterPoint point) const {
+    const auto [first, last] = point.seconds;
+    try {
+      point.settlement = settle(history_, point.seconds);
+    } catch (const Error& error) {
+      refuse(last, error.cause());
+    }
+    for (const auto& [name, claims] : point.settlement.claims) {
+      if (claims.none() || point.cuts.contains(name)) continue;
+      const TimeSet& needed = history_.times->needed().at(name);
+      if (const auto second = cut_of_bystander(
+              name, {holds(needed, last) ? first : point.settlement.reach.from, first})) {
+        point.cuts[name] = AtTime{*second};
+      } else if (history_.can_restore(name, last)) {
+        point.cuts[name] = AtTime{last};
+      } else if (holds(needed, last)) {
+        refuse(last, history_.why_not(last));
+      }
+    }
+    for (const ShardRecord& owner : point.settlement.owners) {
+      if (!point.cuts.contains(owner.name)) {
+        refuse(last, "the archive of " + owner.name + " lacks it");
+      }
+    }
+    point.warnings.insert(point.warnings.end(), history_.warnings.begin(), history_.warnings.end());
+    if (const auto delay = first - point.settlement.reach.from;
+        delay > 2s && holds(history_.times->looked(), first - delay)) {
+      point.warnings.push_back(
+          fmt::format("a stream was behind then, so some keys may be as they were up to {} earlier",
+                      format_duration(delay)));
+    }
+    return point;
+  }
+
+  [[nodiscard]] ClusterPoint at_time(UnixTime second) const {
+    if (!holds(history_.window.restorable, second)) refuse(second, history_.why_not(second));
+    return completed(
+        {.seconds = {second, second}, .description = "the state at " + format_time(second)});
+  }
+
+  ClusterPoint before(const EventShares& shares, std::vector<std::string> warnings) {
+    ClusterPoint point{.seconds = {UnixTime::max(), UnixTime{}}, .warnings = std::move(warnings)};
+    auto& [first, last] = point.seconds;
+    for (auto [shard, command] : shares) {
+      first = std::min(first, *command.time - 1s);
+      last = std::max(last, *command.time);
+      point.cuts[shard] = BeforePosition{command.file, command.offset};
+      command.file.insert(0, shard + '/');
+      point.chosen.push_back(std::move(command));
+    }
+    await(last);
+    point.description =
+        fmt::format("the state before that command on {}", counted(shares.size(), "shard"));
+    // aofd may have been stopped before its next look.
+    if (history_.last_look() == last - 1s && !history_.times->sees_moves_in({first, last})) {
+      last = std::max(first, last - 1s);
+    }
+    const bool is_at_rest =
+        holds(history_.times->looked(), last) && !history_.times->sees_moves_in({first, last});
+    if (!is_at_rest && !holds(history_.window.restorable, last)) {
+      refuse(last, history_.why_not(last));
+    }
+    return completed(std::move(point));
+  }
+
+  /// Whether a key may have left this shard for another after the last look.
+  [[nodiscard]] bool deletes_after(UnixTime look, const std::string& shard) const {
+    const CommandFilter deletions{{"del", "unlink", "trimslots", "restore-asking", "cluster"}};
+    bool found = false;
+    source_.read(shard, [&](FileSystem& files, const Location& location) {
+      const View view = View::pin(files, location);
+      for_commands_near(
+          view, {.parts = view.parts}, {look + 1s, kOpenEnd}, deletions.names,
+          [&](const Command& command, NearbyPlace /*place*/) {
+            found = found || deletions.accepts(command);
+          },
+          options_.progress);
+    });
+    return found;
+  }
+
+  /// Each shard's own newest state, if no key can have been between two of them.
+  [[nodiscard]] std::optional<ClusterPoint> at_ends() const {
+    const auto look = history_.last_look();
+    if (!look) return std::nullopt;
+    ClusterPoint point{.seconds = {kOpenEnd, UnixTime{}},
+                       .description = "the newest state of each shard",
+                       .warnings = history_.warnings};
+    if (!attempt([&] { point.settlement = settle_at_rest(history_, *look); })) return std::nullopt;
+    auto& [first, last] = point.seconds;
+    for (const ShardRecord& owner : point.settlement.owners) {
+      if (history_.unreadable.contains(owner.name)) throw Error{history_.unreadable.at(owner.name)};
+      const std::vector<UnixTime>& ends = history_.shards.at(owner.name).stream_ends;
+      if (ends.empty() || deletes_after(*look, owner.name)) return std::nullopt;
+      first = std::min(first, ends.back());
+      last = std::max(last, ends.back());
+      point.cuts[owner.name] = Newest{};
+      if (ends.back() + kStaleShard < *look) {
+        point.warnings.push_back(fmt::format("the archive of {} ends at {}, well before the others",
+                                             owner.name, format_time(ends.back())));
+      }
+    }
+    if (point.cuts.empty() || history_.times->sees_moves_in({std::min(first, *look), *look})) {
+      return std::nullopt;
+    }
+    return point;
+  }
+
+  const ClusterSource& source_;
+  const CopyOptions& options_;
+  ClusterHistory history_;
+};
+
+}  // namespace
+
+ClusterPoint find_cluster_point(const ClusterSource& source, const RestoreTarget& target,
+                                const CopyOptions& options) {
+  return std::visit(ClusterPointFinder{source, options}, target);
+}
+
+}  // namespace aofkit

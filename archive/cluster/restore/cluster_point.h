@@ -1,0 +1,24 @@
+#pragma once
+
+#include <aofkit/archive/cluster/restore/settlement.h>
+#include <aofkit/archive/restore.h>
+
+namespace aofkit {
+
+/// Where each shard is cut, and how the cuts are made to fit.
+struct ClusterPoint {
+  CutSeconds seconds;
+  std::map<std::string, RestoreTarget> cuts;  ///< Of the shards that have a part in it.
+  Settlement settlement;
+  std::string description;
+  std::vector<ChosenCommand> chosen;  ///< Their files are named with their shards.
+  std::vector<std::string> warnings;
+};
+
+/// For a position, `file` is `SHARD/FILE`. If aofd is still writing the archive, it waits a few
+/// seconds for a time that is only just past. A target that cannot be had throws a `refused` Error
+/// that says what can.
+ClusterPoint find_cluster_point(const ClusterSource& source, const RestoreTarget& target,
+                                const CopyOptions& options);
+
+}  // namespace aofkit

@@ -1,0 +1,208 @@
+#include <algorithm>
+
+#include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/read/search.h>
+#include <aofkit/archive/cluster/restore/cluster_restore.h>
+#include <aofkit/archive/cluster/restore/key_sorter.h>
+#include <aofkit/archive/restore/point_replay.h>
+#include <aofkit/archive/restore/staged_directory.h>
+#include <aofkit/archive/store/crypto/digests.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+
+namespace aofkit {
+namespace {
+
+constexpr std::size_t kNodeIdBytes = 20;
+
+std::vector<RestoredNode> nodes_for(const ClusterPoint& point, const Path& destination,
+                                    const std::vector<NodeAddress>& given) {
+  const std::vector<ShardRecord>& owners = point.settlement.owners;
+  if (!given.empty() && given.size() != owners.size()) {
+    throw Error(
+        ErrorKind::usage,
+        fmt::format("--nodes has {}, and the cluster had {} then", counted(given.size(), "node"),
+                    counted(owners.size(), "shard")),
+        {.advice = "give one address for each shard, and add replicas once the cluster is up"});
+  }
+  std::vector<RestoredNode> nodes;
+  for (const ShardRecord& owner : owners) {
+    // Padded, so that a listing has them in the order of their slots.
+    const std::string name =
+        fmt::format("shard-{:0{}}", nodes.size() + 1, std::to_string(owners.size()).size());
+    nodes.push_back({destination / name, owner.name,
+                     given.empty() ? owner.address : given[nodes.size()], owner.slots});
+    if (!nodes.back().address.has_numeric_ip()) {
+      throw Error(ErrorKind::usage, fmt::format("the IP address of {} is not known", owner.name),
+                  {.advice = "give the addresses with --nodes"});
+    }
+  }
+  return nodes;
+}
+
+/// With new ids, so that no node of the old cluster takes one of these for a peer.
+std::vector<ClusterNode> new_primaries(const std::vector<RestoredNode>& nodes) {
+  std::vector<ClusterNode> primaries;
+  primaries.reserve(nodes.size());
+  for (const RestoredNode& node : nodes) {
+    primaries.push_back({.id = hex_of(random_bytes(kNodeIdBytes)),
+                         .address = node.address,
+                         .epoch = primaries.size() + 1,
+                         .slots = node.slots});
+  }
+  return primaries;
+}
+
+/// A node judges such a command by the slots that it has now, and so may replay it to other data.
+bool has_slot_commands(FileSystem& files, const Path& dir, const Progress& progress) {
+  const CommandFilter filter{{"cluster", "trimslots", "sflush"}};
+  const Search wanted{&filter};
+  const View view = View::pin(files, location_in(dir));
+  bool found = false;
+  LoadOptions options{.progress = progress};
+  options.on_rdb = [&found](const Part& /*part*/, const File& /*file*/, const RdbSummary& rdb) {
+    found = found || rdb.imports_slots;
+  };
+  options.on_command = [&](const Command& command) { found = found || filter.accepts(command); };
+  ReplayCursor cursor;
+  replay_parts(view.parts, view.location, options, cursor, &wanted);
+  return found;
+}
+
+class ClusterRestorer {
+ public:
+  ClusterRestorer(FileSystem& files, const ClusterSource& source, ClusterPoint& point,
+                  const CopyOptions& options, ClusterCopy& result)
+      : files_(files),
+        source_(source),
+        point_(point),
+        options_(options),
+        sorter_(source, point, options),
+        result_(result) {}
+
+  void merge() { count(sorter_.publish(files_, result_.whole.dir, point_.settlement.owners)); }
+
+  void restore_each() {
+    const Ownership ownership = ownership_of_data();
+    StagedDirectory staged{files_, result_.whole.dir, ownership.for_folder()};
+    const std::vector<ClusterNode> primaries = new_primaries(result_.nodes);
+    std::vector<std::string> names;
+    for (std::size_t index = 0; index < primaries.size(); ++index) {
+      const Path dir =
+          staged.path() / names.emplace_back(result_.nodes[index].dir.filename().string());
+      restore_shard(point_.settlement.owners[index], dir);
+      const auto conf = files_.create(dir / "nodes.conf", ownership);
+      conf->write_at(Offset{0}, nodes_conf(primaries, primaries[index]));
+      conf->sync();
+      files_.sync_folder(dir);
+    }
+    staged.publish(names);
+  }
+
+ private:
+  Ownership ownership_of_data() {
+    Ownership ownership;
+    source_.read(point_.settlement.owners.front().name, [&ownership](FileSystem& files,
+                                                                     const Location& location) {
+      ownership = View::pin(files, location).manifest_info.value_or(FileInfo{}).ownership;
+    });
+    ownership.mode |= 0600U;
+    return ownership;
+  }
+
+  void restore_shard(const ShardRecord& owner, const Path& dir) {
+    if (options_.expiry == Expiry::keep && !sorter_.is_unsettled(owner.name)) {
+      CopyResult copy;
+      source_.read(owner.name, [&](FileSystem& files, const Location& location) {
+        copy = restore(files, location, dir, point_.cuts.at(owner.name), options_);
+      });
+      if (!has_slot_commands(files_, dir, options_.progress)) return count(owner.name, copy);
+      remove_tree(files_, dir);
+    }
+    count(sorter_.publish(files_, dir, {&owner, 1}));
+  }
+
+  void count(const RdbSummary& rdb) {
+    result_.whole.bytes += rdb.end.value();
+    result_.whole.highest_db = std::max(result_.whole.highest_db, rdb.highest_db);
+  }
+
+  void count(const std::string& shard, const CopyResult& copy) {
+    CopyResult& whole = result_.whole;
+    whole.bytes += copy.bytes;
+    whole.commands += copy.commands;
+    whole.highest_db = std::max(whole.highest_db, copy.highest_db);
+    whole.last_time = std::max(whole.last_time, copy.last_time);
+    for (const std::string& warning : copy.plan.warnings) {
+      point_.warnings.push_back(fmt::format("{}: {}", shard, warning));
+    }
+  }
+
+  FileSystem& files_;
+  const ClusterSource& source_;
+  ClusterPoint& point_;
+  const CopyOptions& options_;
+  KeySorter sorter_;
+  ClusterCopy& result_;
+};
+
+Plan plan_for(const ClusterPoint& point, const ClusterCopy& result) {
+  const Settlement& settlement = point.settlement;
+  Plan plan{
+      {fmt::format("copy {}: {}", point.description, counted(settlement.owners.size(), "shard"))}};
+  if (const std::size_t slots = (settlement.moving | settlement.migrating).count(); slots > 0) {
+    plan.steps.push_back(fmt::format("settle {} that {} moving, with a scratch server",
+                                     counted(slots, "slot"), slots == 1 ? "was" : "were"));
+  }
+  if (result.nodes.empty()) plan.steps.emplace_back("merge the shards into one snapshot");
+  plan.steps.push_back(fmt::format("verify the copy, and publish it as {}", result.whole.dir));
+  SlotSet owned;
+  for (const ShardRecord& owner : settlement.owners) owned |= slot_set_of(owner.slots);
+  if (!owned.all()) {
+    plan.warnings.push_back("no shard served these slots then: " + format_slots(ranges_of(~owned)));
+  }
+  for (const std::string& warning : point.warnings) {
+    if (std::ranges::count(plan.warnings, warning) == 0) plan.warnings.push_back(warning);
+  }
+  return plan;
+}
+
+}  // namespace
+
+ClusterCopy restore_cluster(FileSystem& files, const ClusterSource& source, const Path& destination,
+                            const RestoreTarget& target, const ClusterRestoreOptions& options) {
+  const Path resolved = files.resolve(destination);
+  require_vacant(files, resolved);
+  if (is_within(resolved, source.place.dir)) {
+    throw Error(ErrorKind::refused, "is inside the source, which is never changed",
+                {.file = destination, .advice = "choose a folder elsewhere"});
+  }
+  ClusterPoint point = find_cluster_point(source, target, options.copy);
+  ClusterCopy result{{.dir = resolved, .chosen = point.chosen, .source_has_history = true},
+                     point.seconds.last};
+  if (!options.merges) result.nodes = nodes_for(point, resolved, options.nodes);
+  if (!options.copy.dry_run) {
+    ClusterRestorer restorer{files, source, point, options.copy, result};
+    options.merges ? restorer.merge() : restorer.restore_each();
+  }
+  result.whole.plan = plan_for(point, result);
+  return result;
+}
+
+RecoverResult recover_from_cluster(FileSystem& files, const ClusterSource& source,
+                                   const RestoreTarget& target, const RecoverOptions& options) {
+  // A replay can take long, so a wrong URL is found first.
+  const Client reachable{options.into};
+  CopyOptions copy = options.copy;
+  copy.expiry = Expiry::keep;
+  ClusterPoint point = find_cluster_point(source, target, copy);
+  const PrivateFolder folder;
+  const Path merged = folder.path() / "merged";
+  KeySorter{source, point, copy}.publish(local_file_system(), merged, point.settlement.owners,
+                                         GlobSet{options.keys});
+  const View view = View::pin(local_file_system(), location_in(merged));
+  return recover_from_snapshot(files, *view.base(), point.seconds.last,
+                               {point.description, point.chosen}, point.warnings, options);
+}
+
+}  // namespace aofkit

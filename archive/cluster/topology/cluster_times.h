@@ -1,0 +1,62 @@
+#pragma once
+
+#include <aofkit/archive/cluster/topology/arrivals.h>
+#include <aofkit/archive/timeline/chronology.h>
+
+namespace aofkit {
+
+/// What one shard's archive reaches.
+struct ShardTimes {
+  TimeSet restorable;
+  std::vector<UnixTime> stream_ends;  ///< The last second before each break, and the last of all.
+};
+
+ShardTimes shard_times_of(const Chronology& archive);
+
+using ShardTimesByName = std::map<std::string, ShardTimes>;
+
+/// The seconds that can be restored for a whole cluster.
+struct SharedWindow {
+  TimeSet restorable;
+  // The shard that has no earlier second, and no later one. Empty if the log is the limit.
+  std::string start_limited_by;
+  std::string end_limited_by;
+};
+
+/// What the logs of one cluster say together. They must outlive it.
+class ClusterTimes {
+ public:
+  /// There is a log for each share.
+  explicit ClusterTimes(std::vector<const ClusterLog*> logs);
+
+  [[nodiscard]] const std::vector<const ClusterLog*>& logs() const { return logs_; }
+  [[nodiscard]] const TimeSet& looked() const { return looked_; }
+  /// For each shard that the logs name, the seconds in which it may have held keys.
+  [[nodiscard]] const std::map<std::string, TimeSet>& needed() const { return needed_; }
+  /// Whether a cut in these seconds may fall between the two halves of a move that was seen.
+  [[nodiscard]] bool sees_moves_in(TimeRange seconds) const {
+    return without(moving_, {seconds}) != moving_;
+  }
+
+  /// As in `Arrivals`, for all the logs.
+  [[nodiscard]] UnixTime received_by(UnixTime second) const;
+  [[nodiscard]] std::optional<UnixTime> arrival_of(UnixTime look) const;
+
+  [[nodiscard]] ClusterState state_at(UnixTime look) const;
+  [[nodiscard]] SharedWindow window(const ShardTimesByName& shards) const;
+
+ private:
+  void take_in(const ClusterLog& log, std::vector<TimeRange>& moves,
+               std::vector<TimeRange>& silences);
+  [[nodiscard]] TimeSet until_arrived(std::vector<TimeRange> looks) const;
+  [[nodiscard]] TimeSet unsettled(const ShardTimesByName& shards) const;
+
+  std::vector<const ClusterLog*> logs_;
+  std::vector<Arrivals> arrivals_;
+  TimeSet looked_;
+  std::map<std::string, TimeSet> needed_;
+  TimeSet moving_;
+  TimeSet may_be_moving_;  // Also where a shard did not answer.
+};
+
+}  // namespace aofkit

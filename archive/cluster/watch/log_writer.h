@@ -1,0 +1,40 @@
+#pragma once
+
+#include <aofkit/archive/cluster/topology/cluster_log.h>
+#include <aofkit/archive/writer/caretaker.h>
+
+namespace aofkit {
+
+/// Keeps a cluster's log in an archive, which gives it checksums, recovery and shipping.
+class LogWriter {
+ public:
+  /// Opens the archive, and reads it. Entries older than `keep` are dropped in time.
+  LogWriter(FileSystem& files, ArchiveOptions options, std::optional<Duration> keep);
+
+  /// Starts on retention, and on looking for damage.
+  void start() { caretaker_.start(); }
+  /// Writes what differs from the look before. After an Error the next call opens the archive anew.
+  void write(UnixTime look, const ClusterState& state);
+  void sync();
+
+  /// From any thread.
+  void read(const std::function<void(const ClusterLog&)>& visit);
+
+ private:
+  void open();
+  std::vector<LogEntry> news_of(UnixTime look, const ClusterState& state, bool begins) const;
+  void append(UnixTime look, const ClusterState& state);
+  void write_base(UnixTime look, bool follows_break);
+
+  FileSystem& files_;
+  ArchiveOptions options_;
+  std::optional<Duration> keep_;
+  std::optional<ArchiveWriter> archive_;
+  Caretaker caretaker_;
+  Guarded<ClusterLog> log_;
+  ClusterState written_;
+  std::optional<UnixTime> last_look_;  // Of this run.
+  bool needs_new_generation_ = false;
+};
+
+}  // namespace aofkit

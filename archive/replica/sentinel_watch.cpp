@@ -1,0 +1,135 @@
+#include <algorithm>
+
+#include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/archive/replica/sentinel_watch.h>
+#include <aofkit/core/error.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/text.h>
+
+namespace aofkit {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr Duration kSentinelInterval = 100ms;
+constexpr Duration kSentinelTimeout = 2s;
+// Only the sentinel that leads a failover knows of it at once; the others hear within this time.
+constexpr Duration kSentinelGossip = 3s;
+
+}  // namespace
+
+SentinelWatch::SentinelWatch(SentinelOptions options, PrimaryBoard& board, const Clock& clock,
+                             Log log)
+    : options_(std::move(options)),
+      board_(board),
+      clock_(clock),
+      log_(std::move(log)),
+      opinions_(options_.sentinels.size()) {
+  board_.set_problem("no sentinel has answered yet");
+  for (std::size_t index = 0; index < opinions_.size(); ++index) {
+    threads_.emplace_back([this, index](const std::stop_token& stop) { ask_until(stop, index); });
+  }
+}
+
+void SentinelWatch::ask_until(const std::stop_token& stop, std::size_t index) {
+  std::optional<Client> client;
+  for (Opinion opinion; !stop.stop_requested();
+       sleep_unless_stopped(stop, client ? kSentinelInterval : 500ms)) {
+    try {
+      if (!client) client = connect(options_.sentinels[index]);
+      ask(*client, opinion);
+    } catch (const Error& error) {
+      client.reset();
+      if (std::exchange(opinion.problem, error.what()) != error.what()) {
+        log_(LogLevel::warning, "sentinel " + opinion.problem);
+      }
+    }
+    const std::scoped_lock lock{mutex_};
+    opinions_[index] = opinion;
+    decide();
+  }
+}
+
+/// One that wants a password, and was given none of its own, mostly shares the server's.
+Client SentinelWatch::connect(const Endpoint& sentinel) const {
+  Client client{sentinel, kSentinelTimeout};
+  if (options_.server.password.empty() || !client.call({"PING"}).text.starts_with("NOAUTH")) {
+    return client;
+  }
+  Endpoint as_server = sentinel;
+  as_server.user = options_.server.user;
+  as_server.password = options_.server.password;
+  as_server.password_file = options_.server.password_file;
+  return Client{as_server, kSentinelTimeout};
+}
+
+void SentinelWatch::ask(Client& sentinel, Opinion& opinion) const {
+  const Duration asked_at = clock_.uptime();
+  const Reply state = sentinel.call({"SENTINEL", "MASTER", options_.name});
+  if (state.is_error) {
+    sentinel.connection().fail(
+        fmt::format("it says nothing of {}: {}{}", config_word(options_.name),
+                    printable(state.text.substr(0, 200)),
+                    state.text.starts_with("NOAUTH") ? "; give --sentinel-password-file" : ""));
+  }
+  // While it leads a failover, only this has the new address.
+  const Reply address = sentinel.require({"SENTINEL", "GET-MASTER-ADDR-BY-NAME", options_.name});
+  const auto port =
+      address.items.size() == 2 ? parse_number<std::uint16_t>(address.items[1].text) : std::nullopt;
+  if (!port) sentinel.connection().fail("it gives no address for " + config_word(options_.name));
+  opinion.host = address.items[0].text;
+  opinion.port = *port;
+  opinion.epoch = parse_number<std::uint64_t>(state.field("config-epoch")).value_or(0);
+  if (!contains(state.field("flags"), "failover_in_progress")) opinion.calm_at = asked_at;
+  opinion.problem.clear();
+}
+
+/// The newest epoch wins. Most of the sentinels overrule that, since a reset starts it anew.
+const SentinelWatch::Opinion* SentinelWatch::winner() const {
+  const Opinion* newest = nullptr;
+  for (const Opinion& opinion : opinions_) {
+    if (opinion.problem.empty() && (newest == nullptr || opinion.epoch > newest->epoch)) {
+      newest = &opinion;
+    }
+  }
+  if (newest == nullptr || !posted_ || newest->epoch > posted_->epoch) return newest;
+  const auto agrees = [newest](const Opinion& other) {
+    return other.problem.empty() && other.host == newest->host && other.port == newest->port;
+  };
+  return 2 * std::ranges::count_if(opinions_, agrees) > std::ssize(opinions_) ? newest : nullptr;
+}
+
+void SentinelWatch::decide() {
+  if (const Opinion* const chosen = winner()) {
+    posted_ = *chosen;
+    Endpoint primary = options_.server;
+    primary.host = chosen->host;
+    primary.port = chosen->port;
+    if (board_.post(primary)) {
+      log_(LogLevel::info, fmt::format("the sentinels name {} as the primary", primary.label()));
+    }
+  }
+  const bool has_answer = std::ranges::any_of(
+      opinions_, [](const Opinion& opinion) { return opinion.problem.empty(); });
+  board_.set_problem(has_answer ? ""
+                                : "no sentinel answers, so a failover would go unnoticed: " +
+                                      opinions_.front().problem);
+  if (has_answer) confirm();
+}
+
+void SentinelWatch::confirm() {
+  Duration sure_until = Duration::max();
+  Duration margin{};
+  for (const Opinion& opinion : opinions_) {
+    if (!opinion.problem.empty()) {
+      margin = kSentinelGossip;
+    } else if (opinion.host == posted_->host && opinion.port == posted_->port) {
+      sure_until = std::min(sure_until, opinion.calm_at.value_or(Duration{}));
+    } else if (opinion.epoch >= posted_->epoch) {
+      return;
+    }
+  }
+  if (sure_until != Duration::max()) board_.confirm(sure_until - margin);
+}
+
+}  // namespace aofkit

@@ -1,0 +1,108 @@
+#include <aofkit/archive/cluster/restore/cluster_restore.h>
+#include <aofkit/archive/cluster/watch/log_writer.h>
+
+#include "tests/archive/stage.h"
+#include "tests/support/seconds.h"
+
+namespace aofkit::testing {
+namespace {
+
+ArchiveOptions member_options(const std::string& name, const Clock& clock) {
+  return {
+      .location = location_in("/cluster/" + name), .fsync = FsyncPolicy::always, .clock = &clock};
+}
+
+ClusterState two_shards(std::uint16_t border) {
+  ClusterState state{.assigned = kSlotCount, .arrived = {}};
+  state.shards["shard-a"] = {"shard-a", "A", {"10.0.0.1", 1, 2}, 1, {{0, border}}};
+  state.shards["shard-b"] = {
+      "shard-b", "B", {"10.0.0.2", 1, 2}, 2, {{static_cast<std::uint16_t>(border + 1), 16383}}};
+  return state;
+}
+
+void write_look(MemoryFileSystem& files, int second, std::uint16_t border) {
+  FakeClock clock;
+  clock.advance(std::chrono::seconds{second + 1});
+  LogWriter{files, member_options(Share{}.log_name(), clock), std::nullopt}.write(
+      unix_time(kStart + second), two_shards(border));
+}
+
+std::string slots_in_log(MemoryFileSystem& files) {
+  ClusterLog log;
+  read_cluster_log(View::pin(files, location_in("/cluster/" + Share{}.log_name())), log);
+  std::string text;
+  for (const auto& shard : log.state_at(UnixTime::max()).shards) {
+    text += format_slots(shard.second.slots) + ' ';
+  }
+  return text;
+}
+
+void write_shard(MemoryFileSystem& files, const std::string& name, std::string_view base_commands) {
+  const FakeClock clock;
+  ArchiveWriter writer{files, member_options(name, clock)};
+  NewBase base{writer.directory()};
+  base.append(commands(base_commands));
+  writer.begin_generation(base, Crc64{}.add(commands(base_commands)), unix_time(kStart),
+                          BreakReason::full_sync);
+  writer.commit("", unix_time(kStart + 5));
+}
+
+}  // namespace
+
+TEST_CASE("sweep: a look is in the log whole, or not at all") {
+  CHECK(sweep({.arrange = [](MemoryFileSystem& files) { write_look(files, 0, 99); },
+               .act = [](MemoryFileSystem& files) { write_look(files, 3, 199); },
+               .states = {"0-99 100-16383 ", "0-199 200-16383 "},
+               .observe = slots_in_log,
+               .crashes_retries = false}) == "");
+}
+
+TEST_CASE("a log that is damaged near its end still has the looks before that") {
+  MemoryFileSystem files;
+  FakeClock clock;
+  LogWriter writer{files, member_options(Share{}.log_name(), clock), std::nullopt};
+  for (int second = 0; second < 9; ++second) {
+    clock.advance(1s);
+    writer.write(unix_time(kStart + second), two_shards(second < 6 ? 99 : 199));
+  }
+  const View view = View::pin(files, location_in("/cluster/" + Share{}.log_name()));
+  std::string bytes = files.content(view.parts.back().path);
+  bytes.at(bytes.find("0-199") + 2) = '2';
+  files.put(view.parts.back().path, bytes);
+  ClusterLog log;
+  CHECK(!read_cluster_log(View::pin(files, view.location), log));
+  CHECK(log.last() == unix_time(kStart + 5));
+  CHECK(slots_in_log(files) == "0-99 100-16383 ");
+}
+
+TEST_CASE(
+    "sweep: a restored cluster appears with all its shards and their nodes.conf, or not at all") {
+  const auto arrange = [](MemoryFileSystem& files) {
+    write_look(files, 0, 99);
+    write_shard(files, "shard-a", "SET a 1");
+    write_shard(files, "shard-b", "SET b 2");
+  };
+  const auto act = [](MemoryFileSystem& files) {
+    unless_refused([&] {
+      restore_cluster(files, cluster_in_folder(files, "/cluster").value(), "/to/copy",
+                      AtTime{unix_time(kStart)}, {});
+    });
+  };
+  const auto observe = [](MemoryFileSystem& files) {
+    std::string state;
+    for (const std::string& name : files.list("/to/copy")) {
+      const Path conf = "/to/copy/" + name + "/nodes.conf";
+      state += dataset(files, conf.parent_path()) +
+               (files.info(conf) && files.content(conf).ends_with("lastVoteEpoch 0\n") ? " ready "
+                                                                                       : " ");
+    }
+    return state;
+  };
+  CHECK(sweep({.arrange = arrange,
+               .act = act,
+               .states = {"", "0/a=1 ready 0/b=2 ready "},
+               .observe = observe,
+               .crashes_retries = false}) == "");
+}
+
+}  // namespace aofkit::testing
