@@ -29,6 +29,18 @@ void PrimaryBoard::set_problem(std::string problem) {
   state_.update([&problem](State& state) { state.problem = std::move(problem); });
 }
 
+void PrimaryBoard::set_doubt(std::string reason) {
+  state_.update([&reason](State& state) { state.doubt = std::move(reason); });
+}
+
+std::optional<Doubt> PrimaryBoard::doubt() const {
+  std::optional<Doubt> doubt;
+  state_.update([&doubt](const State& state) {
+    if (!state.doubt.empty()) doubt = {state.doubt, state.confirmed};
+  });
+  return doubt;
+}
+
 PrimaryBoard::Term PrimaryBoard::term() const {
   State state = state_.get();
   return {std::move(state.primary), std::move(state.replicas), state.term.get_token()};

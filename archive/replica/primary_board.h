@@ -4,6 +4,7 @@
 #include <vector>
 
 #include <aofkit/aofdir/server/endpoint.h>
+#include <aofkit/aofdir/server/standing.h>
 #include <aofkit/archive/replica/replication_position.h>
 #include <aofkit/core/guarded.h>
 
@@ -26,9 +27,12 @@ class PrimaryBoard {
   void confirm(Duration uptime);
   /// Why it is not known whether the primary still is one; or empty.
   void set_problem(std::string problem);
+  /// Why another may well have taken over, as on the far side of a partition; or empty.
+  void set_doubt(std::string reason);
 
   [[nodiscard]] Term term() const;
   [[nodiscard]] std::string problem() const { return state_.get().problem; }
+  [[nodiscard]] std::optional<Doubt> doubt() const;
   /// The uptime from which an earlier primary may have been deposed, until that is recorded.
   [[nodiscard]] std::optional<Duration> deposed_since() const { return state_.get().deposed_since; }
   void note_recorded(Duration deposed_since);
@@ -45,9 +49,10 @@ class PrimaryBoard {
     std::optional<Duration> confirmed;
     std::optional<Duration> deposed_since;
     std::string problem;
+    std::string doubt;
   };
 
-  Guarded<State> state_;
+  mutable Guarded<State> state_;
   Guarded<std::string> position_;
 };
 

@@ -81,7 +81,8 @@ class ReplicaSource final : public ArchiveSource {
 
   [[nodiscard]] ArchiveStatus status() const override {
     ArchiveStatus status = status_.get();
-    status.doubt = replica_.board ? replica_.board->problem() : doubts_.reason();
+    status.doubt = doubts_.reason();
+    if (replica_.board && status.doubt.empty()) status.doubt = replica_.board->problem();
     return status;
   }
 
@@ -118,6 +119,7 @@ class ReplicaSource final : public ArchiveSource {
 
   void look_after_archive() {
     if (caretaker_.tend(*archive_)) throw NeedsNewBase{};
+    if (replica_.board) doubts_.report(replica_.board->doubt());
     doubts_.apply_to(*archive_);
     if ((!is_held_back_ || !forced_) && compactor_->step(forced_)) caretaker_.suspect_damage();
     status_.update([this](ArchiveStatus& status) { status.rewrite = compactor_->status(); });
@@ -208,7 +210,8 @@ class ReplicaSource final : public ArchiveSource {
       if (scratch_) require_suitable(*scratch_, primary, replica_.compaction.allow_newer_rdb);
     } catch (const Error& error) {
       // Once it has begun, as after an upgrade of the primary, archiving matters more.
-      if (may_give_up && !has_streamed_) throw Unsuitable{error};
+      // So do the other shards of a cluster.
+      if (may_give_up && !has_streamed_ && !options_.is_one_of_many) throw Unsuitable{error};
       options_.log(LogLevel::error, error.what());
     }
   }

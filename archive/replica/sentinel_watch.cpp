@@ -26,6 +26,8 @@ SentinelWatch::SentinelWatch(SentinelOptions options, PrimaryBoard& board, const
       log_(std::move(log)),
       opinions_(options_.sentinels.size()) {
   board_.set_problem("no sentinel has answered yet");
+  // Nothing that this run archives is from before now.
+  board_.confirm(clock.uptime());
   for (std::size_t index = 0; index < opinions_.size(); ++index) {
     threads_.emplace_back([this, index](const std::stop_token& stop) { ask_until(stop, index); });
   }
@@ -81,6 +83,8 @@ void SentinelWatch::ask(Client& sentinel, Opinion& opinion) const {
   opinion.port = *port;
   opinion.epoch = parse_number<std::uint64_t>(state.field("config-epoch")).value_or(0);
   if (!contains(state.field("flags"), "failover_in_progress")) opinion.calm_at = asked_at;
+  const Reply quorum = sentinel.call({"SENTINEL", "CKQUORUM", options_.name});
+  opinion.is_in_the_minority = quorum.is_error && contains(quorum.text, "majority");
   opinion.problem.clear();
 }
 
@@ -100,6 +104,17 @@ const SentinelWatch::Opinion* SentinelWatch::winner() const {
 }
 
 void SentinelWatch::decide() {
+  const bool has_answer = std::ranges::any_of(
+      opinions_, [](const Opinion& opinion) { return opinion.problem.empty(); });
+  const bool reaches_most = std::ranges::any_of(opinions_, [](const Opinion& opinion) {
+    return opinion.problem.empty() && !opinion.is_in_the_minority;
+  });
+  // Silence neither starts a doubt nor ends one.
+  if (has_answer) {
+    board_.set_doubt(reaches_most ? ""
+                                  : "the sentinels that answer are cut off from most of the "
+                                    "others, which may have replaced the primary");
+  }
   if (const Opinion* const chosen = winner()) {
     posted_ = *chosen;
     Endpoint primary = options_.server;
@@ -109,12 +124,10 @@ void SentinelWatch::decide() {
       log_(LogLevel::info, fmt::format("the sentinels name {} as the primary", primary.label()));
     }
   }
-  const bool has_answer = std::ranges::any_of(
-      opinions_, [](const Opinion& opinion) { return opinion.problem.empty(); });
   board_.set_problem(has_answer ? ""
                                 : "no sentinel answers, so a failover would go unnoticed: " +
                                       opinions_.front().problem);
-  if (has_answer) confirm();
+  if (reaches_most) confirm();
 }
 
 void SentinelWatch::confirm() {

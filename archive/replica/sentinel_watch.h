@@ -29,6 +29,7 @@ class SentinelWatch {
     std::uint16_t port = 0;
     std::uint64_t epoch = 0;
     std::optional<Duration> calm_at;  ///< The last uptime at which it was running no failover.
+    bool is_in_the_minority = false;
     std::string problem = "it has not answered yet";
   };
 

@@ -59,6 +59,7 @@ TEST_CASE("a node's own line is found among the others, with its open slots") {
                      node_line('b', "myself,master - 0 0 7 connected 10-20 25 [11->-x] [3-<-y]"));
   CHECK(fmt::format("{} {} {}", node.epoch, format_slots(node.slots), format_slots(node.open)) ==
         "7 10-20,25 11,3");
+  CHECK(node.targets == decltype(node.targets){{11, "x"}});
 }
 
 TEST_CASE("an address may be IPv6, and its bus is 10000 further unless it says") {
@@ -69,8 +70,8 @@ TEST_CASE("an address may be IPv6, and its bus is 10000 further unless it says")
 
 TEST_CASE("an entry of the log reads as it was written") {
   for (const std::string_view text :
-       {"5 begin -", "5 begin 3", "5 gone shard-a", "5 assigned 16384", "5 arrived -",
-        "5 arrived 2", "5 shard shard-a A ::1:1@2 3 0-5,9 4 7-8 - 1 0 0"}) {
+       {"5 begin -", "5 begin 3", "5 gone shard-a -", "5 gone shard-a 2", "5 assigned 16384",
+        "5 arrived -", "5 arrived 2", "5 shard shard-a A ::1:1@2 3 0-5,9 4 7-8 - 1 0 0"}) {
     CHECK(LogEntry::parse(text).value().text() == text);
   }
 }
@@ -136,6 +137,14 @@ TEST_CASE("while a slot is open, no second can be had whose writes have not all 
   CHECK(text_of(history_with({kOpensSlot5, "160 arrived 159"}).window.restorable) == "[100 159]");
 }
 
+TEST_CASE("nor can one whose writes were still on their way when their shard left") {
+  const ClusterHistory history =
+      history_with({"150 shard shard-c C 1.1.1.1:5@6 0 - 5 - - 1 0 0", "160 gone shard-c 154"});
+  ShardTimesByName shards = history.shards;
+  shards["shard-c"] = {{seconds(140, 160)}, {unix_time(160)}};
+  CHECK(text_of(history.times->window(shards).restorable) == "[100 154][160 200]");
+}
+
 TEST_CASE("a slot that two shards claim goes to the higher epoch, and its keys may be on either") {
   const Settlement settlement =
       settle(history_with({"150 shard shard-b B 1.1.1.1:3@4 3 5,8192-16383 - - - 1 0 0"}),
@@ -188,6 +197,15 @@ TEST_CASE("a cluster that was restored under new ids goes on in the same archive
   ShardTracker tracker{{}, {{"shard-old", {.primary = "gone", .epoch = 9, .slots = {{0, 16383}}}}}};
   tracker.update(view_with_a_as_primary());
   CHECK(primaries_of(tracker) == "shard-old=a ");
+}
+
+TEST_CASE("a new shard that only its source has met outlasts a view that lacks it") {
+  ShardTracker tracker{{}, {}};
+  tracker.update(view_with_a_as_primary());
+  tracker.discover(parse_cluster_nodes(node_line('a', "myself,master - 0 0 1 connected 1-16383") +
+                                       node_line('c', "master - 0 0 2 connected 0")));
+  tracker.update(view_with_a_as_primary());
+  CHECK(primaries_of(tracker) == "shard-aaaaaaaa=a shard-cccccccc=c ");
 }
 
 }  // namespace aofkit::testing

@@ -118,6 +118,25 @@ class HeldStream(Case):
         self.release(self.source)
         self.assertEqual(restored_strings(self.archive, "--to", second), self.data | {"{b}1": "changed"})
 
+    def test_a_key_is_found_though_its_source_has_taken_a_new_base_since_it_left(self):
+        self.target.proxy.flowing.clear()
+        self.cluster.send_keys(SLOT_B, self.source, self.target)
+        self.source("DEBUG", "CHANGE-REPL-ID"), self.source("CLIENT", "KILL", "TYPE", "replica")
+        wait_for(lambda: self.daemon.text().count("committed a snapshot") == 3)
+        second = whole_second() + 1
+        whole_second()
+        self.release(self.target)
+        self.assertEqual(merged_strings(self.archive, "--to", second), self.data)
+
+    def test_a_key_that_is_made_anew_between_two_shards_flushes_keeps_its_value_from_before(self):
+        self.source("FLUSHALL")
+        self.target("ASKING"), self.target("SET", "{b}1", "new")
+        self.cluster.close_slot(SLOT_B, self.source, self.target)
+        whole_second()
+        self.target("FLUSHALL")
+        archived_second(self.daemon)
+        self.assertEqual(merged_strings(self.archive, "--before-last", "flushall"), self.data)
+
     def test_a_second_whose_keys_never_arrived_is_refused_with_the_nearest_good_one(self):
         self.target.proxy.flowing.clear()
         self.cluster.send_keys(SLOT_B, self.source, self.target)

@@ -93,6 +93,12 @@ class Failover(Case):
         self.daemon.wait_until_unhealthy("no sentinel answers")
         self.write(self.old, "SET", "still", 1)
 
+    def test_a_sentinel_that_is_cut_off_from_the_others_stops_the_window(self):
+        absent = [f"sentinel known-sentinel main 127.0.0.1 {self.space.port()} {letter * 40}" for letter in "ab"]
+        url = f"redis+sentinel://127.0.0.1:{Sentinel(self.space, self.old, *absent).port}/main"
+        self.space.daemon("--replicaof", url, "--archive", archive := self.space.path()).wait_until_unhealthy("cut off from most")
+        self.assertNotIn(whole_second(), restorable_seconds(archive))
+
     def test_a_name_that_the_sentinels_do_not_know_is_said(self):
         url = f"redis+sentinel://127.0.0.1:{self.sentinel.port}/other"
         self.space.daemon("--replicaof", url, "--archive", self.space.path()).wait_until_unhealthy("says nothing of other")

@@ -4,6 +4,7 @@
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/read/command_filter.h>
+#include <aofkit/aofdir/server/commands.h>
 #include <aofkit/archive/cluster/restore/cluster_event.h>
 #include <aofkit/archive/cluster/restore/cluster_point.h>
 #include <aofkit/archive/cluster/restore/nearby_commands.h>
@@ -186,6 +187,10 @@ class ClusterPointFinder {
       first = std::min(first, *command.time - 1s);
       last = std::max(last, *command.time);
       point.cuts[shard] = BeforePosition{command.file, command.offset};
+      const CommandFacts* const facts = find_command(split(command.text, ' ').front());
+      if (facts != nullptr && facts->effect == Effect::wipes_keys) {
+        point.flushed_at[shard] = *command.time;
+      }
       command.file.insert(0, shard + '/');
       point.chosen.push_back(std::move(command));
     }

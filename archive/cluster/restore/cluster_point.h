@@ -8,7 +8,8 @@ namespace aofkit {
 /// Where each shard is cut, and how the cuts are made to fit.
 struct ClusterPoint {
   CutSeconds seconds;
-  std::map<std::string, RestoreTarget> cuts;  ///< Of the shards that have a part in it.
+  std::map<std::string, RestoreTarget> cuts;   ///< Of the shards that have a part in it.
+  std::map<std::string, UnixTime> flushed_at;  ///< Of those that are cut before a flush.
   Settlement settlement;
   std::string description;
   std::vector<ChosenCommand> chosen;  ///< Their files are named with their shards.

@@ -74,6 +74,17 @@ const KeySorter::Snapshot& KeySorter::snapshot_of_shard(const std::string& shard
   return snapshots_[{shard, second}] = std::move(snapshot);
 }
 
+/// Once a shard is flushed, a key that it had can come into being elsewhere only as a new one.
+std::optional<bool> KeySorter::is_better(const KeyId& key, const std::string& shard,
+                                         const std::string& other) const {
+  const auto& flushed_at = point_.flushed_at;
+  if (flushed_at.contains(shard) && flushed_at.contains(other) &&
+      flushed_at.at(shard) != flushed_at.at(other)) {
+    return flushed_at.at(shard) < flushed_at.at(other);
+  }
+  return moves_.is_newer(key, shard, other);
+}
+
 void KeySorter::choose_holders() {
   if (std::exchange(has_holders_, true)) return;
   const Settlement& settlement = point_.settlement;
@@ -90,8 +101,7 @@ void KeySorter::choose_holders() {
           if (!slots[slot]) return;
           const auto [holder, is_first] = holders_.emplace(KeyId{key.db, key.name}, shard);
           // Where the streams do not tell, clients were reading the owner's copy.
-          if (!is_first &&
-              moves_.is_newer(holder->first, shard, holder->second).value_or(owned[slot])) {
+          if (!is_first && is_better(holder->first, shard, holder->second).value_or(owned[slot])) {
             holder->second = shard;
           }
         },

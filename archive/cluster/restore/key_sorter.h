@@ -42,6 +42,8 @@ class KeySorter {
 
   const Snapshot& snapshot_of_shard(const std::string& shard,
                                     std::optional<UnixTime> second = std::nullopt);
+  [[nodiscard]] std::optional<bool> is_better(const KeyId& key, const std::string& shard,
+                                              const std::string& other) const;
   void choose_holders();
   std::vector<Supply> supplies_for(std::span<const ShardRecord> owners, const SlotSet& slots);
   void write(SnapshotJoiner& out, const std::vector<Supply>& supplies, const SlotSet& slots,

@@ -35,10 +35,16 @@ std::vector<std::string> keys_named_by(const Command& command) {
   return keys;
 }
 
-/// An archive holds no relative expiry.
+/// Only a very large one from before 7.0 is archived with a relative expiry.
 KeyInFlight key_sent_by(const Command& command) {
   std::vector<std::string> words = command.words();
-  const auto expiry = parse_number<std::int64_t>(words[2]);
+  auto expiry = parse_number<std::int64_t>(words[2]);
+  const bool is_absolute = std::any_of(words.begin() + 4, words.end(), [](const std::string& word) {
+    return equals_ignoring_case(word, "absttl");
+  });
+  if (expiry > 0 && !is_absolute) {
+    *expiry += Instant{command.time.value_or(UnixTime{})}.time_since_epoch().count();
+  }
   return {std::move(words[3]), expiry > 0 ? expiry : std::nullopt};
 }
 
@@ -107,7 +113,9 @@ std::map<KeyId, KeyInFlight> MovingKeys::in_flight() const {
         receiver = &trace;
       }
     }
-    if (has_left && !is_made_anew && receiver != nullptr) found[key] = *receiver->comes_in_next;
+    if (has_left && receiver != nullptr && !(is_made_anew && receiver->came_after_look)) {
+      found[key] = *receiver->comes_in_next;
+    }
   }
   return found;
 }
@@ -120,10 +128,11 @@ MovingKeys trace_moving_keys(const ClusterSource& source, ClusterPoint& point,
                                  auto note) {
     source.read(shard, [&](FileSystem& files, const Location& location) {
       const View view = View::pin(files, location);
-      for_commands_near(
+      const bool is_whole = for_commands_near(
           view, find_restore_point(view, point.cuts.at(shard), options), settlement.reach, names,
           [&](const Command& command, NearbyPlace place) { (keys.*note)(shard, command, place); },
           options.progress);
+      if (!is_whole) keys.note_lost_stream(settlement.claims[shard]);
     });
   };
   for (const std::string& shard : settlement.busy) {

@@ -24,7 +24,7 @@ class MovingKeys {
   void note_arrival(const std::string& shard, const Command& command, NearbyPlace place);
   /// Then all the commands of the shards that claim one of `slots`.
   void note_command(const std::string& shard, const Command& command, NearbyPlace place);
-  /// A shard that claims these slots has left, and the end of its stream may be missing.
+  /// A shard that claims these slots has just left or taken a new base, so a `DEL` may be missing.
   void note_lost_stream(const SlotSet& slots) { unwitnessed_ |= slots; }
 
   [[nodiscard]] const SlotSet& slots() const { return slots_; }

@@ -15,20 +15,26 @@
 namespace aofkit {
 namespace {
 
-/// The incrs of the point's generation, and of those that no break parts from it.
-PartList incrs_around(const View& view, const RestorePoint& point) {
+struct UnbrokenStream {
+  std::optional<UnixTime> from;
   PartList incrs;
+};
+
+/// The incrs of the point's generation, and of those that no break parts from it.
+UnbrokenStream stream_around(const View& view, const RestorePoint& point) {
+  UnbrokenStream stream;
   bool has_point = false;
   for (const PartList& parts : generations_of(view)) {
     if (parts.empty()) continue;
     if (follows_a_break(parts.front().entry)) {
       if (has_point) break;
-      incrs.clear();
+      stream = {};
     }
+    if (!stream.from) stream.from = keys_of(parts.front().entry).from;
     has_point = has_point || parts.front().entry.file == point.parts.front().entry.file;
-    incrs.insert(incrs.end(), parts.begin() + 1, parts.end());
+    stream.incrs.insert(stream.incrs.end(), parts.begin() + 1, parts.end());
   }
-  return incrs;
+  return stream;
 }
 
 using StreamOffsets = std::map<Offset, StreamOffset>;
@@ -53,13 +59,14 @@ std::optional<StreamOffset> stream_offset_of(Offset at, const StreamOffsets& mar
 
 }  // namespace
 
-void for_commands_near(const View& view, const RestorePoint& point, TimeRange stamps,
+bool for_commands_near(const View& view, const RestorePoint& point, TimeRange stamps,
                        const std::vector<std::string>& names, const OnNearbyCommand& visit,
                        const Progress& progress) {
   const Part& last = point.parts.back();
   const std::pair cut{last.entry.seq, point.cut.value_or(last.end())};
   const CommandFilter filter{names};
-  for (const Part& part : incrs_around(view, point)) {
+  const UnbrokenStream stream = stream_around(view, point);
+  for (const Part& part : stream.incrs) {
     const auto sealed_at = keys_of(part.entry).to;
     if (sealed_at && *sealed_at < stamps.from) continue;
     require_present(view, {&part, 1});
@@ -89,8 +96,9 @@ void for_commands_near(const View& view, const RestorePoint& point, TimeRange st
     } else {
       search(part, *file, cursor, end, {&filter}, on_command, progress);
     }
-    if (part.entry.seq >= cut.first && sealed_at > stamps.to) return;
+    if (part.entry.seq >= cut.first && sealed_at > stamps.to) break;
   }
+  return stream.from <= stamps.from;
 }
 
 }  // namespace aofkit

@@ -15,8 +15,9 @@ struct NearbyPlace {
 using OnNearbyCommand = std::function<void(const Command&, NearbyPlace)>;
 
 /// Hands over the commands of an archive that have one of these stamps, in order, and across
-/// rewrites but no break. With `names`, it may leave out other commands.
-void for_commands_near(const View& view, const RestorePoint& point, TimeRange stamps,
+/// rewrites but no break. With `names`, it may leave out other commands. Returns whether the
+/// archive reaches back to the first of those stamps.
+bool for_commands_near(const View& view, const RestorePoint& point, TimeRange stamps,
                        const std::vector<std::string>& names, const OnNearbyCommand& visit,
                        const Progress& progress);
 

@@ -13,6 +13,8 @@ struct ClusterState {
   std::map<std::string, ShardRecord> shards;  ///< By name.
   std::size_t assigned = 0;
   StreamsArrived arrived{UnixTime{}};
+  /// Only of a look that is being taken: the shards that have left with writes still on their way.
+  std::map<std::string, UnixTime> cut_short;
 
   void apply(const LogEntry& entry);
 };

@@ -39,6 +39,10 @@ std::optional<ClusterNode> parse_node_line(std::string_view line) {
     const auto slots = parse_slots(is_open ? field.substr(1, field.find('-') - 1) : field);
     if (!slots || slots->size() != 1) reject_node_line(line);
     (is_open ? node.open : node.slots).push_back(slots->front());
+    if (const std::size_t arrow = field.find("->-"); arrow != std::string_view::npos) {
+      node.targets.emplace_back(slots->front().first,
+                                field.substr(arrow + 3, field.size() - arrow - 4));
+    }
   }
   return node;
 }

@@ -33,6 +33,8 @@ struct ClusterNode {
   std::uint64_t epoch = 0;
   SlotRanges slots;
   SlotRanges open;  ///< Migrating or importing. A node knows this only of itself.
+  std::vector<std::pair<std::uint16_t, std::string>>
+      targets;  ///< Each migrating slot, and the id that it goes to.
 };
 
 /// Leaves out nodes that are still being met. Throws an Error at a line that it cannot read.

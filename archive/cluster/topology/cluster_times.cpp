@@ -67,6 +67,7 @@ void ClusterTimes::take_in(const ClusterLog& log, std::vector<TimeRange>& moves,
     }
     if (const auto* const gone = std::get_if<ShardGone>(&entry.news)) {
       close(gone->name, entry.look - 1s);
+      if (gone->arrived) never_arrived_.push_back({*gone->arrived + 1s, entry.look - 1s});
     }
     const auto* const shard = std::get_if<ShardRecord>(&entry.news);
     if (shard == nullptr) continue;
@@ -113,7 +114,8 @@ ClusterState ClusterTimes::state_at(UnixTime look) const {
 /// A key that is on its way at a cut is found further on in its target's stream. So while keys
 /// move, a second needs each stream to go on until all that was written by then has arrived.
 TimeSet ClusterTimes::unsettled(const ShardTimesByName& shards) const {
-  std::vector<TimeRange> lacking{{received_by(kOpenEnd) + 1s, kOpenEnd}};
+  std::vector<TimeRange> lacking = never_arrived_;
+  lacking.push_back({received_by(kOpenEnd) + 1s, kOpenEnd});
   for (const auto& [name, needed] : needed_) {
     for (const UnixTime end : times_in(shards, name).stream_ends) {
       const bool has_left = !holds(needed, end + 1s) && holds(looked_, end + 1s);

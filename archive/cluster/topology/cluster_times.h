@@ -55,6 +55,7 @@ class ClusterTimes {
   std::vector<Arrivals> arrivals_;
   TimeSet looked_;
   std::map<std::string, TimeSet> needed_;
+  std::vector<TimeRange> never_arrived_;
   TimeSet moving_;
   TimeSet may_be_moving_;  // Also where a shard did not answer.
 };

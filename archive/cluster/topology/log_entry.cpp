@@ -16,7 +16,9 @@ struct NewsWriter {
   std::string operator()(const LooksBegin& begin) const {
     return "begin " + word_for(begin.earlier_end);
   }
-  std::string operator()(const ShardGone& gone) const { return "gone " + gone.name; }
+  std::string operator()(const ShardGone& gone) const {
+    return fmt::format("gone {} {}", gone.name, word_for(gone.arrived));
+  }
   std::string operator()(SlotsAssigned assigned) const {
     return fmt::format("assigned {}", assigned.count);
   }
@@ -76,7 +78,9 @@ std::optional<LogEntry> LogEntry::parse(std::string_view text) {
   if (kind == "arrived" && (second || words[2] == "-")) {
     return LogEntry{*look, StreamsArrived{second}};
   }
-  if (kind == "gone") return LogEntry{*look, ShardGone{std::string{words[2]}}};
+  if (kind == "gone" && words.size() > 3) {
+    return LogEntry{*look, ShardGone{std::string{words[2]}, second_in(words[3])}};
+  }
   if (const auto count = parse_number<std::size_t>(words[2]); kind == "assigned" && count) {
     return LogEntry{*look, SlotsAssigned{*count}};
   }

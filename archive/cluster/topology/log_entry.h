@@ -43,6 +43,7 @@ struct LooksBegin {
 
 struct ShardGone {
   std::string name;
+  std::optional<UnixTime> arrived;  ///< Its last look that did, if its stream was cut short.
 };
 
 /// How many slots had an owner.

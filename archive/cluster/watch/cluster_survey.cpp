@@ -70,9 +70,11 @@ bool ClusterSurvey::take_view(const NodeReport& report) {
     if (!node.has_failed) scout_candidates_.push_back(endpoint_of(node, seed_));
   }
   if (is_in_the_minority(report.nodes)) {
-    problem_ = label + " is cut off from most of its cluster";
+    doubt_ = problem_ =
+        label + " is cut off from most of its cluster, which may have replaced its primaries";
     return false;
   }
+  doubt_.clear();
   confirmed_at_ = report.asked_at;
   return true;
 }
@@ -105,8 +107,9 @@ void ClusterSurvey::follow_tracker() {
       continue;
     }
     WatchedShard& watched = shards_[name];
+    watched.board()->set_doubt(doubt_);
     watched.follow(shard, seed_, retired_);
-    if (confirmed_at_) watched.board()->confirm(*confirmed_at_);
+    watched.board()->confirm(confirmed_at_);
   }
   std::erase_if(shards_, [&tracked](const auto& shard) { return !tracked.contains(shard.first); });
   std::erase_if(retired_, [](const auto& probe) { return !probe->is_asking(); });
@@ -130,21 +133,40 @@ std::optional<ClusterState> ClusterSurvey::look(UnixTime second) {
   if (!assigned_) return std::nullopt;
   if (ask_shards(second)) ask_shards(second);
   ClusterState state{.assigned = *assigned_};
+  std::map<std::string, SlotRanges> sent_to;
+  for (const auto& shard : shards_) {
+    for (const auto& [slot, target] : shard.second.targets()) {
+      sent_to[target].push_back({slot, slot});
+    }
+  }
   for (auto& [name, shard] : shards_) {
     ShardRecord record = shard.take_record(name);
+    // A target that is slow to answer is known from its source.
+    if (const auto sent = sent_to.find(record.primary); sent != sent_to.end()) {
+      record.open = ranges_of(slot_set_of(record.open) | slot_set_of(sent->second));
+    }
     if (share_.takes(record.slots) || share_.takes(record.open) || share_.takes(record.importing)) {
       ours_.insert(name);
     }
-    if (ours_.contains(name)) state.shards[name] = std::move(record);
+    if (!ours_.contains(name)) continue;
+    if (record.may_hold_keys()) streams_[name].needed_until = second;
+    state.shards[name] = std::move(record);
   }
+  std::erase_if(streams_, [&state](const auto& stream) {
+    const bool has_left = !state.shards.contains(stream.first);
+    if (has_left && stream.second.arrived < stream.second.needed_until) {
+      state.cut_short[stream.first] = stream.second.arrived;
+    }
+    return has_left;
+  });
   return state;
 }
 
-UnixTime ClusterSurvey::arrived(const ClusterState& state) {
+UnixTime ClusterSurvey::arrived() {
   UnixTime look = UnixTime::max();
-  for (const auto& [name, record] : state.shards) {
-    const UnixTime own = shards_.at(name).arrived();
-    if (record.may_hold_keys()) look = std::min(look, own);
+  for (auto& [name, stream] : streams_) {
+    stream.arrived = shards_.at(name).arrived();
+    if (stream.arrived < stream.needed_until) look = std::min(look, stream.arrived);
   }
   return look;
 }

@@ -19,7 +19,7 @@ class ClusterSurvey {
   /// The shards of this share, with `arrived` still to be set. Nothing until a node has answered.
   std::optional<ClusterState> look(UnixTime second);
   /// The newest look whose writes have reached the archives of all those shards.
-  UnixTime arrived(const ClusterState& state);
+  UnixTime arrived();
 
   [[nodiscard]] const WatchedShard& shard(const std::string& name) const {
     return shards_.at(name);
@@ -45,8 +45,14 @@ class ClusterSurvey {
   std::size_t scouts_tried_ = 0;
   std::unique_ptr<NodeProbe> scout_;
   std::optional<std::size_t> assigned_;
-  std::optional<Duration> confirmed_at_;
+  Duration confirmed_at_ = clock_.uptime();
   std::string problem_ = "no node has answered yet";
+  std::string doubt_;
+  struct Stream {
+    UnixTime needed_until;  // The last look at which its shard may have held keys.
+    UnixTime arrived;
+  };
+  std::map<std::string, Stream> streams_;
   std::map<std::string, WatchedShard> shards_;
   std::set<std::string> ours_;
   std::vector<std::unique_ptr<NodeProbe>> retired_;

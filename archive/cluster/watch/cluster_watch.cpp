@@ -42,7 +42,7 @@ void ClusterWatch::run(const std::stop_token& stop) {
   const Clock& clock = *options_.archive.clock;
   log_.start();
   const auto stop_all = [this] {
-    while (!kept_.empty()) stop_shard(std::string{*kept_.begin()});
+    while (!kept_.empty()) stop_shard(std::string{kept_.begin()->first});
     stopping_.clear();
   };
   try {
@@ -81,7 +81,7 @@ StreamsArrived ClusterWatch::await_streams(UnixTime second, const ClusterState& 
   const Clock& clock = *options_.archive.clock;
   const Instant began = clock.now();
   for (;;) {
-    const UnixTime reached = std::min(survey_.arrived(state), second);
+    const UnixTime reached = std::min(survey_.arrived(), second);
     // What is found after that second has ended may have been stamped with the next.
     if (second_of(clock.now()) != second + 1s) return {arrived_ = std::min(arrived_, second - 1s)};
     arrived_ = reached;
@@ -98,9 +98,13 @@ void ClusterWatch::keep_shards(const ClusterState& state) {
   std::erase_if(stopping_, [](const auto& each) {
     return each.second.wait_for(0s) == std::future_status::ready;
   });
-  for (const std::string& name : std::set{kept_}) {
-    if (state.shards.contains(name)) continue;
-    options_.archive.log(LogLevel::info, name + " has left the cluster; its archive stays");
+  for (const auto& [name, board] : std::map{kept_}) {
+    const bool has_left = !state.shards.contains(name);
+    // One that left and came back within a look has a new board.
+    if (!has_left && survey_.shard(name).board() == board) continue;
+    if (has_left) {
+      options_.archive.log(LogLevel::info, name + " has left the cluster; its archive stays");
+    }
     stop_shard(name);
   }
   kept_count_ = std::max<std::size_t>(state.shards.size(), 1);
@@ -129,7 +133,7 @@ void ClusterWatch::start_shard(const std::string& name) {
   };
   try {
     keepers_.start(name, replica, archive);
-    kept_.insert(name);
+    kept_[name] = replica.board;
     start_failures_.erase(name);
   } catch (const Error& error) {
     if (std::exchange(start_failures_[name], error.what()) != error.what()) {

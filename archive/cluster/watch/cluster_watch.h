@@ -70,7 +70,7 @@ class ClusterWatch final : public ArchiveSource {
   Turnstile compactions_;
   LogWriter log_;
   ClusterSurvey survey_;
-  std::set<std::string> kept_;
+  std::map<std::string, std::shared_ptr<PrimaryBoard>> kept_;
   std::atomic<std::size_t> kept_count_ = 1;
   std::map<std::string, std::string> start_failures_;
   std::map<std::string, std::future<void>> stopping_;

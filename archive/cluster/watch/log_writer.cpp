@@ -64,7 +64,11 @@ std::vector<LogEntry> LogWriter::news_of(UnixTime look, const ClusterState& stat
     const auto earlier = before.shards.extract(name);
     if (earlier.empty() || earlier.mapped() != shard) note(first, shard);
   }
-  for (const auto& shard : before.shards) note(first, ShardGone{shard.first});
+  for (const auto& shard : before.shards) {
+    const auto lost = state.cut_short.find(shard.first);
+    note(first, ShardGone{shard.first, lost != state.cut_short.end() ? std::optional{lost->second}
+                                                                     : std::nullopt});
+  }
   if (state.assigned != before.assigned) note(first, SlotsAssigned{state.assigned});
   if (first < look && !before.arrived.look) note(first, before.arrived = {last_look_});
   if (state.arrived != before.arrived) note(look, state.arrived);

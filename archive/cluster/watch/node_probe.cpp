@@ -23,11 +23,8 @@ std::string orders_in(std::string_view statistics) {
   std::string counts;
   for (std::size_t at = 0; (at = statistics.find(kStart, at)) != std::string_view::npos;) {
     const std::string_view rest = statistics.substr(at += kStart.size());
-    // Before 7.0 all of CLUSTER has one count.
-    const bool is_order =
-        rest.starts_with(':') || std::ranges::any_of(kOrders, [rest](std::string_view name) {
-          return rest.starts_with(name);
-        });
+    const bool is_order = std::ranges::any_of(
+        kOrders, [rest](std::string_view name) { return rest.starts_with(name); });
     if (is_order) counts += rest.substr(0, rest.find(','));
   }
   return counts;
@@ -42,7 +39,7 @@ bool has_ended(std::string_view state) {
 
 void NodeProbe::ask(UnixTime look, Duration uptime, bool wants_nodes) {
   if (answer_.valid()) return;
-  answer_ = std::async(std::launch::async, [this, look, uptime, wants_nodes] {
+  answer_ = worker_.start([this, look, uptime, wants_nodes] {
     NodeReport report{look, uptime};
     try {
       fill(report, wants_nodes);
@@ -83,6 +80,8 @@ void NodeProbe::fill(NodeReport& report, bool wants_nodes) {
                        StreamOffset{static_cast<std::uint64_t>(info.number("master_repl_offset"))}};
     const std::string orders = orders_in(replies[1].text);
     report.was_given_orders = std::exchange(orders_, orders).value_or(orders) != orders;
+    // Before 7.0 all of CLUSTER has one count, which these very questions raise.
+    wants_nodes = wants_nodes || contains(replies[1].text, "cmdstat_cluster:");
     if (is_new) migrations_ = Migrations::unknown;
     if (migrations_ != Migrations::as_valkey || report.was_given_orders || is_migrating_) {
       list_migrations(report);

@@ -3,6 +3,7 @@
 #include <future>
 #include <set>
 
+#include <aofkit/aofdir/io/worker.h>
 #include <aofkit/aofdir/server/client.h>
 #include <aofkit/archive/cluster/topology/cluster_nodes.h>
 #include <aofkit/archive/replica/replication_position.h>
@@ -52,6 +53,7 @@ class NodeProbe {
   std::set<std::string> finished_migrations_;
   bool is_migrating_ = false;
   std::future<NodeReport> answer_;
+  Worker<NodeReport> worker_;
 };
 
 }  // namespace aofkit

@@ -6,6 +6,7 @@ namespace aofkit {
 namespace {
 
 constexpr std::size_t kLettersInName = 8;
+constexpr int kViewsOfGrace = 30;
 
 bool serves_slots(const ClusterNode* node) {
   return node != nullptr && node->is_primary && !node->slots.empty();
@@ -43,7 +44,8 @@ void ShardTracker::add(const ClusterNode& primary) {
   while (letters < primary.id.size() && shards_.contains(share_.shard_name(primary.id, letters))) {
     ++letters;
   }
-  shards_[share_.shard_name(primary.id, letters)] = {primary, {}, deposed_.contains(primary.id)};
+  shards_[share_.shard_name(primary.id, letters)] = {
+      primary, {}, deposed_.contains(primary.id), kViewsOfGrace};
 }
 
 bool ShardTracker::update(const std::vector<ClusterNode>& view) {
@@ -63,6 +65,8 @@ bool ShardTracker::update(const std::vector<ClusterNode>& view) {
       next[name] = {*heir};
     } else if (serves_slots(same) || (same != nullptr && same->is_primary && !same->has_failed)) {
       next[name] = {*same, {}, shard.was_deposed};
+    } else if (same == nullptr && shard.views_of_grace > 0) {
+      next[name] = {shard.primary, {}, false, shard.views_of_grace - 1};
     }
   }
   shards_ = std::move(next);
@@ -71,6 +75,9 @@ bool ShardTracker::update(const std::vector<ClusterNode>& view) {
     if (!node.is_primary) deposed_.erase(node.id);
   }
   discover(view);
+  for (auto& shard : shards_) {
+    if (by_id[shard.second.primary.id] != nullptr) shard.second.views_of_grace = 0;
+  }
   std::map<std::string_view, TrackedShard*> by_primary;
   for (auto& shard : shards_) by_primary[shard.second.primary.id] = &shard.second;
   for (const ClusterNode& node : view) {
@@ -82,10 +89,19 @@ bool ShardTracker::update(const std::vector<ClusterNode>& view) {
 
 void ShardTracker::discover(const std::vector<ClusterNode>& view) {
   const std::set<std::string> taken = primary_ids();
-  for (const ClusterNode& node : view) {
-    if (node.is_primary && node.slots.empty() && !node.has_failed && !taken.contains(node.id)) {
-      add(node);
+  const auto is_new = [&taken](const ClusterNode& node) {
+    return node.is_primary && !node.has_failed && !taken.contains(node.id);
+  };
+  if (std::ranges::none_of(view, is_new)) return;
+  SlotSet of_deposed;
+  for (const auto& shard : shards_) {
+    const auto same = std::ranges::find(view, shard.second.primary.id, &ClusterNode::id);
+    if (same == view.end() || !serves_slots(&*same)) {
+      of_deposed |= slot_set_of(shard.second.primary.slots);
     }
+  }
+  for (const ClusterNode& node : view) {
+    if (is_new(node) && (slot_set_of(node.slots) & of_deposed).none()) add(node);
   }
 }
 

@@ -14,6 +14,7 @@ struct TrackedShard {
   std::vector<ClusterNode> replicas;
   /// It has lately handed its slots to a replica, and is most likely about to become one.
   bool was_deposed = false;
+  int views_of_grace = 0;  ///< For one that only another node than the scout has met so far.
 };
 
 /// Gives each shard a name that lasts through failovers, which a cluster before 7.2 does not.
@@ -24,7 +25,7 @@ class ShardTracker {
 
   /// Returns false, and changes nothing, for a view from before a failover that it knows of.
   bool update(const std::vector<ClusterNode>& view);
-  /// Only adds the primaries without slots that it lacks.
+  /// Only adds the primaries that it lacks, and that have not taken over from another.
   void discover(const std::vector<ClusterNode>& view);
 
   [[nodiscard]] const std::map<std::string, TrackedShard>& shards() const { return shards_; }

@@ -52,6 +52,7 @@ std::string WatchedShard::collect(std::chrono::steady_clock::time_point deadline
   auto report = probe_->collect(deadline);
   if (!report) return {};
   problem_ = report->problem;
+  const std::optional<ClusterNode> before = own_;
   if (!report->nodes.empty()) own_ = parse_own_node(report->nodes);
   if (problem_.empty() && (!own_ || own_->id != gossip_.id || !own_->is_primary)) {
     problem_ = probe_->node().label() + " is not the primary that the cluster takes it for";
@@ -60,12 +61,15 @@ std::string WatchedShard::collect(std::chrono::steady_clock::time_point deadline
   if (!problem_.empty()) return {};
   news_.is_silent = report->look != asked_;
   offset_ = report->position.offset;
-  news_.was_given_orders = news_.was_given_orders || report->was_given_orders;
+  news_.was_given_orders = news_.was_given_orders || report->was_given_orders ||
+                           (before && before->epoch != own_->epoch);
   news_.importing.insert(news_.importing.end(), report->importing.begin(), report->importing.end());
   news_.exporting.insert(news_.exporting.end(), report->exporting.begin(), report->exporting.end());
   if (awaited_.size() == kMostAwaitedLooks) awaited_.pop_back();
   awaited_.emplace_back(report->look, report->position);
-  return own_->open.empty() && report->exporting.empty() ? "" : std::move(report->nodes);
+  const bool is_at_rest =
+      own_->open.empty() && report->exporting.empty() && own_->slots == gossip_.slots;
+  return is_at_rest ? "" : std::move(report->nodes);
 }
 
 ShardRecord WatchedShard::take_record(const std::string& name) {

@@ -29,6 +29,9 @@ class WatchedShard {
   UnixTime arrived();
 
   [[nodiscard]] const std::shared_ptr<PrimaryBoard>& board() const { return board_; }
+  [[nodiscard]] decltype(ClusterNode::targets) targets() const {
+    return own_.value_or(ClusterNode{}).targets;
+  }
   [[nodiscard]] const std::string& problem() const { return problem_; }
 
  private:
