@@ -175,12 +175,7 @@ class Restorer {
 
 CopyResult restore(FileSystem& files, const Location& source, const Path& destination,
                    const RestoreTarget& target, const CopyOptions& options) {
-  const Path resolved = files.resolve(destination);
-  require_vacant(files, resolved);
-  if (is_within(resolved, files.resolve(source.aof_dir))) {
-    throw Error(ErrorKind::refused, "is inside the source, which is never changed",
-                {.file = destination, .advice = "choose a folder elsewhere"});
-  }
+  const Path resolved = require_vacant_outside(files, destination, source.aof_dir);
   const bool omits = !options.without.empty() || options.without_last;
   std::vector<std::string> warnings;
   const View view =

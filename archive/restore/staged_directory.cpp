@@ -28,6 +28,16 @@ void require_vacant(FileSystem& files, const Path& destination) {
   }
 }
 
+Path require_vacant_outside(FileSystem& files, const Path& destination, const Path& source) {
+  Path resolved = files.resolve(destination);
+  require_vacant(files, resolved);
+  if (is_within(resolved, files.resolve(source))) {
+    throw Error(ErrorKind::refused, "is inside the source, which is never changed",
+                {.file = destination, .advice = "choose a folder elsewhere"});
+  }
+  return resolved;
+}
+
 StagedDirectory::StagedDirectory(FileSystem& files, Path destination, Ownership ownership)
     : files_(files),
       destination_(std::move(destination)),

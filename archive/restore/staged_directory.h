@@ -8,6 +8,9 @@ namespace aofkit {
 /// it.
 void require_vacant(FileSystem& files, const Path& destination);
 
+/// The same, and unless it lies outside `source`. Returns it resolved.
+Path require_vacant_outside(FileSystem& files, const Path& destination, const Path& source);
+
 /// A server's `dir` that is filled under a hidden name, so that half of one never looks usable.
 /// Destroyed before it is published, it removes itself.
 class StagedDirectory {

@@ -10,7 +10,8 @@ TEST_CASE("the fuzzers' seeds and findings pass") {
   const std::map<std::string, void (*)(std::string_view)> targets{
       {"manifest", fuzz::manifest}, {"resp", fuzz::resp}, {"rdb", fuzz::rdb},
       {"values", fuzz::values},     {"conf", fuzz::conf}, {"replication", fuzz::replication},
-      {"xml", fuzz::xml},           {"age", fuzz::age},   {"store", fuzz::store}};
+      {"xml", fuzz::xml},           {"age", fuzz::age},   {"store", fuzz::store},
+      {"cluster", fuzz::cluster}};
   for (const auto& target : targets) {
     const Path folder = Path{TESTS_DIR} / "fuzz/corpus" / target.first;
     REQUIRE_FALSE(files.list(folder).empty());

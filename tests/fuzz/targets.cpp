@@ -7,6 +7,7 @@
 #include <aofkit/aofdir/read/replay.h>
 #include <aofkit/aofdir/scan/marks.h>
 #include <aofkit/aofdir/scan/parallel_scan.h>
+#include <aofkit/archive/cluster/restore/settlement.h>
 #include <aofkit/archive/replica/stream_filter.h>
 #include <aofkit/archive/replica/sync_parser.h>
 #include <aofkit/archive/store/backend/s3_refusals.h>
@@ -213,6 +214,29 @@ void store(std::string_view bytes) {
     const Marker marker = parse_marker(bytes);
     expect(parse_marker(write_marker(marker)).parts == marker.parts,
            "a marker survives being written");
+  });
+}
+
+void cluster(std::string_view bytes) {
+  accepts([&] { parse_own_node(bytes); });
+  accepts([&] { parse_cluster_nodes(bytes); });
+  ClusterLog log;
+  for (const std::string_view line : split(bytes, '\n')) {
+    const auto entry = LogEntry::parse(line);
+    if (!entry) continue;
+    expect(LogEntry::parse(entry->text()).value().text() == entry->text(),
+           "an entry survives being written");
+    accepts([&] { log.add(*entry); });
+  }
+  ClusterHistory history;
+  history.window = history.times.emplace(std::vector<const ClusterLog*>{&log}).window({});
+  if (!log.last()) return;
+  accepts([&] {
+    SlotSet owned;
+    for (const ShardRecord& owner : settle(history, {*log.last(), *log.last()}).owners) {
+      expect((owned & slot_set_of(owner.slots)).none(), "no slot has two owners");
+      owned |= slot_set_of(owner.slots);
+    }
   });
 }
 

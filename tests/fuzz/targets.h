@@ -17,5 +17,7 @@ void xml(std::string_view bytes);
 void age(std::string_view bytes);
 /// An object's name, a marker, or a piece.
 void store(std::string_view bytes);
+/// The text of `CLUSTER NODES`, or the entries of a cluster's log, one to a line.
+void cluster(std::string_view bytes);
 
 }  // namespace aofkit::fuzz

@@ -162,17 +162,29 @@ class OwnArchive(Case):
         shipping = ("--store", store.url, "--store-interval", "200ms", *key.writing)
         (first, archive), (second, _) = [cluster.attach("--share", share, *shipping, env=store.env) for share in ("1/2", "2/2")]
         self.assertEqual([daemon.metric("cluster_shards") for daemon in (first, second)], [2, 2])
+        for daemon in (first, second):
+            wait_for(lambda: daemon.metric("store_last_success_timestamp_seconds") > 0)
         source = cluster.open_slot(slot := slot_of("key0"), target := cluster.owner_of((slot + 8192) % 16384))
         cluster.send_keys(slot, source, target)
         while_open = whole_second()
-        for daemon in (first, second):
-            wait_for(lambda: daemon.metric("archive_newest_restorable_timestamp_seconds") > while_open + 2)
-        first.stop(), second.stop()
-        self.assertTrue(aofctl_json("inspect", store.url, env=store.env)["restorable"])
+        wait_for(lambda: any(span["to"] >= while_open for span in aofctl_json("inspect", store.url, env=store.env)["restorable"]), "the store's window", 45)
+        first.kill(), second.kill()
         self.assertEqual(restored_strings(store.url, "--to", while_open, *key.reading, env=store.env), DATA)
         aofctl("check", store.url, *key.reading, env=store.env)
         self.assertEqual({name.split("/")[0][:14] for name in store.names() if name.endswith(".zst")}, {"aofkit-cluster"})
         self.assertIn(b"share 2/2 is not here", aofctl("restore", archive, self.space.path(), code=4).stderr)
+
+    def test_a_share_that_has_stopped_holds_the_newest_state_back_once_slots_move(self):
+        cluster, archive = filled(self.space, 2), self.space.path()
+        (first, _), (second, _) = [cluster.attach("--share", share, archive=archive) for share in ("1/2", "2/2")]
+        archived_second(first), archived_second(second)
+        first.kill()
+        key = next(key for key in DATA if cluster.primaries[0].has(slot_of(key)))
+        cluster.move(slot_of(key), cluster.primaries[1])
+        archived_second(second)
+        second.stop()
+        self.assertIn(b"some shards have writes after", aofctl("restore", archive, self.space.path()).stderr)
+        self.assertEqual(merged_strings(archive), DATA)
 
     def test_backup_takes_a_cluster_in_the_middle_of_a_move(self):
         cluster, store = filled(self.space), FolderStore(self.space)
@@ -182,6 +194,7 @@ class OwnArchive(Case):
         aofctl("backup", cluster.nodes[1].url, store.url, "--cluster", env=store.env)
         for node in cluster.nodes:
             node.stop(signal.SIGKILL)
+        self.assertIn(b"shard-1", aofctl("inspect", folder, code=2).stderr)
         self.assertEqual(strings_on(start_restored(self.space, folder)), DATA)
         self.assertEqual(merged_strings(store.url, env=store.env), DATA)
 

@@ -137,6 +137,13 @@ class HeldStream(Case):
         archived_second(self.daemon)
         self.assertEqual(merged_strings(self.archive, "--before-last", "flushall"), self.data)
 
+    def test_a_flush_that_is_taken_for_an_earlier_event_gets_a_warning(self):
+        self.source("FLUSHALL"), self.target("FLUSHALL")
+        whole_second(), whole_second()
+        self.target("FLUSHALL")
+        archived_second(self.daemon)
+        self.assertIn(b"counts as another event", aofctl("restore", self.archive, self.space.path(), "--before-last", "flushall").stderr)
+
     def test_a_second_whose_keys_never_arrived_is_refused_with_the_nearest_good_one(self):
         self.target.proxy.flowing.clear()
         self.cluster.send_keys(SLOT_B, self.source, self.target)

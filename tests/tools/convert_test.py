@@ -34,6 +34,8 @@ class Conversion(Case):
         server.stop()
         original = self.space.server(self.space.copy(server.dir))
         aofctl("repair", server.dir, "--yes", "--target", "redis-5.0")
+        # The newest servers crash on a listpack entry of one size as the older ones lay it out.
+        aofctl("repair", server.dir, "--yes", "--target", release_of("redis-server"))
         converted = self.space.server(server.dir)
         self.assertEqual((converted.digest(), converted("PEXPIRETIME", "list")), (original.digest(), original("PEXPIRETIME", "list")))
         self.assertEqual(everything_in(converted), everything_in(original))

@@ -52,7 +52,7 @@ class Failover(Case):
 
     def await_promotion(self):
         """A sentinel hangs up on all clients of the server that it promotes."""
-        wait_for(lambda: "MASTER MODE enabled" in self.new.log.read_text(), "the promotion")
+        wait_for(lambda: " MODE enabled" in self.new.log.read_text(), "the promotion")
         self.new.client.close()
         self.new.client = Client(self.new.socket)
 

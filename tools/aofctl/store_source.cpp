@@ -30,9 +30,9 @@ std::string identity_flags(const Arguments& arguments) {
   return arguments.has("instance-metadata") ? flags + " --instance-metadata" : flags;
 }
 
-ReadOptions read_options_from(const Invocation& run) {
-  return {interruptible_access(run.arguments), identities_from(run.arguments),
-          ownership_of_copies(run), identity_flags(run.arguments)};
+ReadOptions read_options_from(const Invocation& run, std::vector<AgeIdentity> identities) {
+  return {interruptible_access(run.arguments), std::move(identities), ownership_of_copies(run),
+          identity_flags(run.arguments)};
 }
 
 }  // namespace
@@ -53,11 +53,13 @@ std::optional<int> if_cluster(const Invocation& run, RunVerb verb) {
   std::optional<ClusterSource> source;
   if (names_a_store(run.arguments)) {
     source = stored
-                 .emplace(run.files, operands.front(), read_options_from(run),
+                 .emplace(run.files, operands.front(), read_options_from(run, {}),
                           [&run](LogLevel /*level*/, const std::string& text) {
                             run.console.warn(text);
                           })
                  .source();
+    // Not before, since a key that comes from a pipe can be read only once.
+    if (source) stored->unlock_with(identities_from(run.arguments));
   } else {
     source = cluster_in_folder(run.files, operands.empty() ? "." : operands.front());
     // A store that was named as a folder gets its own advice later.
@@ -97,7 +99,7 @@ int on_path_or_store(const Invocation& run, StoreReader::Repeat repeat, RunVerb 
   const auto open = [&](const StoreAccess& access) {
     return open_store(run.files, arguments.operands().front(), access);
   };
-  StoreReader store{run.files, open, read_options_from(run)};
+  StoreReader store{run.files, open, read_options_from(run, identities_from(arguments))};
   for (const std::string& warning : store.warnings()) run.console.warn(warning);
   int exit_code = 0;
   const auto warn_of_problems = [&] {

@@ -20,6 +20,15 @@ Location Invocation::location() const {
     }
     refuse_cluster(path);
   }
+  for (const std::string first : {"shard-1", "shard-01", "shard-001", "shard-0001"}) {
+    if (!is_folder(files, path) || !is_folder(files, path / first) ||
+        !files.info(path / first / "nodes.conf")) {
+      continue;
+    }
+    arguments.reject(
+        fmt::format("{} holds a dir for each node of a cluster; name one of them, such as {}", path,
+                    path / first));
+  }
   return locate(files, path, names_from(arguments));
 }
 

@@ -16,6 +16,8 @@ DaemonSettings ClusterDaemon::settings_of(const std::string& member) const {
   DaemonSettings settings = settings_;
   settings.archive->location = location_in(settings_.archive->location.dir / member);
   if (!settings.store) return settings;
+  // The window in the store ends with the member that is furthest behind, however idle that is.
+  settings.store->idle_interval = settings.store->interval;
   settings.store->look_interval = std::chrono::seconds{5};
   std::string& url = settings.store->url;
   url = url.substr(0, url.find_last_not_of('/') + 1) + '/' + member;

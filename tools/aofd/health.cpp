@@ -46,7 +46,9 @@ void add_of_shards(std::vector<std::string>& problems, const DaemonStatus& statu
 
 void add_of_cluster(std::vector<std::string>& problems, const DaemonStatus& status) {
   for (const ShardStatus& shard : status.shards) {
-    if (shard.standing.record.may_hold_keys()) {
+    // A primary that is away is named once.
+    const bool is_named = shard.own && !shard.own->archive->problem.empty();
+    if (shard.standing.record.may_hold_keys() && !is_named) {
       add(problems, shard.standing.record.name, shard.standing.problem);
     }
   }

@@ -5,6 +5,7 @@
 #include <aofkit/archive/cluster/restore/cluster_event.h>
 #include <aofkit/archive/restore/chosen_command.h>
 #include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
 #include <aofkit/manifest/archive_keys.h>
 
 namespace aofkit {
@@ -104,6 +105,16 @@ EventShares find_last_event(const ClusterSource& source, const ClusterHistory& h
     if (belongs_to_earlier_event(shard, all.front())) continue;
     earliest = *shard.last.time;
     shares[shard.shard] = shard.last;
+  }
+  for (const LastTwo& shard : all) {
+    if (longest_pause == 0s || shares.contains(shard.shard) ||
+        *shard.last.time + kLongestEvent < earliest) {
+      continue;
+    }
+    warnings.push_back(fmt::format(
+        "{} was flushed at {}, which counts as another event and is not undone; to undo it too, "
+        "restore --to {}",
+        shard.shard, format_time(*shard.last.time), format_time(*shard.last.time - 1s)));
   }
   return shares;
 }

@@ -19,7 +19,7 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr Duration kLongestWaitForWindow = 6s;
-constexpr std::chrono::seconds kStaleShard = 15s;
+constexpr std::chrono::seconds kStaleShard = 30s;
 
 class ClusterPointFinder {
  public:
@@ -195,8 +195,7 @@ class ClusterPointFinder {
       point.chosen.push_back(std::move(command));
     }
     await(last);
-    point.description =
-        fmt::format("the state before that command on {}", counted(shares.size(), "shard"));
+    point.description = "the state before that command";
     // aofd may have been stopped before its next look.
     if (history_.last_look() == last - 1s && !history_.times->sees_moves_in({first, last})) {
       last = std::max(first, last - 1s);
@@ -241,12 +240,15 @@ class ClusterPointFinder {
       first = std::min(first, ends.back());
       last = std::max(last, ends.back());
       point.cuts[owner.name] = Newest{};
-      if (ends.back() + kStaleShard < *look) {
-        point.warnings.push_back(fmt::format("the archive of {} ends at {}, well before the others",
-                                             owner.name, format_time(ends.back())));
-      }
     }
-    if (point.cuts.empty() || history_.times->sees_moves_in({std::min(first, *look), *look})) {
+    for (const auto& cut : point.cuts) {
+      const UnixTime end = history_.shards.at(cut.first).stream_ends.back();
+      if (end + kStaleShard >= std::max(last, *look)) continue;
+      point.warnings.push_back(fmt::format("the archive of {} ends at {}, well before the others",
+                                           cut.first, format_time(end)));
+    }
+    // Another share's log may go on after that look.
+    if (point.cuts.empty() || history_.times->sees_moves_in({std::min(first, *look), kOpenEnd})) {
       return std::nullopt;
     }
     return point;

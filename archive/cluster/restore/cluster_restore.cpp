@@ -171,12 +171,7 @@ Plan plan_for(const ClusterPoint& point, const ClusterCopy& result) {
 
 ClusterCopy restore_cluster(FileSystem& files, const ClusterSource& source, const Path& destination,
                             const RestoreTarget& target, const ClusterRestoreOptions& options) {
-  const Path resolved = files.resolve(destination);
-  require_vacant(files, resolved);
-  if (is_within(resolved, source.place.dir)) {
-    throw Error(ErrorKind::refused, "is inside the source, which is never changed",
-                {.file = destination, .advice = "choose a folder elsewhere"});
-  }
+  const Path resolved = require_vacant_outside(files, destination, source.place.dir);
   ClusterPoint point = find_cluster_point(source, target, options.copy);
   ClusterCopy result{{.dir = resolved, .chosen = point.chosen, .source_has_history = true},
                      point.seconds.last};

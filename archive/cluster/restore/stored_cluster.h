@@ -13,6 +13,10 @@ class StoredCluster {
 
   /// Nothing unless the store is a cluster's. This must outlive the result.
   std::optional<ClusterSource> source();
+  /// Before any member is read.
+  void unlock_with(std::vector<AgeIdentity> identities) {
+    options_.identities = std::move(identities);
+  }
   [[nodiscard]] std::string url_of(const std::string& member) const { return url_ + '/' + member; }
   StoreReader& reader_of(const std::string& member);
 

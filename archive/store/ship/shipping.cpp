@@ -13,7 +13,7 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr ByteCount kBytesWorthARound = 16 * kMiB;
-constexpr Duration kIdleInterval = 1min;
+
 constexpr Duration kRivalRemembered = 3min;
 constexpr int kIntervalsBetweenLooks = 6;
 
@@ -129,7 +129,7 @@ void Shipping::ship(const std::vector<Cargo>& all, ClockReading looked_at, bool 
                                 .is_overdue = [this] { return uptime() >= next_round_; },
                                 .keep_up = keep_up});
   if (shipper_->shipped().objects > objects_before) {
-    next_idle_round_ = looked_at.uptime + kIdleInterval - options_.interval / 2;
+    next_idle_round_ = looked_at.uptime + options_.idle_interval - options_.interval / 2;
   }
   finished_.update([this](std::set<std::string>& finished) { finished = shipper_->finished(); });
   const auto of_newest = std::ranges::find_if(damage, [&all](const Error& error) {

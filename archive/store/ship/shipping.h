@@ -16,6 +16,7 @@ struct ShippingOptions {
   StoreAccess access;
   std::vector<AgeRecipient> recipients;
   Duration interval = std::chrono::seconds{10};
+  Duration idle_interval = std::chrono::minutes{1};  ///< While nothing is written.
   std::optional<Duration> keep;
   /// How often it looks whether enough has come to be shipped before the interval is over.
   Duration look_interval = std::chrono::milliseconds{500};

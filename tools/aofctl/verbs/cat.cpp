@@ -127,8 +127,12 @@ Printed print_generations(const Invocation& run, const View& view, CommandPrinte
   options.on_rdb = [&](const Part& part, const File& /*file*/, const RdbSummary& rdb) {
     has_rdb_keys = has_rdb_keys || rdb.keys > 0;
     if (rdb.keys == 0 || skips_base || run.arguments.has("history")) return;
-    run.console.note(fmt::format("{} is an RDB of {}, which are not shown",
-                                 printable(part.entry.file), counted(rdb.keys, "key")));
+    run.console.note(
+        fmt::format("{} is an RDB of {}, which are not shown",
+                    run.in_store != nullptr && is_shard_name(view.location.dir.filename().string())
+                        ? view.location.dir.filename() / part.entry.file
+                        : Path{part.entry.file},
+                    counted(rdb.keys, "key")));
   };
   ReplayCursor cursor;
   const CommandFilter& filter = printer.filter();
