@@ -65,6 +65,8 @@ if("$ENV{AOFKIT_SERVERS}" STREQUAL "")
   foreach(name ${program_tests})
     add_program_test(${name} ${name}_test.py)
   endforeach()
+  # These mostly wait, so they start first and run beside the sweeps.
+  set_tests_properties(tools/cluster_moves tools/cluster_archive tools/store PROPERTIES COST 100)
   return()
 endif()
 file(GLOB servers "$ENV{AOFKIT_SERVERS}/*/redis-server" "$ENV{AOFKIT_SERVERS}/*/valkey-server")
