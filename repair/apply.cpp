@@ -29,14 +29,14 @@ FileChange change_of(FileSystem& files, Action action, const Path& path, Ownersh
 
 FileChange trim_of(const PartSpan& trimmed) {
   const auto file = trimmed.part.open();
-  const Fingerprint kept = fingerprint_of(*file, {Offset{0}, trimmed.span.begin});
-  const Fingerprint all{trimmed.span.end.value(), Crc64{kept.crc}.add(*file, trimmed.span)};
+  const FileFingerprint kept = fingerprint_of(*file, {Offset{0}, trimmed.span.begin});
+  const FileFingerprint all{trimmed.span.end.value(), Crc64{kept.crc}.add(*file, trimmed.span)};
   return {Action::trim, trimmed.part.path, all, kept, trimmed.part.info->ownership};
 }
 
 struct Staged {
   StagedFile file;
-  Fingerprint content;
+  FileFingerprint content;
 };
 
 Staged stage(FileSystem& files, const Location& location, const Rewritten& rewritten,
@@ -47,12 +47,12 @@ Staged stage(FileSystem& files, const Location& location, const Rewritten& rewri
     rewritten.produce([&staged](std::string_view bytes) { staged.append(bytes); });
   } else {
     const auto source = rewritten.source.open();
-    for (const Piece& piece : rewritten.pieces) {
+    for (const Fragment& piece : rewritten.pieces) {
       staged.append(*source, piece.keep, progress);
       staged.append(piece.bridge);
     }
   }
-  const Fingerprint content = fingerprint_of(staged.file(), whole(staged.file()));
+  const FileFingerprint content = fingerprint_of(staged.file(), whole(staged.file()));
   staged.close();
   return {std::move(staged), content};
 }

@@ -4,8 +4,8 @@
 
 namespace aofkit {
 
-std::vector<Piece> Fate::pieces() const {
-  std::vector<Piece> pieces;
+std::vector<Fragment> Fate::pieces() const {
+  std::vector<Fragment> pieces;
   Offset from;
   for (const Damage& damage : dropped) {
     std::string bridge;

@@ -7,7 +7,7 @@
 namespace aofkit {
 
 /// A span of the original to keep, and bytes to put after it.
-struct Piece {
+struct Fragment {
   Span keep;
   std::string bridge;
 };
@@ -26,7 +26,7 @@ struct Fate {
 
   [[nodiscard]] const Part& part() const { return examined->part; }
   [[nodiscard]] bool changes() const { return goes_whole || !dropped.empty() || produce; }
-  [[nodiscard]] std::vector<Piece> pieces() const;
+  [[nodiscard]] std::vector<Fragment> pieces() const;
 };
 
 /// The findings that stand in the way of a repair with these options.

@@ -41,7 +41,7 @@ class PartMaker {
       // Only where just the checksum failed is it known where any commands start.
       if (made_.rdb->reached_its_end && !part_.is_dump) copy({made_.rdb->end, part_.end()});
     } else if (found.whole_commands() > 0 || !found.rdb) {
-      for (const Piece& piece : recipe_.fate.pieces()) {
+      for (const Fragment& piece : recipe_.fate.pieces()) {
         write_commands({std::max(piece.keep.begin, found.commands_begin), piece.keep.end});
         const bool opens_with_stamp = piece.bridge.starts_with('#');
         write_(std::string_view{piece.bridge}.substr(

@@ -10,7 +10,7 @@ namespace aofkit {
 struct Rewritten {
   Part source;
   Path target;
-  std::vector<Piece> pieces;
+  std::vector<Fragment> pieces;
   Producer produce;  ///< In the place of pieces, for content that is made and not copied.
 };
 

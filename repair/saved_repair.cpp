@@ -42,14 +42,14 @@ Path place_from_json(const Json& object, const Location& location) {
   return (object.at("in") == "dir" ? location.dir : location.aof_dir) / file;
 }
 
-Json state_to_json(const std::optional<Fingerprint>& state) {
+Json state_to_json(const std::optional<FileFingerprint>& state) {
   return state ? Json{{"size", state->size}, {"crc64", state->crc.text()}} : Json{};
 }
 
-std::optional<Fingerprint> state_from_json(const Json& object) {
+std::optional<FileFingerprint> state_from_json(const Json& object) {
   if (object.is_null()) return std::nullopt;
-  return Fingerprint{object.at("size").get<ByteCount>(),
-                     Crc64::from_text(object.at("crc64").get<std::string>()).value()};
+  return FileFingerprint{object.at("size").get<ByteCount>(),
+                         Crc64::from_text(object.at("crc64").get<std::string>()).value()};
 }
 
 FileChange change_from_json(const Json& object, const Location& location) {
@@ -98,11 +98,11 @@ std::optional<SavedRepair> read_record(FileSystem& files, const Location& locati
 
 }  // namespace
 
-Fingerprint fingerprint_of(const File& file, Span span) {
+FileFingerprint fingerprint_of(const File& file, Span span) {
   return {span.size(), Crc64{}.add(file, span)};
 }
 
-bool is_in_state(FileSystem& files, const Path& path, const std::optional<Fingerprint>& state) {
+bool is_in_state(FileSystem& files, const Path& path, const std::optional<FileFingerprint>& state) {
   const auto info = files.info(path);
   if (!info || !state) return !info && !state;
   if (info->kind != FileKind::regular || info->size != state->size) return false;

@@ -8,17 +8,17 @@
 
 namespace aofkit {
 
-struct Fingerprint {
+struct FileFingerprint {
   ByteCount size = 0;
   Crc64 crc;
 
-  bool operator==(const Fingerprint&) const = default;
+  bool operator==(const FileFingerprint&) const = default;
 };
 
-Fingerprint fingerprint_of(const File& file, Span span);
+FileFingerprint fingerprint_of(const File& file, Span span);
 
 /// Whether the file at `path` is that one; or is absent, if there is to be none.
-bool is_in_state(FileSystem& files, const Path& path, const std::optional<Fingerprint>& state);
+bool is_in_state(FileSystem& files, const Path& path, const std::optional<FileFingerprint>& state);
 
 /// One file's way from before a repair to after it.
 struct FileChange {
@@ -31,8 +31,8 @@ struct FileChange {
 
   Action action = Action::trim;
   Path path;
-  std::optional<Fingerprint> before;
-  std::optional<Fingerprint> after;
+  std::optional<FileFingerprint> before;
+  std::optional<FileFingerprint> after;
   Ownership ownership;
   std::string text;
 

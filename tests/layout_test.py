@@ -63,3 +63,9 @@ class Layout(unittest.TestCase):
     def test_the_library_spells_aofctls_commands_in_one_file(self):
         spellers = [str(file) for file in CODE if file.parts[0] != "tools" and re.search(r'"[^"\n]*aofctl (?!or aofd)', text_of(file))]
         self.assertEqual(spellers, ["aofdir/locate/remedy.cpp"])
+
+    def test_no_two_headers_define_a_type_of_one_name(self):
+        """The linker would take one's functions for the other's, without a word."""
+        names = [(file.parts[0] == "tools", name) for file in CODE if file.suffix == ".h"
+                 for name in re.findall(r"^(?:struct|class|enum class) (\w+)\b(?!::)[^;\n]*\{", text_of(file), re.M)]
+        self.assertEqual({name for name in names if names.count(name) > 1}, set())

@@ -49,7 +49,7 @@ void ShardTracker::add(const ClusterNode& primary) {
 }
 
 bool ShardTracker::update(const std::vector<ClusterNode>& view) {
-  std::map<std::string_view, const ClusterNode*> by_id;
+  std::map<std::string, const ClusterNode*> by_id;
   for (const ClusterNode& node : view) by_id[node.id] = &node;
   std::set<std::string> taken = primary_ids();
   std::map<std::string, TrackedShard> next;
