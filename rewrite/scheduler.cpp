@@ -1,3 +1,4 @@
+#include <aofkit/aofdir/io/files.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/rewrite/scheduler.h>

@@ -1,4 +1,5 @@
 #include <aofkit/aofdir/codec/resp_writer.h>
+#include <aofkit/aofdir/io/files.h>
 #include <aofkit/archive/replica/handshake.h>
 #include <aofkit/archive/replica/remote_backup.h>
 #include <aofkit/archive/replica/sync_parser.h>

@@ -1,4 +1,5 @@
 #include <aofkit/archive/replica/sync_parser.h>
+#include <aofkit/core/error.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 

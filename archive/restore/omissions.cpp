@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/archive/restore/chosen_command.h>
 #include <aofkit/archive/restore/omissions.h>
 #include <aofkit/archive/timeline/continuity.h>
