@@ -2,6 +2,7 @@
 #include <array>
 
 #include <aofkit/aofdir/codec/resp_scanner.h>
+#include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/codec/split_command.h>
 #include <aofkit/aofdir/convert/conversion.h>
 #include <aofkit/aofdir/convert/downgrade.h>
@@ -112,8 +113,7 @@ class CommandJudge::Watch final : public CommandWatch {
     const auto& target = judge_.target_;
     const CommandFacts* const facts = find_command(name);
     if (has_subcommands(name) || names_other_databases(name) ||
-        (facts != nullptr && facts->name.starts_with("restore")) ||
-        judge_.objection_to({.word_count = 1, .name = name})) {
+        (facts != nullptr && facts->name.starts_with("restore")) || objects_to_name(name)) {
       return shape;
     }
     if (facts != nullptr && target) {
@@ -128,6 +128,17 @@ class CommandJudge::Watch final : public CommandWatch {
     shape.most_safe_words =
         shape.new_options.empty() ? kMaxWordCount : static_cast<std::uint64_t>(facts->first_option);
     return shape;
+  }
+
+  [[nodiscard]] bool objects_to_name(std::string_view name) const {
+    const std::string alone = encode_command({name});
+    return judge_
+        .objection_to({.file = file_.get(),
+                       .span = {Offset{0}, Offset{alone.size()}},
+                       .word_count = 1,
+                       .name = name,
+                       .bytes = alone})
+        .has_value();
   }
 
   [[nodiscard]] bool has_any(const std::vector<std::string_view>& options) const {

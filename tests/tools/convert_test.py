@@ -1,10 +1,12 @@
 import shutil
 
+import re
+
 from support import conversion
 from support.case import Case
 from support.conversion import NO_AOF, WITH_NO_SERVER
 from support.dataset import everything_in, fill
-from support.programs import SNAPSHOTS, aofctl, aofctl_json, contents, last_incr, protocol, release_of
+from support.programs import SNAPSHOTS, TESTS, aofctl, aofctl_json, contents, last_incr, protocol, release_of
 
 
 class ToThisServer(conversion.FromEveryServer):
@@ -39,6 +41,24 @@ class Conversion(Case):
         converted = self.space.server(server.dir)
         self.assertEqual((converted.digest(), converted("PEXPIRETIME", "list")), (original.digest(), original("PEXPIRETIME", "list")))
         self.assertEqual(everything_in(converted), everything_in(original))
+
+    def test_a_command_with_newer_forms_is_judged_by_its_own_form(self):
+        (log := self.space.folder() / "appendonly.aof").write_bytes(protocol("RPOP", "list") + protocol("BITOP", "AND", "a", "b"))
+        aofctl("check", log, "--target", "redis-6.0")
+        log.write_bytes(protocol("RPOP", "list", 2))
+        aofctl("check", log, "--target", "redis-6.2")
+        self.assertIn(b"a count", aofctl("check", log, "--target", "redis-6.0", code=3).stdout)
+
+    def test_every_known_command_gets_a_verdict_at_any_length(self):
+        table = (TESTS.parent / "aofdir/server/command_table.cpp").read_text()
+        names = set(re.findall(r'^ +\{"([a-z_|-]+)"', table, re.M)) - {"select", "multi", "exec"}
+        self.assertGreater(len(names), 100)
+        commands = (protocol(*name.split("|"), *[word] * count) for name in sorted(names) for count in range(9) for word in (1, "FIELDS"))
+        (log := self.space.folder() / "appendonly.aof").write_bytes(b"".join(commands))
+        for target in ("redis-5.0", "redis-6.2", "redis-7.0", "redis-7.4", "redis-8.8", "valkey-8", "valkey-9.1"):
+            for words in (("check",), ("repair", "--dry-run")):
+                self.assertIn(aofctl(*words, log, "--target", target, code=None).returncode, (0, 3, 4), (target, words))
+        self.assertIn(b"SET", aofctl("cat", log, "--match", "*", "--db", 0).stdout.upper())
 
     def test_a_conversion_is_taken_back_by_undo(self):
         folder = self.dump_of(SNAPSHOTS / "valkey-9.1.rdb")
