@@ -25,6 +25,7 @@ std::string spell(TimeRange range) { return spell(range.from) + '-' + spell(rang
 std::string spell(Seq seq) { return std::to_string(seq.value()); }
 std::string spell(Duration duration) { return std::to_string(duration.count()); }
 std::string spell(BreakReason reason) { return std::string{to_string(reason)}; }
+std::string spell(BaseMaker maker) { return maker == BaseMaker::server ? "server" : "scratch"; }
 std::string spell(const ClockLine& line) {
   return line.boot_id + '@' + spell(line.boot_time.time_since_epoch());
 }
@@ -59,6 +60,11 @@ bool read(std::string_view word, BreakReason& reason) {
                                         : static_cast<BreakReason>(found - kBreakReasons.begin());
   return true;
 }
+bool read(std::string_view word, BaseMaker& maker) {
+  maker = word == "server" ? BaseMaker::server : BaseMaker::scratch_server;
+  return word == spell(maker);
+}
+
 bool read(std::string_view word, ClockLine& line) {
   const auto halves = split(word, '@');
   Duration since_1970{};
@@ -115,6 +121,7 @@ void for_each_key(Keys& keys, Visit visit) {
   visit("aofkit-source", keys.source);
   visit("aofkit-server", keys.server);
   visit("aofkit-taken", keys.taken);
+  visit("aofkit-maker", keys.maker);
   visit("aofkit-mended", keys.is_mended);
   visit("aofkit-dropping", keys.is_dropping);
 }

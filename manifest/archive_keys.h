@@ -21,6 +21,8 @@ enum class BreakReason {
 
 std::string_view to_string(BreakReason reason);
 
+enum class BaseMaker { unknown, server, scratch_server };
+
 /// How the wall clock stood to the machine's uptime.
 struct ClockLine {
   std::string boot_id;
@@ -48,6 +50,7 @@ struct ArchiveKeys {
   std::optional<std::string> source;
   std::optional<std::string> server;
   std::optional<Duration> taken;  ///< When a base was taken in, since 1970.
+  std::optional<BaseMaker> maker;
   bool is_mended = false;
   bool is_dropping = false;
 };

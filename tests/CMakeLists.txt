@@ -4,7 +4,7 @@ file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
 add_library(test_support STATIC ${support_sources} fuzz/targets.cpp)
 aofkit_compile(test_support)
 target_include_directories(test_support PUBLIC ${PROJECT_SOURCE_DIR})
-target_link_libraries(test_support PUBLIC aofkit::aofkit aofkit_cluster)
+target_link_libraries(test_support PUBLIC aofkit::aofkit aofkit_drill)
 
 if(AOFKIT_FUZZ)
   foreach(target ${fuzz_targets})
@@ -49,6 +49,9 @@ function(add_program_test name script)
                        ENVIRONMENT "AOFKIT_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};${ARGN}")
 endfunction()
 
+# Its output is that of the server on PATH.
+add_program_test(guide guide_test.py)
+
 # These also need Ceph, and so run only under tools/test --all.
 file(GLOB gateway_tests CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} gateway/*_test.py)
 foreach(script ${gateway_tests})
@@ -56,6 +59,11 @@ foreach(script ${gateway_tests})
   add_program_test(${name} ${script})
   set_tests_properties(${name} PROPERTIES LABELS gateway)
 endforeach()
+
+# This needs Chromium, and so runs only under tools/test --all too. Selenium is a package of the system's own Python.
+find_program(AOFKIT_SYSTEM_PYTHON python3 HINTS /usr/bin)
+add_test(NAME browser/page COMMAND ${AOFKIT_SYSTEM_PYTHON} -B -m unittest -v browser/page_test.py WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
+set_tests_properties(browser/page PROPERTIES LABELS browser TIMEOUT 900 ENVIRONMENT AOFKIT_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
 
 # These run the programs, with a real server as the judge: each in AOFKIT_SERVERS, or the one on PATH.
 file(GLOB program_tests CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} tools/*_test.py)

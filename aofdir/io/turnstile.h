@@ -4,6 +4,7 @@
 #include <memory>
 #include <mutex>
 #include <stop_token>
+#include <utility>
 
 namespace aofkit {
 
@@ -15,12 +16,19 @@ class Turnstile {
 
   Turn try_enter() {
     const std::scoped_lock lock{mutex_};
+    has_refused_ = has_refused_ || is_taken_;
     return is_taken_ ? nullptr : take();
   }
 
   Turn enter(const std::stop_token& stop) {
     std::unique_lock lock{mutex_};
     return freed_.wait(lock, stop, [this] { return !is_taken_; }) ? take() : nullptr;
+  }
+
+  /// Whether a `try_enter` has failed since this was last asked.
+  bool has_refused() {
+    const std::scoped_lock lock{mutex_};
+    return std::exchange(has_refused_, false);
   }
 
  private:
@@ -36,6 +44,7 @@ class Turnstile {
   std::mutex mutex_;
   std::condition_variable_any freed_;
   bool is_taken_ = false;
+  bool has_refused_ = false;
 };
 
 }  // namespace aofkit

@@ -40,4 +40,10 @@ std::vector<TempFile> dead_temp_files(FileSystem& files, const View& view, Insta
   return found;
 }
 
+bool is_being_rewritten(FileSystem& files, const Path& dir) {
+  return std::ranges::any_of(files.list(dir), [&](const std::string& name) {
+    return is_temp_name(name, "") && files.is_open(dir / name, Access::write) == Answer::yes;
+  });
+}
+
 }  // namespace aofkit

@@ -15,4 +15,7 @@ std::vector<TempFile> unused_temp_files(FileSystem& files, const View& view);
 /// Those of them that have not changed for ten minutes either.
 std::vector<TempFile> dead_temp_files(FileSystem& files, const View& view, Instant now);
 
+/// Whether a server's fork is writing a new base in this `dir`.
+bool is_being_rewritten(FileSystem& files, const Path& dir);
+
 }  // namespace aofkit

@@ -19,7 +19,8 @@ std::string name_of(RdbItems& items, const RdbItem& key) {
 }  // namespace
 
 void for_each_key(const Part& part, const std::function<void(const StoredKey&)>& visit,
-                  const Progress& progress) {
+                  const Progress& progress,
+                  const std::function<void(std::string_view)>& on_function_library) {
   const auto version = rdb_version_of(&part);
   if (!version) {
     throw Error(ErrorKind::damaged, "is compressed as a whole, or is no RDB", {.file = part.path});
@@ -31,6 +32,9 @@ void for_each_key(const Part& part, const std::function<void(const StoredKey&)>&
     while (const auto item = items.next(false)) {
       if (item->id == kSelect) {
         key.db = Db{static_cast<std::uint32_t>(items.body_of(*item).length())};
+      }
+      if (item->id == kFunction && on_function_library) {
+        on_function_library(items.body_of(*item).string());
       }
       if (item->keys == 0) continue;
       key.item = *item;

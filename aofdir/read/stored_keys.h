@@ -19,6 +19,7 @@ struct StoredKey {
 /// Hands over each key of the RDB that starts `part`, and then verifies its checksum. Throws a
 /// `damaged` Error at anything that it cannot read.
 void for_each_key(const Part& part, const std::function<void(const StoredKey&)>& visit,
-                  const Progress& progress = {});
+                  const Progress& progress = {},
+                  const std::function<void(std::string_view code)>& on_function_library = {});
 
 }  // namespace aofkit

@@ -117,17 +117,20 @@ std::optional<Rejections> rejections_of(ScratchServer* server, const ScratchProg
   return Rejections{count,
                     fmt::format("the scratch server, {}, rejected {}: {}", program.name(),
                                 counted(count, "command"), fmt::join(texts, ", ")),
-                    found.takers.value_or(Since{})};
+                    found.takers.value_or(Since{}), found.takers || !patches.left_out.empty()};
 }
 
-Error Rejections::as_error() const {
+void Rejections::raise() const {
   const std::string servers = takers.text();
-  return {ErrorKind::damaged,
-          description,
-          {.advice = servers.empty()
-                         ? "name the server that wrote them with --redis-server, and give its "
-                           "redis.conf as PATH for its modules and renamed commands"
-                         : fmt::format("name a {} with --redis-server", servers)}};
+  const Error error{
+      ErrorKind::damaged,
+      description,
+      {.advice = servers.empty()
+                     ? "name the server that wrote them with --redis-server, and give its "
+                       "redis.conf as PATH for its modules and renamed commands"
+                     : fmt::format("name a {} with --redis-server", servers)}};
+  if (is_unfit) throw UnfitScratchServer{error};
+  throw Error{error};
 }
 
 }  // namespace aofkit

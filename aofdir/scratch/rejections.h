@@ -18,7 +18,9 @@ struct Rejections {
   std::string description;
   Since takers;  ///< The servers that know all of them, if the table of commands explains any.
 
-  [[nodiscard]] Error as_error() const;
+  bool is_unfit = false;  ///< The server does not know some of them at all.
+
+  [[noreturn]] void raise() const;
 };
 
 /// `server` has loaded `slices`, less the commands that `patches` leave out; it is null if it

@@ -1,3 +1,4 @@
+#include <aofkit/aofdir/io/clock.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/scratch/scratch_conf.h>
 #include <aofkit/aofdir/scratch/scratch_copy.h>
@@ -70,13 +71,14 @@ void require_readable(const std::vector<Slice>& slices, const ScratchProgram& pr
                           setting(given, "rdb-version-check") == "relaxed");
   if (!version || program.can_read(*version) || tries_any) return;
   const std::string readers = readers_of(*version).text();
-  throw Error(ErrorKind::damaged,
-              fmt::format("the scratch server, {}, cannot read RDB format version {} ({})",
-                          program.name(), version->number, version->header()),
-              {.file = slices.front().part.path,
-               .advice = fmt::format("name a {} with --redis-server; {} says how to convert it",
-                                     readers.empty() ? "newer server" : readers,
-                                     Remedy{Cure::check_target})});
+  throw UnfitScratchServer{
+      {ErrorKind::damaged,
+       fmt::format("the scratch server, {}, cannot read RDB format version {} ({})", program.name(),
+                   version->number, version->header()),
+       {.file = slices.front().part.path,
+        .advice =
+            fmt::format("name a {} with --redis-server; {} says how to convert it",
+                        readers.empty() ? "newer server" : readers, Remedy{Cure::check_target})}}};
 }
 
 ScratchLoad::ScratchLoad(const PrivateFolder& folder, const ScratchProgram& program,
@@ -110,7 +112,9 @@ ScratchLoad::ScratchLoad(const PrivateFolder& folder, const ScratchProgram& prog
       copy_for_scratch(slices, patches, scratch_location(folder_), request.progress);
     }
     try {
+      const Duration began = wall_clock().uptime();
       server_.emplace(program.path, folder_, settings, request.progress);
+      load_time_ = wall_clock().uptime() - began;
     } catch (const UnknownCommand& unknown) {
       const bool is_new = patches.left_out.insert(lower_case(unknown.name)).second;
       if (request.allow_rejected && is_new && patches.left_out.size() <= kMostUnknownCommands) {
@@ -118,13 +122,13 @@ ScratchLoad::ScratchLoad(const PrivateFolder& folder, const ScratchProgram& prog
       }
       const auto found = rejections_of(nullptr, program, slices, patches, request.progress);
       if (found->count == 0) throw;
-      throw found->as_error();
+      found->raise();
     }
   }
   require_enough_databases(server_->log());
   rejections_ = rejections_of(&*server_, program, slices, patches, request.progress);
   if (!rejections_) return;
-  if (!request.allow_rejected) throw rejections_->as_error();
+  if (!request.allow_rejected) rejections_->raise();
   warnings_.push_back(rejections_->description + "; the result lacks them");
 }
 

@@ -31,6 +31,11 @@ class ScratchLoad {
   /// Whether slots are moving in. A snapshot of commands leaves out their keys.
   [[nodiscard]] bool is_importing() const { return is_importing_; }
 
+  /// From the server's start until it had loaded.
+  [[nodiscard]] Duration load_time() const { return load_time_; }
+  /// Until `take_snapshot`.
+  [[nodiscard]] Client& client() { return server_->client(); }
+
   /// Has the server write its dataset, stops it, and returns that file, which is in the folder.
   Part take_snapshot();
 
@@ -40,6 +45,7 @@ class ScratchLoad {
   std::optional<Rejections> rejections_;
   std::vector<std::string> warnings_;
   bool is_importing_ = false;
+  Duration load_time_{};
 };
 
 /// Throws a `damaged` Error if the program is too old for the base, or of the other dialect.

@@ -85,6 +85,10 @@ std::string signal_name(int number) {
 
 }  // namespace
 
+std::string without_quotations(const std::string& failure) {
+  return failure.substr(0, failure.find(": ", failure.find("scratch server")));
+}
+
 void ScratchLog::for_each_line(const std::function<bool(std::string_view)>& goes_on) const {
   std::ifstream log{path_.string()};
   for (std::string line; std::getline(log, line) && goes_on(line);) {
@@ -150,9 +154,13 @@ void ScratchLog::throw_cause(ScratchWork work, std::optional<ProcessEnding> endi
         std::string{between(line, before, after)}};
   }
   for (const Sign& sign : signs()) {
-    if (const std::string line = line_with(sign.text); !line.empty()) {
-      fail(sign.kind, fmt::format("{}: {}", sign.cause, line), sign.advice);
+    const std::string line = line_with(sign.text);
+    if (line.empty()) continue;
+    const std::string cause = fmt::format("{}: {}", sign.cause, line);
+    if (sign.kind == ErrorKind::damaged) {
+      throw UnfitScratchServer{{sign.kind, cause, {.advice = sign.advice}}};
     }
+    fail(sign.kind, cause, sign.advice);
   }
   if (!line_with("CONFIG FILE ERROR").empty() || !line_with("Configuration(s) Detected").empty()) {
     fail(ErrorKind::failed, "the scratch server does not accept a setting: " + last_words(),

@@ -10,6 +10,14 @@
 
 namespace aofkit {
 
+/// The files may well be sound, and this server is too old for them or lacks a module.
+struct UnfitScratchServer : Error {
+  explicit UnfitScratchServer(const Error& error) : Error(error) {}
+};
+
+/// A scratch server's failure without the server's own words, which may quote a key or a value.
+std::string without_quotations(const std::string& failure);
+
 /// The server met a command that it does not know, and stopped loading there.
 struct UnknownCommand : Error {
   UnknownCommand(const Error& error, std::string its_name)

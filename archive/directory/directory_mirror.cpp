@@ -157,7 +157,7 @@ void DirectoryMirror::adopt_base(RewriteTicket ticket) {
                           keys_of(*manifest.base).crc == crc.text();
   if (!is_adopted) {
     NewBase base = copy_base(keep_up);
-    archive_.adopt_base(base, crc, ticket, ArchiveWriter::MadeBy::source);
+    archive_.adopt_base(base, crc, ticket, BaseMaker::server);
     archive_.options().log(LogLevel::info, fmt::format("adopted the source's new base ({})",
                                                        format_size(source.size())));
   }

@@ -15,4 +15,19 @@ Provenance provenance_of(const PartList& generation) {
   return provenance;
 }
 
+BaseMaker maker_of(const PartList& generation) {
+  const ArchiveKeys keys = keys_of(generation.front().entry);
+  if (keys.maker) return *keys.maker;
+  // The first release did not say, but what led to a base often shows it.
+  const ArchiveKeys of_incr = generation.size() > 1 ? keys_of(generation[1].entry) : ArchiveKeys{};
+  if (of_incr.attempt) return BaseMaker::scratch_server;
+  const bool is_fresh_from_source = keys.break_reason && keys.break_reason <= BreakReason::damaged;
+  return of_incr.source_incr || is_fresh_from_source ? BaseMaker::server : BaseMaker::unknown;
+}
+
+std::optional<Instant> time_taken(const Part& base) {
+  const auto taken = keys_of(base.entry).taken;
+  return taken ? std::optional{Instant{*taken}} : std::nullopt;
+}
+
 }  // namespace aofkit

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <aofkit/aofdir/locate/generations.h>
+#include <aofkit/manifest/archive_keys.h>
 
 namespace aofkit {
 
@@ -12,5 +13,11 @@ struct Provenance {
 
 /// From an archive's keys, or else from what the base says of its writer. Either may be empty.
 Provenance provenance_of(const PartList& generation);
+
+/// Who made the base of a generation. Only an archive records that.
+BaseMaker maker_of(const PartList& generation);
+
+/// When an archive took this base in.
+std::optional<Instant> time_taken(const Part& base);
 
 }  // namespace aofkit

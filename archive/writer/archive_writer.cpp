@@ -294,10 +294,10 @@ void ArchiveWriter::begin_generation(NewBase& base, Crc64 crc, UnixTime from, Br
   if (const auto until = sealed_until(directory_.manifest(), ticket.first_kept_incr)) {
     keys.from = std::max(from, *until + 1s);
   }
-  complete(base, ticket, keys, MadeBy::source);
+  complete(base, ticket, keys, BaseMaker::server);
 }
 
-void ArchiveWriter::adopt_base(NewBase& base, Crc64 crc, RewriteTicket ticket, MadeBy maker) {
+void ArchiveWriter::adopt_base(NewBase& base, Crc64 crc, RewriteTicket ticket, BaseMaker maker) {
   const Manifest& manifest = directory_.manifest();
   const bool has_stepped = std::ranges::any_of(manifest.incrs, [ticket](const Entry& incr) {
     return incr.seq < ticket.first_kept_incr && keys_of(incr).step;
@@ -307,13 +307,15 @@ void ArchiveWriter::adopt_base(NewBase& base, Crc64 crc, RewriteTicket ticket, M
   complete(base, ticket, {.crc = crc.text(), .from = from.value_or(second_of(now()))}, maker);
 }
 
-void ArchiveWriter::complete(NewBase& base, RewriteTicket ticket, ArchiveKeys keys, MadeBy maker) {
+void ArchiveWriter::complete(NewBase& base, RewriteTicket ticket, ArchiveKeys keys,
+                             BaseMaker maker) {
   const bool is_first = !directory_.manifest().base;
   const ArchiveKeys earlier = is_first ? ArchiveKeys{} : keys_of(*directory_.manifest().base);
   base.verify();
   keys.taken = now().time_since_epoch();
+  keys.maker = maker;
   keys.source = provenance_.source.empty() ? earlier.source : provenance_.source;
-  if (maker == MadeBy::scratch_server) {
+  if (maker == BaseMaker::scratch_server) {
     keys.server = provenance_.server.empty() ? earlier.server : provenance_.server;
   } else if (base.rdb() && !base.rdb()->writer.empty()) {
     keys.server = base.rdb()->writer;

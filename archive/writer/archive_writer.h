@@ -79,10 +79,9 @@ class ArchiveWriter {
   /// Starts a generation that does not continue the last one. It has no position until a `commit`.
   void begin_generation(NewBase& base, Crc64 crc, UnixTime from, BreakReason reason);
 
-  enum class MadeBy { source, scratch_server };
   /// Starts a generation that continues the last one. It may be called inside a batch.
   void adopt_base(NewBase& base, Crc64 crc, RewriteTicket ticket,
-                  MadeBy maker = MadeBy::scratch_server);
+                  BaseMaker maker = BaseMaker::scratch_server);
   /// Throws if the archive has been removed, since writes to an unlinked file go on succeeding.
   void require_still_there();
 
@@ -109,7 +108,7 @@ class ArchiveWriter {
   void amend_last_incr(const ArchiveKeys& keys);
   void record_clock(const ArchiveClock::Change& change);
   bool widen_gap(TimeRange gap);
-  void complete(NewBase& base, RewriteTicket ticket, ArchiveKeys keys, MadeBy maker);
+  void complete(NewBase& base, RewriteTicket ticket, ArchiveKeys keys, BaseMaker maker);
   void finish_batch();
   void measure_sealed();
 

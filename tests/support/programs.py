@@ -233,6 +233,12 @@ class Daemon:
         self.process.send_signal(signal.SIGUSR1)
         wait_for(lambda: self.metric("rewrites_total") > before, "a new base")
 
+    def drill(self) -> Any:
+        """Starts one, and returns its result."""
+        before = self.status()["drill"]["last"]
+        self.process.send_signal(signal.SIGUSR2)
+        return wait_for(lambda: (last := self.status()["drill"]["last"]) != before and last["kind"] == "drill" and last, "the drill")
+
     def metric(self, name: str) -> float:
         found = re.search(rf"^aofd_{name} (\S+)$", self.get("/metrics")[1], re.M)
         return float(found[1]) if found else float("nan")

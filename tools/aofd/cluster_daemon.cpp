@@ -10,7 +10,36 @@ ClusterDaemon::ClusterDaemon(FileSystem& files, DaemonSettings settings, const L
       settings_(std::move(settings)),
       on_fatal_(std::move(on_fatal)),
       of_log_(files, settings_of(settings_.cluster->log_name()), log, on_fatal_,
-              [this](const ArchiveOptions& archive) { return make_watch(archive); }) {}
+              [this](const ArchiveOptions& archive) { return make_watch(archive); }),
+      drills_(files, settings_.drills, drill_site(log)) {}
+
+DrillSite ClusterDaemon::drill_site(const Log& log) {
+  const std::string log_name = settings_.cluster->log_name();
+  const auto subjects = [this, log_name] {
+    std::vector all{drill_subject_of(settings_of(log_name), log_name)};
+    for (const auto& shard : of_shards_.get()) {
+      all.push_back(drill_subject_of(settings_of(shard.first), shard.first));
+    }
+    return all;
+  };
+  const auto not_ready = [this] {
+    std::string reason = of_log_.not_ready_for_drill();
+    for (const auto& shard : of_shards_.get()) {
+      if (reason.empty()) reason = shard.second->not_ready_for_drill();
+    }
+    return reason;
+  };
+  return {.dir = settings_of(log_name).archive->location.dir,
+          .subjects = subjects,
+          .not_ready = not_ready,
+          .compactions = &compactions_,
+          .log = log};
+}
+
+void ClusterDaemon::start() {
+  of_log_.start();
+  drills_.start();
+}
 
 DaemonSettings ClusterDaemon::settings_of(const std::string& member) const {
   DaemonSettings settings = settings_;
@@ -36,6 +65,7 @@ std::unique_ptr<ArchiveSource> ClusterDaemon::make_watch(const ArchiveOptions& l
   if (!settings_.rewrite.trigger.is_off()) {
     find_scratch_program(settings_.replica->compaction.scratch);
   }
+  settings_.replica->compactions = &compactions_;
   std::optional<Duration> remembers = log_archive.retention.keep;
   if (remembers && settings_.store) {
     remembers = settings_.store->keep ? std::max(remembers, settings_.store->keep) : std::nullopt;
@@ -69,7 +99,20 @@ void ClusterDaemon::stop(const std::string& name) {
   }
 }
 
+bool ClusterDaemon::ship_rest(const std::string& name) {
+  const DaemonSettings settings = settings_of(name);
+  if (!settings.store) return true;
+  Shipping shipping{files_, settings.archive->location, *settings.store};
+  // Asked to stop, it makes one last round.
+  const std::stop_source stopped;
+  stopped.request_stop();
+  shipping.run(stopped.get_token());
+  const ShippingStatus status = shipping.status();
+  return status.problem.empty() && status.lag_bytes == ByteCount{0};
+}
+
 void ClusterDaemon::stop() {
+  drills_.stop();
   of_log_.stop();
   if (const std::exception_ptr fatal = fatal_.get()) std::rethrow_exception(fatal);
 }
@@ -102,6 +145,8 @@ DaemonStatus ClusterDaemon::status() {
     status.store->url.resize(status.store->url.rfind('/'));
     status.store->is_encrypted = !settings_.store->recipients.empty();
   }
+  status.archive_dir = dir;
+  status.drill = drills_.status();
   add_up_shards(status);
   return status;
 }

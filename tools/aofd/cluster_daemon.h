@@ -11,9 +11,10 @@ class ClusterDaemon final : private ShardKeepers {
   ClusterDaemon(FileSystem& files, DaemonSettings settings, const Log& log,
                 std::function<void()> on_fatal);
 
-  void start() { of_log_.start(); }
+  void start();
   void stop();
   void force_rewrite();
+  void force_drill() { drills_.force(); }
   [[nodiscard]] DaemonStatus status();
 
  private:
@@ -24,14 +25,18 @@ class ClusterDaemon final : private ShardKeepers {
   void start(const std::string& name, const ReplicaOptions& replica,
              const ArchiveOptions& archive) override;
   void stop(const std::string& name) override;
+  bool ship_rest(const std::string& name) override;
+  [[nodiscard]] DrillSite drill_site(const Log& log);
 
   FileSystem& files_;
   DaemonSettings settings_;
   std::function<void()> on_fatal_;
+  Turnstile compactions_;
   Guarded<Daemons> of_shards_;
   Guarded<std::exception_ptr> fatal_;
   ClusterWatch* watch_ = nullptr;  // `of_log_` owns it.
   Daemon of_log_;
+  Drills drills_;
 };
 
 }  // namespace aofkit::cli

@@ -1,6 +1,7 @@
 #include "tools/aofd/daemon.h"
 
 #include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/aofdir/locate/temp_files.h>
 #include <aofkit/archive/directory/directory_source.h>
 
 namespace aofkit::cli {
@@ -9,6 +10,8 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr Duration kRescan = 1s;
+// If the source or the store is away for longer, what there is gets drilled.
+constexpr Duration kDrillAwaitsCatchingUp = 1min;
 constexpr Duration kShortestPause = 20ms;
 
 /// When the scheduler has most to gain from looking again.
@@ -49,6 +52,11 @@ Daemon::Daemon(FileSystem& files, DaemonSettings settings, Log log, std::functio
   }
   if (settings_.redis) doubts_.expect_reports();
   if (settings_.sentinel) settings_.replica->board = std::make_shared<PrimaryBoard>();
+  // A cluster's daemon drills all its members in turn.
+  if (!settings_.cluster) {
+    if (settings_.replica) settings_.replica->compactions = &compactions_;
+    drills_.emplace(files, settings_.drills, drill_site());
+  }
   if (make_source) {
     source_ = make_source(*settings_.archive);
   } else if (settings_.replica) {
@@ -57,6 +65,41 @@ Daemon::Daemon(FileSystem& files, DaemonSettings settings, Log log, std::functio
     source_ = make_directory_source(
         files, [this] { return current_directory(); }, *settings_.archive, doubts_);
   }
+}
+
+DrillSite Daemon::drill_site() {
+  const auto subjects = [this] {
+    DrillSubject subject = drill_subject_of(settings_);
+    if (const auto source = location_.get()) subject.server_settings = source->server_settings;
+    return std::vector{subject};
+  };
+  const auto is_server_rewriting = [this] {
+    bool is_rewriting = scheduled_.get().first.in_progress.value_or(false);
+    if (const auto source = location_.get(); source && settings_.path && !is_rewriting) {
+      attempt([&] { is_rewriting = is_being_rewritten(files_, source->dir); });
+    }
+    return is_rewriting;
+  };
+  return {settings_.archive->location.dir,
+          subjects,
+          [this] { return not_ready_for_drill(); },
+          is_server_rewriting,
+          &compactions_,
+          log_};
+}
+
+std::string Daemon::not_ready_for_drill() const {
+  const bool is_early = wall_clock().uptime() - started_.uptime < kDrillAwaitsCatchingUp;
+  const bool has_caught_up = source_->status().last_success.has_value();
+  if (!has_caught_up &&
+      (is_early ||
+       !contents_of(files_, settings_.archive->location).value_or(ArchiveContents{}).newest)) {
+    return "the archive to catch up";
+  }
+  const ShippingStatus store = shipping_ ? shipping_->status() : ShippingStatus{};
+  return shipping_ && is_early && !store.last_success && store.problem.empty()
+             ? "the store to catch up"
+             : "";
 }
 
 Location Daemon::find_directory() const {
@@ -92,6 +135,7 @@ void Daemon::start() {
   if (settings_.redis) spawn([this](const std::stop_token& stop) { schedule(stop); });
   if (source_) spawn([this](const std::stop_token& stop) { source_->run(stop); });
   if (shipping_) spawn([this](const std::stop_token& stop) { shipping_->run(stop); });
+  if (drills_) drills_->start();
 }
 
 void Daemon::spawn(std::function<void(const std::stop_token&)> work) {
@@ -106,6 +150,7 @@ void Daemon::spawn(std::function<void(const std::stop_token&)> work) {
 }
 
 void Daemon::stop() {
+  if (drills_) drills_->stop();
   // The shipper is the last, and stops only once the archive has its last write.
   const auto others =
       std::span{threads_}.first(threads_.size() - (shipping_ && !threads_.empty() ? 1 : 0));
@@ -124,6 +169,16 @@ DirectoryStatus Daemon::look() {
   return status;
 }
 
+void Daemon::note_first_size() {
+  const auto contents = source_->status().last_success
+                            ? contents_of(files_, settings_.archive->location)
+                            : std::nullopt;
+  if (!contents || contents->timeline.empty()) return;
+  first_size_.update([&](std::optional<SizeSample>& sample) {
+    sample = {wall_clock().now(), contents->size, contents->timeline.front().file};
+  });
+}
+
 void Daemon::watch(const std::stop_token& stop) {
   FolderWatch changes{FolderWatch::Events::names};
   const std::stop_callback wake{stop, [&changes] { changes.wake(); }};
@@ -132,6 +187,7 @@ void Daemon::watch(const std::stop_token& stop) {
       changes.watch(view->layout == Layout::multi_part ? view->location.aof_dir
                                                        : view->location.dir);
     }
+    if (source_ && !first_size_.get()) note_first_size();
     sleep_unless_stopped(stop, kShortestPause);
     changes.wait(kRescan);
   }
@@ -165,6 +221,11 @@ void Daemon::force_rewrite() {
   scheduler_alarm_->wake();
 }
 
+void Daemon::force_drill() {
+  if (drills_) return drills_->force();
+  log_(LogLevel::warning, "SIGUSR2 is ignored: without --archive there is nothing to drill");
+}
+
 DaemonStatus Daemon::status() {
   DaemonStatus status{.started = started_, .directory = look()};
   if (settings_.redis) {
@@ -179,9 +240,15 @@ DaemonStatus Daemon::status() {
     status.contents = contents_of(files_, archive);
     attempt([&] { status.archive_free_bytes = files_.free_space(archive.dir); });
     status.archive_created = archive_created_.get();
+    status.archive_dir = archive.dir;
+    status.retention = settings_.archive->retention;
+    if (status.contents) {
+      status.archive_growth = growth_of(*status.contents, first_size_.get(), wall_clock().now());
+    }
   }
   if (shipping_) status.store = shipping_->status();
   status.store_max_lag = settings_.store_max_lag;
+  if (drills_) status.drill = drills_->status();
   status.now = read_clocks(wall_clock());
   return status;
 }

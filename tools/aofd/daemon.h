@@ -6,6 +6,7 @@
 #include <aofkit/aofdir/io/folder_watch.h>
 #include <aofkit/archive/writer/doubt_box.h>
 
+#include "tools/aofd/drills.h"
 #include "tools/aofd/settings.h"
 #include "tools/aofd/watcher.h"
 
@@ -27,6 +28,10 @@ class Daemon {
   void stop();
 
   void force_rewrite();
+  void force_drill();
+
+  /// Why it is too early for a drill of its archive; empty if it is not.
+  [[nodiscard]] std::string not_ready_for_drill() const;
   [[nodiscard]] DaemonStatus status();
 
  private:
@@ -34,6 +39,8 @@ class Daemon {
   /// The watcher's, while that is sound; so that all threads mean the same AOF.
   [[nodiscard]] Location current_directory() const;
   DirectoryStatus look();
+  void note_first_size();
+  [[nodiscard]] DrillSite drill_site();
   void watch(const std::stop_token& stop);
   void schedule(const std::stop_token& stop);
   void spawn(std::function<void(const std::stop_token&)> work);
@@ -48,6 +55,8 @@ class Daemon {
 
   DoubtBox doubts_;
   Guarded<std::optional<Instant>> archive_created_;
+  Guarded<std::optional<SizeSample>> first_size_;
+  Turnstile compactions_;
   std::optional<Shipping> shipping_;
   std::unique_ptr<ArchiveSource> source_;
   std::optional<SentinelWatch> sentinels_;
@@ -57,6 +66,7 @@ class Daemon {
   std::atomic<bool> forced_ = false;
   std::optional<FolderWatch> scheduler_alarm_;
   std::vector<std::jthread> threads_;
+  std::optional<Drills> drills_;
 };
 
 }  // namespace aofkit::cli

@@ -31,6 +31,26 @@ void add(std::vector<std::string>& problems, std::string_view subject, const std
   if (!problem.empty()) problems.push_back(std::string{subject} + ": " + problem);
 }
 
+/// A new generation puts the damage in the one before out of a restore's way.
+bool is_in_the_way(const DrillFault& fault, const DaemonStatus& status) {
+  const auto shard = std::ranges::find(status.shards, fault.shard, [](const ShardStatus& each) {
+    return each.standing.record.name;
+  });
+  const auto& contents =
+      shard != status.shards.end() && shard->own ? shard->own->contents : status.contents;
+  return fault.is_of_newest && contents && !contents->timeline.empty() &&
+         contents->timeline.back().file == fault.generation;
+}
+
+std::vector<std::string> drill_faults_in(const DaemonStatus& status, bool in_the_way) {
+  std::vector<std::string> found;
+  if (!status.drill || !status.drill->last) return found;
+  for (const DrillFault& fault : status.drill->last->faults) {
+    if (is_in_the_way(fault, status) == in_the_way) add(found, "drill", fault.text);
+  }
+  return found;
+}
+
 using FindProblems = std::vector<std::string> (*)(const DaemonStatus&);
 
 /// A shard without slots has no data to lose.
@@ -119,6 +139,17 @@ std::vector<std::string> problems_in(const DaemonStatus& status) {
   if (status.server) add(found, "server", status.server->problem);
   for (std::string& problem : archive_problems_in(status)) found.push_back(std::move(problem));
   for (std::string& problem : store_problems_in(status)) found.push_back(std::move(problem));
+  for (std::string& problem : drill_faults_in(status, true)) found.push_back(std::move(problem));
+  return found;
+}
+
+std::vector<std::string> old_damage_in(const DaemonStatus& status) {
+  return drill_faults_in(status, false);
+}
+
+std::vector<std::string> problems_of_shard(const ShardStatus& shard) {
+  std::vector<std::string> found = shard.own ? problems_in(*shard.own) : std::vector<std::string>{};
+  if (!shard.standing.problem.empty()) found.push_back(shard.standing.problem);
   return found;
 }
 
@@ -126,6 +157,11 @@ std::vector<std::string> warnings_in(const DaemonStatus& status) {
   std::vector<std::string> found;
   add_of_shards(found, status, warnings_in);
   if (status.archive_created) found.emplace_back("this aofd created its archive");
+  if (status.drill && status.drill->last) {
+    for (const std::string& skipped : status.drill->last->skipped) {
+      found.push_back("the last drill left out " + skipped);
+    }
+  }
   if (status.archive && status.archive->clock_skew &&
       is_worth_a_warning(*status.archive->clock_skew)) {
     found.push_back(describe_skew(*status.archive->clock_skew));

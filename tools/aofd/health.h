@@ -14,6 +14,11 @@ std::vector<std::string> archive_problems_in(const DaemonStatus& status);
 /// Those of them that concern the store. One that is away for a short while is only a warning.
 std::vector<std::string> store_problems_in(const DaemonStatus& status);
 
+/// Damage that the last drill found, and that a restore of the newest second does not meet.
+std::vector<std::string> old_damage_in(const DaemonStatus& status);
+
+std::vector<std::string> problems_of_shard(const ShardStatus& shard);
+
 /// What the operator should know, though it is no fault yet.
 std::vector<std::string> warnings_in(const DaemonStatus& status);
 

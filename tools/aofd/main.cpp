@@ -9,6 +9,7 @@
 
 #include "tools/aofd/cluster_daemon.h"
 #include "tools/aofd/daemon.h"
+#include "tools/aofd/daemon_spec.h"
 #include "tools/aofd/http/http_service.h"
 #include "tools/cli/process.h"
 
@@ -30,7 +31,7 @@ Log make_log() {
 sigset_t block_signals() {
   sigset_t signals;
   sigemptyset(&signals);
-  for (const int number : {SIGINT, SIGTERM, SIGUSR1, SIGHUP}) sigaddset(&signals, number);
+  for (const int number : {SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGHUP}) sigaddset(&signals, number);
   ::pthread_sigmask(SIG_BLOCK, &signals, nullptr);
   std::signal(SIGPIPE, SIG_IGN);
   return signals;
@@ -50,6 +51,7 @@ void serve(const DaemonSettings& settings) {
   for (int number = 0;
        ::sigwait(&signals, &number) == 0 && number != SIGINT && number != SIGTERM;) {
     if (number == SIGUSR1) daemon.force_rewrite();
+    if (number == SIGUSR2) daemon.force_drill();
   }
   daemon.stop();
   log(LogLevel::info, "stopped");

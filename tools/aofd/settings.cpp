@@ -1,6 +1,7 @@
 #include "tools/aofd/settings.h"
 
 #include <aofkit/aofdir/locate/discovery.h>
+#include <aofkit/aofdir/scratch/scratch_conf.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 #include <aofkit/core/text_encoding.h>
@@ -12,7 +13,7 @@ namespace aofkit::cli {
 namespace {
 
 ListenAddress listen_from(const Arguments& arguments) {
-  const std::string text = arguments.text("listen").value_or("127.0.0.1:9379");
+  const std::string text = arguments.text("listen").value_or(std::string{kDefaultListenAddress});
   const std::size_t colon = text.rfind(':');
   const auto port = parse_number<std::uint16_t>(text.substr(colon + 1));
   if (colon == std::string::npos || colon == 0 || !port) {
@@ -76,6 +77,18 @@ ShippingOptions shipping_from(const Arguments& arguments) {
   return options;
 }
 
+DrillSettings drills_from(const Arguments& arguments) {
+  const auto unless_zero = [](Duration interval) {
+    return interval > Duration{} ? std::optional{interval} : std::nullopt;
+  };
+  DrillSettings drills{
+      unless_zero(arguments.duration("drill-every").value_or(Duration{})),
+      unless_zero(arguments.duration("verify-every").value_or(std::chrono::days{7})),
+      scratch_from(arguments), identities_from(arguments)};
+  if (drills.drill_every) require_private(drills.scratch.settings);
+  return drills;
+}
+
 void require_coherent(const Arguments& arguments) {
   const bool has_path = !arguments.operands().empty();
   if (has_path == arguments.has("replicaof")) {
@@ -92,13 +105,15 @@ void require_coherent(const Arguments& arguments) {
     arguments.require_at_most_one_of({"cluster", option.name});
   }
   for (const std::string_view option :
-       {"replicaof", "keep", "keep-size", "appendfsync", "require-archive", "store"}) {
+       {"replicaof", "keep", "keep-size", "appendfsync", "require-archive", "store", "drill-every",
+        "verify-every"}) {
     if (arguments.has(option) && !arguments.has("archive")) {
       arguments.reject(fmt::format("--{} needs --archive DIR", option));
     }
   }
-  for (const std::string_view option : {"store-interval", "store-keep", "store-max-lag",
-                                        "store-timeout", "encrypt-to", "instance-metadata"}) {
+  for (const std::string_view option :
+       {"store-interval", "store-keep", "store-max-lag", "store-timeout", "encrypt-to",
+        "instance-metadata", "identity"}) {
     if (arguments.has(option) && !arguments.has("store")) {
       arguments.reject(fmt::format("--{} needs --store STORE", option));
     }
@@ -134,6 +149,7 @@ DaemonSettings settings_from(const Arguments& arguments, FileSystem& files) {
   if (settings.path) require_not_own_config(arguments, *settings.path, files);
   if (const auto dir = arguments.text("archive")) {
     settings.archive = archive_from(arguments, *dir, files);
+    settings.drills = drills_from(arguments);
   }
   if (arguments.has("store")) {
     settings.store = shipping_from(arguments);
@@ -160,68 +176,6 @@ DaemonSettings settings_from(const Arguments& arguments, FileSystem& files) {
     if (settings.replica->timeout <= Duration{}) arguments.reject("--repl-timeout must be above 0");
   }
   return settings;
-}
-
-CommandSpec daemon_spec() {
-  return {
-      "aofd",
-      "[PATH]",
-      "Watch a live AOF directory, schedule its rewrites, and archive it",
-      "With PATH, which is a server's dir, its AOF directory or its redis.conf, aofd watches that "
-      "directory and never writes in it. With --replicaof it attaches to a primary as a replica "
-      "instead, and is itself the owner of the archive.\n"
-      "It serves /status, /manifest, /healthz and /metrics over HTTP, read-only. SIGUSR1 forces a "
-      "rewrite, or a full sync that is being held back; SIGTERM stops it cleanly.",
-      joined(
-          {{{"config", "FILE",
-             "Read options from this file, as 'name = value' lines; PATH is 'path'. The command "
-             "line overrules it"},
-            {"listen", "HOST:PORT", "Where HTTP is served (default: 127.0.0.1:9379)"},
-            {"redis", "URL",
-             "The directory's server, to be asked for rewrites: redis://, rediss:// or unix://"},
-            {"replicaof", "URL",
-             "The primary to archive over replication, in place of PATH; HOST:PORT will do. With "
-             "redis+sentinel://HOST:PORT[,HOST:PORT...]/NAME it follows failovers"},
-            {"cluster", "", "Archive every shard of the cluster that the URL is a node of"},
-            {"share", "NUMBER/COUNT",
-             "Take only this share of the shards, where COUNT aofd divide a cluster"},
-            {"repl-timeout", "DURATION",
-             "Reconnect when the primary has been silent this long (default: 60s)"},
-            {"archive", "DIR", "Keep every command here, for aofctl restore"},
-            {"require-archive", "",
-             "Never create an archive: a volume that is not mounted looks just like a first start"},
-            {"appendfsync", "always|everysec|no",
-             "When the archive is synced (default: everysec)"}},
-           retention_options(),
-           {{"store", "STORE", "Ship the archive here: s3://BUCKET/PREFIX or file:///FOLDER"},
-            {"store-interval", "DURATION",
-             "Ship new writes this often, or at every 16 MiB (default: 10s)"},
-
-            {"store-max-lag", "DURATION",
-             "Be unhealthy while the store is further behind than this (default: 5m)"}},
-           store_writing_options(),
-           {{"auto-aof-rewrite-percentage", "N",
-             "Rewrite after this much growth; 0 is off (default: 100)"},
-            {"auto-aof-rewrite-min-size", "SIZE",
-             "But not for growth below this size (default: 64mb)"},
-            {"rewrite-max-size", "SIZE", "Also rewrite above this size, after a tenth of growth"},
-            {"rewrite-backoff", "DURATION",
-             "The first wait once rewrites keep failing; it doubles each time (default: 1m)"},
-            {"rewrite-backoff-max", "DURATION", "The longest wait (default: 1h)"},
-            {"rewrite-backoff-after", "N", "The failure in a row from which to wait (default: 3)"},
-            {"allow-newer-rdb", "",
-             "With --replicaof, accept bases that the primary may be too old to read"}},
-           scratch_options(),
-           connection_options(),
-           sentinel_options(),
-           name_options(),
-           claim_options(),
-           {{"version", "", "Show the version"}, {"help", "", "Show this help"}}}),
-      {"aofd /var/lib/redis --redis redis://127.0.0.1:6379 --archive /backup/redis --keep 7d",
-       "aofd /var/lib/redis --archive /backup/redis --store s3://backups/redis --encrypt-to "
-       "age1...",
-       "aofd --replicaof redis://10.0.0.5:6379 --archive /backup/redis --appendfsync always",
-       "aofd --replicaof redis://10.0.0.5:7000 --cluster --archive /backup/cluster"}};
 }
 
 }  // namespace aofkit::cli

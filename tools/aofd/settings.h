@@ -1,6 +1,7 @@
 #pragma once
 
 #include <aofkit/archive/cluster/topology/members.h>
+#include <aofkit/archive/drill/drill_site.h>
 #include <aofkit/archive/replica/replica_source.h>
 #include <aofkit/archive/replica/sentinel_watch.h>
 #include <aofkit/archive/store/ship/shipping.h>
@@ -27,9 +28,8 @@ struct DaemonSettings {
   std::optional<Share> cluster;
   std::optional<ShippingOptions> store;
   Duration store_max_lag{};
+  DrillSettings drills;
 };
-
-CommandSpec daemon_spec();
 
 /// Throws a usage Error for options that do not go together.
 DaemonSettings settings_from(const Arguments& arguments, FileSystem& files);

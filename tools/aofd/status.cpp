@@ -19,6 +19,17 @@ void add_shard(DaemonStatus& whole, const DaemonStatus& shard) {
   whole.directory.rewrites += shard.directory.rewrites;
   whole.rewrite.in_progress =
       whole.rewrite.in_progress.value_or(false) || shard.rewrite.in_progress.value_or(false);
+  if (shard.rewrite.consecutive_failures > whole.rewrite.consecutive_failures) {
+    // The shard that is worst off stands for all.
+    const auto in_progress = whole.rewrite.in_progress;
+    whole.rewrite = shard.rewrite;
+    whole.rewrite.in_progress = in_progress;
+  }
+  if (whole.archive_growth && shard.archive_growth) {
+    whole.archive_growth->bytes_per_second += shard.archive_growth->bytes_per_second;
+    whole.archive_growth->measured_over =
+        std::min(whole.archive_growth->measured_over, shard.archive_growth->measured_over);
+  }
   whole.archive->is_connected =
       *whole.archive->is_connected && shard.archive->is_connected.value_or(false);
   add_bytes(whole.archive->lag_bytes, shard.archive->lag_bytes);
@@ -28,6 +39,15 @@ void add_shard(DaemonStatus& whole, const DaemonStatus& shard) {
     whole.contents->size += shard.contents->size;
   }
   if (!whole.store) return;
+  // Before a shard came it had nothing to ship.
+  const TimeSet& own = shard.contents ? shard.contents->restorable : shard.store->restorable;
+  const UnixTime came = own.empty() ? UnixTime{} : own.front().from;
+  const bool came_later = whole.contents && !whole.contents->restorable.empty() &&
+                          came > whole.contents->restorable.front().from;
+  const TimeSet lacking =
+      without({{came_later ? came : UnixTime{}, UnixTime::max() - std::chrono::seconds{1}}},
+              shard.store->restorable);
+  whole.store->restorable = without(whole.store->restorable, lacking);
   add_bytes(whole.store->lag_bytes, shard.store->lag_bytes);
   keep_earlier(whole.store->last_success, shard.store->last_success);
   whole.store->objects += shard.store->objects;
@@ -44,6 +64,11 @@ void add_up_shards(DaemonStatus& status) {
     const TimeSet& window = status.contents->restorable = status.cluster->restorable;
     status.contents->newest = window.empty() ? std::nullopt : std::optional{window.back().to};
     status.contents->gaps = status.contents->generations = 0;
+    status.contents->timeline.clear();
+    if (status.store && !window.empty()) {
+      status.store->restorable = without(
+          status.store->restorable, without({{window.front().from, window.back().to}}, window));
+    }
   }
   for (const ShardStatus& shard : status.shards) {
     if (shard.own && shard.standing.record.may_hold_keys()) add_shard(status, *shard.own);
@@ -64,6 +89,11 @@ std::optional<double> DaemonStatus::growth() const {
 Duration DaemonStatus::archive_lag() const {
   const ClockReading complete_at = archive ? archive->last_success.value_or(started) : now;
   return std::max(now.uptime - complete_at.uptime, Duration{});
+}
+
+std::optional<DiskOutlook> DaemonStatus::disk_outlook() const {
+  if (!contents || !archive_growth || !archive_free_bytes) return std::nullopt;
+  return outlook_for(*contents, *archive_growth, *archive_free_bytes, retention, now.now);
 }
 
 Duration DaemonStatus::store_lag() const {

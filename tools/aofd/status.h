@@ -1,8 +1,11 @@
 #pragma once
 
 #include <aofkit/archive/cluster/watch/cluster_watch.h>
+#include <aofkit/archive/drill/driller.h>
 #include <aofkit/archive/store/ship/shipping.h>
 #include <aofkit/archive/writer/source.h>
+
+#include "tools/aofd/disk_outlook.h"
 
 namespace aofkit::cli {
 
@@ -19,19 +22,6 @@ struct DirectoryStatus {
   std::optional<ByteCount> free_bytes;
 };
 
-/// The archive, as its files show it.
-struct ArchiveContents {
-  std::vector<TimeRange> restorable;
-  std::optional<UnixTime> newest;  ///< The last to be written; after a step back not the highest.
-  std::size_t gaps = 0;
-  std::size_t generations = 0;
-  ByteCount size = 0;
-  bool is_condemned = false;
-  bool is_suspended = false;
-  bool repeats_seconds = false;  ///< The clock now shows a second that it has shown before.
-  ShardTimes times;
-};
-
 struct ShardStatus;
 
 /// All that aofd reports, at one moment. What could not be read is absent.
@@ -43,10 +33,14 @@ struct DaemonStatus {
   std::optional<ServerStatus> server;
   std::optional<ArchiveStatus> archive;
   std::optional<ArchiveContents> contents;
+  Path archive_dir;
+  Retention retention;
+  std::optional<ArchiveGrowth> archive_growth;
   std::optional<ByteCount> archive_free_bytes;
   std::optional<Instant> archive_created;  ///< If it was by this aofd.
   std::optional<ShippingStatus> store;
   Duration store_max_lag{};
+  std::optional<DrillStatus> drill;
   /// For a cluster, the archive and the store above are the sum of its log's and its shards'.
   std::optional<SharedWindow> cluster;
   std::vector<ShardStatus> shards;
@@ -57,6 +51,7 @@ struct DaemonStatus {
   [[nodiscard]] std::optional<double> growth() const;
   [[nodiscard]] Duration archive_lag() const;
   [[nodiscard]] Duration store_lag() const;
+  [[nodiscard]] std::optional<DiskOutlook> disk_outlook() const;
 };
 
 struct ShardStatus {
@@ -66,9 +61,5 @@ struct ShardStatus {
 
 /// Makes the status of a cluster's log, with its `cluster` and `shards`, that of the whole.
 void add_up_shards(DaemonStatus& status);
-
-inline double as_seconds(Duration duration) {
-  return std::chrono::duration<double>{duration}.count();
-}
 
 }  // namespace aofkit::cli

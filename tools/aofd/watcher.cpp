@@ -1,10 +1,7 @@
 #include "tools/aofd/watcher.h"
 
 #include <aofkit/aofdir/locate/temp_files.h>
-#include <aofkit/archive/timeline/chronology.h>
-#include <aofkit/archive/timeline/incr_keys.h>
 #include <aofkit/core/format.h>
-#include <aofkit/manifest/archive_format.h>
 
 namespace aofkit::cli {
 
@@ -66,26 +63,6 @@ void Watcher::look_at(View view) {
   for (Part& part : view.parts) part.pinned.reset();
   for (Part& part : view.history) part.pinned.reset();
   status_.view.emplace(std::move(view)).require_complete();
-}
-
-std::optional<ArchiveContents> contents_of(FileSystem& files, const Location& archive) {
-  std::optional<ArchiveContents> found;
-  attempt([&] {
-    const View view = View::pin(files, archive);
-    if (!is_archive(view.manifest)) return;
-    const Chronology chronology = chronology_of(view);
-    const Timeline timeline = chronology.timeline();
-    found = {.restorable = timeline.restorable,
-             .newest = chronology.newest_second(),
-             .gaps = timeline.gaps,
-             .generations = timeline.generations.size(),
-             .size = total_size(view.parts) + total_size(view.history),
-             .is_condemned = is_condemned(view.manifest),
-             .is_suspended = is_suspended(view.manifest),
-             .repeats_seconds = chronology.repeats_seconds(),
-             .times = shard_times_of(chronology)};
-  });
-  return found;
 }
 
 }  // namespace aofkit::cli

@@ -25,7 +25,4 @@ class Watcher {
   DirectoryStatus status_;
 };
 
-/// Nothing where the archive cannot be read.
-std::optional<ArchiveContents> contents_of(FileSystem& files, const Location& archive);
-
 }  // namespace aofkit::cli

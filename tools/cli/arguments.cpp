@@ -90,6 +90,7 @@ void Arguments::require_operands() const {
   if (std::ranges::count(operands_, "") > 0) reject("a path is empty");
   for (std::size_t index = 0; index < operands_.size(); ++index) {
     const std::string& operand = operands_[index];
+    if (contains(names[index], "HOST:PORT")) continue;
     if (is_store_url(operand) && !contains(names[index], "|STORE")) {
       reject(
           fmt::format("{} cannot be a store here: a store's objects are only ever added, by aofctl "

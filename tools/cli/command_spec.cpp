@@ -34,6 +34,12 @@ OptionSpecs joined(std::initializer_list<OptionSpecs> groups) {
   return all;
 }
 
+OptionSpecs under(std::string_view heading, std::initializer_list<OptionSpecs> groups) {
+  OptionSpecs all = joined(groups);
+  all.front().heading = heading;
+  return all;
+}
+
 std::string wrapped(std::string_view text, std::size_t indent) {
   std::string out;
   std::size_t column = indent;
@@ -57,8 +63,9 @@ std::string help_text(const CommandSpec& spec) {
   for (const std::string_view paragraph : split(spec.description, '\n')) {
     out += '\n' + wrapped(paragraph, 0);
   }
-  out += "\nOptions:\n";
+  if (spec.options.front().heading.empty()) out += "\nOptions:\n";
   for (const OptionSpec& option : spec.options) {
+    if (!option.heading.empty()) out += fmt::format("\n{}:\n", option.heading);
     const std::string form =
         fmt::format("  --{}{}{}", option.name, option.value.empty() ? "" : " ", option.value);
     out += form + (form.size() + 2 > kHelpColumn ? '\n' + std::string(kHelpColumn, ' ')

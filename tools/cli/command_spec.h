@@ -14,6 +14,7 @@ struct OptionSpec {
   std::string_view value;
   std::string_view help;
   bool repeats = false;
+  std::string_view heading;  ///< Of the group that starts with it, if any.
 };
 
 using OptionSpecs = std::vector<OptionSpec>;
@@ -28,6 +29,8 @@ struct CommandSpec {
 };
 
 OptionSpecs joined(std::initializer_list<OptionSpecs> groups);
+/// The same, under a heading of their own in the help.
+OptionSpecs under(std::string_view heading, std::initializer_list<OptionSpecs> groups);
 
 std::string help_text(const CommandSpec& spec);
 

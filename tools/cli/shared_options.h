@@ -12,6 +12,8 @@
 
 namespace aofkit::cli {
 
+inline constexpr std::string_view kDefaultListenAddress = "127.0.0.1:9379";
+
 OptionSpecs name_options();
 Names names_from(const Arguments& arguments);
 

@@ -54,11 +54,12 @@ std::vector<AgeRecipient> recipients_from(const Arguments& arguments) {
   return recipients;
 }
 
-OptionSpecs store_reading_options() {
-  return with_access_options(
-      {"identity", "FILE",
-       "The private key of an encrypted store, as age-keygen wrote it; may be repeated", true});
+OptionSpec identity_option() {
+  return {"identity", "FILE",
+          "The private key of an encrypted store, as age-keygen wrote it; may be repeated", true};
 }
+
+OptionSpecs store_reading_options() { return with_access_options(identity_option()); }
 
 std::vector<AgeIdentity> identities_from(const Arguments& arguments) {
   std::vector<AgeIdentity> identities;

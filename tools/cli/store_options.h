@@ -10,6 +10,7 @@ namespace aofkit::cli {
 OptionSpecs store_writing_options();
 std::vector<AgeRecipient> recipients_from(const Arguments& arguments);
 
+OptionSpec identity_option();
 OptionSpecs store_reading_options();
 std::vector<AgeIdentity> identities_from(const Arguments& arguments);
 

@@ -77,3 +77,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Another aofd ships to the store of {{ $labels.instance }}{{ with $labels.shard }} ({{ . }}){{ end }}; stop one, or give each its own prefix"
+      - alert: AofDrillFailed
+        expr: aofd_drill_ok == 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The last drill on {{ $labels.instance }} found damage; aofctl status says where"
+      - alert: AofDrillIncomplete
+        expr: aofd_drill_complete == 0
+        labels: {severity: info}
+        annotations:
+          summary: "The last drill on {{ $labels.instance }} had to leave something out; aofctl status says why"
+      - alert: AofDrillOverdue
+        expr: time() - aofd_drill_due_timestamp_seconds > 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "A drill on {{ $labels.instance }} has been due for a day, and has not ended"

@@ -10,7 +10,7 @@
 #include <aofkit/core/text.h>
 
 #include "tools/aofctl/all_verbs.h"
-#include "tools/aofd/settings.h"
+#include "tools/aofd/daemon_spec.h"
 #include "tools/check_aof/check_aof.h"
 
 namespace aofkit::cli {
@@ -38,6 +38,7 @@ std::string man_page(const CommandSpec& spec, std::string_view more) {
   }
   page += ".SH OPTIONS\n";
   for (const OptionSpec& option : spec.options) {
+    if (!option.heading.empty()) page += fmt::format(".SS {}\n", roff(option.heading));
     page += fmt::format(".TP\n\\fB\\-\\-{}\\fR \\fI{}\\fR\n{}.\n", roff(option.name), option.value,
                         roff(option.help));
   }
@@ -89,6 +90,7 @@ std::string config_file() {
       "# The server's dir, its AOF directory or its redis.conf. Leave it out to use replicaof.\n"
       "path = /var/lib/redis\n";
   for (const OptionSpec& option : daemon_spec().options) {
+    if (!option.heading.empty()) text += fmt::format("\n## {}\n", option.heading);
     if (option.name == "config" || option.name == "help" || option.name == "version") continue;
     std::string help = wrapped(fmt::format("{}.", option.help), 2);
     text += fmt::format("\n# {}#{} = {}\n", replace_all_copy(help, "\n  ", "\n# "), option.name,

@@ -241,6 +241,10 @@ class ClusterPointFinder {
       last = std::max(last, ends.back());
       point.cuts[owner.name] = Newest{};
     }
+    if (first < last) {
+      point.description +=
+          fmt::format(" (they end between {} and {})", format_time(first), format_time(last));
+    }
     for (const auto& cut : point.cuts) {
       const UnixTime end = history_.shards.at(cut.first).stream_ends.back();
       if (end + kStaleShard >= std::max(last, *look)) continue;

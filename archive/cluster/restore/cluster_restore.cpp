@@ -16,7 +16,8 @@ namespace {
 constexpr std::size_t kNodeIdBytes = 20;
 
 std::vector<RestoredNode> nodes_for(const ClusterPoint& point, const Path& destination,
-                                    const std::vector<NodeAddress>& given) {
+                                    const ClusterRestoreOptions& options) {
+  const std::vector<NodeAddress>& given = options.nodes;
   const std::vector<ShardRecord>& owners = point.settlement.owners;
   if (!given.empty() && given.size() != owners.size()) {
     throw Error(
@@ -32,7 +33,7 @@ std::vector<RestoredNode> nodes_for(const ClusterPoint& point, const Path& desti
         fmt::format("shard-{:0{}}", nodes.size() + 1, std::to_string(owners.size()).size());
     nodes.push_back({destination / name, owner.name,
                      given.empty() ? owner.address : given[nodes.size()], owner.slots});
-    if (!nodes.back().address.has_numeric_ip()) {
+    if (options.needs_addresses && !nodes.back().address.has_numeric_ip()) {
       throw Error(ErrorKind::usage, fmt::format("the IP address of {} is not known", owner.name),
                   {.advice = "give the addresses with --nodes"});
     }
@@ -175,7 +176,7 @@ ClusterCopy restore_cluster(FileSystem& files, const ClusterSource& source, cons
   ClusterPoint point = find_cluster_point(source, target, options.copy);
   ClusterCopy result{{.dir = resolved, .chosen = point.chosen, .source_has_history = true},
                      point.seconds.last};
-  if (!options.merges) result.nodes = nodes_for(point, resolved, options.nodes);
+  if (!options.merges) result.nodes = nodes_for(point, resolved, options);
   if (!options.copy.dry_run) {
     ClusterRestorer restorer{files, source, point, options.copy, result};
     options.merges ? restorer.merge() : restorer.restore_each();

@@ -8,8 +8,9 @@ namespace aofkit {
 struct ClusterRestoreOptions {
   CopyOptions copy;  ///< It leaves no command out.
   std::vector<NodeAddress>
-      nodes;            ///< In the order of the slots. By default, those of the primaries.
-  bool merges = false;  ///< Into one `dir`, for a server that is in no cluster.
+      nodes;                    ///< In the order of the slots. By default, those of the primaries.
+  bool merges = false;          ///< Into one `dir`, for a server that is in no cluster.
+  bool needs_addresses = true;  ///< Not if no node is ever to start on the result.
 };
 
 struct RestoredNode {

@@ -121,7 +121,7 @@ void ClusterWatch::start_shard(const std::string& name) {
   ReplicaOptions replica = options_.replica;
   replica.board = survey_.shard(name).board();
   replica.full_syncs = &full_syncs_;
-  replica.compactions = &compactions_;
+
   ArchiveOptions archive = options_.archive;
   archive.location = location_in(options_.dir / name);
   archive.may_create = true;
@@ -171,13 +171,26 @@ void ClusterWatch::remove_departed() {
     }
   });
   for (const std::string& name : expired) {
-    const Location location = location_in(options_.dir / name);
-    if (!is_folder(files_, location.dir)) continue;
-    const auto lock = lock_folder(files_, location.dir);
-    remove_tree(files_, location.dir);
-    options_.archive.log(
-        LogLevel::info,
+    if (!is_folder(files_, options_.dir / name)) continue;
+    stopping_[name] = std::async(std::launch::async, [this, name] { remove_once_shipped(name); });
+  }
+}
+
+void ClusterWatch::remove_once_shipped(const std::string& name) {
+  const Log& log = options_.archive.log;
+  try {
+    if (!keepers_.ship_rest(name)) {
+      return log(
+          LogLevel::warning,
+          fmt::format("the archive of {} stays past --keep, since the store lacks some of it",
+                      name));
+    }
+    const auto lock = lock_folder(files_, options_.dir / name);
+    remove_tree(files_, options_.dir / name);
+    log(LogLevel::info,
         fmt::format("removed the archive of {}, which left before the window of --keep", name));
+  } catch (const Error& error) {
+    log(LogLevel::warning, error.what());
   }
 }
 

@@ -30,6 +30,9 @@ class ShardKeepers {
                      const ArchiveOptions& archive) = 0;
   /// Returns when the archive has its last write. It is called from other threads.
   virtual void stop(const std::string& name) = 0;
+  /// Ships what the store lacks of an archive that is no longer kept. Returns whether the store
+  /// has it all, or there is none. It is called from other threads.
+  virtual bool ship_rest(const std::string& /*name*/) { return true; }
 };
 
 struct ShardStanding {
@@ -61,13 +64,14 @@ class ClusterWatch final : public ArchiveSource {
   void stop_shard(const std::string& name);
   StreamsArrived await_streams(UnixTime second, const ClusterState& state);
   void remove_departed();
+  void remove_once_shipped(const std::string& name);
   void note_outcome(const std::string& problem);
 
   FileSystem& files_;
   ClusterOptions options_;
   ShardKeepers& keepers_;
   Turnstile full_syncs_;
-  Turnstile compactions_;
+
   LogWriter log_;
   ClusterSurvey survey_;
   std::map<std::string, std::shared_ptr<PrimaryBoard>> kept_;

@@ -3,6 +3,7 @@
 #include <aofkit/aofdir/io/clock.h>
 #include <aofkit/aofdir/io/file_system.h>
 #include <aofkit/archive/store/layout/lineup.h>
+#include <aofkit/archive/timeline/time_set.h>
 #include <aofkit/core/plan.h>
 
 namespace aofkit {
@@ -17,6 +18,7 @@ struct Expired {
   Plan plan;                         ///< A delete that the store refuses is a warning.
   std::vector<std::string> folders;  ///< The generations that are no longer there.
   std::size_t generations_left = 0;
+  TimeSet seconds;  ///< Those that went with them.
 };
 
 /// The indexes of the generations that no restore within `keep` needs. Never the newest that is

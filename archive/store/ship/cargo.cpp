@@ -28,6 +28,7 @@ Entry with_keys_for_a_store(const Entry& entry) {
                       .source = keys.source,
                       .server = keys.server,
                       .taken = keys.taken,
+                      .maker = keys.maker,
                       .is_mended = keys.is_mended});
   return stripped;
 }

@@ -30,6 +30,8 @@ class GenerationShipment {
   void ship(const Cargo& cargo, const Round& round, const Clock& clock);
 
   [[nodiscard]] bool is_marked() const { return marked_.has_value(); }
+  /// When the last write that the store has of it was made.
+  [[nodiscard]] Instant through() const { return marked_ ? marked_->through() : Instant{}; }
   /// Asks the store for the last marker that this one wrote.
   [[nodiscard]] bool is_still_there() const;
   [[nodiscard]] ByteCount unshipped_bytes(const Cargo& cargo) const;

@@ -12,6 +12,7 @@ Shipper::Shipper(ObjectStore& store, ShipperOptions options)
       catalog_(Catalog::of(store)),
       destination_{store, options_.recipients, options_.dry_run,
                    WriterId{short_digest(random_bytes(16))}} {
+  options_.on_listed(catalog_);
   if (!catalog_.has_encrypted_data || !options_.recipients.empty()) return;
   throw Error(
       ErrorKind::refused,
@@ -84,11 +85,18 @@ std::vector<Error> Shipper::ship(const std::vector<Cargo>& all, const Round& rou
           ErrorContext{.file = cargo->parts.front().part.path, .origin = Origin::archive});
     }
     if (!cargo->is_current()) finished_.insert(cargo->folder);
+    if (shipment.is_marked()) {
+      // More may yet be written in the second that an open one has reached.
+      const bool is_complete = !cargo->is_current() && !shipment.is_cut_short();
+      last_seconds_[cargo->folder] =
+          is_complete ? UnixTime::max() : second_of(shipment.through()) - std::chrono::seconds{1};
+    }
   }
   const auto is_gone = [&all](const std::string& folder) {
     return std::ranges::count(all, folder, &Cargo::folder) == 0;
   };
   std::erase_if(finished_, is_gone);
+  std::erase_if(last_seconds_, [&is_gone](const auto& last) { return is_gone(last.first); });
   std::erase_if(shipments_, [&](const auto& shipment) {
     return finished_.contains(shipment.first) || is_gone(shipment.first);
   });
@@ -110,6 +118,11 @@ bool Shipper::keep_up(const std::vector<Cargo>& all) {
   GenerationShipment* const shipment = marked_shipment(newest);
   if (shipment != nullptr) shipment->ship(newest, {.skips_idle_notes = true}, *options_.clock);
   return shipment != nullptr;
+}
+
+std::optional<UnixTime> Shipper::last_second_of(const std::string& folder) const {
+  const auto found = last_seconds_.find(folder);
+  return found != last_seconds_.end() ? std::optional{found->second} : std::nullopt;
 }
 
 bool Shipper::is_still_there() const {

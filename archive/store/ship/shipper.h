@@ -12,6 +12,8 @@ struct ShipperOptions {
   std::optional<Duration> keep;
   bool dry_run = false;
   const Clock* clock = &wall_clock();
+  /// Is shown the one listing.
+  std::function<void(const Catalog&)> on_listed = [](const Catalog& /*catalog*/) {};
 };
 
 /// One writer of a store. It lists the store once, and then only adds to it. After `SourceChanged`,
@@ -32,6 +34,9 @@ class Shipper {
   /// The folders of those that there is no more to ship of.
   [[nodiscard]] const std::set<std::string>& finished() const { return finished_; }
   [[nodiscard]] ByteCount unshipped_bytes(const std::vector<Cargo>& all) const;
+  /// The last second of a generation that can be restored from the store, if there is one.
+  [[nodiscard]] std::optional<UnixTime> last_second_of(const std::string& folder) const;
+
   /// Asks the store whether it still has what is being added to.
   [[nodiscard]] bool is_still_there() const;
   /// As of the listing, with all that it has added since.
@@ -52,6 +57,7 @@ class Shipper {
   Destination destination_;
   std::map<std::string, GenerationShipment> shipments_;
   std::set<std::string> finished_;
+  std::map<std::string, UnixTime> last_seconds_;
   std::size_t generations_known_ = catalog_.generations.size();
 };
 

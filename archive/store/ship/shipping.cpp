@@ -1,6 +1,8 @@
+#include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/io/sleep.h>
 #include <aofkit/archive/store/backend/store_url.h>
 #include <aofkit/archive/store/retention/store_retention.h>
+#include <aofkit/archive/store/ship/holdings.h>
 #include <aofkit/archive/store/ship/shipping.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/origin.h>
@@ -69,8 +71,10 @@ std::vector<Cargo> Shipping::look_at_archive() const {
 
 void Shipping::connect() {
   if (!shipper_) {
-    shipper_.emplace(*store_,
-                     ShipperOptions{options_.recipients, options_.keep, false, options_.clock});
+    status_.update([](ShippingStatus& status) { status.restorable.clear(); });
+    const auto keep_listing = [this](const Catalog& catalog) { unread_listing_ = catalog; };
+    shipper_.emplace(*store_, ShipperOptions{options_.recipients, options_.keep, false,
+                                             options_.clock, keep_listing});
     counted_ = {};
     generations_dropped_ = 0;
   }
@@ -101,6 +105,7 @@ void Shipping::step(bool is_last) {
   ship(all, looked_at, is_last);
   all.clear();
   if (is_last) return;
+  if (unread_listing_) take_stock();
   if (uptime() >= next_look_) look_for_rival();
   if (shipper_ && options_.keep && uptime() >= next_expiry_ &&
       shipper_->generations_known() > generations_dropped_ + 1) {
@@ -130,6 +135,7 @@ void Shipping::ship(const std::vector<Cargo>& all, ClockReading looked_at, bool 
                                 .keep_up = keep_up});
   if (shipper_->shipped().objects > objects_before) {
     next_idle_round_ = looked_at.uptime + options_.idle_interval - options_.interval / 2;
+    attempt([this] { note_holdings(); });
   }
   finished_.update([this](std::set<std::string>& finished) { finished = shipper_->finished(); });
   const auto of_newest = std::ranges::find_if(damage, [&all](const Error& error) {
@@ -141,6 +147,22 @@ void Shipping::ship(const std::vector<Cargo>& all, ClockReading looked_at, bool 
   const bool is_complete = of_newest == damage.end() && all.back().is_current();
   note_progress(all, is_complete ? std::optional{looked_at} : std::nullopt);
   note_outcome(of_newest == damage.end() ? std::nullopt : std::optional{*of_newest});
+}
+
+/// This reads a marker of each generation, and so waits until the newest writes are shipped.
+void Shipping::take_stock() {
+  const Catalog catalog = *std::exchange(unread_listing_, std::nullopt);
+  TimeSet listed;
+  attempt([&] { listed = seconds_listed(files_, *store_, Lineup::of(*store_, catalog)); });
+  status_.update(
+      [&listed](ShippingStatus& status) { status.restorable = united(status.restorable, listed); });
+  attempt([this] { note_holdings(); });
+}
+
+void Shipping::note_holdings() {
+  const TimeSet held = with_seconds_shipped(status().restorable, View::pin(files_, archive_),
+                                            *shipper_, options_.recipients);
+  status_.update([&](ShippingStatus& status) { status.restorable = without(held, expired_); });
 }
 
 void Shipping::look_for_rival() {
@@ -178,7 +200,11 @@ void Shipping::expire() {
   if (!undeletable.empty() && undeletable != status().undeletable) {
     options_.log(LogLevel::warning, undeletable);
   }
-  status_.update([&undeletable](ShippingStatus& status) { status.undeletable = undeletable; });
+  expired_ = united(expired_, expired.seconds);
+  status_.update([&](ShippingStatus& status) {
+    status.undeletable = undeletable;
+    status.restorable = without(status.restorable, expired_);
+  });
 }
 
 void Shipping::note_progress(const std::vector<Cargo>& all,

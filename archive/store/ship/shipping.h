@@ -6,6 +6,7 @@
 #include <aofkit/archive/store/ship/shipper.h>
 #include <aofkit/archive/store/ship/turns.h>
 #include <aofkit/archive/timeline/clock_steps.h>
+#include <aofkit/archive/timeline/time_set.h>
 #include <aofkit/core/guarded.h>
 #include <aofkit/core/log.h>
 
@@ -34,7 +35,8 @@ struct ShippingStatus {
   std::string undeletable;  ///< Why retention could not remove something.
   std::optional<ByteCount> lag_bytes;
   std::optional<ClockReading>
-      last_success;           ///< When the store last held all of the archive's writes.
+      last_success;  ///< When the store last held all of the archive's writes.
+  TimeSet restorable;
   std::uint64_t objects = 0;  ///< These two since the start.
   ByteCount stored_bytes = 0;
 };
@@ -60,6 +62,8 @@ class Shipping {
   void connect();
   void step(bool is_last);
   void ship(const std::vector<Cargo>& all, ClockReading looked_at, bool is_last);
+  void take_stock();
+  void note_holdings();
   void look_for_rival();
   void expire();
   void note_progress(const std::vector<Cargo>& all, std::optional<ClockReading> complete_at);
@@ -72,6 +76,7 @@ class Shipping {
   std::unique_ptr<ObjectStore> store_;
   std::optional<Shipper> shipper_;
   std::optional<Turns> turns_;
+  std::optional<Catalog> unread_listing_;
   Shipped counted_;
   // When each is next due, by the uptime.
   Duration next_round_{};
@@ -81,6 +86,7 @@ class Shipping {
   Duration rival_until_{};
   std::size_t generations_dropped_ = 0;
   std::string last_cause_;
+  TimeSet expired_;
   Guarded<ShippingStatus> status_;
   Guarded<std::set<std::string>> finished_;
 };

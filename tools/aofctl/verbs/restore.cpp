@@ -1,6 +1,7 @@
 #include "tools/aofctl/verbs/restore.h"
 
 #include <aofkit/aofdir/locate/remedy.h>
+#include <aofkit/archive/restore/age_warning.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 
@@ -29,6 +30,11 @@ void remind_of_expiries(const Invocation& run, const RestoreTarget& target) {
   run.console.line(
       "keys keep their expiry times, so any that have expired since then are gone when a server "
       "starts; --expiry resume gives each the time that it had left");
+}
+
+void warn_if_old(const RestoreTarget& target, std::optional<UnixTime> newest, Plan& plan) {
+  const auto warning = warning_of_age(newest, wall_clock().now());
+  if (warning && std::holds_alternative<Newest>(target)) plan.warnings.push_back(*warning);
 }
 
 std::vector<NodeAddress> nodes_from(const Arguments& arguments) {
@@ -61,9 +67,10 @@ int restore_whole_cluster(const Invocation& run) {
   require_command_for_match(arguments);
   arguments.require_at_most_one_of({"nodes", "merge"});
   const RestoreTarget target = point_from(run);
-  const ClusterCopy copy = restore_cluster(
+  ClusterCopy copy = restore_cluster(
       run.files, *run.cluster, arguments.operands()[1], target,
       {copy_options_from(run, "copying"), nodes_from(arguments), arguments.has("merge")});
+  warn_if_old(target, copy.second, copy.whole.plan);
   print_chosen(run.console, "stopping before", copy.whole.chosen);
   report_cluster_copy(run, copy);
   remind_of_expiries(run, target);
@@ -86,7 +93,9 @@ int run_restore(const Invocation& run) {
     options.without_last = last_from(arguments, *command);
   }
   const Location source = run.location();
-  const CopyResult result = restore(run.files, source, arguments.operands()[1], target, options);
+  const auto newest = newest_second_in(run.files, source, wall_clock().now());
+  CopyResult result = restore(run.files, source, arguments.operands()[1], target, options);
+  warn_if_old(target, newest, result.plan);
 
   const auto* const at_time = std::get_if<AtTime>(&target);
   const bool is_past = !std::holds_alternative<Newest>(target);

@@ -10,6 +10,7 @@
 
 #include "tools/aofd/health.h"
 #include "tools/aofd/http/metrics.h"
+#include "tools/aofd/http/page.h"
 #include "tools/aofd/http/status_json.h"
 
 namespace aofkit::cli {
@@ -109,6 +110,10 @@ class HttpService::Server final : public httplib::Server {
       response.status = code;
       response.set_content(body, type);
     };
+    response.set_header("Content-Security-Policy", kContentSecurityPolicy);
+    response.set_header("X-Content-Type-Options", "nosniff");
+    response.set_header("Referrer-Policy", "no-referrer");
+    response.set_header("Cache-Control", "no-store");
     // Ranges would let a small request ask for a large response.
     if (!request.ranges.empty()) const_cast<httplib::Request&>(request).ranges.clear();
     if (request.method != "GET" && request.method != "HEAD") {
@@ -126,8 +131,10 @@ class HttpService::Server final : public httplib::Server {
       const std::vector<std::string> problems = problems_in(status_());
       reply(problems.empty() ? 200 : 503,
             problems.empty() ? "ok\n" : fmt::format("{}\n", fmt::join(problems, "\n")));
+    } else if (const auto file = page_file_at(request.path)) {
+      reply(200, std::string{file->content}, file->type);
     } else {
-      reply(404, "the routes are /status, /manifest, /healthz and /metrics\n");
+      reply(404, "the routes are /, /status, /manifest, /healthz and /metrics\n");
     }
   }
 

@@ -140,6 +140,11 @@ void add_archive(Metrics& metrics, const DaemonStatus& status, const ArchiveStat
                   archive.clock_skew->count());
   }
   if (status.contents) add_contents(metrics, *status.contents);
+  if (const auto outlook = status.disk_outlook(); outlook && outlook->full_in) {
+    metrics.gauge("archive_disk_full_in_seconds",
+                  "When the archive's growth fills its disk, unless retention holds it before.",
+                  as_seconds(*outlook->full_in));
+  }
 }
 
 void add_store(Metrics& metrics, const DaemonStatus& status, const ShippingStatus& store) {
@@ -158,11 +163,41 @@ void add_store(Metrics& metrics, const DaemonStatus& status, const ShippingStatu
   metrics.counter("store_bytes_total", "Their size in the store.", store.stored_bytes);
 }
 
+void add_drill(Metrics& metrics, const DrillStatus& drill) {
+  metrics.gauge("drill_in_progress", "Whether a drill or a reading of the checksums is under way.",
+                drill.is_running);
+  if (drill.drill_every) {
+    metrics.gauge("drill_interval_seconds", "The value of --drill-every.",
+                  as_seconds(*drill.drill_every));
+  }
+  if (drill.next) {
+    metrics.gauge("drill_due_timestamp_seconds",
+                  "When the next drill or reading of the checksums is or was due.",
+                  seconds_or_zero(drill.next));
+  }
+  if (!drill.last) return;
+  const DrillRecord& last = *drill.last;
+  metrics.gauge("drill_ok", "Whether the last drill or reading of the checksums found no damage.",
+                last.faults.empty());
+  metrics.gauge("drill_complete", "Whether it could do all that it was meant to.",
+                last.skipped.empty());
+  metrics.gauge("drill_last_timestamp_seconds", "When it ended.", seconds_or_zero(last.finished));
+  metrics.gauge("drill_duration_seconds", "How long it took.", as_seconds(last.took));
+  if (!last.last_load) return;
+  metrics.gauge("drill_last_load_timestamp_seconds",
+                "When a drill last had a server load the newest second.",
+                seconds_or_zero(last.last_load->at));
+  metrics.gauge("drill_keys", "The keys that it loaded.", last.last_load->keys);
+  metrics.gauge("drill_recovery_seconds", "How long that restore and load took.",
+                as_seconds(last.last_load->recovery_time));
+}
+
 void add_all(Metrics& metrics, const DaemonStatus& status) {
   if (!status.cluster) add_directory(metrics, status);
   add_rewrites(metrics, status);
   if (status.archive) add_archive(metrics, status, *status.archive);
   if (status.store) add_store(metrics, status, *status.store);
+  if (status.drill) add_drill(metrics, *status.drill);
 }
 
 }  // namespace

@@ -2,7 +2,10 @@
 
 #include "tools/aofd/http/status_json.h"
 
+#include <aofkit/aofdir/locate/remedy.h>
+
 #include "tools/aofd/health.h"
+#include "tools/aofd/summary.h"
 #include "tools/cli/command_spec.h"
 #include "tools/cli/view_json.h"
 
@@ -14,6 +17,34 @@ Json seconds_or_null(const std::optional<Instant>& instant) {
 }
 
 Json text_or_null(const std::string& text) { return text.empty() ? Json() : Json(text); }
+
+/// As the start of a command line, which lacks only the time.
+std::string restore_command(const Path& source, std::string_view flags = {}) {
+  Location place;
+  place.arguments = shell_word(source.string()) + std::string{flags};
+  return Remedy{Cure::restore_to, place}.text();
+}
+
+Json timeline_to_json(const std::vector<GenerationSummary>& all) {
+  constexpr std::size_t kMostListed = 1000;
+  Json array = Json::array();
+  for (const GenerationSummary& generation :
+       std::span{all}.last(std::min(all.size(), kMostListed))) {
+    array.push_back({{"file", json_of(generation.file)},
+                     {"size", generation.size},
+                     {"break", json_of(generation.break_reason)},
+                     {"restorable", ranges_to_json(generation.restorable)}});
+  }
+  return array;
+}
+
+Json disk_to_json(const DaemonStatus& status) {
+  const auto outlook = status.disk_outlook();
+  if (!outlook) return {};
+  return {{"growth_bytes_per_second", status.archive_growth->bytes_per_second},
+          {"full_in_seconds", outlook->full_in ? Json(as_seconds(*outlook->full_in)) : Json()},
+          {"levels_off_at", json_of(outlook->levels_off_at)}};
+}
 
 Json archive_to_json(const DaemonStatus& status, const ArchiveStatus& archive) {
   const auto& contents = status.contents;
@@ -40,7 +71,8 @@ Json shipping_to_json(const DaemonStatus& status, const ShippingStatus& store) {
           {"lag_bytes", json_of(store.lag_bytes)},
           {"lag_seconds", as_seconds(status.store_lag())},
           {"last_success", store.last_success ? seconds_or_null(store.last_success->now) : Json()},
-          {"other_writer", store.has_rival}};
+          {"other_writer", store.has_rival},
+          {"restorable", ranges_to_json(store.restorable)}};
 }
 
 Json rewrite_to_json(const DaemonStatus& status) {
@@ -54,11 +86,58 @@ Json rewrite_to_json(const DaemonStatus& status) {
           {"last_failure", text_or_null(rewrite.last_failure)}};
 }
 
+Json last_drill_to_json(const DrillRecord& last) {
+  Json faults = Json::array();
+  for (const DrillFault& fault : last.faults) {
+    faults.push_back({{"shard", text_or_null(fault.shard)},
+                      {"generation", fault.generation.empty() ? Json() : json_of(fault.generation)},
+                      {"in_store", fault.is_in_store},
+                      {"message", fault.text}});
+  }
+  return {{"kind", last.is_drill ? "drill" : "checksums"},
+          {"ok", last.faults.empty()},
+          {"finished", seconds_or_null(last.finished)},
+          {"seconds", as_seconds(last.took)},
+          {"verified", last.verified},
+          {"skipped", last.skipped},
+          {"faults", faults}};
+}
+
+Json drills_to_json(const DrillStatus& drill) {
+  const LastLoad* const load =
+      drill.last && drill.last->last_load ? &*drill.last->last_load : nullptr;
+  return {
+      {"every_seconds", drill.drill_every ? Json(as_seconds(*drill.drill_every)) : Json()},
+      {"in_progress", drill.is_running},
+      {"waiting_for", text_or_null(drill.waiting_for)},
+      {"next", seconds_or_null(drill.next)},
+      {"last", drill.last ? last_drill_to_json(*drill.last) : Json()},
+      {"last_load", load != nullptr ? Json{{"time", seconds_or_null(load->at)},
+                                           {"keys", load->keys},
+                                           {"recovery_seconds", as_seconds(load->recovery_time)}}
+                                    : Json()}};
+}
+
+Json summary_to_json(const Summary& summary) {
+  const auto word_for = [](Mood mood) {
+    constexpr std::array kWords{"good", "plain", "warning", "bad"};
+    return kWords.at(static_cast<std::size_t>(mood));
+  };
+  Json lines = Json::array();
+  for (const SummaryLine& line : summary.lines) {
+    lines.push_back({{"topic", line.topic}, {"text", line.text}, {"mood", word_for(line.mood)}});
+  }
+  return {{"protected", summary.is_protected},
+          {"mood", word_for(summary.mood)},
+          {"verdict", summary.verdict},
+          {"reasons", summary.reasons},
+          {"lines", lines}};
+}
+
 Json shard_to_json(const ShardStatus& shard) {
   const ShardRecord& record = shard.standing.record;
   const auto& own = shard.own;
-  std::vector<std::string> problems = own ? problems_in(*own) : std::vector<std::string>{};
-  if (!shard.standing.problem.empty()) problems.push_back(shard.standing.problem);
+  const std::vector<std::string> problems = problems_of_shard(shard);
   return {{"name", record.name},
           {"primary", json_of(record.address.text())},
           {"slots", slots_to_json(record.slots)},
@@ -93,6 +172,20 @@ std::string status_to_json(const DaemonStatus& status) {
                             : Json();
   object["archiving"] = status.archive ? archive_to_json(status, *status.archive) : Json();
   object["store"] = status.store ? shipping_to_json(status, *status.store) : Json();
+  if (status.archive) {
+    object["archiving"].update(
+        {{"dir", json_of(status.archive_dir)},
+         {"timeline", timeline_to_json(status.contents.value_or(ArchiveContents{}).timeline)},
+         {"disk", disk_to_json(status)},
+         {"restore_command", restore_command(status.archive_dir)}});
+  }
+  if (status.store) {
+    object["store"]["restore_command"] = restore_command(
+        status.store->url, status.store->is_encrypted ? " --identity KEY-FILE" : "");
+  }
+  object["drill"] = status.drill ? drills_to_json(*status.drill) : Json();
+  object["summary"] = summary_to_json(summary_of(status));
+  object["now"] = seconds_or_null(status.now.now);
   object["shards"] = status.cluster ? Json::array() : Json();
   for (const ShardStatus& shard : status.shards) object["shards"].push_back(shard_to_json(shard));
   return json_text(object) + '\n';

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <set>
+
+#include <aofkit/aofdir/io/file_system.h>
+
+namespace aofkit {
+
+/// It names no key and quotes no value, so that it can be shown to anyone.
+struct DrillFault {
+  std::string shard;       ///< Empty outside a cluster.
+  std::string generation;  ///< Its first file in the archive, if it is about one.
+  bool is_in_store = false;
+  /// It keeps the newest second from being restored, while that generation is the current one.
+  bool is_of_newest = false;
+  std::string text;
+
+  bool operator==(const DrillFault&) const = default;
+};
+
+/// The last time that a server loaded the newest second of every archive.
+struct LastLoad {
+  Instant at;
+  std::uint64_t keys = 0;
+  Duration recovery_time{};
+
+  bool operator==(const LastLoad&) const = default;
+};
+
+/// What aofd's last drill or reading of the checksums found, and what it carries on from earlier
+/// ones.
+struct DrillRecord {
+  bool is_drill = false;  ///< Otherwise only the checksums were read.
+  Instant finished;
+  Duration took{};
+  std::vector<std::string> verified;
+  std::vector<std::string> skipped;  ///< Each with its reason.
+  std::vector<DrillFault> faults;
+
+  std::optional<Instant> last_drill;
+  std::optional<LastLoad> last_load;
+  std::optional<Instant> store_read_through;
+  std::set<std::string> proven;  ///< Sealed generations that need no second replay.
+
+  bool operator==(const DrillRecord&) const = default;
+};
+
+/// From the archive's `dir`. Nothing if there is none; throws a `damaged` Error if it makes no
+/// sense.
+std::optional<DrillRecord> read_drill_record(FileSystem& files, const Path& dir);
+
+/// Replaces it, durably. The caller must be the archive's writer.
+void write_drill_record(FileSystem& files, const Path& dir, const DrillRecord& record);
+
+}  // namespace aofkit

@@ -1,0 +1,178 @@
+#include <malloc.h>
+
+#include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/archive/drill/driller.h>
+#include <aofkit/archive/drill/subject_drill.h>
+#include <aofkit/archive/writer/source.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/rough_duration.h>
+
+namespace aofkit {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr Duration kLookForDueEvery = 500ms;
+constexpr Duration kStoreReadThroughEvery = 7 * 24h;
+// After a fault, so that its report ends soon after it is mended or dropped.
+constexpr Duration kRetryOfNewest = 1h;
+constexpr Duration kRetryOfHistory = 24h;
+
+/// Nothing for at once. A time that lies ahead was noted under a wrong clock, and must not put the
+/// work off.
+std::optional<Instant> due_after(std::optional<Instant> last, Duration interval, Instant now) {
+  return last && *last <= now ? std::optional{*last + interval} : std::nullopt;
+}
+
+void log_result(const DrillRecord& record, const Log& log) {
+  const std::string_view name = record.is_drill ? "the drill" : "the reading of the checksums";
+  for (const DrillFault& fault : record.faults) {
+    log(LogLevel::error, fmt::format("{} found damage: {}", name, fault.text));
+  }
+  for (const std::string& skipped : record.skipped) {
+    log(LogLevel::warning, fmt::format("{} left out {}", name, skipped));
+  }
+  if (record.verified.empty()) return;
+  log(LogLevel::info, fmt::format("{} took {}, and verified: {}", name, format_roughly(record.took),
+                                  fmt::join(record.verified, "; ")));
+}
+
+}  // namespace
+
+Driller::Driller(FileSystem& files, DrillSettings settings, DrillSite site)
+    : files_(files), settings_(std::move(settings)), site_(std::move(site)) {
+  status_.update([this](DrillStatus& status) { status.drill_every = settings_.drill_every; });
+  try {
+    if (auto record = read_drill_record(files_, site_.dir)) adopt(std::move(*record));
+  } catch (const Error& error) {
+    site_.log(LogLevel::warning, fmt::format("{}; the next drill replaces it", error.what()));
+  }
+  plan_next();
+}
+
+void Driller::adopt(DrillRecord record) {
+  record_ = record;
+  record.proven.clear();
+  status_.update([&record](DrillStatus& status) { status.last = std::move(record); });
+}
+
+void Driller::plan_next() {
+  const Instant now = wall_clock().now();
+  const Instant at_once = std::min(started_, now);
+  const bool has_faults = record_ && !record_->faults.empty();
+  const auto sooner_after_faults = [&](Duration interval) {
+    if (!has_faults) return interval;
+    return std::min(interval, std::ranges::any_of(record_->faults, &DrillFault::is_of_newest)
+                                  ? kRetryOfNewest
+                                  : kRetryOfHistory);
+  };
+  std::optional<Instant> drill;
+  std::optional<Instant> reading;
+  if (const auto every = settings_.drill_every) {
+    drill =
+        due_after(record_ ? record_->last_drill : std::nullopt, sooner_after_faults(*every), now)
+            .value_or(at_once);
+  }
+  // The checksums alone must not clear what only a drill can see.
+  if (const auto every = settings_.verify_every;
+      every && !(drill && has_faults && record_->is_drill)) {
+    reading = due_after(record_ ? record_->finished : at_once, sooner_after_faults(*every), now)
+                  .value_or(at_once);
+  }
+  const bool is_drill = drill && (!reading || *drill <= std::max(*reading, now));
+  status_.update([&](DrillStatus& status) {
+    status.next = is_drill ? drill : reading;
+    status.is_next_a_drill = is_drill;
+  });
+}
+
+/// The writer looks after the current generation, and history from this run has just been written.
+bool Driller::has_unread_history() {
+  bool found = false;
+  for (const DrillSubject& subject : site_.subjects()) {
+    attempt([&] {
+      const View view = View::pin(files_, subject.archive);
+      found = found ||
+              std::ranges::any_of(view.history,
+                                  [this](const Part& part) {
+                                    return part.info && part.info->modified < started_ - 1s;
+                                  }) ||
+              !is_whole(view.history);
+    });
+  }
+  return found;
+}
+
+void Driller::note_wait(const std::string& reason) {
+  status_.update([&reason](DrillStatus& status) { status.waiting_for = reason; });
+}
+
+void Driller::run(const std::stop_token& stop) {
+  lower_own_priority();
+  remove_drill_folder(site_.dir);
+  bool may_owe_reading = !record_ && settings_.verify_every;
+  for (; !stop.stop_requested(); sleep_unless_stopped(stop, kLookForDueEvery)) {
+    plan_next();
+    const DrillStatus planned = status();
+    const bool is_due = is_forced_ || (planned.next && *planned.next <= wall_clock().now());
+    if (!is_due && !may_owe_reading) continue;
+    const std::string not_ready = site_.not_ready();
+    note_wait(is_due ? not_ready : "");
+    if (!not_ready.empty()) continue;
+    may_owe_reading = false;
+    if (!is_due && !has_unread_history()) continue;
+    try {
+      run_round(is_forced_.exchange(false) || planned.is_next_a_drill, stop);
+    } catch (const Stopped&) {
+      return;
+    }
+    // The comparison's tables are large beside all else that aofd holds.
+    ::malloc_trim(0);
+  }
+}
+
+void Driller::run_round(bool is_drill, const std::stop_token& stop) {
+  const Clock& clock = wall_clock();
+  const Duration began = clock.uptime();
+  const DrillRecord earlier = record_.value_or(DrillRecord{});
+  const bool reads_store_through =
+      due_after(earlier.store_read_through, kStoreReadThroughEvery, clock.now()) <= clock.now();
+  site_.log(LogLevel::info,
+            is_drill ? "starting a drill" : "reading the archive's checksums through");
+  status_.update([is_drill](DrillStatus& status) {
+    status.is_running = true;
+    status.is_next_a_drill = is_drill;
+  });
+
+  DrillPacer pacer{site_, settings_.scratch, stop,
+                   [this](const std::string& reason) { note_wait(reason); }};
+  DrillTally tally;
+  for (const DrillSubject& subject : site_.subjects()) {
+    SubjectDrill drill{files_, subject, pacer, tally};
+    drill.read_checksums_through(is_drill ? DrillPacer::Pace::steady : DrillPacer::Pace::slow);
+    if (is_drill && subject.holds_data) {
+      drill.rehearse_newest();
+      drill.prove_history(earlier.proven);
+    }
+    if (is_drill && !subject.store_url.empty()) {
+      drill.drill_store(settings_.identities, reads_store_through);
+    }
+  }
+  pacer.throw_if_stopped();
+
+  const DrillRecord record =
+      tally.as_record(earlier, is_drill, clock.now(), clock.uptime() - began);
+  log_result(record, site_.log);
+  try {
+    write_drill_record(files_, site_.dir, record);
+  } catch (const Error& error) {
+    site_.log(LogLevel::warning,
+              fmt::format("that result will not survive a restart: {}", error.what()));
+  }
+  adopt(record);
+  plan_next();
+  status_.update([](DrillStatus& status) { status.is_running = false; });
+}
+
+}  // namespace aofkit

@@ -1,0 +1,43 @@
+#include <aofkit/aofdir/io/files.h>
+#include <aofkit/archive/restore/age_warning.h>
+#include <aofkit/archive/restore/restore_point.h>
+#include <aofkit/archive/timeline/chronology.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/rough_duration.h>
+#include <aofkit/manifest/archive_format.h>
+
+namespace aofkit {
+namespace {
+
+// An idle store is told the time once a minute.
+constexpr Duration kOldAfter = std::chrono::minutes{2};
+
+}  // namespace
+
+std::optional<UnixTime> newest_second_in(FileSystem& files, const Location& source, Instant now) {
+  std::optional<UnixTime> newest;
+  // What is wrong with the files is for the restore to say.
+  attempt([&] {
+    std::vector<std::string> warnings;
+    const View view = view_to_restore(files, source, false, warnings);
+    if (is_archive(view.manifest)) {
+      newest = chronology_of(view).newest_second();
+      return;
+    }
+    newest = written_until(view, now);
+    for (const Part& part : view.parts) {
+      if (part.info) newest = std::max(newest, std::optional{second_of(part.info->modified)});
+    }
+  });
+  return newest;
+}
+
+std::optional<std::string> warning_of_age(std::optional<UnixTime> newest, Instant now) {
+  if (!newest || now - *newest <= kOldAfter) return std::nullopt;
+  return fmt::format(
+      "the newest second here is {}, which is {} old; whatever the server took since then may be "
+      "missing",
+      format_time(*newest), format_roughly(now - *newest));
+}
+
+}  // namespace aofkit

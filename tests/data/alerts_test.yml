@@ -1,0 +1,15 @@
+rule_files: [../../tools/packaging/alerts.yml]
+tests:
+  - interval: 10m
+    input_series:
+      - {series: 'aofd_drill_ok{instance="a"}', values: 1 1 0x200}
+      - {series: 'aofd_drill_complete{instance="a"}', values: 1 1 0x200}
+      - {series: 'aofd_drill_due_timestamp_seconds{instance="a"}', values: 0x200}
+    promql_expr_test:
+      - {expr: 'count(ALERTS{alertname=~"AofDrill.*"})', eval_time: 10m, exp_samples: []}
+      - expr: 'count by (alertname) (ALERTS{alertname=~"AofDrill.*", alertstate="firing"})'
+        eval_time: 25h
+        exp_samples:
+          - {labels: '{alertname="AofDrillFailed"}', value: 1}
+          - {labels: '{alertname="AofDrillIncomplete"}', value: 1}
+          - {labels: '{alertname="AofDrillOverdue"}', value: 1}

@@ -1,0 +1,36 @@
+"""Archives with several generations, and damage to them."""
+
+from pathlib import Path
+
+from support.programs import Daemon, Server, Workspace, aofctl_json
+
+
+def archiver(space: Workspace, server: Server, *options: object, **popen: object) -> tuple[Daemon, Path]:
+    archive = space.path()
+    daemon = space.daemon(server.dir, "--redis", server.url, "--archive", archive, *options, **popen)
+    daemon.catch_up()
+    return daemon, archive
+
+
+def next_generation(server: Server, daemon: Daemon) -> None:
+    """Has the server rewrite, and waits until the archive has taken that base."""
+    daemon.catch_up()
+    before = daemon.metric("archive_generations")
+    daemon.compact()
+    while daemon.metric("archive_generations") <= before:
+        daemon.catch_up()
+    server("INCR", "generations")
+    daemon.catch_up()
+
+
+def oldest_incr(archive: Path) -> Path:
+    history = aofctl_json("inspect", archive)["history"]
+    return archive / "appendonlydir" / min((part for part in history if ".incr." in part["file"]), key=lambda part: part["seq"])["file"]
+
+
+def replace_in(file: Path, old: bytes, new: bytes) -> None:
+    """In place, as a failing disk would."""
+    assert len(old) == len(new)
+    with file.open("r+b") as opened:
+        opened.seek(opened.read().index(old))
+        opened.write(new)

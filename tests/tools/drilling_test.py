@@ -1,0 +1,187 @@
+"""aofd's drills and its reading of the checksums."""
+
+import os
+import re
+import signal
+import struct
+import subprocess
+from pathlib import Path
+
+from support.case import Case
+from support.histories import archiver, next_generation, oldest_incr, replace_in
+from support.programs import aofctl, aofd_refusal, wait_for
+from support.stores import without_cloud_settings
+
+
+def last_drill(daemon):
+    return wait_for(lambda: daemon.status()["drill"]["last"], "a drill")
+
+
+class Drilling(Case):
+    def setUp(self):
+        super().setUp()
+        self.server = self.space.server(tcp=True)
+        self.server("MSET", "secret-key", "secret-value", "other", 1)
+
+    def gated_scratch_server(self):
+        """It notes its niceness when it starts, and then waits until the gate exists."""
+        started, gate = self.space.path(), self.space.path()
+        program = self.space.scratch_server(f"nice >>{started}\nuntil [ -e {gate} ]; do sleep 0.02; done")
+        return ("--redis-server", program), lambda: started.read_text().split() if started.exists() else [], gate
+
+    def test_the_result_is_in_the_status_and_the_metrics_and_survives_a_restart(self):
+        daemon, archive = archiver(self.space, self.server, "--drill-every", "24h")
+        first = last_drill(daemon)
+        self.assertEqual((first["kind"], first["ok"], first["skipped"]), ("drill", True, []))
+        daemon.kill()
+        (archive / ".aofkit-drill").mkdir()
+        daemon.start()
+        wait_for(lambda: not (archive / ".aofkit-drill").exists(), "the leftover to go")
+        drill = daemon.status()["drill"]
+        self.assertEqual((drill["last"], drill["last_load"]["keys"]), (first, 2))
+        self.assertAlmostEqual(drill["next"], first["finished"] + 86400, 2)
+        self.assertEqual([daemon.metric(f"drill_{name}") for name in ("ok", "complete", "keys", "interval_seconds")], [1, 1, 2, 86400])
+
+    def test_it_comes_again_and_replays_each_generation_once(self):
+        daemon, _ = archiver(self.space, self.server, "--drill-every", "200ms")
+        next_generation(self.server, daemon)
+        wait_for(lambda: "1 generation replayed by earlier drills" in last_drill(daemon)["verified"])
+        self.assertEqual(daemon.text().count("1 of those bases came from the server itself"), 1)
+
+    def test_a_difference_is_reported_without_any_key(self):
+        daemon, archive = archiver(self.space, self.server)
+        self.server("EVAL", "redis.set_repl(redis.REPL_NONE) redis.call('set', 'secret-key', 2)", 0)
+        next_generation(self.server, daemon)
+        fault, = daemon.drill()["faults"]
+        self.assertIn("1 key differs", fault["message"])
+        self.assertEqual((daemon.metric("drill_ok"), daemon.metric("healthy")), (0, 1))
+        self.assertIn(b"older history is damaged", aofctl("status", f"127.0.0.1:{daemon.port}", code=3).stdout)
+        self.assertNotIn("secret", daemon.get("/status")[1] + daemon.text() + (archive / "aofkit-drill.json").read_text())
+
+    def test_by_default_the_checksums_of_old_history_are_read_and_then_weekly(self):
+        daemon, archive = archiver(self.space, self.server)
+        next_generation(self.server, daemon)
+        daemon.stop()
+        replace_in(incr := oldest_incr(archive), b"secret-value", b"secret-VALUE")
+        os.utime(incr, (0, 0))
+        daemon.start()
+        last = last_drill(daemon)
+        self.assertEqual((last["kind"], last["ok"]), ("checksums", False))
+        self.assertIn(incr.name, last["faults"][0]["message"])
+        daemon.stop()
+        replace_in(incr, b"secret-VALUE", b"secret-value")
+        daemon.arguments += ("--verify-every", "100ms")
+        daemon.start()
+        wait_for(lambda: daemon.metric("drill_ok") == 1, "the next reading")
+        daemon.stop()
+        daemon.arguments = daemon.arguments[:-2]
+        daemon.start()
+        drill = daemon.status()["drill"]
+        self.assertAlmostEqual(drill["next"], drill["last"]["finished"] + 7 * 86400, 2)
+
+    def test_without_a_scratch_server_it_verifies_what_it_can_and_says_which(self):
+        daemon, _ = archiver(self.space, self.server, "--drill-every", "24h", "--redis-server", self.space.path())
+        last = last_drill(daemon)
+        self.assertRegex("\n".join(last["verified"]), r"^the checksums of 1 generation .*\nthe newest second restores from the archive$")
+        self.assertRegex(last["skipped"][0], "loading the newest second: .*scratch server")
+        self.assertEqual([daemon.metric(name) for name in ("drill_ok", "drill_complete", "healthy")], [1, 0, 1])
+        self.assertIn(b"passed in part", aofctl("status", f"127.0.0.1:{daemon.port}").stdout)
+
+    def test_a_command_that_only_the_users_server_knows_is_no_damage(self):
+        server = self.space.server(None, "--rename-command", "SADD", "PUT-IN")
+        server("PUT-IN", "secret-key", 1)
+        daemon, _ = archiver(self.space, server, "--drill-every", "24h")
+        last = last_drill(daemon)
+        self.assertTrue(last["ok"])
+        self.assertIn("rejected 1 command", last["skipped"][0])
+
+    def test_no_server_is_started_where_the_memory_is_not_there(self):
+        self.server.rewrite()
+        self.server.stop()
+        base, = self.server.dir.glob("appendonlydir/*.rdb")
+        greedy = re.sub(rb"used-mem\xc2....", b"used-mem\x10" + b"1" * 16, base.read_bytes(), count=1, flags=re.S)
+        base.write_bytes(greedy[:-8] + struct.pack("Q", 0))
+        self.server.start()
+        options, started, _ = self.gated_scratch_server()
+        daemon, _ = archiver(self.space, self.server, "--drill-every", "24h", *options)
+        self.assertRegex(last_drill(daemon)["skipped"][0], r"it needs about 1010\.\d TiB of memory")
+        self.assertEqual(started(), [])
+
+    def test_it_runs_at_low_priority_and_never_beside_a_compaction(self):
+        options, started, gate = self.gated_scratch_server()
+        daemon = self.space.daemon("--replicaof", self.server.url, "--archive", self.space.path(), *options)
+        daemon.catch_up(self.server)
+        daemon.process.send_signal(signal.SIGUSR1)
+        wait_for(started, "the compaction")
+        daemon.process.send_signal(signal.SIGUSR2)
+        wait_for(lambda: daemon.status()["drill"]["waiting_for"] == "a compaction")
+        self.assertEqual(started(), [str(os.nice(0))])
+        gate.touch()
+        self.assertTrue(last_drill(daemon)["ok"])
+        self.assertEqual(started()[-1], "19")
+
+        gate.unlink()
+        count = len(started())
+        daemon.process.send_signal(signal.SIGUSR2)
+        wait_for(lambda: len(started()) > count, "the second drill")
+        daemon.process.send_signal(signal.SIGUSR1)
+        daemon.catch_up(self.server)
+        daemon.catch_up(self.server)
+        self.assertEqual((len(started()), daemon.status()["rewrite"]["in_progress"]), (count + 1, False))
+        gate.touch()
+        wait_for(lambda: daemon.metric("rewrites_total") == 2, "the compaction that waited")
+
+    def test_it_gives_way_to_the_servers_rewrite_and_stops_with_aofd(self):
+        options, started, _ = self.gated_scratch_server()
+        daemon = self.space.daemon(self.server.dir, "--archive", archive := self.space.path(), "--drill-every", "24h", *options)
+        wait_for(started, "the drill")
+        self.server("CONFIG", "SET", "rdb-key-save-delay", 600_000_000)
+        self.server("BGREWRITEAOF")
+        wait_for(lambda: daemon.status()["drill"]["waiting_for"] == "the server's rewrite")
+        self.assertFalse((archive / ".aofkit-drill").exists())
+        self.server.signal_forks(signal.SIGKILL)
+        wait_for(lambda: len(started()) == 2, "the drill to go on")
+        daemon.stop()
+        self.assertEqual([entry.name for entry in archive.iterdir()], ["appendonlydir"])
+
+    def shipper(self, *options):
+        subprocess.run(["age-keygen", "-o", key := self.space.path()], check=True, capture_output=True)
+        store = self.space.path()
+        daemon, _ = archiver(self.space, self.server, "--store", f"file://{store}", "--store-interval", "100ms",
+                             "--encrypt-to", re.findall(r"age1\w+", key.read_text())[0], *(option or key for option in options), env=without_cloud_settings())
+        return daemon, store
+
+    def test_without_the_private_key_it_finds_a_missing_object_in_the_store(self):
+        daemon, store = self.shipper()
+        last = daemon.drill()
+        self.assertEqual((last["ok"], last["verified"][-1]), (True, "the store's listing, for missing objects"))
+        self.assertRegex(last["skipped"][0], "no private key")
+        sorted(store.rglob("*.age"))[0].unlink()
+        self.assertIn("it is missing", daemon.drill()["faults"][0]["message"])
+        daemon.wait_until_unhealthy("drill: ")
+
+    def test_damage_in_the_stores_newest_generation_is_unhealthy_until_the_next(self):
+        daemon, store = self.shipper("--identity", None)
+        self.assertEqual(daemon.drill()["verified"][-2:], ["every object in the store, read through", "the newest second restores from the store, and a server loads its 2 keys"])
+        (piece := sorted(store.rglob("*.age"))[0]).write_bytes(piece.read_bytes()[:-1] + b"\0\0")
+        self.assertFalse(daemon.drill()["ok"])
+        daemon.wait_until_unhealthy(piece.name)
+        next_generation(self.server, daemon)
+        daemon.wait_until_healthy()
+        self.assertEqual(daemon.status()["summary"]["mood"], "warning")
+
+    def test_a_record_that_makes_no_sense_is_replaced(self):
+        daemon, archive = archiver(self.space, self.server)
+        daemon.stop()
+        (archive / "aofkit-drill.json").write_text('{"version": 1, "finished": [[[')
+        daemon.start()
+        self.assertTrue(daemon.drill()["ok"])
+        self.assertIn("the next drill replaces it", daemon.text())
+
+    def test_options_that_do_not_fit_are_refused(self):
+        archive = ("--archive", self.space.path())
+        for options, cause in ((("--drill-every", "24h"), "needs --archive"), ((*archive, "--drill-every", "24"), "a duration"),
+                               ((*archive, "--identity", Path("key")), "needs --store")):
+            code, said = aofd_refusal(self.server.dir, *options)
+            self.assertEqual(code, 2)
+            self.assertIn(cause, said)

@@ -1,0 +1,188 @@
+#include "tools/aofctl/drill_report.h"
+
+#include <aofkit/core/format.h>
+#include <aofkit/core/rough_duration.h>
+
+namespace aofkit::cli {
+namespace {
+
+std::string_view word_for(BaseMaker maker) {
+  if (maker == BaseMaker::unknown) return "unknown";
+  return maker == BaseMaker::server ? "server" : "scratch-server";
+}
+
+std::string_view phrase_for(BaseMaker maker) {
+  if (maker == BaseMaker::unknown) return "nothing records who made it";
+  return maker == BaseMaker::server ? "it came from the server itself" : "a scratch server made it";
+}
+
+std::string_view word_for(Mismatch mismatch) {
+  constexpr std::array<std::string_view, 4> kWords{"only-in-replay", "only-in-base", "value",
+                                                   "expiry"};
+  return kWords.at(static_cast<std::size_t>(mismatch));
+}
+
+std::string_view phrase_for(Mismatch mismatch) {
+  constexpr std::array<std::string_view, 4> kPhrases{
+      "only the replay has it", "only the base has it", "its value differs", "its expiry differs"};
+  return kPhrases.at(static_cast<std::size_t>(mismatch));
+}
+
+std::string_view word_for(const GenerationOutcome& outcome) {
+  constexpr std::array<std::string_view, 3> kWords{"same", "differs", "only-loads"};
+  return outcome.proof ? kWords.at(static_cast<std::size_t>(outcome.proof->result)) : "damaged";
+}
+
+Json null_if_empty(const std::string& text) { return text.empty() ? Json() : json_of(text); }
+
+Json outcome_to_json(const GenerationOutcome& outcome) {
+  const GenerationProof proof = outcome.proof.value_or(GenerationProof{.reason = outcome.damage});
+  Json keys = Json::array();
+  for (const DifferingKey& key : proof.comparison.examples) {
+    keys.push_back({{"db", json_of(key.db)},
+                    {"key", json_of(key.name)},
+                    {"difference", word_for(key.mismatch)}});
+  }
+  return {{"shard", null_if_empty(outcome.shard)},
+          {"file", json_of(outcome.file)},
+          {"made_by", word_for(outcome.maker)},
+          {"result", word_for(outcome)},
+          {"reason", null_if_empty(proof.reason)},
+          {"next_base", null_if_empty(proof.next_base)},
+          {"next_made_by", proof.next_base.empty() ? Json() : Json(word_for(proof.next_maker))},
+          {"keys", proof.comparison.keys},
+          {"keys_not_compared", proof.comparison.opaque_keys},
+          {"differing_keys", proof.comparison.differing},
+          {"functions_differ", proof.comparison.functions_differ},
+          {"examples", keys}};
+}
+
+Json newest_to_json(const Rehearsal& newest) {
+  const auto seconds = [](Duration duration) {
+    return std::chrono::duration<double>{duration}.count();
+  };
+  return {{"to", json_of(newest.second)},
+          {"bytes", newest.bytes},
+          {"commands", newest.commands},
+          {"keys", newest.keys},
+          {"expiring_keys", newest.expiring_keys},
+          {"memory", newest.memory},
+          {"server", newest.server},
+          {"base", null_if_empty(newest.base)},
+          {"base_made_by", newest.base.empty() ? Json() : Json(word_for(newest.base_maker))},
+          {"restore_seconds", seconds(newest.restore_time)},
+          {"load_seconds", seconds(newest.load_time)},
+          {"recovery_seconds", seconds(newest.recovery_time())}};
+}
+
+Json drill_to_json(const DrillReport& report) {
+  Json object{{"ok", report.has_passed()}};
+  Json newest = newest_to_json(report.newest.value_or(Rehearsal{}));
+  if (!report.newest) std::ranges::fill(newest, Json());
+  object.update(newest);
+  object["generations"] = Json::array();
+  for (const GenerationOutcome& outcome : report.generations) {
+    object["generations"].push_back(outcome_to_json(outcome));
+  }
+  object.update({{"problems", report.problems}, {"warnings", report.warnings}});
+  return object;
+}
+
+void print_newest(Console& console, const Rehearsal& newest) {
+  console.line(fmt::format("restored {}{}: {}, in {}",
+                           newest.second ? format_time(*newest.second) : "the newest state",
+                           newest.shards > 0 ? " for " + counted(newest.shards, "shard") : "",
+                           format_size(newest.bytes), format_roughly(newest.restore_time)));
+  if (!newest.base.empty()) {
+    console.line(
+        fmt::format("its base is {}; {}", printable(newest.base), phrase_for(newest.base_maker)));
+  }
+  console.line(fmt::format("{} loaded {} in {}: {} ({} with an expiry), in {} of memory",
+                           newest.server, newest.shards > 0 ? "the slowest shard" : "it",
+                           format_roughly(newest.load_time),
+                           counted(newest.keys, "key") + (newest.shards > 0 ? " in all" : ""),
+                           newest.expiring_keys, format_size(newest.memory)));
+  console.line(fmt::format("a real recovery would take about {} on this machine",
+                           format_roughly(newest.recovery_time())));
+}
+
+void print_outcome(Console& console, const GenerationOutcome& outcome) {
+  const std::string name =
+      (outcome.shard.empty() ? "" : outcome.shard + '/') + printable(outcome.file);
+  if (!outcome.proof) {
+    return console.line(
+        fmt::format("{} {}: {}", console.styled(Tone::bad, "damaged:"), name, outcome.damage));
+  }
+  const GenerationProof& proof = *outcome.proof;
+  if (proof.result == ProofResult::only_loads) {
+    return console.line(fmt::format("{} {} loads, and could not be compared: {}",
+                                    console.styled(Tone::warning, "unproven:"), name,
+                                    proof.reason));
+  }
+  const std::string witness =
+      fmt::format("{} ({})", printable(proof.next_base), phrase_for(proof.next_maker));
+  const SnapshotComparison& comparison = proof.comparison;
+  if (proof.result == ProofResult::same) {
+    console.line(fmt::format("{} {} replays to the {} of {}", console.styled(Tone::good, "same:"),
+                             name, counted(comparison.keys, "key"), witness));
+  } else {
+    console.line(fmt::format("{} {} does not replay to {}: {}",
+                             console.styled(Tone::bad, "differs:"), name, witness,
+                             describe_differences(comparison)));
+  }
+  for (const DifferingKey& key : comparison.examples) {
+    console.line(
+        fmt::format("  db {} {}: {}", key.db, config_word(key.name), phrase_for(key.mismatch)));
+  }
+  if (comparison.opaque_keys > 0) {
+    console.line(fmt::format(
+        "  only the names and expiries of {} were compared, since aofkit cannot read such values",
+        counted(comparison.opaque_keys, "key")));
+  }
+}
+
+void print_history(Console& console, const DrillReport& report) {
+  console.line("");
+  if (report.generations.empty()) return console.line("there is no older generation to replay");
+  std::size_t compared = 0;
+  std::size_t witnessed = 0;
+  for (const GenerationOutcome& outcome : report.generations) {
+    print_outcome(console, outcome);
+    if (!outcome.proof || outcome.proof->result == ProofResult::only_loads) continue;
+    ++compared;
+    witnessed += outcome.proof->next_maker == BaseMaker::server ? 1U : 0U;
+  }
+  if (!report.is_archive) {
+    console.line(
+        "this is no archive: its bases came from the server itself, unless aofctl rewrite was run "
+        "on it");
+    if (!report.has_passed()) {
+      console.line(
+          "keys also differ if AOF was switched off between two generations, or the server took a "
+          "full sync");
+    }
+  } else if (compared > 0) {
+    console.line(fmt::format("{} of {} had an independent witness: a base from the server itself",
+                             witnessed, counted(compared, "comparison")));
+  }
+}
+
+}  // namespace
+
+bool DrillReport::has_passed() const {
+  return problems.empty() && std::ranges::none_of(generations, &GenerationOutcome::has_failed);
+}
+
+void print_drill(Console& console, const DrillReport& report) {
+  if (console.is_json()) return console.json(drill_to_json(report));
+  if (report.newest) print_newest(console, *report.newest);
+  if (report.has_history) print_history(console, report);
+  for (const std::string& problem : report.problems) {
+    console.line(console.styled(Tone::bad, "problem: ") + problem);
+  }
+  for (const std::string& warning : report.warnings) console.warn(warning);
+  console.line(report.has_passed() ? console.styled(Tone::good, "the drill passed")
+                                   : console.styled(Tone::bad, "the drill failed"));
+}
+
+}  // namespace aofkit::cli

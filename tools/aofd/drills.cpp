@@ -1,0 +1,32 @@
+#include "tools/aofd/drills.h"
+
+#include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/core/escape.h>
+
+namespace aofkit::cli {
+
+DrillSubject drill_subject_of(const DaemonSettings& settings, const std::string& shard) {
+  DrillSubject subject{
+      .shard = shard, .archive = settings.archive->location, .holds_data = !Share::of_log(shard)};
+  if (settings.store) {
+    subject.store_url = settings.store->url;
+    subject.store_access = settings.store->access;
+  }
+  return subject;
+}
+
+void Drills::start() {
+  thread_ = std::jthread{[this](const std::stop_token& stop) {
+    // Nothing that goes wrong in a drill is a reason to stop archiving.
+    for (; !stop.stop_requested(); sleep_unless_stopped(stop, std::chrono::hours{1})) {
+      try {
+        driller_.run(stop);
+      } catch (const std::exception& error) {
+        log_(LogLevel::error,
+             "the drill broke off, and is tried again in an hour: " + printable(error.what()));
+      }
+    }
+  }};
+}
+
+}  // namespace aofkit::cli

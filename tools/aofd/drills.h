@@ -1,0 +1,31 @@
+#pragma once
+
+#include <thread>
+
+#include <aofkit/archive/drill/driller.h>
+
+#include "tools/aofd/settings.h"
+
+namespace aofkit::cli {
+
+/// For a daemon with an archive. `shard` is its name in a cluster's.
+DrillSubject drill_subject_of(const DaemonSettings& settings, const std::string& shard = {});
+
+/// A `Driller` on a thread of its own.
+class Drills {
+ public:
+  Drills(FileSystem& files, const DrillSettings& settings, const DrillSite& site)
+      : log_(site.log), driller_(files, settings, site) {}
+
+  void start();
+  void stop() { thread_ = {}; }
+  void force() { driller_.force(); }
+  [[nodiscard]] DrillStatus status() const { return driller_.status(); }
+
+ private:
+  Log log_;
+  Driller driller_;
+  std::jthread thread_;
+};
+
+}  // namespace aofkit::cli
