@@ -85,7 +85,15 @@ std::string signal_name(int number) {
 
 }  // namespace
 
+std::string without_error_replies(const std::string& failure) {
+  constexpr std::string_view kLead = "(it said ";
+  const std::size_t reply = failure.find(kLead);
+  if (reply == std::string::npos) return failure;
+  return failure.substr(0, failure.find_first_of(" )", reply + kLead.size())) + " ...)";
+}
+
 std::string without_quotations(const std::string& failure) {
+  if (contains(failure, ", rejected ")) return without_error_replies(failure);
   return failure.substr(0, failure.find(": ", failure.find("scratch server")));
 }
 

@@ -17,6 +17,8 @@ struct UnfitScratchServer : Error {
 
 /// A scratch server's failure without the server's own words, which may quote a key or a value.
 std::string without_quotations(const std::string& failure);
+/// The same for just its error replies, of which the first word stays.
+std::string without_error_replies(const std::string& failure);
 
 /// The server met a command that it does not know, and stopped loading there.
 struct UnknownCommand : Error {

@@ -37,13 +37,14 @@ DrillRecord record_in(const Json& object) {
                      .took = duration_in(object.at("took")),
                      .verified = texts_in(object.at("verified")),
                      .skipped = texts_in(object.at("skipped")),
+                     .warnings = texts_in(object.at("warnings")),
                      .last_drill = instant_in(object.at("last_drill")),
                      .store_read_through = instant_in(object.at("store_read_through"))};
   for (const Json& fault : object.at("faults")) {
     record.faults.push_back({printable(bytes_of(fault.at("shard"))),
                              bytes_of(fault.at("generation")), fault.at("in_store").get<bool>(),
                              fault.at("of_newest").get<bool>(),
-                             printable(bytes_of(fault.at("text")))});
+                             printable(bytes_of(fault.at("text"))), bytes_of(fault.at("step"))});
   }
   if (const Json& load = object.at("last_load"); !load.is_null()) {
     record.last_load = {Instant{duration_in(load.at("at"))}, load.at("keys").get<std::uint64_t>(),
@@ -60,7 +61,8 @@ Json record_to_json(const DrillRecord& record) {
                       {"generation", json_of(fault.generation)},
                       {"in_store", fault.is_in_store},
                       {"of_newest", fault.is_of_newest},
-                      {"text", json_of(fault.text)}});
+                      {"text", json_of(fault.text)},
+                      {"step", json_of(fault.step)}});
   }
   const auto& load = record.last_load;
   return {{"version", kDrillRecordVersion},
@@ -69,6 +71,7 @@ Json record_to_json(const DrillRecord& record) {
           {"took", record.took.count()},
           {"verified", json_of(record.verified)},
           {"skipped", json_of(record.skipped)},
+          {"warnings", json_of(record.warnings)},
           {"faults", faults},
           {"last_drill", milliseconds_of(record.last_drill)},
           {"last_load", load ? Json{{"at", milliseconds_of(load->at)},

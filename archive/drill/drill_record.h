@@ -14,6 +14,7 @@ struct DrillFault {
   /// It keeps the newest second from being restored, while that generation is the current one.
   bool is_of_newest = false;
   std::string text;
+  std::string step;  ///< That found it. It stands until that step has been run again.
 
   bool operator==(const DrillFault&) const = default;
 };
@@ -35,6 +36,7 @@ struct DrillRecord {
   Duration took{};
   std::vector<std::string> verified;
   std::vector<std::string> skipped;  ///< Each with its reason.
+  std::vector<std::string> warnings;
   std::vector<DrillFault> faults;
 
   std::optional<Instant> last_drill;

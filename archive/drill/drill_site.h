@@ -13,9 +13,11 @@ namespace aofkit {
 
 /// One archive: the only one, or a member of a cluster's.
 struct DrillSubject {
+  enum class Role { data, departed_shard, cluster_log };
+
   std::string shard;
   Location archive;
-  bool holds_data = true;      ///< A cluster's log does not, and is only read through.
+  Role role = Role::data;
   Directives server_settings;  ///< Of the user's server, for the scratch server.
   std::string store_url;       ///< Empty if it has no store.
   StoreAccess store_access;

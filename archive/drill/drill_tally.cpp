@@ -7,6 +7,7 @@ namespace aofkit {
 namespace {
 
 constexpr std::size_t kMostFaults = 100;
+constexpr std::size_t kMostWarnings = 10;
 
 std::string for_shard(const DrillSubject& subject, const std::string& text) {
   return (subject.shard.empty() ? "" : subject.shard + ": ") + without_quotations(text);
@@ -60,6 +61,12 @@ void DrillTally::skip(const DrillSubject& subject, const std::string& work,
   skipped.try_emplace(work, for_shard(subject, reason));
 }
 
+void DrillTally::warn(const DrillSubject& subject, const std::vector<std::string>& texts) {
+  for (const std::string& text : texts) {
+    if (warnings.size() < kMostWarnings) warnings.insert(for_shard(subject, text));
+  }
+}
+
 void DrillTally::add_fault(const DrillSubject& subject, DrillFault fault) {
   if (faults.size() >= kMostFaults && !fault.is_of_newest) return;
   fault.shard = subject.shard;
@@ -78,7 +85,13 @@ DrillRecord DrillTally::as_record(DrillRecord earlier, bool is_drill, Instant no
   for (const auto& [work, reason] : skipped) {
     record.skipped.push_back(fmt::format("{}: {}", work, reason));
   }
-  record.faults = faults;
+  record.warnings = {warnings.begin(), warnings.end()};
+  std::erase_if(record.faults, [this](const DrillFault& fault) {
+    const bool is_dropped =
+        !fault.generation.empty() && !generations_kept.contains({fault.shard, fault.generation});
+    return is_dropped || !steps_not_run.contains({fault.shard, fault.step});
+  });
+  record.faults.insert(record.faults.begin(), faults.begin(), faults.end());
   if (!is_drill) return record;
 
   record.last_drill = now;
@@ -86,7 +99,7 @@ DrillRecord DrillTally::as_record(DrillRecord earlier, bool is_drill, Instant no
   if (archives_with_data > 0 && of_archive.loaded == archives_with_data) {
     record.last_load = {now, of_archive.keys, of_archive.restore_time + of_archive.load_time};
   }
-  if (std::ranges::any_of(faults, &DrillFault::is_in_store)) {
+  if (std::ranges::any_of(record.faults, &DrillFault::is_in_store)) {
     record.store_read_through.reset();
   } else if (stores > 0 && stores_read_through == stores) {
     record.store_read_through = now;

@@ -36,10 +36,16 @@ struct DrillTally {
   std::vector<DrillFault> faults;
   std::map<std::string, std::string> skipped;  ///< The first reason for each kind of work.
 
+  std::set<std::string> warnings;
+  // These two by shard.
+  std::set<std::pair<std::string, std::string>> steps_not_run;
+  std::set<std::pair<std::string, std::string>> generations_kept;
+
   void skip(const DrillSubject& subject, const std::string& work, const std::string& reason);
+  void warn(const DrillSubject& subject, const std::vector<std::string>& texts);
   void add_fault(const DrillSubject& subject, DrillFault fault);
 
-  /// `earlier` with this round's result.
+  /// `earlier` with this round's result. Its faults stay if they were not looked for again.
   [[nodiscard]] DrillRecord as_record(DrillRecord earlier, bool is_drill, Instant now,
                                       Duration took) const;
 };

@@ -3,6 +3,7 @@
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/io/sleep.h>
 #include <aofkit/archive/drill/driller.h>
+#include <aofkit/archive/drill/store_drill.h>
 #include <aofkit/archive/drill/subject_drill.h>
 #include <aofkit/archive/writer/source.h>
 #include <aofkit/core/format.h>
@@ -32,6 +33,9 @@ void log_result(const DrillRecord& record, const Log& log) {
   }
   for (const std::string& skipped : record.skipped) {
     log(LogLevel::warning, fmt::format("{} left out {}", name, skipped));
+  }
+  for (const std::string& warning : record.warnings) {
+    log(LogLevel::warning, fmt::format("{} warns: {}", name, warning));
   }
   if (record.verified.empty()) return;
   log(LogLevel::info, fmt::format("{} took {}, and verified: {}", name, format_roughly(record.took),
@@ -69,15 +73,16 @@ void Driller::plan_next() {
   };
   std::optional<Instant> drill;
   std::optional<Instant> reading;
-  if (const auto every = settings_.drill_every) {
-    drill =
-        due_after(record_ ? record_->last_drill : std::nullopt, sooner_after_faults(*every), now)
-            .value_or(at_once);
-  }
   // The checksums alone must not clear what only a drill can see.
-  if (const auto every = settings_.verify_every;
-      every && !(drill && has_faults && record_->is_drill)) {
-    reading = due_after(record_ ? record_->finished : at_once, sooner_after_faults(*every), now)
+  const bool owes_drill = has_faults && record_->is_drill;
+  if (settings_.drill_every || owes_drill) {
+    const Duration interval = sooner_after_faults(settings_.drill_every.value_or(kRetryOfHistory));
+    drill =
+        due_after(record_ ? record_->last_drill : std::nullopt, interval, now).value_or(at_once);
+  }
+  if (settings_.verify_every && !owes_drill) {
+    reading = due_after(record_ ? record_->finished : at_once,
+                        sooner_after_faults(*settings_.verify_every), now)
                   .value_or(at_once);
   }
   const bool is_drill = drill && (!reading || *drill <= std::max(*reading, now));
@@ -151,12 +156,12 @@ void Driller::run_round(bool is_drill, const std::stop_token& stop) {
   for (const DrillSubject& subject : site_.subjects()) {
     SubjectDrill drill{files_, subject, pacer, tally};
     drill.read_checksums_through(is_drill ? DrillPacer::Pace::steady : DrillPacer::Pace::slow);
-    if (is_drill && subject.holds_data) {
-      drill.rehearse_newest();
+    if (is_drill && subject.role == DrillSubject::Role::data) drill.rehearse_newest();
+    if (is_drill && subject.role != DrillSubject::Role::cluster_log) {
       drill.prove_history(earlier.proven);
     }
     if (is_drill && !subject.store_url.empty()) {
-      drill.drill_store(settings_.identities, reads_store_through);
+      drill_store(drill, settings_.identities, reads_store_through);
     }
   }
   pacer.throw_if_stopped();

@@ -1,5 +1,6 @@
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/io/remote_file.h>
+#include <aofkit/aofdir/scratch/scratch_log.h>
 #include <aofkit/archive/drill/history_proof.h>
 #include <aofkit/archive/restore/chosen_command.h>
 #include <aofkit/archive/restore/point_copy.h>
@@ -66,6 +67,8 @@ GenerationProof prove_generation(const View& view, const PartList& generation, c
     const Horizons horizons{{made_by_then(next.front(), base)}, {wall_clock().now()}};
     proof.comparison = compare_snapshots(replayed, base, horizons, options.progress);
     proof.result = proof.comparison.is_same() ? ProofResult::same : ProofResult::differs;
+  } catch (const UnfitScratchServer&) {
+    throw;
   } catch (const Error& error) {
     // That base's own generation is the one to blame.
     if (error.kind() != ErrorKind::damaged) throw;

@@ -62,7 +62,7 @@ Rehearsal rehearse_restore(const ClusterSource& source, const PrivateFolder& fol
       restore_cluster(local_file_system(), source, restored_in(folder), Newest{},
                       {.copy = {.progress = options.progress, .scratch = options.scratch},
                        .needs_addresses = false});
-  Rehearsal rehearsal{.second = copy.second, .shards = copy.nodes.size()};
+  Rehearsal rehearsal{.second = copy.first_second, .shards = copy.nodes.size()};
   note_copy(copy.whole, began, rehearsal);
   return rehearsal;
 }

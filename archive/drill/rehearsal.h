@@ -14,8 +14,8 @@ struct DrillOptions {
 
 /// What a restore of the newest second gave, and a server made of it.
 struct Rehearsal {
-  std::optional<UnixTime> second;
-  std::string base;  ///< The first file of the generation. Empty for a cluster.
+  std::optional<UnixTime> second;  ///< For a cluster, of the shard that ends first.
+  std::string base;                ///< The first file of the generation. Empty for a cluster.
   BaseMaker base_maker = BaseMaker::unknown;
   std::size_t shards = 0;
   ByteCount bytes = 0;

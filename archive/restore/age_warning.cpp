@@ -2,6 +2,7 @@
 #include <aofkit/archive/restore/age_warning.h>
 #include <aofkit/archive/restore/restore_point.h>
 #include <aofkit/archive/timeline/chronology.h>
+#include <aofkit/archive/timeline/provenance.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/rough_duration.h>
 #include <aofkit/manifest/archive_format.h>
@@ -22,6 +23,8 @@ std::optional<UnixTime> newest_second_in(FileSystem& files, const Location& sour
     const View view = view_to_restore(files, source, false, warnings);
     if (is_archive(view.manifest)) {
       newest = chronology_of(view).newest_second();
+      const auto taken = newest || view.base() == nullptr ? std::nullopt : time_taken(*view.base());
+      if (taken) newest = second_of(*taken);
       return;
     }
     newest = written_until(view, now);

@@ -12,7 +12,8 @@ DrillRecord record_that_says(const std::string& text) {
           .took = 2s,
           .verified = {text},
           .skipped = {"some: reason"},
-          .faults = {{"shard-a", "odd \xff name", true, true, "a fault"}},
+          .warnings = {"a warning"},
+          .faults = {{"shard-a", "odd \xff name", true, true, "a fault", "a step"}},
           .last_drill = Instant{5s},
           .last_load = LastLoad{Instant{4s}, 7, 1s},
           .proven = {"a", "b"}};

@@ -198,12 +198,22 @@ class OwnArchive(Case):
         self.assertEqual(strings_on(start_restored(self.space, folder)), DATA)
         self.assertEqual(merged_strings(store.url, env=store.env), DATA)
 
-    def test_retention_removes_a_shard_that_has_left(self):
-        daemon, archive = (cluster := filled(self.space, 2)).attach("--keep", "2s")
+    def test_retention_removes_a_shard_that_has_left_once_it_is_shipped(self):
+        store = FolderStore(self.space)
+        daemon, archive = (cluster := filled(self.space, 2)).attach("--keep", "2s", "--store", store.url, "--store-interval", "200ms", env=store.env)
+        wait_for(lambda: daemon.metric("store_last_success_timestamp_seconds") > 0)
+        store.go_away()
+        store.folder.touch()
         newcomer = cluster.add_node()
-        wait_for((folder := archive / f"shard-{newcomer.id[:8]}").exists)
+        folder = archive / f"shard-{newcomer.id[:8]}"
+        wait_for(lambda: list(folder.glob("*/*.base.rdb")), "its first base")
         newcomer("CLUSTER", "REPLICATE", cluster.nodes[0].id)
+        wait_for(lambda: f"{folder.name} stays past --keep" in daemon.text(), "the refusal")
+        self.assertTrue(folder.exists())
+        store.folder.unlink()
+        store.come_back()
         wait_for(lambda: not folder.exists(), "the archive to go")
+        self.assertTrue(any(name.startswith(folder.name) for name in store.names()))
         daemon.wait_until_healthy()
         self.assertEqual(merged_strings(archive), DATA)
 

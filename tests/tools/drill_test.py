@@ -11,7 +11,7 @@ from support.dataset import YEAR_2100, fill
 from support.histories import archiver, next_generation, oldest_incr, replace_in
 from support.load import mixed_writes, repeating
 from support.programs import SAMPLES, TESTS, aofctl, aofctl_json, contents, last_incr, protocol, wait_for
-from support.stores import without_cloud_settings
+from support.stores import FolderStore, without_cloud_settings
 
 
 def results(report):
@@ -217,3 +217,20 @@ class History(Case):
         daemon.drill()
         fault, = daemon.status()["drill"]["last"]["faults"]
         self.assertEqual((fault["shard"], daemon.metric("drill_keys")), (shard.name, 20))
+
+    def test_a_shard_that_has_left_and_the_log_in_the_store_are_drilled_too(self):
+        cluster, store = Cluster(self.space, 2), FolderStore(self.space)
+        daemon, archive = cluster.attach("--store", store.url, "--store-interval", "200ms", env=store.env)
+        newcomer = cluster.add_node()
+        wait_for(lambda: list((archive / f"shard-{newcomer.id[:8]}").glob("*/*.base.rdb")), "its first base")
+        newcomer("CLUSTER", "REPLICATE", cluster.nodes[0].id)
+        wait_for(lambda: daemon.metric("cluster_shards") == 2, "it to leave")
+        self.assertTrue(daemon.drill()["ok"])
+
+        replace_in(base := next((archive / f"shard-{newcomer.id[:8]}").glob("*/*.base.rdb")), b"ctime", b"ctimE")
+        self.assertIn(str(base), aofctl_json("drill", archive, "--all", code=3)["problems"][0])
+        self.assertIn(str(base), daemon.drill()["faults"][0]["message"])
+        daemon.wait_until_healthy()
+        store.write(next(name for name in store.names() if re.match(r"aofkit-cluster/.*/base/", name)), b"garbage")
+        daemon.drill()
+        daemon.wait_until_unhealthy("drill: aofkit-cluster")

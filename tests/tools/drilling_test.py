@@ -170,6 +170,26 @@ class Drilling(Case):
         daemon.wait_until_healthy()
         self.assertEqual(daemon.status()["summary"]["mood"], "warning")
 
+    def test_a_fault_stands_until_the_step_that_found_it_has_run_again(self):
+        program = self.space.script('exec redis-server "$@"')
+        daemon, _ = archiver(self.space, self.server, "--redis-server", program, "--verify-every", "1d")
+        self.server("EVAL", "redis.set_repl(redis.REPL_NONE) redis.call('set', 'other', 2)", 0)
+        next_generation(self.server, daemon)
+        faults = daemon.drill()["faults"]
+        self.assertEqual(len(faults), 1)
+        self.assertIn(b"next drill in", aofctl("status", f"127.0.0.1:{daemon.port}", code=3).stdout)
+        program.unlink()
+        self.assertEqual(daemon.drill()["faults"], faults)
+
+    def test_a_rejected_command_makes_aofd_unhealthy_and_its_key_is_not_told(self):
+        self.server("EVAL", "redis.set_repl(redis.REPL_NONE) redis.call('xgroup', 'create', 'secret-stream', 'g', 0, 'mkstream')", 0)
+        self.server("XGROUP", "CREATE", "secret-stream", "other", 0)
+        self.server("XGROUP", "SETID", "secret-stream", "g", 0)
+        daemon, _ = archiver(self.space, self.server)
+        self.assertIn("rejected", daemon.drill()["faults"][0]["message"])
+        daemon.wait_until_unhealthy("drill: ")
+        self.assertNotIn("secret", daemon.get("/status")[1] + daemon.text())
+
     def test_a_record_that_makes_no_sense_is_replaced(self):
         daemon, archive = archiver(self.space, self.server)
         daemon.stop()

@@ -26,7 +26,7 @@ struct ArchiveContents {
   bool is_suspended = false;
   bool repeats_seconds = false;  ///< The clock now shows a second that it has shown before.
   ShardTimes times;
-  std::vector<GenerationSummary> timeline;  ///< Oldest first. Empty for a whole cluster.
+  std::vector<GenerationSummary> timeline;  ///< Oldest first. For a whole cluster, its log's.
 };
 
 /// Nothing where the archive cannot be read.

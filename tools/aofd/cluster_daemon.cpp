@@ -13,15 +13,26 @@ ClusterDaemon::ClusterDaemon(FileSystem& files, DaemonSettings settings, const L
               [this](const ArchiveOptions& archive) { return make_watch(archive); }),
       drills_(files, settings_.drills, drill_site(log)) {}
 
+std::vector<DrillSubject> ClusterDaemon::drill_subjects() const {
+  const std::string log_name = settings_.cluster->log_name();
+  std::vector all{drill_subject_of(settings_of(log_name), log_name)};
+  const Daemons daemons = of_shards_.get();
+  std::set<std::string> names;
+  for (const auto& shard : daemons) names.insert(shard.first);
+  attempt([&] {
+    for (const std::string& name : files_.list(settings_.archive->location.dir)) {
+      if (settings_.cluster->has_named(name)) names.insert(name);
+    }
+  });
+  for (const std::string& name : names) {
+    all.push_back(drill_subject_of(settings_of(name), name));
+    if (!daemons.contains(name)) all.back().role = DrillSubject::Role::departed_shard;
+  }
+  return all;
+}
+
 DrillSite ClusterDaemon::drill_site(const Log& log) {
   const std::string log_name = settings_.cluster->log_name();
-  const auto subjects = [this, log_name] {
-    std::vector all{drill_subject_of(settings_of(log_name), log_name)};
-    for (const auto& shard : of_shards_.get()) {
-      all.push_back(drill_subject_of(settings_of(shard.first), shard.first));
-    }
-    return all;
-  };
   const auto not_ready = [this] {
     std::string reason = of_log_.not_ready_for_drill();
     for (const auto& shard : of_shards_.get()) {
@@ -30,7 +41,7 @@ DrillSite ClusterDaemon::drill_site(const Log& log) {
     return reason;
   };
   return {.dir = settings_of(log_name).archive->location.dir,
-          .subjects = subjects,
+          .subjects = [this] { return drill_subjects(); },
           .not_ready = not_ready,
           .compactions = &compactions_,
           .log = log};
@@ -112,8 +123,9 @@ bool ClusterDaemon::ship_rest(const std::string& name) {
 }
 
 void ClusterDaemon::stop() {
-  drills_.stop();
+  drills_.request_stop();
   of_log_.stop();
+  drills_.stop();
   if (const std::exception_ptr fatal = fatal_.get()) std::rethrow_exception(fatal);
 }
 

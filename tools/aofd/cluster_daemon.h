@@ -26,6 +26,7 @@ class ClusterDaemon final : private ShardKeepers {
              const ArchiveOptions& archive) override;
   void stop(const std::string& name) override;
   bool ship_rest(const std::string& name) override;
+  [[nodiscard]] std::vector<DrillSubject> drill_subjects() const;
   [[nodiscard]] DrillSite drill_site(const Log& log);
 
   FileSystem& files_;

@@ -150,13 +150,14 @@ void Daemon::spawn(std::function<void(const std::stop_token&)> work) {
 }
 
 void Daemon::stop() {
-  if (drills_) drills_->stop();
+  if (drills_) drills_->request_stop();
   // The shipper is the last, and stops only once the archive has its last write.
   const auto others =
       std::span{threads_}.first(threads_.size() - (shipping_ && !threads_.empty() ? 1 : 0));
   for (std::jthread& thread : others) thread.request_stop();
   for (std::jthread& thread : others) thread.join();
   threads_.clear();
+  if (drills_) drills_->stop();
   if (const std::exception_ptr fatal = fatal_.get()) std::rethrow_exception(fatal);
 }
 

@@ -6,8 +6,8 @@
 namespace aofkit::cli {
 
 DrillSubject drill_subject_of(const DaemonSettings& settings, const std::string& shard) {
-  DrillSubject subject{
-      .shard = shard, .archive = settings.archive->location, .holds_data = !Share::of_log(shard)};
+  DrillSubject subject{.shard = shard, .archive = settings.archive->location};
+  if (Share::of_log(shard)) subject.role = DrillSubject::Role::cluster_log;
   if (settings.store) {
     subject.store_url = settings.store->url;
     subject.store_access = settings.store->access;

@@ -18,6 +18,8 @@ class Drills {
       : log_(site.log), driller_(files, settings, site) {}
 
   void start();
+  void request_stop() { thread_.request_stop(); }
+  /// It may have to wait for a slow command in the scratch server, so this comes last.
   void stop() { thread_ = {}; }
   void force() { driller_.force(); }
   [[nodiscard]] DrillStatus status() const { return driller_.status(); }

@@ -36,8 +36,10 @@ bool is_in_the_way(const DrillFault& fault, const DaemonStatus& status) {
   const auto shard = std::ranges::find(status.shards, fault.shard, [](const ShardStatus& each) {
     return each.standing.record.name;
   });
-  const auto& contents =
-      shard != status.shards.end() && shard->own ? shard->own->contents : status.contents;
+  const bool is_of_shard = shard != status.shards.end() && shard->own;
+  // The whole cluster's timeline is that of its log.
+  if (!is_of_shard && is_shard_name(fault.shard)) return false;
+  const auto& contents = is_of_shard ? shard->own->contents : status.contents;
   return fault.is_of_newest && contents && !contents->timeline.empty() &&
          contents->timeline.back().file == fault.generation;
 }
@@ -161,6 +163,7 @@ std::vector<std::string> warnings_in(const DaemonStatus& status) {
     for (const std::string& skipped : status.drill->last->skipped) {
       found.push_back("the last drill left out " + skipped);
     }
+    for (const std::string& warning : status.drill->last->warnings) add(found, "drill", warning);
   }
   if (status.archive && status.archive->clock_skew &&
       is_worth_a_warning(*status.archive->clock_skew)) {

@@ -64,7 +64,7 @@ void add_up_shards(DaemonStatus& status) {
     const TimeSet& window = status.contents->restorable = status.cluster->restorable;
     status.contents->newest = window.empty() ? std::nullopt : std::optional{window.back().to};
     status.contents->gaps = status.contents->generations = 0;
-    status.contents->timeline.clear();
+
     if (status.store && !window.empty()) {
       status.store->restorable = without(
           status.store->restorable, without({{window.front().from, window.back().to}}, window));
@@ -93,7 +93,10 @@ Duration DaemonStatus::archive_lag() const {
 
 std::optional<DiskOutlook> DaemonStatus::disk_outlook() const {
   if (!contents || !archive_growth || !archive_free_bytes) return std::nullopt;
-  return outlook_for(*contents, *archive_growth, *archive_free_bytes, retention, now.now);
+  // Only a limit on the size drops history that has not been shipped.
+  const bool is_held_up = store && !store->problem.empty();
+  return outlook_for(*contents, *archive_growth, *archive_free_bytes,
+                     is_held_up && !retention.keep_size ? Retention{} : retention, now.now);
 }
 
 Duration DaemonStatus::store_lag() const {

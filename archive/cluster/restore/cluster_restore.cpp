@@ -175,7 +175,8 @@ ClusterCopy restore_cluster(FileSystem& files, const ClusterSource& source, cons
   const Path resolved = require_vacant_outside(files, destination, source.place.dir);
   ClusterPoint point = find_cluster_point(source, target, options.copy);
   ClusterCopy result{{.dir = resolved, .chosen = point.chosen, .source_has_history = true},
-                     point.seconds.last};
+                     point.seconds.last,
+                     point.seconds.first};
   if (!options.merges) result.nodes = nodes_for(point, resolved, options);
   if (!options.copy.dry_run) {
     ClusterRestorer restorer{files, source, point, options.copy, result};

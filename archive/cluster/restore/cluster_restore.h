@@ -23,6 +23,7 @@ struct RestoredNode {
 struct ClusterCopy {
   CopyResult whole;
   UnixTime second;                  ///< The last in which a shard is cut.
+  UnixTime first_second;            ///< The first.
   std::vector<RestoredNode> nodes;  ///< None if they were merged.
 };
 

@@ -49,6 +49,10 @@ std::string Share::shard_name(std::string_view node_id, std::size_t letters) con
                      count == 1 ? "" : fmt::format("-{}of{}", number, count));
 }
 
+bool Share::has_named(std::string_view shard) const {
+  return is_shard_name(shard) && shard.ends_with(shard_name("", 0).substr(kShardPrefix.size()));
+}
+
 bool is_shard_name(std::string_view name) {
   return name.starts_with(kShardPrefix) && name.size() <= 64 &&
          std::ranges::all_of(

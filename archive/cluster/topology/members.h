@@ -24,6 +24,7 @@ struct Share {
   [[nodiscard]] std::string log_name() const;
   /// From the first `letters` of a node's id.
   [[nodiscard]] std::string shard_name(std::string_view node_id, std::size_t letters) const;
+  [[nodiscard]] bool has_named(std::string_view shard) const;
 };
 
 bool is_shard_name(std::string_view name);

@@ -11,6 +11,11 @@ using namespace std::chrono_literals;
 // Into the second after the look's own, well before whose end the answer must be known.
 constexpr Duration kStreamsAwaitedUntil = 700ms;
 
+/// No reader sees it there, and so none sees half of it.
+Path while_removed(const Path& dir, const std::string& shard) {
+  return dir / (".removing-" + shard);
+}
+
 ClusterState last_state_in(LogWriter& writer) {
   ClusterState state;
   writer.read([&state](const ClusterLog& log) { state = log.state_at(UnixTime::max()); });
@@ -171,7 +176,10 @@ void ClusterWatch::remove_departed() {
     }
   });
   for (const std::string& name : expired) {
-    if (!is_folder(files_, options_.dir / name)) continue;
+    if (!is_folder(files_, options_.dir / name) &&
+        !is_folder(files_, while_removed(options_.dir, name))) {
+      continue;
+    }
     stopping_[name] = std::async(std::launch::async, [this, name] { remove_once_shipped(name); });
   }
 }
@@ -179,6 +187,9 @@ void ClusterWatch::remove_departed() {
 void ClusterWatch::remove_once_shipped(const std::string& name) {
   const Log& log = options_.archive.log;
   try {
+    const Path hidden = while_removed(options_.dir, name);
+    remove_tree(files_, hidden);
+    if (!is_folder(files_, options_.dir / name)) return;
     if (!keepers_.ship_rest(name)) {
       return log(
           LogLevel::warning,
@@ -186,7 +197,9 @@ void ClusterWatch::remove_once_shipped(const std::string& name) {
                       name));
     }
     const auto lock = lock_folder(files_, options_.dir / name);
-    remove_tree(files_, options_.dir / name);
+    files_.rename(options_.dir / name, hidden, IfExists::fail);
+    files_.sync_folder(options_.dir);
+    remove_tree(files_, hidden);
     log(LogLevel::info,
         fmt::format("removed the archive of {}, which left before the window of --keep", name));
   } catch (const Error& error) {

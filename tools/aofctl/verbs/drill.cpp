@@ -54,7 +54,10 @@ class DrillRun {
     for (const std::string& member : members_of(*run_.cluster, history)) {
       if (history.unreadable.contains(member)) continue;
       const Read read = [&](const ReadMember& work) { run_.cluster->read(member, work); };
-      is_shard_name(member) ? prove_history(member, read) : read_log_through(read);
+      const bool is_log = !is_shard_name(member);
+      if (!is_log) prove_history(member, read);
+      // The rehearsal has not read the last generation of a shard that has left.
+      read_through(read, is_log);
       if (run_.stored_cluster != nullptr) add_problems_of(run_.stored_cluster->reader_of(member));
     }
     return finish();
@@ -123,10 +126,10 @@ class DrillRun {
     }
   }
 
-  void read_log_through(const Read& read) {
-    read([this](FileSystem& files, const Location& location) {
+  void read_through(const Read& read, bool with_history) {
+    read([&](FileSystem& files, const Location& location) {
       for (const DrillFault& fault : read_checksums(files, location, options_.progress).faults) {
-        add_once(report_.problems, fault.text);
+        if (with_history || fault.is_of_newest) add_once(report_.problems, fault.text);
       }
     });
   }

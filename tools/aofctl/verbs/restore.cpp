@@ -70,7 +70,7 @@ int restore_whole_cluster(const Invocation& run) {
   ClusterCopy copy = restore_cluster(
       run.files, *run.cluster, arguments.operands()[1], target,
       {copy_options_from(run, "copying"), nodes_from(arguments), arguments.has("merge")});
-  warn_if_old(target, copy.second, copy.whole.plan);
+  warn_if_old(target, copy.first_second, copy.whole.plan);
   print_chosen(run.console, "stopping before", copy.whole.chosen);
   report_cluster_copy(run, copy);
   remind_of_expiries(run, target);

@@ -3,6 +3,7 @@
 #include "tools/aofd/http/status_json.h"
 
 #include <aofkit/aofdir/locate/remedy.h>
+#include <aofkit/aofdir/scratch/scratch_log.h>
 
 #include "tools/aofd/health.h"
 #include "tools/aofd/summary.h"
@@ -83,7 +84,7 @@ Json rewrite_to_json(const DaemonStatus& status) {
           {"backoff_seconds", as_seconds(rewrite.delay)},
           {"next_try", seconds_or_null(rewrite.next_try)},
           {"held_back_by", text_or_null(rewrite.held_back_by)},
-          {"last_failure", text_or_null(rewrite.last_failure)}};
+          {"last_failure", text_or_null(without_error_replies(rewrite.last_failure))}};
 }
 
 Json last_drill_to_json(const DrillRecord& last) {
@@ -173,11 +174,12 @@ std::string status_to_json(const DaemonStatus& status) {
   object["archiving"] = status.archive ? archive_to_json(status, *status.archive) : Json();
   object["store"] = status.store ? shipping_to_json(status, *status.store) : Json();
   if (status.archive) {
-    object["archiving"].update(
-        {{"dir", json_of(status.archive_dir)},
-         {"timeline", timeline_to_json(status.contents.value_or(ArchiveContents{}).timeline)},
-         {"disk", disk_to_json(status)},
-         {"restore_command", restore_command(status.archive_dir)}});
+    object["archiving"].update({{"dir", json_of(status.archive_dir)},
+                                {"timeline", status.contents && !status.cluster
+                                                 ? timeline_to_json(status.contents->timeline)
+                                                 : Json::array()},
+                                {"disk", disk_to_json(status)},
+                                {"restore_command", restore_command(status.archive_dir)}});
   }
   if (status.store) {
     object["store"]["restore_command"] = restore_command(
