@@ -2,6 +2,7 @@
 
 #include <aofkit/aofdir/locate/generations.h>
 #include <aofkit/aofdir/locate/remedy.h>
+#include <aofkit/aofdir/scan/soundness.h>
 #include <aofkit/archive/directory/directory_mirror.h>
 #include <aofkit/archive/timeline/file_times.h>
 #include <aofkit/core/format.h>
@@ -84,6 +85,12 @@ void DirectoryMirror::attach(View view) {
   view_ = std::move(view);
   view_.history.clear();
   if (resume()) return;
+  // The sound start of a damaged file must not take the place of the whole that is archived.
+  if (archive_.directory().manifest().base) {
+    with_origin(Origin::source, [this] {
+      require_sound_slices(view_.parts, view_.location, TornEnd::leave_out, tick_);
+    });
+  }
   const auto position = DirectoryPosition::parse(archive_.position());
   if (!position) return start_generation(BreakReason::no_position);
   start_generation(position->base_seq < base_seq_of(view_) ? BreakReason::missed_rewrite
@@ -212,6 +219,15 @@ bool DirectoryMirror::continues(const View& next) const {
   return true;
 }
 
+/// As by a conversion for another server, which leaves the manifest as it is.
+bool DirectoryMirror::is_base_replaced() const {
+  const Part* const base = view_.base();
+  const auto now = base != nullptr
+                       ? with_origin(Origin::source, [&] { return files_.info(base->path); })
+                       : std::nullopt;
+  return now && now->id != base->info->id;
+}
+
 std::string DirectoryMirror::step() {
   poll_source();
   Outcome outcome = catch_up();
@@ -224,7 +240,8 @@ std::string DirectoryMirror::step() {
     }
     outcome = catch_up();
   }
-  if (outcome == Outcome::diverged) {
+  const bool is_new_second = second_of(copier_->known_until()) != second_of(last_idle_check_);
+  if (outcome == Outcome::diverged || (is_new_second && is_base_replaced())) {
     attach(pin_source(files_, view_.location));
     outcome = catch_up();
   }

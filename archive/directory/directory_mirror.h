@@ -26,6 +26,7 @@ class DirectoryMirror {
   void start_generation(BreakReason reason);
   NewBase copy_base(const Progress& progress);
   IncrCopier::Outcome catch_up();
+  [[nodiscard]] bool is_base_replaced() const;
   [[nodiscard]] bool continues(const View& next) const;
   [[nodiscard]] std::size_t first_incr() const { return view_.base() != nullptr ? 1 : 0; }
 

@@ -3,6 +3,7 @@ import signal
 import socket
 
 from support.case import Case
+from support.histories import replace_in
 from support.programs import aofctl, aofctl_json, contents, last_incr, protocol, wait_for
 
 
@@ -25,6 +26,34 @@ class Upkeep(Case):
         filler.unlink()
         self.assert_in_step(daemon)
         self.assertEqual((daemon.get("/healthz")[0], daemon.metric("archive_generations")), (200, 1))
+
+    def test_a_damaged_source_does_not_become_the_newest_state(self):
+        daemon = self.space.daemon(self.server.dir, "--archive", self.archive)
+        for name in ("a", "victim", "c"):
+            self.server("SET", name, 1)
+        daemon.catch_up()
+        whole = self.server.digest()
+        daemon.kill()
+        self.server.stop(signal.SIGKILL)
+        replace_in(last_incr(self.server.dir), b"$6\r\nvictim", bytes(10))
+        daemon.start()
+        daemon.wait_until_unhealthy("offset")
+        self.assertEqual(self.space.digest(self.space.restored(self.archive)), whole)
+        aofctl("repair", self.server.dir, "--salvage", "--yes")
+        self.server.start()
+        self.assert_in_step(daemon)
+
+    def test_a_base_that_is_replaced_under_the_same_manifest_starts_a_generation(self):
+        daemon = self.space.daemon(self.server.dir, "--archive", self.archive)
+        self.server("SET", "later", 1)
+        daemon.catch_up()
+        self.server.stop()
+        (other := self.space.server())("SET", "converted", 1)
+        other("SAVE")
+        (other.dir / "dump.rdb").rename(*self.server.dir.glob("appendonlydir/*.base.rdb"))
+        self.server.start()
+        wait_for(lambda: daemon.metric("archive_generations") == 2)
+        self.assert_in_step(daemon)
 
     def test_an_archive_that_is_removed_is_noticed_and_begun_anew(self):
         daemon = self.space.daemon(self.server.dir, "--archive", self.archive)
