@@ -12,7 +12,7 @@ import socket
 from support.case import Case
 from support.clusters import Cluster, archived_second
 from support.histories import replace_in
-from support.programs import SAMPLES, TESTS, last_incr, wait_for
+from support.programs import DRILL_SECONDS, SAMPLES, TESTS, last_incr, wait_for
 from support.stage_host import StageHost
 from support.transcript import Transcript, gist
 
@@ -61,7 +61,7 @@ class Guide(Case):
         host = self.host
         if step.command == "aofctl status":
             # A person types more slowly than aofd catches up.
-            return wait_for(lambda: not re.search("none yet|too early|not caught|is running|stopped|Not protected", (ran := host.run(step.command))[1]) and ran, "a settled status")
+            return wait_for(lambda: not re.search("none yet|too early|not caught|is running|stopped|Not protected", (ran := host.run(step.command))[1]) and ran, "a settled status", DRILL_SECONDS)
         code, output = host.run(step.command)
         if step.command.startswith("age-keygen"):
             host.real_names[re.findall(r"age1\w+", step.output)[0]] = re.findall(r"age1\w+", output)[0]

@@ -22,6 +22,7 @@ TESTS = Path(__file__).resolve().parent.parent
 BIN = Path(os.environ.get("AOFKIT_BIN", TESTS.parent / "build/bin"))
 SAMPLES = TESTS / "data/samples"
 SNAPSHOTS = TESTS / "data/snapshots"
+DRILL_SECONDS = 300  # At the lowest priority, a drill gets little of a busy machine.
 LOOPBACK_ONLY = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -237,7 +238,7 @@ class Daemon:
         """Starts one, and returns its result."""
         before = self.status()["drill"]["last"]
         self.process.send_signal(signal.SIGUSR2)
-        return wait_for(lambda: (last := self.status()["drill"]["last"]) != before and last["kind"] == "drill" and last, "the drill")
+        return wait_for(lambda: (last := self.status()["drill"]["last"]) != before and last["kind"] == "drill" and last, "the drill", DRILL_SECONDS)
 
     def metric(self, name: str) -> float:
         found = re.search(rf"^aofd_{name} (\S+)$", self.get("/metrics")[1], re.M)

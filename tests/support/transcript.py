@@ -6,13 +6,15 @@ from pathlib import Path
 
 VARYING = {
     r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ|\d{8}T\d{6}Z?(-\d+)?|\d+:[MC] \d+ \w+ \d{4} [\d:.]+": "TIME",
-    r"\b(\d+(ms|[dhms]))+\b": "DURATION",
+    r"\b(\d+(\.\d)?(ms|[dhms]))+\b": "DURATION",
     r"\b\d+(\.\d)? (B|[KMGT]iB)\b|(?<=\"size\": )\d+": "SIZE",
     r"(?<=offset )\d+|(?<=\.aof:)\d+|\d+(?= objects)": "NUMBER",
     r"up to date|DURATION behind( \(SIZE\))?": "LAG",
     r"(?<=^restored )the newest state": "TIME",
     
-    r"no gaps|with \d+ gaps?|\[[=.-]{40}\]": "GAPS",
+    r"no gaps|with \d+ gaps?|\[[=.-]{40}\]\n(  .*\n)*": "GAPS",
+    r"(^history .*\n)+": "HISTORY",
+    r"user:2, user:1": "user:1, user:2",
     r"(?<=^disk      SIZE free).*": "",
     r" +": " ",
 }

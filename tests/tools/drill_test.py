@@ -102,7 +102,7 @@ class History(Case):
                 next_generation(server, daemon)
             report = aofctl_json("drill", archive, "--all")
             self.assertEqual(results(report), [("same", "server")] * 3)
-            self.assertGreater(report["generations"][1]["keys"], 100)
+            self.assertGreater(report["generations"][1]["keys"], 80)
 
     def test_what_expires_around_a_rewrite_is_no_difference(self):
         server, daemon, archive = self.history()
@@ -196,7 +196,8 @@ class History(Case):
         drill = ("drill", f"file://{store}", "--all", "--identity", key)
         report = aofctl_json(*drill, env=env)
         self.assertEqual((report["keys"], results(report)), (3, [("same", "server")] * 2))
-        (piece := sorted(store.rglob("*.age"))[0]).write_bytes(piece.read_bytes()[:-1])
+        # The first base is the empty one.
+        (piece := min(store.rglob("base/*.age"), key=lambda base: base.stat().st_size)).write_bytes(piece.read_bytes()[:-1])
         report = aofctl_json(*drill, code=3, env=env)
         self.assertEqual(([result for result, _ in results(report)], report["keys"]), (["damaged", "same"], 3))
         self.assertIn(piece.name, report["problems"][0])

@@ -7,10 +7,15 @@ import struct
 import subprocess
 from pathlib import Path
 
+from support import programs
 from support.case import Case
 from support.histories import archiver, next_generation, oldest_incr, replace_in
-from support.programs import aofctl, aofd_refusal, wait_for
+from support.programs import DRILL_SECONDS, aofctl, aofd_refusal
 from support.stores import without_cloud_settings
+
+
+def wait_for(condition, what="a drill"):
+    return programs.wait_for(condition, what, DRILL_SECONDS)
 
 
 def last_drill(daemon):

@@ -86,8 +86,8 @@ class Status(Case):
         server("SET", "backlog", "x" * 30_000_000)
         daemon, _ = archiver(self.space, server)
         kept, _ = archiver(self.space, server, "--keep", "10m")
-        wait_for(lambda: daemon.status()["archiving"]["disk"])
-        self.assertLess(daemon.status()["archiving"]["disk"]["growth_bytes_per_second"], 10_000)
+        for each in (daemon, kept):
+            wait_for(lambda: (disk := each.status()["archiving"]["disk"]) and disk["growth_bytes_per_second"] < 10_000, "a pace without the backlog")
         server("SET", "new", "x" * 300_000)
         daemon.catch_up()
         kept.catch_up()

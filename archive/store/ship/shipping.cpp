@@ -135,7 +135,7 @@ void Shipping::ship(const std::vector<Cargo>& all, ClockReading looked_at, bool 
                                 .keep_up = keep_up});
   if (shipper_->shipped().objects > objects_before) {
     next_idle_round_ = looked_at.uptime + options_.idle_interval - options_.interval / 2;
-    attempt([this] { note_holdings(); });
+    if (!unread_listing_) attempt([this] { note_holdings(); });
   }
   finished_.update([this](std::set<std::string>& finished) { finished = shipper_->finished(); });
   const auto of_newest = std::ranges::find_if(damage, [&all](const Error& error) {
