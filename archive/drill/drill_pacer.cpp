@@ -25,9 +25,12 @@ struct GaveWay : std::exception {};
 
 }  // namespace
 
-DrillPacer::DrillPacer(const DrillSite& site, const ScratchOptions& scratch, std::stop_token stop,
+DrillPacer::DrillPacer(const DrillSite& site, ScratchOptions scratch, std::stop_token stop,
                        std::function<void(const std::string&)> on_wait)
-    : site_(site), scratch_(scratch), stop_(std::move(stop)), on_wait_(std::move(on_wait)) {
+    : site_(site),
+      scratch_(std::move(scratch)),
+      stop_(std::move(stop)),
+      on_wait_(std::move(on_wait)) {
   // If memory runs out all the same, the kernel is to kill the scratch server and not the user's.
   scratch_.settings.insert(
       scratch_.settings.begin(),

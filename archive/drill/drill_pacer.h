@@ -12,7 +12,7 @@ namespace aofkit {
 class DrillPacer {
  public:
   /// `on_wait` is told what the drill waits for, and then an empty text.
-  DrillPacer(const DrillSite& site, const ScratchOptions& scratch, std::stop_token stop,
+  DrillPacer(const DrillSite& site, ScratchOptions scratch, std::stop_token stop,
              std::function<void(const std::string&)> on_wait);
 
   /// For reading. A slow one rests nine times as long as it works.
