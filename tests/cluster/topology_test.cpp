@@ -23,7 +23,7 @@ ClusterHistory history_with(std::initializer_list<std::string_view> lines,
               "100 arrived -"},
              100));
   for (const std::string_view line : lines) log->add(LogEntry::parse(line).value());
-  log->reach(unix_time(200));
+  log->reach(std::max(unix_time(200), log->entries().back().look));
   ClusterHistory history{
       .shards = {{"shard-a", {{seconds(90, 201)}, {unix_time(201)}}}, {"shard-b", of_b}}};
   history.times.emplace(
@@ -180,6 +180,21 @@ TEST_CASE(
   };
   CHECK(lender_at(153) == "shard-a 149");
   CHECK(lender_at(154) == "shard-b 154");
+}
+
+TEST_CASE("a lender is found, or missed, at once though a stream has stood still for decades") {
+  const auto lender = [](std::string_view source_before) {
+    ClusterHistory history =
+        history_with({source_before, "150 shard shard-a A 1.1.1.1:1@2 1 0-4,6-8191 - - 5 1 0 0",
+                      "150 shard shard-b B 1.1.1.1:3@4 3 5,8192-16383 - 5 - 1 0 0",
+                      "150 arrived 149", "1800000000 assigned 16384"});
+    const UnixTime cut = unix_time(1'800'000'000);
+    const Settlement::Loan loan = settle(history, {cut, cut}).loans.at(0);
+    return fmt::format("{} {}", loan.shard, unix_seconds(loan.second.value()));
+  };
+  CHECK(lender("110 assigned 16384") == "shard-a 149");
+  CHECK(throws(ErrorKind::refused, "no archive has them whole",
+               [&] { lender("110 shard shard-a A 1.1.1.1:1@2 1 0-8191 5 - - 1 0 0"); }));
 }
 
 TEST_CASE(

@@ -109,6 +109,20 @@ std::map<std::string, SlotSet> whole_slots(const ClusterTimes& times, CutSeconds
   return whole;
 }
 
+/// The next second to borrow from. Far from the cut, where a stream may have stood still for years
+/// of a false clock, only the last second of each state in the logs is worth a try.
+UnixTime second_before(const ClusterTimes& times, UnixTime second, CutSeconds cut) {
+  constexpr std::chrono::seconds kEverySecondFor = 1min;
+  if (cut.first - second < kEverySecondFor) return second - 1s;
+  UnixTime last_change;
+  for (const ClusterLog* const log : times.logs()) {
+    const auto later = std::ranges::upper_bound(log->entries(), second, {}, &LogEntry::look);
+    if (later != log->entries().begin())
+      last_change = std::max(last_change, std::prev(later)->look);
+  }
+  return std::min(last_change, second) - 1s;
+}
+
 void arrange_loans(const ClusterHistory& history, CutSeconds cut, Settlement& settlement) {
   // A slot that is handed back and forth without a pause would otherwise come from long before.
   constexpr std::chrono::seconds kOldestLoan = 10s;
@@ -127,7 +141,8 @@ void arrange_loans(const ClusterHistory& history, CutSeconds cut, Settlement& se
   if (lacking.any()) borrow(cut, std::nullopt);
   const UnixTime oldest = times.received_by(cut.first) - kOldestLoan;
   for (UnixTime second = std::min(cut.first, cut.last - 1s);
-       lacking.any() && second >= oldest && holds(times.looked(), second); second -= 1s) {
+       lacking.any() && second >= oldest && holds(times.looked(), second);
+       second = second_before(times, second, cut)) {
     borrow({second, second}, second);
   }
   if (lacking.any()) {
