@@ -123,6 +123,8 @@ Diagnosis diagnose(FileSystem& files, View view, const DiagnosisOptions& options
   require_known_archive_version(view.manifest);
   Diagnosis diagnosis{.view = std::move(view)};
   if (!options.only_dump) judge_current_manifest(files, diagnosis);
+  // The manifest has them, and each further copy of a part would hold up to 16 MiB again.
+  for (Part& part : diagnosis.view.parts) part.entry.comments = std::vector<std::string>{};
   diagnosis.startup = predict_startup(files, diagnosis.view, options.target);
   const Startup& startup = diagnosis.startup;
   const bool reads_dump =
