@@ -1,5 +1,6 @@
 """Archives with several generations, and damage to them."""
 
+import re
 from pathlib import Path
 
 from support.programs import Daemon, Server, Workspace, aofctl_json
@@ -16,7 +17,11 @@ def next_generation(server: Server, daemon: Daemon) -> None:
     """Has the server rewrite, and waits until the archive has taken that base."""
     daemon.catch_up()
     before = daemon.metric("archive_generations")
+    # A rewrite that is over before aofd has seen it start counts as missed, so this one takes half a second.
+    keys = sum(map(int, re.findall(r"keys=(\d+)", server("INFO", "keyspace"))))
+    server("CONFIG", "SET", "rdb-key-save-delay", 500_000 // max(keys, 1))
     daemon.compact()
+    server("CONFIG", "SET", "rdb-key-save-delay", 0)
     while daemon.metric("archive_generations") <= before:
         daemon.catch_up()
     server("INCR", "generations")
