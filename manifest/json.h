@@ -15,4 +15,7 @@ Manifest manifest_in_json(std::string_view json);
 /// A string for each line.
 Json comments_to_json(const std::vector<std::string>& comments);
 
+/// A server would replay such a part twice, or delete it as history.
+std::optional<std::string> file_listed_twice(const Manifest& manifest);
+
 }  // namespace aofkit

@@ -113,7 +113,14 @@ std::string manifest_to_json(const Manifest& manifest) {
 }
 
 Manifest manifest_from_json(std::string_view json) {
-  return parse_manifest(write_manifest(manifest_in_json(json)));
+  const Manifest manifest = manifest_in_json(json);
+  if (const auto file = file_listed_twice(manifest)) {
+    throw Error(
+        ErrorKind::usage,
+        fmt::format("{} is listed twice, so that a server would replay it twice or delete it",
+                    config_word(*file)));
+  }
+  return parse_manifest(write_manifest(manifest));
 }
 
 }  // namespace aofkit

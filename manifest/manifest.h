@@ -82,6 +82,8 @@ std::string write_manifest(const Manifest& manifest);
 
 /// JSON text with `base`, `incr`, `history` and `comments`; docs/json.md has the fields.
 std::string manifest_to_json(const Manifest& manifest);
+/// Throws rather than lose a part: for a misspelt or repeated key, a `type` that differs from the
+/// entry's place, or a file that is listed twice.
 Manifest manifest_from_json(std::string_view json);
 
 }  // namespace aofkit

@@ -18,6 +18,7 @@
 #include <aofkit/core/escape.h>
 #include <aofkit/core/text.h>
 #include <aofkit/manifest/edits.h>
+#include <aofkit/manifest/json.h>
 
 #include "tests/support/memory_file_system.h"
 
@@ -88,6 +89,7 @@ void manifest(std::string_view bytes) {
   std::string written;
   if (!accepts([&] { written = write_manifest(lenient.manifest); })) return;
   expect(parse_manifest(written) == lenient.manifest, "a written manifest reads back");
+  if (file_listed_twice(lenient.manifest)) return;
   const std::string json = manifest_to_json(lenient.manifest);
   expect(manifest_to_json(manifest_from_json(json)) == json, "JSON reads back");
 }

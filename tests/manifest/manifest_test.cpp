@@ -1,4 +1,5 @@
 #include <aofkit/manifest/edits.h>
+#include <aofkit/manifest/json.h>
 #include <aofkit/manifest/parser.h>
 #include <aofkit/manifest/temp_names.h>
 
@@ -49,6 +50,7 @@ TEST_CASE("any manifest reads back as it was written") {
           .push_back(arbitrary_entry(seq));
     }
     RC_ASSERT(parse_manifest(write_manifest(manifest)) == manifest);
+    RC_PRE(!file_listed_twice(manifest));
     RC_ASSERT(manifest_from_json(manifest_to_json(manifest)) == manifest);
   });
 }
@@ -92,6 +94,28 @@ TEST_CASE("a manifest whose meaning is in doubt is refused with the cause") {
   CHECK(throws(ErrorKind::refused, "is a path", [] {
     write_manifest({.base = Entry{"a/b", Seq{1}}});
   }));
+}
+
+TEST_CASE("JSON that would lose a part is refused") {
+  const auto refuses = [](std::string_view cause, const std::string& rest) {
+    return throws(ErrorKind::usage, cause, [&rest] {
+      manifest_from_json(R"({"base": {"file": "b", "seq": 1}, )" + rest + "}");
+    });
+  };
+  CHECK(refuses("key incrs would be lost", R"("incrs": [{"file": "i", "seq": 1}])"));
+  CHECK(refuses("key Incr would be lost", R"("Incr": ["i"])"));
+  CHECK(refuses("key parts would be lost",
+                R"("incr": [], "parts": {"x": [{"file": "i", "seq": 1}]})"));
+  CHECK(refuses("key extras would be lost",
+                R"("incr": [{"file": "i", "seq": 1, "extras": {"a": "b"}}])"));
+  CHECK(refuses("stands twice", R"("incr": [{"file": "i", "seq": 1}], "incr": [])"));
+  CHECK(
+      refuses("stands under 'history'", R"("history": [{"file": "i", "seq": 1, "type": "incr"}])"));
+  CHECK(refuses("listed twice", R"("history": [{"file": "b", "seq": 1}])"));
+  CHECK(
+      write_manifest(manifest_from_json(
+          R"({"in_use": true, "generations": [{"file": "i"}], "incr": [{"file": "i", "seq": 1, "type": "i", "size": 3}]})")) ==
+      "file i seq 1 type i\n");
 }
 
 TEST_CASE("edits order history as a server does, and keep keys and comments") {
