@@ -6,7 +6,8 @@
 
 namespace aofkit {
 
-/// The defaults are Redis's: from the third failure in a row, 1, 2, 4 ... 60 minutes.
+/// The defaults are Redis's: from the third failure in a row, a minute, which doubles up to an
+/// hour.
 struct BackoffSettings {
   std::uint64_t threshold = 3;
   Duration first_delay = std::chrono::minutes{1};
@@ -23,6 +24,8 @@ class Backoff {
   void record_success() { failures_ = 0; }
   /// Carries on from failures that happened before this object was made.
   void restore(std::uint64_t failures, Instant last_failure);
+  /// The failures so far stay.
+  void change_settings(BackoffSettings settings) { settings_ = settings; }
 
   [[nodiscard]] std::uint64_t failures() const { return failures_; }
   /// How long after the last failure the next try must wait.

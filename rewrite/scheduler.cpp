@@ -24,30 +24,18 @@ ByteCount room_for_new_base(const View& view, const ServerInfo& memory) {
 
 }  // namespace
 
-void RewriteStatus::take_backoff(const Backoff& backoff) {
-  consecutive_failures = backoff.failures();
-  delay = backoff.delay();
-  next_try = backoff.next_try();
-}
-
 RewriteStatus rewrite_status_shown_by(const Manifest& manifest) {
   return {.consecutive_failures = failures_shown_by(manifest, true)};
 }
 
-std::string describe_failure(const Backoff& backoff, std::string_view why) {
-  return fmt::format(
-      "the rewrite failed ({} in a row): {}{}", backoff.failures(), why,
-      backoff.next_try() ? "; the next try waits " + format_duration(backoff.delay()) : "");
-}
-
 RewriteScheduler::RewriteScheduler(Endpoint server, FileSystem& files, const Clock& clock,
-                                   const RewritePolicy& policy, Log log)
+                                   SharedRewritePolicy policy, Log log)
     : endpoint_(std::move(server)),
       files_(files),
       clock_(clock),
-      trigger_(policy.trigger),
+
       log_(std::move(log)),
-      backoff_(clock, policy.backoff),
+      timing_(clock, std::move(policy), log_),
       views_(files, clock) {}
 
 void RewriteScheduler::step(const Location& location) {
@@ -66,16 +54,20 @@ void RewriteScheduler::step(const Location& location) {
         .is_connected = is_stranger, .problem = error.what(), .doubt = standing_.note_silence()};
     rewrite_.in_progress.reset();
   }
-  rewrite_.take_backoff(backoff_);
+  timing_.report_in(rewrite_);
   if (last_seen_) return;
   // What keeps the directory from being read is the watcher's to report.
   failure_of([&] {
-    rewrite_.consecutive_failures = failures_shown_by(views_.look(location).manifest, true);
+    rewrite_.failures = rewrite_.consecutive_failures =
+        failures_shown_by(views_.look(location).manifest, true);
   });
 }
 
 void RewriteScheduler::look(const Location& location) {
-  if (!client_) client_.emplace(endpoint_);
+  if (!client_) {
+    client_.emplace(endpoint_);
+    next_question_ = Duration{};
+  }
   const View& view = views_.look(location);
   const ServerInfo info = client_->info("persistence");
   server_.is_connected = true;
@@ -84,11 +76,13 @@ void RewriteScheduler::look(const Location& location) {
   note_wait(info);
   server_.doubt = doubt_of_files(view, info);
   const bool reaches_files = !server_.doubt;
+  server_.misses_writes = !reaches_files;
   if (reaches_files && !server_.is_loading && (!server_.is_owner || !info.flag("aof_enabled"))) {
     require_owner(*client_, files_, location);
     server_.is_owner = true;
   }
   if (auto doubt = standing_.look(*client_, clock_.uptime())) server_.doubt = std::move(doubt);
+  if (server_.is_owner && !server_.is_loading) ask_about_own_rewrites();
   // The manifest must be the one that this INFO speaks of.
   if (!server_.is_owner || server_.is_loading || info.is_rewriting()) return;
   const auto place = [](const View& seen) {
@@ -98,9 +92,38 @@ void RewriteScheduler::look(const Location& location) {
 
   note_outcomes(view, info);
   rewrite_.baseline = static_cast<ByteCount>(info.number("aof_base_size"));
-  if (!forced_ && !trigger_.fires(total_size(view.parts), *rewrite_.baseline)) return;
-  rewrite_.held_back_by = obstacle(view, info);
+  const auto of_timing = timing_.obstacle(total_size(view.parts), *rewrite_.baseline);
+  rewrite_.lacks_room = false;
+  if (!forced_ && !of_timing) return;
+  rewrite_.held_back_by = obstacle(view, info, of_timing.value_or(""));
   if (rewrite_.held_back_by.empty()) start(view);
+}
+
+/// The server's own automatic rewrite knows nothing of a window or a jitter.
+void RewriteScheduler::ask_about_own_rewrites() {
+  const RewritePolicy policy = timing_.policy();
+  if (!policy.window && policy.jitter == Duration{}) return rewrite_.warning.clear();
+  if (!next_question_ || clock_.uptime() < *next_question_) return;
+  next_question_ = clock_.uptime() + std::chrono::seconds{2};
+  const std::string_view option = policy.window ? "--rewrite-window" : "--rewrite-jitter";
+  const auto percentage = client_->config("auto-aof-rewrite-percentage");
+  std::string warning;
+  if (!percentage) {
+    // Each refusal would be an entry in the server's ACL log.
+    next_question_.reset();
+    log_(LogLevel::warning,
+         fmt::format("the server refuses CONFIG GET, so see to it yourself that it has "
+                     "'auto-aof-rewrite-percentage 0'; its own rewrites would defeat {}",
+                     option));
+  } else if (*percentage != "0") {
+    warning = fmt::format(
+        "the server's own automatic rewrite defeats {}; set "
+        "'auto-aof-rewrite-percentage 0' there",
+        option);
+  }
+  if (std::exchange(rewrite_.warning, warning) != warning && !warning.empty()) {
+    log_(LogLevel::warning, warning);
+  }
 }
 
 std::optional<Doubt> RewriteScheduler::doubt_of_files(const View& view, const ServerInfo& info) {
@@ -136,25 +159,25 @@ void RewriteScheduler::note_outcomes(const View& view, const ServerInfo& info) {
     const auto counted_by_server =
         static_cast<std::uint64_t>(info.number("aof_rewrites_consecutive_failures"));
     if (view.manifest_info) {
-      backoff_.restore(std::max(failures_shown_by(manifest, false), counted_by_server),
-                       view.manifest_info->modified + ran_for);
+      timing_.restore(std::max(failures_shown_by(manifest, false), counted_by_server),
+                      view.manifest_info->modified + ran_for);
     }
   } else if (base_identity(view) != last_seen_->base) {
     log_(LogLevel::info, fmt::format("the rewrite succeeded; the AOF is now {}",
                                      format_size(total_size(view.parts))));
-    backoff_.record_success();
-    rewrite_.last_failure.clear();
+    timing_.record_success();
   } else if (awaits_outcome_ || manifest.incrs.size() > last_seen_->incrs) {
-    fail("see the server's log");
+    timing_.record_failure("see the server's log");
   }
   awaits_outcome_ = false;
   last_seen_ = {base_identity(view), manifest.incrs.size()};
 }
 
-std::string RewriteScheduler::obstacle(const View& view, const ServerInfo& info) {
+std::string RewriteScheduler::obstacle(const View& view, const ServerInfo& info,
+                                       const std::string& of_timing) {
   if (info.flag("rdb_bgsave_in_progress")) return std::string{kServerIsSaving};
   if (forced_) return "";
-  if (!backoff_.allows_try()) return "the backoff";
+  if (!of_timing.empty()) return of_timing;
   const ByteCount needed = room_for_new_base(view, client_->info("memory"));
   if (files_.free_space(view.location.aof_dir) >= needed) {
     warned_of_disk_ = false;
@@ -165,6 +188,7 @@ std::string RewriteScheduler::obstacle(const View& view, const ServerInfo& info)
          fmt::format("a rewrite is due, but the disk lacks the {} that a new base may need",
                      format_size(needed)));
   }
+  rewrite_.lacks_room = true;
   return "too little free disk";
 }
 
@@ -175,16 +199,10 @@ void RewriteScheduler::start(const View& view) {
   if (const auto refusal = ask_for_rewrite(*client_)) {
     // It may have added an incr before it failed, which must not count a second time.
     last_seen_->incrs = View::pin(files_, view.location).manifest.incrs.size();
-    return fail(*refusal);
+    return timing_.record_failure(*refusal);
   }
   awaits_outcome_ = true;
   rewrite_.in_progress = true;
-}
-
-void RewriteScheduler::fail(std::string_view why) {
-  backoff_.record_failure();
-  rewrite_.last_failure = why;
-  log_(LogLevel::warning, describe_failure(backoff_, why));
 }
 
 }  // namespace aofkit

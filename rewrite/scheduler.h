@@ -2,36 +2,13 @@
 
 #include <aofkit/aofdir/locate/view_cache.h>
 #include <aofkit/aofdir/server/standing.h>
-#include <aofkit/core/log.h>
-#include <aofkit/rewrite/backoff.h>
 #include <aofkit/rewrite/live.h>
-#include <aofkit/rewrite/trigger.h>
+#include <aofkit/rewrite/timing.h>
 
 namespace aofkit {
 
-struct RewritePolicy {
-  RewriteTrigger trigger;
-  BackoffSettings backoff;
-};
-
-/// How rewrites are going, for whoever starts them.
-struct RewriteStatus {
-  std::optional<bool> in_progress;  ///< Nothing where no one can be asked.
-  std::uint64_t consecutive_failures = 0;
-  Duration delay{};
-  std::optional<Instant> next_try;
-  std::optional<ByteCount> baseline;  ///< The size that growth is measured from.
-  std::string held_back_by;           ///< Why one that is due has not started.
-  std::string last_failure;           ///< Empty after a success.
-
-  void take_backoff(const Backoff& backoff);
-};
-
 /// What the manifest alone shows: each failed rewrite leaves an extra incr.
 RewriteStatus rewrite_status_shown_by(const Manifest& manifest);
-
-/// The log line for the failure that `backoff` has just recorded.
-std::string describe_failure(const Backoff& backoff, std::string_view why);
 
 struct ServerStatus {
   bool is_connected = false;
@@ -39,6 +16,7 @@ struct ServerStatus {
   bool is_loading = false;
   std::string problem = "it has not been asked yet";
   std::optional<Doubt> doubt;  ///< Why its files may lack writes.
+  bool misses_writes = false;  ///< That is no matter of replication: it cannot log its own.
 };
 
 /// Asks a live server to rewrite when that is due. `BGREWRITEAOF` bypasses the server's own
@@ -47,12 +25,12 @@ struct ServerStatus {
 class RewriteScheduler {
  public:
   RewriteScheduler(Endpoint server, FileSystem& files, const Clock& clock,
-                   const RewritePolicy& policy, Log log);
+                   SharedRewritePolicy policy, Log log);
 
   /// Looks at the server once, and may start a rewrite. A server out of reach is no exception.
   void step(const Location& location);
 
-  /// The next rewrite goes ahead whatever the trigger, the backoff and the free space.
+  /// The next rewrite goes ahead whatever the trigger, the window, the backoff and the free space.
   void force() { forced_ = true; }
 
   [[nodiscard]] const RewriteStatus& rewrite_status() const { return rewrite_; }
@@ -63,16 +41,17 @@ class RewriteScheduler {
   std::optional<Doubt> doubt_of_files(const View& view, const ServerInfo& info);
   void note_wait(const ServerInfo& info);
   void note_outcomes(const View& view, const ServerInfo& info);
-  [[nodiscard]] std::string obstacle(const View& view, const ServerInfo& info);
+  [[nodiscard]] std::string obstacle(const View& view, const ServerInfo& info,
+                                     const std::string& of_timing);
   void start(const View& view);
-  void fail(std::string_view why);
+  void ask_about_own_rewrites();
 
   Endpoint endpoint_;
   FileSystem& files_;
   const Clock& clock_;
-  RewriteTrigger trigger_;
+
   Log log_;
-  Backoff backoff_;
+  RewriteTiming timing_;
   std::optional<Client> client_;
   ViewCache views_;
   StandingProbe standing_;
@@ -84,6 +63,7 @@ class RewriteScheduler {
   std::optional<Seen> last_seen_;  // While no rewrite was under way.
   bool awaits_outcome_ = false;
   bool forced_ = false;
+  std::optional<Duration> next_question_;  // An uptime. Nothing once the server has refused it.
   bool warned_of_disk_ = false;
   bool warned_of_wait_ = false;
   bool has_had_problem_ = false;

@@ -13,22 +13,23 @@ std::string with_advice(const Error& error) {
 
 }  // namespace
 
-Compactor::Compactor(ArchiveWriter& archive, const RewritePolicy& policy, CompactionOptions options,
+Compactor::Compactor(ArchiveWriter& archive, SharedRewritePolicy policy, CompactionOptions options,
                      Turnstile* turns)
     : archive_(archive),
-      trigger_(policy.trigger),
+
       options_(std::move(options)),
       turns_(turns),
-      backoff_(*archive.options().clock, policy.backoff) {
+      timing_(*archive.options().clock, std::move(policy), archive.options().log) {
   options_.progress = [this](ByteCount /*done*/, ByteCount /*total*/) {
     if (cancelled_) throw Stopped{};
   };
   notice_new_base();
   // The attempt that opened the first incr is the one that succeeded.
   const std::vector<Entry>& incrs = archive.directory().manifest().incrs;
+  std::uint64_t failures = 0;
   for (std::size_t i = 1; i < incrs.size(); ++i) {
     if (const auto started = keys_of(incrs[i]).attempt) {
-      backoff_.restore(backoff_.failures() + 1, *started + std::chrono::seconds{1});
+      timing_.restore(++failures, *started + std::chrono::seconds{1});
     }
   }
 }
@@ -37,7 +38,7 @@ void Compactor::notice_new_base() {
   const auto& base = archive_.directory().manifest().base;
   if (!base || std::exchange(base_seq_, base->seq) == base->seq) return;
   baseline_ = archive_.size_of(*base);
-  backoff_.record_success();
+  timing_.record_success();
 }
 
 bool Compactor::step(std::atomic<bool>& forced) {
@@ -47,9 +48,9 @@ bool Compactor::step(std::atomic<bool>& forced) {
   const Manifest& manifest = archive_.directory().manifest();
   if (!manifest.base) return false;
   notice_new_base();
-  if (!forced && !(trigger_.fires(archive_.size(), baseline_) && backoff_.allows_try())) {
-    return false;
-  }
+  const auto obstacle = timing_.obstacle(archive_.size(), baseline_);
+  held_back_by_ = forced ? "" : obstacle.value_or("");
+  if (!forced && (!obstacle || !obstacle->empty())) return false;
   Turnstile::Turn turn = turns_ != nullptr ? turns_->try_enter() : nullptr;
   if (turns_ != nullptr && !turn) return false;
   forced = false;
@@ -85,9 +86,7 @@ bool Compactor::finish() {
   try {
     result.emplace(running_.get());
   } catch (const Error& error) {
-    backoff_.record_failure();
-    last_failure_ = with_advice(error);
-    log(LogLevel::warning, describe_failure(backoff_, last_failure_));
+    timing_.record_failure(with_advice(error));
     return false;
   }
   for (const std::string& warning : result->made.warnings) log(LogLevel::warning, warning);
@@ -107,9 +106,9 @@ void Compactor::cancel() {
 }
 
 RewriteStatus Compactor::status() const {
-  RewriteStatus status{.in_progress = running_.valid(), .baseline = baseline_};
-  status.take_backoff(backoff_);
-  if (backoff_.failures() > 0) status.last_failure = last_failure_;
+  RewriteStatus status{
+      .in_progress = running_.valid(), .baseline = baseline_, .held_back_by = held_back_by_};
+  timing_.report_in(status);
   return status;
 }
 

@@ -15,7 +15,7 @@ class Compactor {
  public:
   /// Picks up the count of failures from the manifest, so that a restart does not reset the
   /// backoff. With `turns`, which must outlive it, a rewrite waits for those of other archives.
-  Compactor(ArchiveWriter& archive, const RewritePolicy& policy, CompactionOptions options,
+  Compactor(ArchiveWriter& archive, SharedRewritePolicy policy, CompactionOptions options,
             Turnstile* turns = nullptr);
   Compactor(const Compactor&) = delete;
   Compactor& operator=(const Compactor&) = delete;
@@ -44,13 +44,13 @@ class Compactor {
   bool finish();
 
   ArchiveWriter& archive_;
-  RewriteTrigger trigger_;
+
   CompactionOptions options_;
   Turnstile* turns_;
   Turnstile::Turn turn_;
   Directives inherited_;
-  Backoff backoff_;
-  std::string last_failure_;
+  RewriteTiming timing_;
+  std::string held_back_by_;
   Seq base_seq_;
   ByteCount baseline_ = 0;
   RewriteTicket ticket_;

@@ -56,7 +56,7 @@ class ReplicaSource final : public ArchiveSource {
         choice_(replica_.primary, replica_.board.get(), replica_.full_syncs, *options_.clock) {
     // Whoever keeps a board knows better how the server stands, and a cluster's also sees stalls.
     if (!options_.is_one_of_many) watch_.emplace(*options_.clock, doubts_, !replica_.board);
-    const bool rewrites = !replica_.rewrite.trigger.is_off();
+    const bool rewrites = !replica_.rewrite->get().trigger.is_off();
     if (rewrites) find_scratch_program(replica_.compaction.scratch);
     open_archive();
     if (rewrites) identify_scratch();
@@ -105,7 +105,10 @@ class ReplicaSource final : public ArchiveSource {
 
   void open_archive() {
     archive_.emplace(files_, options_);
-
+    // A new compactor finds only the failures in a row.
+    if (const auto last = status_.get().rewrite) {
+      earlier_failures_ = last->failures - last->consecutive_failures;
+    }
     compactor_.emplace(*archive_, replica_.rewrite, replica_.compaction, replica_.compactions);
   }
 
@@ -125,7 +128,10 @@ class ReplicaSource final : public ArchiveSource {
     if (replica_.board) doubts_.report(replica_.board->doubt());
     doubts_.apply_to(*archive_);
     if ((!is_held_back_ || !forced_) && compactor_->step(forced_)) caretaker_.suspect_damage();
-    status_.update([this](ArchiveStatus& status) { status.rewrite = compactor_->status(); });
+    status_.update([this](ArchiveStatus& status) {
+      status.rewrite = compactor_->status();
+      status.rewrite->failures += earlier_failures_;
+    });
   }
 
   void replicate(std::stop_source& link_ends) {
@@ -324,6 +330,7 @@ class ReplicaSource final : public ArchiveSource {
   std::optional<Duration> streaming_since_;
   std::string last_failure_;
   ByteCount lacked_room_for_ = 0;
+  std::uint64_t earlier_failures_ = 0;
   bool has_streamed_ = false;
   bool is_stuck_ = false;
   bool is_held_back_ = false;

@@ -10,7 +10,7 @@ namespace aofkit {
 struct ReplicaOptions {
   Endpoint primary;
   Duration timeout = std::chrono::seconds{60};  ///< As `repl-timeout`.
-  RewritePolicy rewrite;
+  SharedRewritePolicy rewrite = shared_policy({});
   CompactionOptions compaction;
   /// If there is one, it names the primary, and the source follows it through failovers.
   std::shared_ptr<PrimaryBoard> board;

@@ -147,26 +147,36 @@ def aofd_compacts(world, _):
     yield
 
 
-@fault("compaction", 2, modes=MODES[1:])
-def a_compaction_fails(world, _):
+def compact_with(world, first_line):
     program = world.clock.options[1]
     sound = program.read_text()
-    world.space.script(f'[ "$1" != --version ] && exit 1\n{sound}').rename(program)
+    world.space.script(f"{first_line}\n{sound}").rename(program)
     if world.daemon:
         world.daemon.process.send_signal(signal.SIGUSR1)
     yield
     world.space.script(sound).rename(program)
+
+
+@fault("compaction", 2, modes=MODES[1:])
+def a_compaction_fails(world, _):
+    yield from compact_with(world, '[ "$1" != --version ] && exit 1')
 
 
 @fault("compaction", 3, modes=MODES[1:], apart=True)
 def a_compaction_saves_what_does_not_load(world, _):
-    program = world.clock.options[1]
-    sound = program.read_text()
-    world.space.script(f"{SPOIL_SAVED_BASE}\n{sound}").rename(program)
-    if world.daemon:
-        world.daemon.process.send_signal(signal.SIGUSR1)
-    yield
-    world.space.script(sound).rename(program)
+    yield from compact_with(world, SPOIL_SAVED_BASE)
+
+
+@fault("config", 4, apart=True)
+def the_config_is_reloaded(world, chance):
+    """With rewrites that come often, at once or after a wait; or with a mistake."""
+    hold = chance.choice(["", "rewrite-jitter 500ms", "rewrite-window 00:00-23:59", "rewrite-window 03:00-03:01\nrewrite-max-size 4kb", "rewrite-window soon", "repl-timeout 9s"])
+    for text in (f"auto-aof-rewrite-min-size 2kb\n{hold}\n", ""):
+        world.config.write_text(text)
+        if world.daemon:
+            world.daemon.process.send_signal(signal.SIGHUP)
+        if text:
+            yield
 
 
 @fault("server", 3, apart=True)

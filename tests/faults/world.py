@@ -114,7 +114,8 @@ class World:
         self.options = [*getattr(self, f"_start_{self.mode}")(), "--archive", self.archive, "--store", self.store.url,
                         "--store-interval", "400ms", "--store-max-lag", f"{MAX_LAG}s", *self.clock.options,
                         *self.chance.choice([(), (), ("--keep", "3s"), ("--keep", "2s", "--store-keep", "4s")])]
-        self.log = space.path()
+        self.log, self.config = space.path(), space.path()
+        self.config.touch()
         self.daemon: Daemon | None = None
         space.callback(self.kill_daemon)
         self.start_daemon()
@@ -156,7 +157,7 @@ class World:
         if self.daemon is None:
             faked = {name: value for name, value in self.clock.env.items() if "FAKE" in name or name == "LD_PRELOAD"}
             with contextlib.suppress(AssertionError):
-                self.daemon = Daemon(self.log, *self.options, env=self.store.env | faked)
+                self.daemon = Daemon(self.log, *self.options, "--config", self.config, env=self.store.env | faked)
             self.has_second_archive |= any(self.archive_volume.path.iterdir()) and any(self.archive_volume.hidden.iterdir())
 
     def kill_daemon(self) -> None:

@@ -2,10 +2,20 @@ import contextlib
 import os
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 from support.case import Case
-from support.programs import BIN, wait_for
+from support.programs import BIN, aofctl, aofctl_json, aofd_refusal, wait_for
+
+
+def window(opens_in: int, closes_in: int) -> str:
+    """In hours from now."""
+    return "-".join(time.strftime("%H:%M", time.localtime(time.time() + hours * 3600)) for hours in (opens_in, closes_in))
+
+
+def held_back_by(daemon) -> str:
+    return daemon.status()["rewrite"]["held_back_by"] or ""
 
 
 class Scheduling(Case):
@@ -61,10 +71,10 @@ class Scheduling(Case):
         server("SET", "a", "x" * 600_000)
         server("BGSAVE")
         daemon = self.space.daemon(server.dir, "--redis", server.url, "--auto-aof-rewrite-min-size", 1)
-        held_back_by = lambda: daemon.status()["rewrite"]["held_back_by"]
-        wait_for(lambda: held_back_by() == "the server is saving")
+        wait_for(lambda: held_back_by(daemon) == "the server is saving")
         os.kill(int(Path(f"/proc/{server.process.pid}/task/{server.process.pid}/children").read_text()), signal.SIGUSR1)
-        wait_for(lambda: held_back_by() == "too little free disk")
+        wait_for(lambda: held_back_by(daemon) == "too little free disk")
+        self.assertIn(b"no room", aofctl("status", f"127.0.0.1:{daemon.port}", "--only", "rewrites", code=3).stdout)
         self.assertEqual(server.info("aof_rewrites"), "0")
 
     def test_a_rewrite_behind_a_hung_save_says_so(self):
@@ -78,3 +88,95 @@ class Scheduling(Case):
         daemon = self.space.daemon(server.dir, "--redis", server.url)
         for text in (said.read_text, daemon.text):
             wait_for(lambda: "the rewrite waits, since the server is saving" in text())
+
+
+class QuietTime(Case):
+    def test_a_rewrite_waits_for_its_window_or_its_jitter_unless_the_aof_is_too_large(self):
+        for hold, reason in ((("--rewrite-window", window(3, 4)), "the rewrite window"), (("--rewrite-jitter", "5000w"), "the jitter")):
+            for as_replica in (False, True):
+                server = self.space.server(tcp=True)
+                source = ("--replicaof", server.url, "--archive", self.space.path()) if as_replica else (server.dir, "--redis", server.url)
+                daemon = self.space.daemon(*source, "--auto-aof-rewrite-min-size", "10kb", "--rewrite-max-size", "100kb", *hold)
+                daemon.wait_until_healthy()
+                before = daemon.status()["base"]["seq"]
+                server("SET", "a", "x" * 20_000)
+                wait_for(lambda: reason in held_back_by(daemon) and f"waits for {reason}" in daemon.text())
+                self.assertEqual(daemon.status()["base"]["seq"], before)
+                server("SET", "a", "x" * 100_000)
+                wait_for(lambda: daemon.status()["base"]["seq"] > before)
+
+    def test_it_warns_while_the_servers_own_rewrite_would_defeat_the_window(self):
+        server = self.space.server(None, "--auto-aof-rewrite-percentage", 100)
+        daemon = self.space.daemon(server.dir, "--redis", server.url, "--rewrite-window", window(3, 4))
+        wait_for(lambda: "'auto-aof-rewrite-percentage 0'" in "".join(daemon.status()["warnings"]))
+        server("CONFIG", "SET", "auto-aof-rewrite-percentage", 0)
+        wait_for(lambda: not daemon.status()["warnings"])
+        hidden = self.space.server(None, "--rename-command", "CONFIG", "")
+        daemon = self.space.daemon(hidden.dir, "--redis", hidden.url, "--rewrite-jitter", "1m")
+        wait_for(lambda: "refuses CONFIG GET" in daemon.text())
+
+    def test_an_option_that_can_do_nothing_is_named(self):
+        daemon = self.space.daemon(self.space.folder(), "--rewrite-window", "02:00-05:00")
+        self.assertIn("--rewrite-window does nothing without --redis", daemon.status()["warnings"][0])
+
+
+class Verdict(Case):
+    def test_failures_show_in_the_verdict_and_the_metrics_until_a_success(self):
+        server = self.space.server()
+        server("SET", "a", "x" * 2000)
+        asking, watching = self.space.daemon(server.dir, "--redis", server.url, "--rewrite-backoff", "1h"), self.space.daemon(server.dir)
+        verdict = lambda daemon, code: aofctl_json("status", f"127.0.0.1:{daemon.port}", "--only", "rewrites", code=code)
+        asking.wait_until_healthy()
+        self.assertTrue(verdict(asking, 0)["ok"] and verdict(watching, 0)["ok"])
+        first_base = asking.metric("rewrite_last_success_timestamp_seconds")
+        self.assertAlmostEqual(first_base, time.time(), delta=600)
+        server("CONFIG", "SET", "rdb-key-save-delay", 60_000_000)
+        for failures in (1, 2, 3):
+            asking.process.send_signal(signal.SIGUSR1)
+            wait_for(lambda: server.signal_forks(signal.SIGKILL))
+            wait_for(lambda: asking.metric("rewrite_failures_total") == failures)
+        self.assertIn("3 failed in a row", verdict(asking, 3)["rewrite_summary"]["reasons"][0])
+        self.assertIn(b"- rewrites: 2 failed in a row", aofctl("status", f"127.0.0.1:{watching.port}", code=3).stdout)
+        verdict(watching, 3)
+        server("CONFIG", "SET", "rdb-key-save-delay", 0)
+        asking.compact()
+        wait_for(lambda: verdict(asking, None)["ok"])
+        self.assertEqual((asking.metric("rewrite_failures_total"), watching.metric("rewrite_failures_total")), (3, 2))
+        self.assertGreater(asking.metric("rewrite_last_success_timestamp_seconds"), first_base)
+        server.stop()
+        wait_for(lambda: not verdict(asking, None)["ok"])
+
+
+class Reload(Case):
+    def test_it_takes_new_rewrite_options_keeps_the_old_for_bad_ones_and_names_what_needs_a_restart(self):
+        server, config = self.space.server(), self.space.path()
+        fixed = f"path {server.dir}\nredis {server.url}\nauto-aof-rewrite-min-size 10kb\n"
+        config.write_text(f"{fixed}rewrite-window {window(3, 4)}\n")
+        daemon = self.space.daemon("--config", config)
+        server("SET", "a", "x" * 20_000)
+
+        def reload(text, logged):
+            config.write_text(text)
+            before = daemon.text().count(logged)
+            daemon.process.send_signal(signal.SIGHUP)
+            wait_for(lambda: daemon.text().count(logged) > before, logged)
+
+        for bad in ("rewrite-window soon\n", "rewrite-windo 02:00-03:00\n", "keep 1d\n", f"archive {server.dir}\n"):
+            reload(fixed + bad, "the old settings stay")
+            wait_for(lambda: "the last reload failed" in "".join(daemon.status()["warnings"]))
+        wait_for(lambda: "window" in held_back_by(daemon))
+        self.assertEqual(server.info("aof_rewrites"), "0")
+        reload(f"{fixed}rewrite-window {window(-2, 2)}\narchive {(archive := self.space.path())}\n", "now in effect: rewrite-window")
+        wait_for(lambda: server.info("aof_rewrites") == "1")
+        wait_for(lambda: daemon.status()["warnings"] == ["these settings have changed, and need a restart of aofd: archive"])
+        self.assertFalse(archive.exists())
+
+    def test_check_config_gives_the_verdict_of_a_start_and_makes_nothing(self):
+        folder, archive = self.space.folder(), self.space.path()
+        code, text = aofd_refusal(self.space.path(), "--archive", archive, "--store", f"file://{archive}-store", "--rewrite-jitter", "1m", "--check-config")
+        self.assertEqual((code, list(self.space.root.iterdir())), (0, [folder]))
+        self.assertRegex(text, "(?s)does nothing without --redis.*aofd would wait for it")
+        for bad in ((folder, "--rewrite-window", "2-5"), (folder, "--archive", folder), (folder, "--archive", archive, "--store", "ftp://x"),
+                    ("--replicaof", f"unix://{archive}", "--archive", archive, "--redis-server", archive)):
+            self.assertEqual(verdict := aofd_refusal(*bad, "--check-config"), aofd_refusal(*bad))
+            self.assertNotEqual(verdict[0], 0)

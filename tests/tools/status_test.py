@@ -122,5 +122,5 @@ class Status(Case):
         self.assertEqual(groups["Prove that it restores"], ["--drill-every", "--verify-every", "--identity"])
         self.assertNotIn("Options", groups)
 
-    def test_the_alerts_about_drills_fire(self):
+    def test_the_alerts_about_drills_and_rewrites_fire(self):
         subprocess.run(["promtool", "test", "rules", TESTS / "data/alerts_test.yml"], check=True, capture_output=True)

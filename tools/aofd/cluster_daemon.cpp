@@ -86,7 +86,7 @@ std::unique_ptr<ArchiveSource> ClusterDaemon::make_watch(const ArchiveOptions& l
     // A node that is away is waited for.
     if (error.kind() == ErrorKind::usage) throw;
   }
-  if (!settings_.rewrite.trigger.is_off()) {
+  if (!settings_.rewrite->get().trigger.is_off()) {
     find_scratch_program(settings_.replica->compaction.scratch);
   }
   settings_.replica->compactions = &compactions_;

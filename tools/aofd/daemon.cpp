@@ -29,14 +29,8 @@ Daemon::Daemon(FileSystem& files, DaemonSettings settings, Log log, std::functio
       log_(std::move(log)),
       on_fatal_(std::move(on_fatal)),
       watcher_(
-          files, [this] { return find_directory(); },
+          files, [this] { return find_directory(files_, settings_); },
           settings_.replica ? Log{[](LogLevel, const std::string&) {}} : log_) {
-  try {
-    static_cast<void>(find_directory());
-  } catch (const Error& error) {
-    // A directory that is not there yet is waited for; a wrong command line is not.
-    if (error.kind() == ErrorKind::usage) throw;
-  }
   if (settings_.redis) scheduler_alarm_.emplace(FolderWatch::Events::names);
   if (!settings_.archive) return;
   settings_.archive->log = log_;
@@ -127,27 +121,9 @@ std::string Daemon::not_ready_for_drill() const {
              : "";
 }
 
-Location Daemon::find_directory() const {
-  if (!settings_.path) return settings_.archive->location;
-  const auto require_archive_elsewhere = [this](const Path& dir, const Path& aof_dir) {
-    if (!settings_.archive) return;
-    const Location& archive = settings_.archive->location;
-    if (archive.dir == dir || is_within(archive.aof_dir, aof_dir)) {
-      throw Error(ErrorKind::usage, "is the watched directory, in which aofd never writes",
-                  {.file = archive.dir, .advice = "give --archive a folder of its own"});
-    }
-  };
-  if (const Path path = files_.resolve(*settings_.path); !files_.info(path)) {
-    require_archive_elsewhere(path, location_in(path).aof_dir);
-  }
-  Location location = locate(files_, *settings_.path, settings_.names).whole_aof();
-  require_archive_elsewhere(files_.resolve(location.dir), files_.resolve(location.aof_dir));
-  return location;
-}
-
 Location Daemon::current_directory() const {
   const auto location = location_.get();
-  return location ? *location : find_directory();
+  return location ? *location : find_directory(files_, settings_);
 }
 
 void Daemon::start() {
@@ -267,6 +243,7 @@ DaemonStatus Daemon::status() {
     std::tie(status.rewrite, status.server) = scheduled_.get();
   } else if (const auto& view = status.directory.view; view && !settings_.replica) {
     status.rewrite = rewrite_status_shown_by(view->manifest);
+    status.rewrite.failures = status.directory.failed_rewrites;
   }
   if (source_) {
     status.archive = source_->status();
@@ -283,6 +260,11 @@ DaemonStatus Daemon::status() {
     if (status.contents) {
       status.archive_growth = growth_of(*status.contents, first_size_.get(), wall_clock().now());
     }
+  }
+  // The base's own time survives a restart. An adopted single file comes from no rewrite.
+  if (const View* const view = status.whole_view();
+      view != nullptr && view->base() != nullptr && !view->base()->is_legacy) {
+    status.rewrite.last_success = view->base()->info->modified;
   }
   if (shipping_) {
     status.store = shipping_->status();

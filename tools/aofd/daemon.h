@@ -37,7 +37,6 @@ class Daemon {
   [[nodiscard]] DaemonStatus status();
 
  private:
-  [[nodiscard]] Location find_directory() const;
   /// The watcher's, while that is sound; so that all threads mean the same AOF.
   [[nodiscard]] Location current_directory() const;
   /// Returns the folder whose changes matter, if there is one.

@@ -6,6 +6,23 @@
 
 namespace aofkit::cli {
 
+OptionSpecs rewrite_options() {
+  return {
+      {"auto-aof-rewrite-percentage", "N",
+       "Rewrite after this much growth; 0 is off (default: 100)"},
+      {"auto-aof-rewrite-min-size", "SIZE", "But not for growth below this size (default: 64mb)"},
+      {"rewrite-max-size", "SIZE", "Also rewrite above this size, after a tenth of growth"},
+      {"rewrite-window", "HH:MM-HH:MM",
+       "Start rewrites only in this stretch of local time, unless the AOF is above "
+       "--rewrite-max-size"},
+      {"rewrite-jitter", "DURATION",
+       "Wait a random time up to this before each, to spread hosts apart"},
+      {"rewrite-backoff", "DURATION",
+       "The first wait once rewrites keep failing; it doubles each time (default: 1m)"},
+      {"rewrite-backoff-max", "DURATION", "The longest wait (default: 1h)"},
+      {"rewrite-backoff-after", "N", "The failure in a row from which to wait (default: 3)"}};
+}
+
 CommandSpec daemon_spec() {
   return {
       "aofd",
@@ -16,7 +33,8 @@ CommandSpec daemon_spec() {
       "instead, and is itself the owner of the archive.\n"
       "It serves a status page at /, and /status, /manifest, /healthz and /metrics over HTTP, "
       "read-only. SIGUSR1 forces a "
-      "rewrite, or a full sync that is being held back; SIGUSR2 starts a drill; SIGTERM stops it "
+      "rewrite, or a full sync that is being held back; SIGUSR2 starts a drill; SIGHUP reads the "
+      "config file again; SIGTERM stops it "
       "cleanly.",
       joined(
           {under("Choose what to protect",
@@ -55,21 +73,10 @@ CommandSpec daemon_spec() {
                                               "Read the archive's checksums through this often, "
                                               "slowly; 0 is never (default: 7d)"},
                                              identity_option()}}),
-           under(
-               "Schedule rewrites",
-               {{{"auto-aof-rewrite-percentage", "N",
-                  "Rewrite after this much growth; 0 is off (default: 100)"},
-                 {"auto-aof-rewrite-min-size", "SIZE",
-                  "But not for growth below this size (default: 64mb)"},
-                 {"rewrite-max-size", "SIZE",
-                  "Also rewrite above this size, after a tenth of growth"},
-                 {"rewrite-backoff", "DURATION",
-                  "The first wait once rewrites keep failing; it doubles each time (default: 1m)"},
-                 {"rewrite-backoff-max", "DURATION", "The longest wait (default: 1h)"},
-                 {"rewrite-backoff-after", "N",
-                  "The failure in a row from which to wait (default: 3)"},
-                 {"allow-newer-rdb", "",
-                  "With --replicaof, accept bases that the primary may be too old to read"}}}),
+           under("Schedule rewrites",
+                 {rewrite_options(),
+                  {{"allow-newer-rdb", "",
+                    "With --replicaof, accept bases that the primary may be too old to read"}}}),
            under("Set up the scratch server, for drills and for rewrites under --replicaof",
                  {scratch_options()}),
            under("Connect to the server",
@@ -81,6 +88,9 @@ CommandSpec daemon_spec() {
                  {{{"config", "FILE",
                     "Read options from this file, as 'name = value' lines; PATH is 'path'. The "
                     "command line overrules it"},
+                   {"check-config", "",
+                    "Say whether the options are valid, and exit. It writes nothing, and connects "
+                    "to nothing"},
                    {"listen", "HOST:PORT",
                     "Where the page and the metrics are served (default: 127.0.0.1:9379)"},
                    {"version", "", "Show the version"},

@@ -6,4 +6,7 @@ namespace aofkit::cli {
 
 CommandSpec daemon_spec();
 
+/// Those that a reload puts into effect.
+OptionSpecs rewrite_options();
+
 }  // namespace aofkit::cli

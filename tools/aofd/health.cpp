@@ -1,5 +1,6 @@
 #include "tools/aofd/health.h"
 
+#include <aofkit/aofdir/scratch/scratch_log.h>
 #include <aofkit/archive/writer/skew_warning.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
@@ -116,7 +117,37 @@ void add_of_cluster(std::vector<std::string>& problems, const DaemonStatus& stat
   }
 }
 
+/// They make aofd no less healthy, since the server goes on writing.
+std::vector<std::string> stuck_rewrites_in(const DaemonStatus& status) {
+  std::vector<std::string> found;
+  const RewriteStatus& rewrite = status.rewrite;
+  if (!status.cluster && rewrite.consecutive_failures > 0) {
+    add(found, "rewrites",
+        fmt::format(
+            "{} failed in a row{}", rewrite.consecutive_failures,
+            rewrite.last_failure.empty() ? "" : ": " + without_quotations(rewrite.last_failure)));
+  }
+  if (rewrite.lacks_room) add(found, "rewrites", "one is due, and the disk has no room for it");
+  return found;
+}
+
 }  // namespace
+
+std::vector<std::string> rewrite_problems_in(const DaemonStatus& status) {
+  std::vector<std::string> found;
+  add(found, "directory", status.directory.problem);
+  if (status.server) add(found, "server", status.server->problem);
+  // Under --replicaof, the directory is the archive.
+  if (status.archive && status.archive->is_connected) {
+    add(found, "archive", status.archive->problem);
+  } else if (runs_without_its_aof(status) || status.directory.is_server_stopped ||
+             (status.server && status.server->misses_writes)) {
+    add(found, "source", stale_source(status));
+  }
+  std::ranges::move(stuck_rewrites_in(status), std::back_inserter(found));
+  add_of_shards(found, status, rewrite_problems_in);
+  return found;
+}
 
 std::vector<std::string> archive_problems_in(const DaemonStatus& status) {
   std::vector<std::string> found;
@@ -210,6 +241,8 @@ namespace {
 std::vector<std::string> own_warnings_in(const DaemonStatus& status) {
   std::vector<std::string> found = status.warnings;
   add_of_shards(found, status, own_warnings_in);
+  std::ranges::move(stuck_rewrites_in(status), std::back_inserter(found));
+  add(found, "rewrites", status.rewrite.warning);
   if (status.archive) {
     for (const std::string& warning : status.archive->warnings) add(found, "archive", warning);
   }

@@ -14,6 +14,9 @@ std::vector<std::string> archive_problems_in(const DaemonStatus& status);
 /// Those of them that concern the store. One that is away for a short while is only a warning.
 std::vector<std::string> store_problems_in(const DaemonStatus& status);
 
+/// What is wrong with the directory and its rewrites, whether or not there is an archive.
+std::vector<std::string> rewrite_problems_in(const DaemonStatus& status);
+
 /// Damage that the last drill found, and that a restore of the newest second does not meet.
 std::vector<std::string> old_damage_in(const DaemonStatus& status);
 

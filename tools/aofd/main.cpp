@@ -8,6 +8,7 @@
 #include <aofkit/core/format.h>
 
 #include "tools/aofd/cluster_daemon.h"
+#include "tools/aofd/configuration.h"
 #include "tools/aofd/daemon.h"
 #include "tools/aofd/daemon_spec.h"
 #include "tools/aofd/http/http_service.h"
@@ -38,36 +39,52 @@ sigset_t block_signals() {
 }
 
 template <class AnyDaemon>
-void serve(const DaemonSettings& settings) {
+void serve(Configuration& configuration) {
+  const DaemonSettings& settings = configuration.settings();
   const sigset_t signals = block_signals();
   // An arena for each thread would make memory follow the number of HTTP workers.
   ::mallopt(M_ARENA_MAX, 2);
   const Log log = make_log();
   AnyDaemon daemon{local_file_system(), settings, log, [] { ::kill(::getpid(), SIGTERM); }};
-  const HttpService http{settings.listen, [&daemon] { return daemon.status(); }};
+  const HttpService http{settings.listen, [&] {
+                           DaemonStatus status = daemon.status();
+                           std::ranges::move(configuration.warnings(),
+                                             std::back_inserter(status.warnings));
+                           return status;
+                         }};
   log(LogLevel::info, fmt::format("aofd {} is listening on {}:{}", version(),
                                   printable(settings.listen.host), http.port()));
+  for (const std::string& warning : configuration.warnings()) log(LogLevel::warning, warning);
   daemon.start();
   for (int number = 0;
        ::sigwait(&signals, &number) == 0 && number != SIGINT && number != SIGTERM;) {
     if (number == SIGUSR1) daemon.force_rewrite();
     if (number == SIGUSR2) daemon.force_drill();
+    if (number == SIGHUP) configuration.reload(log);
   }
   daemon.stop();
   log(LogLevel::info, "stopped");
 }
 
+void report_valid(std::vector<std::string> warnings, const std::optional<Error>& awaited) {
+  if (awaited) warnings.push_back(fmt::format("{}; aofd would wait for it", awaited->what()));
+  for (const std::string& warning : warnings) {
+    fmt::print(stderr, "warning: {}\n", without_credentials(warning));
+  }
+  fmt::print("the settings are valid\n");
+}
+
 void dispatch(const std::vector<std::string>& words) {
   const CommandSpec spec = daemon_spec();
-  Arguments arguments{spec, words};
+  const Arguments arguments{spec, words};
   if (arguments.has("help")) return fmt::print("{}", help_text(spec));
   if (arguments.has("version")) return fmt::print("aofd {}\n", version());
   FileSystem& files = local_file_system();
-  if (const auto config = arguments.text("config")) {
-    arguments.add_config(read_small_file(files, *config, kMiB), *config);
-  }
-  const DaemonSettings settings = settings_from(arguments, files);
-  settings.cluster ? serve<ClusterDaemon>(settings) : serve<Daemon>(settings);
+  Configuration configuration{files, spec, arguments};
+  const DaemonSettings& settings = configuration.settings();
+  const auto awaited = require_startable(files, settings);
+  if (arguments.has("check-config")) return report_valid(configuration.warnings(), awaited);
+  settings.cluster ? serve<ClusterDaemon>(configuration) : serve<Daemon>(configuration);
 }
 
 int run(const std::vector<std::string>& words) {

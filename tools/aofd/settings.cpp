@@ -2,10 +2,13 @@
 
 #include <aofkit/aofdir/locate/discovery.h>
 #include <aofkit/aofdir/scratch/scratch_conf.h>
+#include <aofkit/aofdir/scratch/scratch_program.h>
+#include <aofkit/archive/store/backend/store_url.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 #include <aofkit/core/text_encoding.h>
 
+#include "tools/aofd/daemon_spec.h"
 #include "tools/aofd/sentinel_options.h"
 #include "tools/cli/store_options.h"
 
@@ -22,20 +25,6 @@ ListenAddress listen_from(const Arguments& arguments) {
   }
   const bool in_brackets = text.starts_with('[') && text[colon - 1] == ']';
   return {in_brackets ? text.substr(1, colon - 2) : text.substr(0, colon), *port};
-}
-
-RewritePolicy policy_from(const Arguments& arguments) {
-  RewritePolicy policy;
-  RewriteTrigger& trigger = policy.trigger;
-  trigger.percentage = arguments.number("auto-aof-rewrite-percentage").value_or(trigger.percentage);
-  trigger.min_size = arguments.size("auto-aof-rewrite-min-size").value_or(trigger.min_size);
-  trigger.max_size = arguments.size("rewrite-max-size").value_or(trigger.max_size);
-  BackoffSettings& backoff = policy.backoff;
-  backoff.threshold = arguments.number("rewrite-backoff-after").value_or(backoff.threshold);
-  backoff.first_delay = arguments.duration("rewrite-backoff").value_or(backoff.first_delay);
-  backoff.cap = arguments.duration("rewrite-backoff-max")
-                    .value_or(std::max(backoff.cap, backoff.first_delay));
-  return policy;
 }
 
 ArchiveOptions archive_from(const Arguments& arguments, const Path& dir, FileSystem& files) {
@@ -144,7 +133,7 @@ DaemonSettings settings_from(const Arguments& arguments, FileSystem& files) {
   DaemonSettings settings{.names = names_from(arguments),
                           .listen = listen_from(arguments),
                           .redis = endpoint_from(arguments, "redis"),
-                          .rewrite = policy_from(arguments)};
+                          .rewrite = shared_policy(rewrite_policy_from(arguments))};
   if (!arguments.operands().empty()) settings.path = arguments.operands().front();
   if (settings.path) require_not_own_config(arguments, *settings.path, files);
   if (const auto dir = arguments.text("archive")) {
@@ -176,6 +165,75 @@ DaemonSettings settings_from(const Arguments& arguments, FileSystem& files) {
     if (settings.replica->timeout <= Duration{}) arguments.reject("--repl-timeout must be above 0");
   }
   return settings;
+}
+
+RewritePolicy rewrite_policy_from(const Arguments& arguments) {
+  RewritePolicy policy;
+  RewriteTrigger& trigger = policy.trigger;
+  trigger.percentage = arguments.number("auto-aof-rewrite-percentage").value_or(trigger.percentage);
+  trigger.min_size = arguments.size("auto-aof-rewrite-min-size").value_or(trigger.min_size);
+  trigger.max_size = arguments.size("rewrite-max-size").value_or(trigger.max_size);
+  BackoffSettings& backoff = policy.backoff;
+  backoff.threshold = arguments.number("rewrite-backoff-after").value_or(backoff.threshold);
+  backoff.first_delay = arguments.duration("rewrite-backoff").value_or(backoff.first_delay);
+  backoff.cap = arguments.duration("rewrite-backoff-max")
+                    .value_or(std::max(backoff.cap, backoff.first_delay));
+  policy.window = arguments.parsed("rewrite-window", DailyWindow::parse);
+  policy.jitter = arguments.duration("rewrite-jitter").value_or(Duration{});
+  return policy;
+}
+
+std::vector<std::string> warnings_about(const Arguments& arguments) {
+  std::vector<std::string> warnings;
+  const bool has_growth_trigger = rewrite_policy_from(arguments).trigger.percentage > 0;
+  for (const OptionSpec& option : rewrite_options()) {
+    if (!arguments.has(option.name)) continue;
+    const bool switches_off = option.name == "auto-aof-rewrite-percentage" && !has_growth_trigger;
+    if (!arguments.has("redis") && !arguments.has("replicaof") && !switches_off) {
+      warnings.push_back(fmt::format(
+          "--{} does nothing without --redis URL, since aofd has no server to ask for a rewrite",
+          option.name));
+    } else if (!has_growth_trigger &&
+               (option.name == "rewrite-window" || option.name == "rewrite-jitter")) {
+      warnings.push_back(fmt::format(
+          "--{} does nothing with aofd's --auto-aof-rewrite-percentage 0, since it holds back only "
+          "rewrites for growth",
+          option.name));
+    }
+  }
+  if (arguments.has("allow-newer-rdb") && !arguments.has("replicaof")) {
+    warnings.emplace_back("--allow-newer-rdb does nothing without --replicaof");
+  }
+  return warnings;
+}
+
+Location find_directory(FileSystem& files, const DaemonSettings& settings) {
+  if (!settings.path) return settings.archive->location;
+  const auto require_archive_elsewhere = [&settings](const Path& dir, const Path& aof_dir) {
+    if (!settings.archive) return;
+    const Location& archive = settings.archive->location;
+    if (archive.dir == dir || is_within(archive.aof_dir, aof_dir)) {
+      throw Error(ErrorKind::usage, "is the watched directory, in which aofd never writes",
+                  {.file = archive.dir, .advice = "give --archive a folder of its own"});
+    }
+  };
+  if (const Path path = files.resolve(*settings.path); !files.info(path)) {
+    require_archive_elsewhere(path, location_in(path).aof_dir);
+  }
+  Location location = locate(files, *settings.path, settings.names).whole_aof();
+  require_archive_elsewhere(files.resolve(location.dir), files.resolve(location.aof_dir));
+  return location;
+}
+
+std::optional<Error> require_startable(FileSystem& files, const DaemonSettings& settings) {
+  if (settings.store) open_store(files, settings.store->url, settings.store->access);
+  if (settings.replica && !settings.rewrite->get().trigger.is_off()) {
+    find_scratch_program(settings.replica->compaction.scratch);
+  }
+  auto absence = failure_of([&] { find_directory(files, settings); });
+  // A directory that is not there yet is waited for; a wrong command line is not.
+  if (absence && absence->kind() == ErrorKind::usage) throw Error{*absence};
+  return absence;
 }
 
 }  // namespace aofkit::cli

@@ -20,7 +20,7 @@ struct DaemonSettings {
   Names names;
   ListenAddress listen;
   std::optional<Endpoint> redis;
-  RewritePolicy rewrite;
+  SharedRewritePolicy rewrite;
   std::optional<ArchiveOptions> archive;
   std::optional<ReplicaOptions> replica;
   std::optional<SentinelOptions> sentinel;
@@ -33,5 +33,19 @@ struct DaemonSettings {
 
 /// Throws a usage Error for options that do not go together.
 DaemonSettings settings_from(const Arguments& arguments, FileSystem& files);
+
+/// The one part of them that a running aofd can take anew.
+RewritePolicy rewrite_policy_from(const Arguments& arguments);
+
+/// For each option that can do nothing, why.
+std::vector<std::string> warnings_about(const Arguments& arguments);
+
+/// The AOF to watch. Throws a usage Error if the archive would lie in it, and another if it is not
+/// there.
+Location find_directory(FileSystem& files, const DaemonSettings& settings);
+
+/// Throws what a start would throw, as far as that shows without a write or a connection. Returns
+/// what a start would wait for.
+std::optional<Error> require_startable(FileSystem& files, const DaemonSettings& settings);
 
 }  // namespace aofkit::cli

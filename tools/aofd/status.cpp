@@ -17,14 +17,13 @@ void add_bytes(std::optional<ByteCount>& sum, std::optional<ByteCount> own) {
 
 void add_shard(DaemonStatus& whole, const DaemonStatus& shard) {
   whole.directory.rewrites += shard.directory.rewrites;
+  const RewriteStatus sum = whole.rewrite;
+  // The shard that is worst off stands for all.
+  if (shard.rewrite.consecutive_failures > sum.consecutive_failures) whole.rewrite = shard.rewrite;
   whole.rewrite.in_progress =
-      whole.rewrite.in_progress.value_or(false) || shard.rewrite.in_progress.value_or(false);
-  if (shard.rewrite.consecutive_failures > whole.rewrite.consecutive_failures) {
-    // The shard that is worst off stands for all.
-    const auto in_progress = whole.rewrite.in_progress;
-    whole.rewrite = shard.rewrite;
-    whole.rewrite.in_progress = in_progress;
-  }
+      sum.in_progress.value_or(false) || shard.rewrite.in_progress.value_or(false);
+  whole.rewrite.failures = sum.failures + shard.rewrite.failures;
+  whole.rewrite.last_success = std::min(sum.last_success, shard.rewrite.last_success);
   if (whole.archive_growth && shard.archive_growth) {
     whole.archive_growth->bytes_per_second += shard.archive_growth->bytes_per_second;
     whole.archive_growth->measured_over =
@@ -49,6 +48,7 @@ void add_shard(DaemonStatus& whole, const DaemonStatus& shard) {
 
 void add_up_shards(DaemonStatus& status) {
   status.directory.rewrites = 0;
+  status.rewrite.last_success = status.now.now;
   status.archive->is_connected = !status.shards.empty();
   status.archive->lag_bytes = 0;
   if (status.contents) {

@@ -19,6 +19,7 @@ struct DirectoryStatus {
   bool is_server_stopped = false;  ///< By a signal.
   ByteCount baseline = 0;          ///< Its size after the last rewrite seen, or else its base's.
   std::uint64_t rewrites = 0;
+  std::uint64_t failed_rewrites = 0;  ///< As far as the manifest has shown them.
   std::optional<ByteCount> stale_temp_bytes;
   std::optional<ByteCount> free_bytes;
 };

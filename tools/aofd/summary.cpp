@@ -113,6 +113,7 @@ SummaryLine drill_line(const DrillStatus& drill, Instant now) {
 SummaryLine rewrite_line(const DaemonStatus& status) {
   const RewriteStatus& rewrite = status.rewrite;
   std::vector<std::string> facts{fmt::format("{} since aofd started", status.directory.rewrites)};
+
   if (rewrite.in_progress.value_or(false)) facts.emplace_back("one is running");
   if (!rewrite.held_back_by.empty()) {
     facts.push_back("one is due, and waits: " + rewrite.held_back_by);
@@ -168,7 +169,13 @@ SummaryLine shards_line(const DaemonStatus& status) {
 Summary summary_of(const DaemonStatus& status) {
   Summary summary{.reasons = problems_in(status)};
   if (!status.archive) {
-    summary.reasons.emplace_back("aofd only watches the directory; give it --archive DIR");
+    summary.reasons = rewrite_problems_in(status);
+    for (std::string& problem : problems_in(status)) {
+      if (std::ranges::count(summary.reasons, problem) == 0)
+        summary.reasons.push_back(std::move(problem));
+    }
+    summary.reasons.emplace_back(
+        "aofd only watches the directory; give it --archive DIR, or ask with --only rewrites");
   }
   summary.is_protected = summary.reasons.empty();
   const std::vector<std::string> old_damage = old_damage_in(status);
@@ -190,6 +197,26 @@ Summary summary_of(const DaemonStatus& status) {
   if (status.drill) summary.lines.push_back(drill_line(*status.drill, status.now.now));
   summary.lines.push_back(rewrite_line(status));
   summary.lines.push_back(disk_line(status));
+  return summary;
+}
+
+Summary rewrite_summary_of(const DaemonStatus& status) {
+  Summary summary{.reasons = rewrite_problems_in(status)};
+  summary.mood = good_unless(!summary.reasons.empty());
+  summary.verdict = summary.reasons.empty()
+                        ? "In order: the directory is whole, and no rewrite is failing"
+                        : "Not in order";
+  if (const View* const view = status.whole_view(); view != nullptr && !status.cluster) {
+    const auto& made = status.rewrite.last_success;
+    summary.lines.push_back(
+        {"aof",
+         fmt::format("{} in {}{}", format_size(total_size(view->parts)),
+                     counted(view->parts.size(), "part"),
+                     made ? fmt::format("; the base is {} old",
+                                        in_seconds(std::max(status.now.now - *made, Duration{})))
+                          : "")});
+  }
+  summary.lines.push_back(rewrite_line(status));
   return summary;
 }
 

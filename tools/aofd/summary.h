@@ -25,4 +25,7 @@ struct Summary {
 
 Summary summary_of(const DaemonStatus& status);
 
+/// Of the directory and its rewrites alone.
+Summary rewrite_summary_of(const DaemonStatus& status);
+
 }  // namespace aofkit::cli

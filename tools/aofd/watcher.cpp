@@ -49,6 +49,11 @@ void Watcher::look_for_stopped_server() {
 }
 
 void Watcher::count_rewrites(const View& view) {
+  if (!view.parts.empty()) {
+    const std::uint64_t in_a_row = rewrite_status_shown_by(view.manifest).consecutive_failures;
+    status_.failed_rewrites += in_a_row - std::min(in_a_row, failures_in_a_row_);
+    failures_in_a_row_ = in_a_row;
+  }
   const Part* const base = view.base();
   if (base == nullptr || (last_base_ && last_base_->first == base_identity(view))) return;
   if (last_base_) {

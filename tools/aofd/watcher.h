@@ -31,6 +31,7 @@ class Watcher {
   std::function<Location()> find_;
   Log log_;
   std::optional<std::pair<BaseIdentity, Seq>> last_base_;
+  std::uint64_t failures_in_a_row_ = 0;
   std::optional<Duration> unwritten_since_;  // An uptime.
   Duration next_look_at_processes_{};
   ViewCache views_;

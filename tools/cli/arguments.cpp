@@ -34,19 +34,6 @@ po::options_description describe(const CommandSpec& spec) {
   return description;
 }
 
-/// Names the option in what its parser throws.
-template <class Parse>
-auto parsed_with(const Arguments& arguments, std::string_view name, Parse parse)
-    -> std::optional<decltype(parse(""))> {
-  const auto text = arguments.text(name);
-  if (!text) return std::nullopt;
-  try {
-    return parse(*text);
-  } catch (const Error& error) {
-    throw Error(ErrorKind::usage, fmt::format("--{}: {}", name, error.cause()), error.context());
-  }
-}
-
 }  // namespace
 
 Arguments::Arguments(const CommandSpec& spec, const std::vector<std::string>& words)
@@ -79,7 +66,10 @@ Arguments::Arguments(const CommandSpec& spec, const std::vector<std::string>& wo
 }
 
 void Arguments::require_operands() const {
-  const auto names = split(spec_->operands, ' ');
+  auto names = split(spec_->operands, ' ');
+  if (spec_->repeats_operand() && operands_.size() > names.size()) {
+    names.resize(operands_.size(), std::string_view{names.back()});
+  }
   if (operands_.size() > names.size()) {
     reject(fmt::format("'{}' is one word too many; quote a value that has spaces",
                        printable(operands_[names.size()])));
@@ -160,11 +150,11 @@ std::vector<std::string> Arguments::all(std::string_view name) const {
 }
 
 std::optional<ByteCount> Arguments::size(std::string_view name) const {
-  return parsed_with(*this, name, parse_size);
+  return parsed(name, parse_size);
 }
 
 std::optional<Duration> Arguments::duration(std::string_view name) const {
-  return parsed_with(*this, name, parse_duration);
+  return parsed(name, parse_duration);
 }
 
 std::optional<Duration> Arguments::seconds(std::string_view name) const {
@@ -173,7 +163,7 @@ std::optional<Duration> Arguments::seconds(std::string_view name) const {
 }
 
 std::optional<std::uint32_t> Arguments::number(std::string_view name) const {
-  return parsed_with(*this, name, [](std::string_view digits) {
+  return parsed(name, [](std::string_view digits) {
     const auto value = parse_number<std::uint32_t>(digits);
     if (!value) {
       throw Error(ErrorKind::usage,
@@ -184,7 +174,7 @@ std::optional<std::uint32_t> Arguments::number(std::string_view name) const {
 }
 
 std::optional<UnixTime> Arguments::time(std::string_view name, Instant now) const {
-  return parsed_with(*this, name, [now](std::string_view words) { return parse_time(words, now); });
+  return parsed(name, [now](std::string_view words) { return parse_time(words, now); });
 }
 
 void Arguments::require_at_most_one_of(std::initializer_list<std::string_view> names) const {
@@ -209,7 +199,7 @@ void Arguments::add_config_line(std::string_view line, Values& values) {
     return;
   }
   const OptionSpec& spec = option(name, "");
-  if (name == "config" || name == "help" || name == "version") {
+  if (!belongs_in_config_file(name)) {
     reject(name + " has no place in a config file");
   }
   if (!spec.value.empty()) return store(values, spec, std::move(value));

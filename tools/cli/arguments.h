@@ -29,11 +29,33 @@ class Arguments {
   [[nodiscard]] std::optional<UnixTime> time(std::string_view name, Instant now) const;
   [[nodiscard]] const std::vector<std::string>& operands() const { return operands_; }
 
+  /// Names the option in what `parse` throws.
+  template <class Parse>
+  [[nodiscard]] auto parsed(std::string_view name, Parse parse) const
+      -> std::optional<decltype(parse(""))> {
+    const auto given = text(name);
+    if (!given) return std::nullopt;
+    try {
+      return parse(*given);
+    } catch (const Error& error) {
+      throw Error(ErrorKind::usage, "--" + std::string{name} + ": " + error.cause(),
+                  error.context());
+    }
+  }
+
+  /// The same options, with this operand alone.
+  [[nodiscard]] Arguments with_operand(std::string operand) const {
+    return {*spec_, values_, std::move(operand)};
+  }
+
   void require_at_most_one_of(std::initializer_list<std::string_view> names) const;
   [[noreturn]] void reject(std::string cause) const;
 
  private:
   using Values = std::map<std::string, std::vector<std::string>, std::less<>>;
+
+  Arguments(const CommandSpec& spec, Values values, std::string operand)
+      : spec_(&spec), values_(std::move(values)), operands_{std::move(operand)} {}
 
   [[nodiscard]] const OptionSpec& option(std::string_view name, std::string_view dashes) const;
   void store(Values& values, const OptionSpec& option, std::string value) const;

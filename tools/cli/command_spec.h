@@ -26,6 +26,9 @@ struct CommandSpec {
   std::string_view description;  ///< Paragraphs, one to a line.
   OptionSpecs options;
   std::vector<std::string_view> examples;
+
+  /// As in "[PATH]...".
+  [[nodiscard]] bool repeats_operand() const { return operands.ends_with("..."); }
 };
 
 OptionSpecs joined(std::initializer_list<OptionSpecs> groups);

@@ -25,6 +25,17 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} rewrites in a row have failed on {{ $labels.instance }}{{ with $labels.shard }} ({{ . }}){{ end }}"
+      - alert: AofRewritesOftenFail
+        expr: increase(aofd_rewrite_failures_total[1d]) > 5
+        labels: {severity: info}
+        annotations:
+          summary: "More than five rewrites have failed within a day on {{ $labels.instance }}{{ with $labels.shard }} ({{ . }}){{ end }}"
+      - alert: AofRewriteOverdue
+        expr: time() - aofd_rewrite_last_success_timestamp_seconds > 2 * 86400 and aofd_growth_ratio > 2 and aofd_size_bytes > 256 * 1024 * 1024
+        for: 26h
+        labels: {severity: warning}
+        annotations:
+          summary: "The AOF on {{ $labels.instance }}{{ with $labels.shard }} ({{ . }}){{ end }} has tripled, and no rewrite has succeeded for days"
       - alert: AofDiskTooFullToRewrite
         expr: aofd_disk_free_bytes < 1.1 * aofd_base_size_bytes
         for: 10m

@@ -12,6 +12,7 @@
 #include "tools/aofctl/all_verbs.h"
 #include "tools/aofd/daemon_spec.h"
 #include "tools/check_aof/check_aof.h"
+#include "tools/cli/config_file.h"
 
 namespace aofkit::cli {
 namespace {
@@ -91,7 +92,7 @@ std::string config_file() {
       "path = /var/lib/redis\n";
   for (const OptionSpec& option : daemon_spec().options) {
     if (!option.heading.empty()) text += fmt::format("\n## {}\n", option.heading);
-    if (option.name == "config" || option.name == "help" || option.name == "version") continue;
+    if (!belongs_in_config_file(option.name)) continue;
     std::string help = wrapped(fmt::format("{}.", option.help), 2);
     text += fmt::format("\n# {}#{} = {}\n", replace_all_copy(help, "\n  ", "\n# "), option.name,
                         option.value.empty() ? "yes" : option.value);

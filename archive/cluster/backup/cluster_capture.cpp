@@ -84,7 +84,7 @@ UnixTime capture_cluster(FileSystem& files, const Endpoint& node, const Path& di
       .dir = dir,
       .replica = {.primary = node},
       .archive = {.location = location_in(dir / Share{}.log_name()), .fsync = FsyncPolicy::no}};
-  options.replica.rewrite.trigger.percentage = 0;
+  options.replica.rewrite = shared_policy({.trigger = {.percentage = 0}});
   options.archive.log = [&failures](LogLevel level, const std::string& text) {
     if (level != LogLevel::error) return;
     failures.update([&text](Failures& all) {

@@ -115,17 +115,26 @@ std::vector<std::string> status_lines(const Console& console, const Json& summar
 int run_status(const Invocation& run) {
   const Duration timeout = run.arguments.seconds("timeout").value_or(std::chrono::seconds{10});
   if (timeout <= Duration{}) run.arguments.reject("--timeout must be above 0");
+  if (const auto only = run.arguments.text("only"); only && lower_case(*only) != "rewrites") {
+    run.arguments.reject(fmt::format("--only takes rewrites, not '{}'", printable(*only)));
+  }
   const HttpUrl url = aofd_url_from(run.arguments);
   Json status = ask_aofd(url, timeout);
+  const char* const topic = run.arguments.has("only") ? "rewrite_summary" : "summary";
+  if (run.arguments.has("only") && !status.contains(topic)) {
+    throw Error(ErrorKind::failed,
+                url.label() + " is an older aofd, which has no verdict on rewrites",
+                {.advice = "restart it, so that it runs this release"});
+  }
   std::vector<std::string> lines;
   if (!attempt([&] {
         status["summary"] = summary_in(status);
-        lines = status_lines(run.console, status.at("summary"),
-                             status.value("warnings", Json::array()));
+        lines =
+            status_lines(run.console, status.at(topic), status.value("warnings", Json::array()));
       })) {
     throw Error(ErrorKind::failed, url.label() + " answers with a status that makes no sense");
   }
-  const bool is_well = status.at("summary").at("mood") == "good";
+  const bool is_well = status.at(topic).at("mood") == "good";
   if (run.console.is_json()) {
     Json object{{"ok", is_well}};
     status.erase("ok");
@@ -140,17 +149,20 @@ int run_status(const Invocation& run) {
 }  // namespace
 
 Verb status_verb() {
-  return {{"aofctl status",
-           "[HOST:PORT]",
-           "Ask an aofd whether the data is protected right now",
-           "HOST:PORT is aofd's --listen (default: 127.0.0.1:9379). It exits 0 if the newest "
-           "writes can be restored and "
-           "the last drill found no damage, 3 if not, and 5 if no aofd answers.",
-           {{"timeout", "DURATION", "Give up after this long (default: 10s)"},
-            {"json", "", "Print all of aofd's status as JSON, errors included"},
-            {"help", "", "Show this help"}},
-           {"aofctl status", "aofctl status backup-host:9379 --json"}},
-          run_status};
+  return {
+      {"aofctl status",
+       "[HOST:PORT]",
+       "Ask an aofd whether the data is protected right now",
+       "HOST:PORT is aofd's --listen (default: 127.0.0.1:9379). It exits 0 if the newest "
+       "writes can be restored and "
+       "the last drill found no damage, 3 if not, and 5 if no aofd answers.",
+       {{"only", "rewrites",
+         "Judge only the directory and its rewrites, as for an aofd with no archive"},
+        {"timeout", "DURATION", "Give up after this long (default: 10s)"},
+        {"json", "", "Print all of aofd's status as JSON, errors included"},
+        {"help", "", "Show this help"}},
+       {"aofctl status", "aofctl status --only rewrites", "aofctl status backup-host:9379 --json"}},
+      run_status};
 }
 
 }  // namespace aofkit::cli

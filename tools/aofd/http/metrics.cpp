@@ -91,7 +91,13 @@ void add_rewrites(Metrics& metrics, const DaemonStatus& status) {
   if (status.whole_view() != nullptr) {
     metrics.gauge("rewrite_consecutive_failures", "Rewrites that have failed in a row.",
                   rewrite.consecutive_failures);
+    metrics.gauge("rewrite_last_success_timestamp_seconds",
+                  "When the base was written; 0 if no rewrite has made one.",
+                  seconds_or_zero(rewrite.last_success));
   }
+  metrics.counter("rewrite_failures_total",
+                  "Rewrites that have failed since aofd started, with those in a row before that.",
+                  rewrite.failures);
   metrics.gauge("rewrite_backoff_seconds", "The wait after the latest failure.",
                 as_seconds(rewrite.delay));
   metrics.gauge("rewrite_next_try_timestamp_seconds", "When the backoff ends; 0 if there is none.",

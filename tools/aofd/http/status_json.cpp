@@ -84,6 +84,8 @@ Json rewrite_to_json(const DaemonStatus& status) {
   return {{"completed", status.directory.rewrites},
           {"in_progress", rewrite.in_progress.value_or(false)},
           {"consecutive_failures", rewrite.consecutive_failures},
+          {"failures", rewrite.failures},
+          {"last_success", seconds_or_null(rewrite.last_success)},
           {"backoff_seconds", as_seconds(rewrite.delay)},
           {"next_try", seconds_or_null(rewrite.next_try)},
           {"held_back_by", text_or_null(rewrite.held_back_by)},
@@ -190,6 +192,8 @@ std::string status_to_json(const DaemonStatus& status) {
   }
   object["drill"] = status.drill ? drills_to_json(*status.drill) : Json();
   object["summary"] = summary_to_json(summary_of(status));
+  object["rewrite_summary"] = summary_to_json(rewrite_summary_of(status));
+  object["rewrite_summary"].erase("protected");
   object["now"] = seconds_or_null(status.now.now);
   object["shards"] = status.cluster ? Json::array() : Json();
   for (const ShardStatus& shard : status.shards) object["shards"].push_back(shard_to_json(shard));
