@@ -22,10 +22,11 @@ include(GNUInstallDirs)
 include(tools/cmake/dependencies.cmake)
 include(tools/cmake/targets.cmake)
 
-foreach(folder core manifest aofdir upgrade repair rewrite archive)
+foreach(folder core manifest aofdir repair upgrade rewrite archive)
   add_subdirectory(${folder})
 endforeach()
 
+add_library(aofkit::manifest ALIAS aofkit_manifest)
 add_library(aofkit INTERFACE)
 add_library(aofkit::aofkit ALIAS aofkit)
 target_link_libraries(aofkit INTERFACE aofkit_upgrade aofkit_rewrite aofkit_repair aofkit_archive)

@@ -59,6 +59,8 @@ struct View {
   std::vector<Part> history;  ///< In the manifest's order.
   /// Files that are named as parts of this AOF, and that the manifest does not list. Sorted.
   std::vector<std::string> unlisted;
+  /// Where there is no AOF under these names: those under others in the same `dir`.
+  std::vector<Names> other_aofs;
 
   /// Null, and 0, if there is no base.
   [[nodiscard]] const Part* base() const;

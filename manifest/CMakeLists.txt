@@ -1,1 +1,1 @@
-aofkit_folder(manifest USES core PUBLIC_HEADERS edits.h manifest.h names.h)
+aofkit_folder(manifest COMPONENT manifest USES core PUBLIC_HEADERS edits.h manifest.h names.h)

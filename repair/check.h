@@ -70,7 +70,8 @@ struct CheckReport {
   std::vector<Finding> findings;
   std::vector<std::string> loads;  ///< The names of the files that a server would read, in order.
   std::string loads_text;          ///< That as a sentence.
-  /// Nothing that was found stops a server, if it is one that cuts no torn end by itself.
+  /// Nothing that was found stops a server with the redis.conf's settings, or else the defaults.
+  /// By default a server cuts a torn end itself.
   bool starts = true;
   /// Whether the values and the commands' words were judged, and not only the structure.
   bool read_content = false;

@@ -1,6 +1,8 @@
 #include <algorithm>
+#include <set>
 
 #include <aofkit/aofdir/locate/lone_file.h>
+#include <aofkit/aofdir/startup/damaged_start.h>
 #include <aofkit/aofdir/startup/objections.h>
 #include <aofkit/manifest/archive_format.h>
 #include <aofkit/repair/diagnosis.h>
@@ -12,6 +14,11 @@ namespace {
 // Judging this much takes far less time than the program needs to start.
 constexpr ByteCount kSmallSize = 256 * kKiB;
 
+bool is_among_commands(FindingKind kind) {
+  return kind == FindingKind::torn_tail || kind == FindingKind::open_transaction ||
+         kind == FindingKind::corrupt;
+}
+
 void add_findings(const std::vector<ExaminedPart>& parts, const CommandJudge& judge,
                   const DiagnosisOptions& options, Diagnosis& diagnosis) {
   // Parts that only a mended manifest lists are judged, but no server reads them yet.
@@ -20,9 +27,17 @@ void add_findings(const std::vector<ExaminedPart>& parts, const CommandJudge& ju
       !loads.empty() && std::ranges::any_of(parts, [&loads](const ExaminedPart& examined) {
         return examined.part.path == loads.front().path;
       });
+  std::set<std::string_view> tolerated;
+  for (const ExaminedPart& examined : parts) {
+    if (!examined.found.damage.empty() &&
+        loads_despite_damage(examined.part, examined.found, diagnosis.startup.settings)) {
+      tolerated.insert(examined.part.entry.file);
+    }
+  }
   for (Finding& finding : findings_in(parts, diagnosis.view.location,
                                       diagnosis.startup.dump.has_value(), options.target)) {
-    finding.stops_start = finding.stops_start && are_loaded;
+    const bool is_tolerated = is_among_commands(finding.kind) && tolerated.contains(finding.file);
+    finding.stops_start = finding.stops_start && are_loaded && !is_tolerated;
     diagnosis.findings.push_back(std::move(finding));
   }
   std::vector<Content> contents;

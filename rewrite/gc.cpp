@@ -3,6 +3,7 @@
 #include <aofkit/aofdir/locate/temp_files.h>
 #include <aofkit/aofdir/scan/soundness.h>
 #include <aofkit/aofdir/startup/command_judge.h>
+#include <aofkit/aofdir/startup/startup.h>
 #include <aofkit/aofdir/write/resync.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
@@ -138,6 +139,7 @@ Plan collect_garbage(FileSystem& files, const Location& location, const GcOption
   View view = View::pin(files, location.whole_aof());
   // A first rewrite that crashed leaves a temp file, and no AOF.
   if (view.layout != Layout::rdb_only) view.require_complete();
+  warn_of_other_aofs(files, view, plan.warnings);
   std::optional<OwnedDirectory> directory;
   if (const Usage usage = usage_of(files, view); usage.in_use == Answer::yes) {
     if (!view.history.empty()) plan.warnings.push_back("history stays, since " + usage.evidence);

@@ -49,6 +49,14 @@ function(add_program_test name script)
                        ENVIRONMENT "AOFKIT_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};${ARGN}")
 endfunction()
 
+# The examples of docs/library.md.
+foreach(name example manifest upgrade rewrite backoff)
+  add_executable(embedding-${name} embedding/${name}.cpp)
+  aofkit_compile(embedding-${name})
+  target_link_libraries(embedding-${name} PRIVATE $<IF:$<STREQUAL:${name},manifest>,aofkit::manifest,aofkit::aofkit>)
+endforeach()
+add_program_test(library library_test.py)
+
 # Its output is that of the server on PATH.
 add_program_test(guide guide_test.py)
 

@@ -136,6 +136,22 @@ class Guide(Case):
         self.begin("Migrate from 6.2")
         self.follow(3)
 
+    def test_migrate_a_fleet(self):
+        for port in (6380, 6381):
+            shutil.copytree(SAMPLES / "redis-6.2", folder := self.host.dir / str(port))
+            self.host.write(f"etc/redis/{port}.conf", f"dir /var/lib/redis/{port}\nappendonly yes\n")
+        with (folder / "appendonly.aof").open("ab") as file:
+            file.write(bytes(100))
+        self.begin("Migrate a fleet from 6.2")
+        self.follow(3)
+        for port in (6380, 6381):
+            self.assertEqual(self.space.digest(self.host.dir / str(port)), self.space.digest(SAMPLES / "redis-6.2"))
+
+    def test_rewrite_at_night(self):
+        self.serve_users()
+        self.begin("Rewrite at night")
+        self.follow(3)
+
     def test_move_to_valkey_or_roll_back(self):
         self.put_sample("redis-7.4")
         self.begin("Move to Valkey, or roll back")

@@ -1,1 +1,1 @@
-aofkit_folder(upgrade USES aofdir PUBLIC_HEADERS export.h upgrade.h)
+aofkit_folder(upgrade USES aofdir repair PUBLIC_HEADERS export.h upgrade.h)

@@ -25,7 +25,12 @@ struct UpgradeOptions {
 
 /// Makes a single-file AOF the base of a multi-part one, as a server would, or finishes doing so.
 /// Durable on return. It never overwrites a part, and does nothing to an upgraded or empty
-/// directory.
+/// directory. It reads the file first, and throws if a server would not load all of its committed
+/// commands.
 Plan upgrade(FileSystem& files, const Location& location, const UpgradeOptions& options = {});
+
+/// Takes an upgrade back, or finishes doing so. Durable on return. Throws a `refused` Error once a
+/// server has written anything since.
+Plan undo_upgrade(FileSystem& files, const Location& location, const UpgradeOptions& options = {});
 
 }  // namespace aofkit

@@ -1,2 +1,5 @@
 aofkit_folder(codec USES io PUBLIC_HEADERS rdb.h)
-target_link_libraries(aofkit_codec PRIVATE ${AOFKIT_ISAL} ${AOFKIT_LZ4} ${AOFKIT_ZSTD} Threads::Threads)
+target_link_libraries(aofkit_codec PRIVATE aofkit::liblz4 aofkit::libzstd Threads::Threads)
+if(NOT AOFKIT_STATIC)
+  target_link_libraries(aofkit_codec PRIVATE aofkit::libisal)
+endif()

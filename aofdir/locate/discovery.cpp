@@ -70,6 +70,36 @@ bool is_aof_manifest(FileSystem& files, const Path& path, const std::string& nam
   return role_of_text(decode_text(head).text) == FileRole::manifest;
 }
 
+bool is_ours_or_hidden(const std::string& name) {
+  return name.starts_with('.') || name.starts_with("temp-") || name == kSavedFolderName;
+}
+
+/// Of a file, or of the newest file in a folder.
+Instant last_change_of(FileSystem& files, const Path& path) {
+  if (!is_folder(files, path)) return files.info(path).value_or(FileInfo{}).modified;
+  Instant last;
+  for (const std::string& name : files.list(path)) {
+    last = std::max(last, files.info(path / name).value_or(FileInfo{}).modified);
+  }
+  return last;
+}
+
+bool is_server_dir(FileSystem& files, const Path& folder, int levels_below) {
+  if (is_ours_or_hidden(folder.filename().string()) ||
+      is_named_as_a_copy(folder.filename().string()) || !is_folder(files, folder)) {
+    return false;
+  }
+  bool is_one = false;
+  attempt([&] {
+    is_one = !aofs_under(files, folder, {}).empty() ||
+             is_regular_file(files, location_in(folder).rdb_file) ||
+             (levels_below > 0 && std::ranges::any_of(files.list(folder), [&](const auto& name) {
+                return is_server_dir(files, folder / name, levels_below - 1);
+              }));
+  });
+  return is_one;
+}
+
 }  // namespace
 
 FileRole role_of_file(FileSystem& files, const Path& path) {
@@ -164,6 +194,42 @@ std::vector<Names> aofs_under(FileSystem& files, const Path& dir, const Names& w
       files.list(dir / found.front().appenddirname) !=
           std::vector{manifest_name(found.front().appendfilename)}) {
     found.push_back({found.front().appendfilename, std::string{kDefaultAofDirName}});
+  }
+  return found;
+}
+
+std::vector<Names> aofs_beside(FileSystem& files, const Location& location) {
+  const auto counts = [&](const std::string& name) {
+    if (!is_named_as_a_copy(name)) return true;
+    const auto snapshot = files.info(location.rdb_file);
+    return snapshot && last_change_of(files, location.dir / name) > snapshot->modified;
+  };
+  std::vector<Names> found;
+  const auto look_in = [&](const std::string& folder) {
+    const bool is_own = location.dir / folder == location.aof_dir;
+    if (!is_own && (is_ours_or_hidden(folder) || !counts(folder))) return;
+    for (const std::string& name : aof_names_in(files, location.dir / folder)) {
+      if (!is_own || name != location.name) found.push_back({name, folder});
+    }
+  };
+  // An AOF directory can be mounted on its own, and a stranger's folder be closed to us.
+  attempt([&] {
+    for (const std::string& name : files.list(location.dir)) {
+      if (is_folder(files, location.dir / name)) attempt([&] { look_in(name); });
+    }
+    for (const std::string& name : single_files_in(files, location.dir)) {
+      if (name != location.name && !parse_part_name(name) && counts(name)) {
+        found.push_back({name, ""});
+      }
+    }
+  });
+  return found;
+}
+
+std::vector<Path> server_dirs_in(FileSystem& files, const Path& folder) {
+  std::vector<Path> found;
+  for (const std::string& name : files.list(folder)) {
+    if (is_server_dir(files, folder / name, 1)) found.push_back(folder / name);
   }
   return found;
 }

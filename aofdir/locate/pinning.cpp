@@ -7,6 +7,7 @@
 #include <aofkit/aofdir/codec/resp_scanner.h>
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/io/remote_file.h>
+#include <aofkit/aofdir/locate/discovery.h>
 #include <aofkit/aofdir/locate/pinning.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/view.h>
@@ -59,6 +60,9 @@ class Pinner {
     find_unlisted();
     view_.layout = layout();
     pin_parts();
+    if (view_.parts.empty() && view_.unlisted.empty()) {
+      view_.other_aofs = aofs_beside(files_, location);
+    }
     const auto now_there = files_.info(location.manifest);
     const bool is_there = now_there && now_there->kind == FileKind::regular;
     if (is_there != (manifest_file != nullptr) ||

@@ -1,6 +1,7 @@
 #include <aofkit/aofdir/locate/discovery.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/core/escape.h>
+#include <aofkit/manifest/names.h>
 
 namespace aofkit {
 namespace {
@@ -67,6 +68,35 @@ Names own_names_of(const Location& location) {
   const std::string folder = location.aof_dir.filename().string();
   return {location.name == kDefaultAofName ? "" : location.name,
           folder == kDefaultAofDirName ? "" : folder};
+}
+
+std::vector<std::string> settings_for(const Names& wanted, const Names& had) {
+  std::vector<std::string> lines;
+  if (!wanted.appenddirname.empty() && wanted.appenddirname != had.appenddirname) {
+    lines.push_back("appenddirname " + config_word(wanted.appenddirname));
+  }
+  if (!wanted.appendfilename.empty() && wanted.appendfilename != had.appendfilename) {
+    lines.push_back("appendfilename " + config_word(wanted.appendfilename));
+  }
+  return lines;
+}
+
+std::string command_to_set(const Location& location, const std::vector<std::string>& lines) {
+  std::string command = R"(printf '\n%s\n')";
+  for (const std::string& line : lines) command += ' ' + shell_word(line);
+  return command + " >> " + shell_word(location.redis_conf.value_or("redis.conf").string());
+}
+
+std::string advice_on_other_aof(const Location& location, const Names& other) {
+  return command_to_set(
+             location, settings_for(other, {location.name, location.aof_dir.filename().string()})) +
+         " (if that AOF is this server's data; if it is nobody's, move it out of the dir)";
+}
+
+Path path_of_other_aof(const Location& location, const Names& other) {
+  return other.appenddirname.empty()
+             ? location.dir / other.appendfilename
+             : location.dir / other.appenddirname / manifest_name(other.appendfilename);
 }
 
 }  // namespace aofkit

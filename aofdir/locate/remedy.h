@@ -62,6 +62,18 @@ Names own_names_of(const Location& location);
 /// The options that give these names, each after a space. A server and aofkit spell them alike.
 std::string name_flags(const Names& names);
 
+/// The redis.conf lines that turn a server with the names `had` to those `wanted`. A name that is
+/// empty in `wanted` does not matter.
+std::vector<std::string> settings_for(const Names& wanted, const Names& had);
+
+/// A shell command that adds these lines to the location's redis.conf, where they overrule others.
+std::string command_to_set(const Location& location, const std::vector<std::string>& lines);
+
+/// What to do about an AOF under other names in the same `dir`.
+std::string advice_on_other_aof(const Location& location, const Names& other);
+/// Its manifest, or the single file.
+Path path_of_other_aof(const Location& location, const Names& other);
+
 }  // namespace aofkit
 
 template <>

@@ -72,6 +72,13 @@ void View::require_complete() const {
     throw Error(ErrorKind::damaged, "there are parts, but no manifest lists them",
                 {.file = location.manifest, .advice = check});
   }
+  if (!other_aofs.empty()) {
+    throw Error(
+        ErrorKind::failed,
+        fmt::format("holds no AOF under the names that were given, but one under others: {}",
+                    path_of_other_aof(location, other_aofs.front())),
+        {.file = location.dir, .advice = advice_on_other_aof(location, other_aofs.front())});
+  }
   if (parts.empty()) {
     const bool has_rdb = layout == Layout::rdb_only;
     throw Error(

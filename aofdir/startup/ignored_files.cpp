@@ -48,6 +48,9 @@ class IgnoredFiles {
       : files_(files), view_(view), location_(view.location), startup_(startup) {}
 
   std::vector<Surprise> find() && {
+    found_ = other_aofs(files_, view_, startup_.settings);
+    // No snapshot is advised in place of what may be the server's own AOF.
+    may_advise_snapshot_ = found_.empty() || holds_data(view_.parts);
     if (startup_.settings.appendonly.value_or(true)) {
       look_at_dump();
     } else {
@@ -81,7 +84,8 @@ class IgnoredFiles {
   void look_at_dump() {
     const bool lists_all =
         !view_.parts.empty() || (view_.unlisted.empty() && !view_.manifest_error);
-    if (!startup_.dump || !lists_all || !holds_data({*startup_.dump})) return;
+    if (!startup_.dump || !lists_all || !may_advise_snapshot_ || !holds_data({*startup_.dump}))
+      return;
     const bool is_alone = view_.layout == Layout::rdb_only;
     // A server that runs here with no AOF has it switched off.
     if (is_alone && !startup_.settings.appendonly &&
@@ -112,7 +116,7 @@ class IgnoredFiles {
     const bool is_outdated = startup_.settings.says_appendonly && startup_.dump &&
                              view_.parts.back().info &&
                              time_of_data(*startup_.dump) > time_of_data(view_.parts.back());
-    const std::string switch_on = command_to_set(location_, "appendonly yes");
+    const std::string switch_on = command_to_set(location_, {"appendonly yes"});
     add(aof(),
         fmt::format(
             "a server will silently ignore this AOF unless its command line says otherwise, since "
@@ -162,12 +166,17 @@ class IgnoredFiles {
       }
     } else if (contains(name, ".aof")) {
       if (is_copy && files_.info(path)->size > 0) add_copy(path, location_.legacy_file());
-    } else if (is_regular_file(files_, path) && is_snapshot_by_content(files_, path)) {
+    } else if (may_advise_snapshot_ && is_regular_file(files_, path) &&
+               is_snapshot_by_content(files_, path)) {
       look_at_other_snapshot(path, is_copy);
     }
   }
 
   void add_copy(const Path& path, const Path& own_place) {
+    if (std::ranges::any_of(
+            found_, [&path](const Surprise& named) { return is_within(named.path, path); })) {
+      return;
+    }
     add(path, "a server will silently ignore this copy of an AOF",
         fmt::format("if it is the one to load, move any other AOF out of the server's dir and "
                     "rename this to {}; otherwise move this out",
@@ -197,12 +206,58 @@ class IgnoredFiles {
   const Location& location_;
   const Startup& startup_;
   std::vector<Surprise> found_;
+  bool may_advise_snapshot_ = true;
 };
 
 }  // namespace
 
 std::vector<Surprise> ignored_files(FileSystem& files, const View& view, const Startup& startup) {
   return IgnoredFiles{files, view, startup}.find();
+}
+
+std::vector<Surprise> other_aofs(FileSystem& files, const View& view,
+                                 const KnownSettings& settings) {
+  const Location& location = view.location;
+  if (settings.says_appendonly && settings.appendonly == false) return {};
+  // Without a redis.conf, whoever has an AOF with data among several has picked it by name.
+  const bool has_data = holds_data(view.parts);
+  if (has_data && !location.redis_conf) return {};
+  std::vector<Surprise> found;
+  for (const Names& names : view.parts.empty() ? view.other_aofs : aofs_beside(files, location)) {
+    Location other = location_in(location.dir, names);
+    if (names.appenddirname.empty()) other.only_file = other.legacy_file();
+    const std::vector<std::string> lacking =
+        settings_for(names, {location.name, location.aof_dir.filename().string()});
+    const bool is_copy =
+        is_named_as_a_copy(other.only_file ? names.appendfilename : names.appenddirname);
+    // An option can lead away from the AOF that the redis.conf names.
+    bool is_harmless = has_data && (is_copy || settings_for(names, settings.names).empty());
+    attempt([&] {
+      const View seen = View::pin(files, other);
+      // Servers can share a dir.
+      is_harmless = is_harmless || (!seen.parts.empty() && !holds_data(seen.parts)) ||
+                    (has_data && !seen.parts.empty() &&
+                     files.is_open(seen.parts.back().path, Access::write) == Answer::yes);
+    });
+    if (is_harmless || found.size() == kMostCopiesNamed) continue;
+    found.push_back(
+        {.path = path_of_other_aof(location, names),
+         .explanation = fmt::format("without '{}' a server will silently ignore this AOF",
+                                    fmt::join(lacking, "' and '")),
+         .advice = advice_on_other_aof(location, names)});
+  }
+  return found;
+}
+
+std::optional<Surprise> lacking_names(const Location& location, const Names& needed,
+                                      const KnownSettings& settings) {
+  const std::vector<std::string> lacking = settings_for(needed, settings.names);
+  if (lacking.empty()) return std::nullopt;
+  return Surprise{
+      Surprise::Kind::settings, location.redis_conf.value_or(location.dir),
+      fmt::format("a server loads this AOF only with '{}'{}", fmt::join(lacking, "' and '"),
+                  location.redis_conf ? ", which the redis.conf lacks" : ""),
+      command_to_set(location, lacking)};
 }
 
 }  // namespace aofkit

@@ -6,6 +6,7 @@
 #include <aofkit/aofdir/server/scratch_settings.h>
 #include <aofkit/aofdir/startup/known_settings.h>
 #include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
 
 namespace aofkit {
@@ -43,6 +44,13 @@ KnownSettings known_settings(FileSystem& files, const Location& location) {
       .says_appendonly = appendonly.has_value(),
       .has_relative_dir = !conf.is_dir_certain,
       .databases = parse_number<std::uint32_t>(setting(lines, "databases").value_or("16"))};
+  known.names = {setting(lines, "appendfilename").value_or(known.names.appendfilename),
+                 setting(lines, "appenddirname").value_or(known.names.appenddirname)};
+  known.cuts_torn_end = switch_in(lines, "aof-load-truncated").value_or(true);
+  attempt([&] {
+    known.corrupt_tail_limit =
+        parse_size(setting(lines, "aof-load-corrupt-tail-max-size").value_or("0"));
+  });
   known.sanitizes = switch_in(lines, "sanitize-dump-payload").value_or(false);
   known.is_cluster_node = switch_in(lines, "cluster-enabled").value_or(false);
   known.nodes_conf = setting(lines, "cluster-config-file").value_or(known.nodes_conf);
@@ -69,11 +77,6 @@ KnownSettings known_settings(FileSystem& files, const Location& location) {
     }
   }
   return known;
-}
-
-std::string command_to_set(const Location& location, std::string_view line) {
-  return fmt::format("printf '\\n%s\\n' {} >> {}", shell_word(line),
-                     shell_word(location.redis_conf.value_or("redis.conf").string()));
 }
 
 }  // namespace aofkit

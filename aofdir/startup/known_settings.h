@@ -2,14 +2,17 @@
 
 #include <map>
 
-#include <aofkit/aofdir/location.h>
+#include <aofkit/aofdir/locate/discovery.h>
 
 namespace aofkit {
 
-/// What a redis.conf says of a start. Without one, nothing is known.
+/// What a redis.conf says of a start. Without one, a server's defaults are taken.
 struct KnownSettings {
   std::optional<bool> appendonly;  ///< With a redis.conf that does not say, the default: no.
   bool says_appendonly = false;
+  Names names{std::string{kDefaultAofName}, std::string{kDefaultAofDirName}};
+  bool cuts_torn_end = true;         ///< `aof-load-truncated`
+  ByteCount corrupt_tail_limit = 0;  ///< `aof-load-corrupt-tail-max-size`
   bool has_relative_dir = false;
   bool limits_default_user = false;
   bool loads_modules = false;
@@ -22,8 +25,5 @@ struct KnownSettings {
 };
 
 KnownSettings known_settings(FileSystem& files, const Location& location);
-
-/// A shell command that adds this line to the location's redis.conf, where it overrules any other.
-std::string command_to_set(const Location& location, std::string_view line);
 
 }  // namespace aofkit

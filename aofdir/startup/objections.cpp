@@ -161,7 +161,7 @@ class Objector {
                        highest, stops ? "refuse to start" : "put those keys in another"),
            fmt::format("{} (then move or delete those keys, have the server save, and switch "
                        "cluster mode on again)",
-                       command_to_set(location_, "cluster-enabled no")),
+                       command_to_set(location_, {"cluster-enabled no"})),
            stops});
     }
     found_.push_back(
@@ -169,7 +169,7 @@ class Objector {
          fmt::format("'databases' is {}, and the data uses database {}, so a server would {}",
                      *settings_.databases, highest,
                      stops ? "refuse to start" : "put its keys in another"),
-         command_to_set(location_, fmt::format("databases {}", highest.value() + 1ULL)), stops});
+         command_to_set(location_, {fmt::format("databases {}", highest.value() + 1ULL)}), stops});
   }
 
   void judge_default_user() {
@@ -236,7 +236,7 @@ class Objector {
         return {Surprise::Kind::settings, kind.path,
                 fmt::format("'{}' is {}, so a server would silently skip {}", databases_setting(),
                             *settings_.databases, found),
-                command_to_set(location_, databases_setting() + " " + objection.takers)};
+                command_to_set(location_, {databases_setting() + " " + objection.takers})};
       case Objection::Kind::unknown:
         return {Surprise::Kind::needs_module,
                 kind.path,

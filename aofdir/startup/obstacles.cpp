@@ -38,7 +38,7 @@ std::vector<Needed> needed_by_a_server(FileSystem& files, const View& view,
     need(part.path, part.info,
          has_aof && part.type == PartType::incr && &part == &view.parts.back());
   }
-  if (startup.loads_dump()) need(startup.dump->path, startup.dump->info, false);
+  if (startup.loads_dump()) need(startup.loads.front().path, startup.loads.front().info, false);
   return needed;
 }
 
@@ -132,7 +132,7 @@ std::vector<Surprise> obstacles_around(FileSystem& files, const View& view,
          fmt::format("its 'dir' is relative or missing, so a server's files are wherever it is "
                      "started; aofkit looked in {}, which may be the wrong folder",
                      location.dir),
-         command_to_set(location, "dir " + config_word(location.dir.string())) +
+         command_to_set(location, {"dir " + config_word(location.dir.string())}) +
              " (or with the server's true dir)"});
   }
   const std::string folder = own_names_of(location).appenddirname;

@@ -111,6 +111,14 @@ Startup predict_startup(FileSystem& files, const View& view,
   } else {
     startup.surprises = ignored_files(files, view, startup);
   }
+  if (location.redis_conf && !view.parts.empty()) {
+    const bool has_folder = view.layout != Layout::legacy;
+    if (auto lack = lacking_names(
+            location, {location.name, has_folder ? location.aof_dir.filename().string() : ""},
+            startup.settings)) {
+      startup.surprises.push_back(std::move(*lack));
+    }
+  }
   if (auto fault = fault_in_nodes_conf(files, location, startup.settings)) {
     startup.surprises.push_back(std::move(*fault));
   }
@@ -118,6 +126,13 @@ Startup predict_startup(FileSystem& files, const View& view,
     startup.surprises.push_back(std::move(obstacle));
   }
   return startup;
+}
+
+void warn_of_other_aofs(FileSystem& files, const View& view, std::vector<std::string>& warnings) {
+  if (view.location.only_file || is_archive(view.manifest)) return;
+  for (const Surprise& other : other_aofs(files, view, known_settings(files, view.location))) {
+    warnings.push_back(other.text());
+  }
 }
 
 View view_of_data(FileSystem& files, const Location& location, std::vector<std::string>& warnings) {
@@ -129,6 +144,7 @@ View view_of_data(FileSystem& files, const Location& location, std::vector<std::
         "this is the data in the server's dir; at a start it loads its 'preload-file', {}, instead",
         printable(*settings.preload_file)));
   }
+  warn_of_other_aofs(files, view, warnings);
   const bool has_dump = is_regular_file(files, location.rdb_file);
   const bool has_outlived_aof =
       has_dump && !settings.appendonly && has_outlived(pin_dump(files, location), view);

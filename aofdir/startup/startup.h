@@ -28,6 +28,9 @@ struct Startup {
 Startup predict_startup(FileSystem& files, const View& view,
                         const std::optional<ServerVersion>& target = {});
 
+/// For a verb that goes by `view` alone: adds a warning for each AOF that lies beside it.
+void warn_of_other_aofs(FileSystem& files, const View& view, std::vector<std::string>& warnings);
+
 /// The files that hold the data, for a verb that reads it: the snapshot where there is no AOF or
 /// the redis.conf switches AOF off. What that leaves out is added to `warnings`.
 View view_of_data(FileSystem& files, const Location& location, std::vector<std::string>& warnings);

@@ -200,7 +200,10 @@ View view_to_restore(FileSystem& files, const Location& source, bool needs_past,
   const Location whole = names_a_part(source) ? source.whole_aof() : source;
   if (names_a_part(source)) warnings.push_back(warning_of_whole_aof(source));
   // Only an AOF has a past.
-  return needs_past ? View::pin(files, whole) : view_of_data(files, whole, warnings);
+  if (!needs_past) return view_of_data(files, whole, warnings);
+  View view = View::pin(files, whole);
+  warn_of_other_aofs(files, view, warnings);
+  return view;
 }
 
 RestorePoint find_restore_point(const View& view, const RestoreTarget& target,

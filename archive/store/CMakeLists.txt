@@ -5,4 +5,4 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 add_library(aofkit_store STATIC ${sources})
 aofkit_compile(aofkit_store)
 target_link_libraries(aofkit_store PUBLIC aofkit_archive
-                      PRIVATE OpenSSL::Crypto ${AOFKIT_ZSTD} ${AOFKIT_PUGIXML} Threads::Threads)
+                      PRIVATE OpenSSL::Crypto aofkit::libzstd ${AOFKIT_PUGIXML} Threads::Threads)

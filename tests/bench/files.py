@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from bench.measure import MB, median_of, peak_mb_of, pipelined, report, seconds_of
-from support.programs import BIN, Workspace, aofctl_json, protocol
+from support.programs import BIN, Workspace, aofctl_json, last_incr, protocol
 
 AOFCTL = BIN / "aofctl"
 SET = protocol("SET", "key:000000000000", "x" * 12)
@@ -44,6 +44,27 @@ def check(space: Workspace) -> None:
         report(f"{name}: time against dd", ours / reading, "x", at_most=2.5)
         report(f"{name}: peak memory", peak_mb_of(AOFCTL, "check", folder), "MB", at_most=32)
         shutil.rmtree(folder)
+
+
+def fleet(space: Workspace) -> None:
+    server = space.server()
+    pipelined(server, "-t set -n 200 -r 100")
+    server.rewrite()
+    pipelined(server, "-t incr -n 200 -r 100")
+    server.stop()
+    folders = [space.copy(server.dir) for _ in range(1000)]
+    each_in_turn = 'for dir; do redis-check-aof "$dir"/appendonlydir/appendonly.aof.manifest || exit; done'
+    ratio = median_of(5, lambda: seconds_of("sh", "-c", each_in_turn, "sh", *folders) / seconds_of(AOFCTL, "check", *folders))
+    report("1,000 directories: times as fast as redis-check-aof on each", ratio, "x", at_least=5)
+
+    single = space.folder()
+    last_incr(workload(space, "small")).rename(single / "appendonly.aof")
+
+    def upgrade_against_check() -> float:
+        seconds_of(AOFCTL, "upgrade", single, "--undo")
+        return seconds_of(AOFCTL, "upgrade", single) / seconds_of(AOFCTL, "check", single)
+
+    report("small, as a single file: upgrade against check", median_of(25, upgrade_against_check), "x", at_most=1.2)
 
 
 def convert(space: Workspace) -> None:

@@ -5,7 +5,7 @@ from bench import clusters, daemons, drills, files, limits, soak, stores
 from support.programs import Workspace
 
 BENCHMARKS: dict[str, Callable[[Workspace], None]] = {
-    "check": files.check, "convert": files.convert, "search": files.search, "recover": files.recover,
+    "check": files.check, "fleet": files.fleet, "convert": files.convert, "search": files.search, "recover": files.recover,
     "scale": files.scale, "parts": files.parts, "limits": limits.limits, "copy": files.copy,
     "idle": daemons.idle, "history": daemons.history, "incrs": daemons.incrs, "archive": daemons.archive, "replica": daemons.replica, "wait": daemons.wait,
     "store": stores.store, "ship": stores.ship, "cluster": clusters.cluster, "drill": drills.drill, "soak": soak.soak,

@@ -47,7 +47,7 @@ class Host:
         for name, content in files.items():
             (self.dir / name).parent.mkdir(exist_ok=True)
             (self.dir / name).write_bytes(content)
-        self.conf.write_text("\n".join([f"dir {self.dir}", *settings, ""]))
+        self.conf.write_text("\n".join([f"dir {self.dir}", "aof-load-truncated no", *settings, ""]))
 
     def hand_to(self, user: int) -> None:
         for path in (self.dir, *self.dir.rglob("*")):
@@ -57,7 +57,7 @@ class Host:
         """The keys of a server that starts on the redis.conf, or None if it does not. It may change the files."""
         (private := self.space.folder()).chmod(0o777)
         socket: Path = private / "socket"
-        command = [*prefix, "redis-server", self.conf, "--port", "0", "--unixsocket", socket, "--save", "", "--aof-load-truncated", "no"]
+        command = [*prefix, "redis-server", self.conf, "--port", "0", "--unixsocket", socket, "--save", ""]
         with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, cwd=private, user=user) as process:
             def outcome() -> list[set[str] | None]:
                 with contextlib.suppress(OSError, ServerError), contextlib.closing(Client(socket)) as client:

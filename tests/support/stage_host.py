@@ -66,7 +66,7 @@ class StageHost:
             words[1:1] = ["-p", str(self.port), "--no-raw"]
         if words[:2] == ["aofctl", "status"]:
             words.append(f"127.0.0.1:{self.aofd.port}")
-        done = subprocess.run(["stdbuf", "-oL", *words] if words[0] == "aofctl" else words, cwd=self.root, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
+        done = subprocess.run(["stdbuf", "-oL", *words] if words[0] == "aofctl" else words, cwd=self.root, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE if filtered_by else subprocess.STDOUT, text=True,
                               env=without_cloud_settings() | {"PATH": f"{BIN}:{os.environ['PATH']}", "TZ": "UTC", "ASAN_OPTIONS": "verify_asan_link_order=0"})
         output = subprocess.run(shlex.split(filtered_by), input=done.stdout, capture_output=True, text=True, check=True).stdout if filtered_by else done.stdout
-        return done.returncode, self.to_shown(output)
+        return done.returncode, self.to_shown((done.stderr or "") + output)

@@ -57,7 +57,10 @@ class Usage(Case):
         said = (self.refusal("backup", SAMPLES / "redis-7.0", store, "--encrypt-to", secret) + self.refusal("check", store, "--identity", secret)
                 + self.refusal("inspect", "s3://id:hunter2@bucket/x") + self.refusal("inspect", "s3://bucket/x", AWS_ENDPOINT_URL="ftp://a:hunter2@b"))
         (config := self.space.path()).write_text(secret)
-        said += aofd_refusal("--config", config)[1] + self.refusal("inspect", store, secret) + aofctl("inspect", store, secret, "--json", code=2).stdout.decode()
+        said += aofd_refusal("--config", config)[1] + self.refusal("cat", store, secret)
+        for options in ((), ("--json",)):
+            done = aofctl("inspect", store, secret, *options, code=5)
+            said += (done.stdout + done.stderr).decode()
         self.assertEqual((secret[16:] in said.upper(), "hunter2" in said), (False, False))
 
     def test_a_key_is_read_as_people_save_it_and_from_a_pipe(self):

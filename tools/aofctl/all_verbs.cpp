@@ -7,6 +7,7 @@
 #include "tools/aofctl/verbs/export.h"
 #include "tools/aofctl/verbs/gc.h"
 #include "tools/aofctl/verbs/inspect.h"
+#include "tools/aofctl/verbs/manifest.h"
 #include "tools/aofctl/verbs/recover.h"
 #include "tools/aofctl/verbs/repair.h"
 #include "tools/aofctl/verbs/restore.h"
@@ -17,9 +18,9 @@
 namespace aofkit::cli {
 
 std::vector<Verb> all_verbs() {
-  return {inspect_verb(), check_verb(),  repair_verb(), cat_verb(),     upgrade_verb(),
-          rewrite_verb(), gc_verb(),     backup_verb(), restore_verb(), recover_verb(),
-          drill_verb(),   status_verb(), export_verb()};
+  return {inspect_verb(), manifest_verb(), check_verb(),  repair_verb(), cat_verb(),
+          upgrade_verb(), rewrite_verb(),  gc_verb(),     backup_verb(), restore_verb(),
+          recover_verb(), drill_verb(),    status_verb(), export_verb()};
 }
 
 }  // namespace aofkit::cli

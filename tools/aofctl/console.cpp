@@ -1,5 +1,6 @@
 #include "tools/aofctl/console.h"
 
+#include <algorithm>
 #include <array>
 #include <cstdio>
 #include <cstdlib>
@@ -7,6 +8,7 @@
 
 #include <unistd.h>
 
+#include <aofkit/aofdir/io/files.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
@@ -15,6 +17,8 @@
 
 namespace aofkit::cli {
 namespace {
+
+constexpr std::string_view kLineEnd = "}\n";
 
 bool wants_colour() {
   const char* const no_colour = std::getenv("NO_COLOR");
@@ -39,16 +43,63 @@ void Console::clear_progress() {
   if (std::exchange(shows_progress_, false)) to_stderr(fmt::format("\r{:70}\r", ""));
 }
 
-void Console::write(std::string_view bytes) {
+void Console::begin_path(const std::string& path, bool is_one_of_several) {
+  const bool is_first = !path_;
+  path_ = without_credentials(path);
+  is_on_one_line_ = is_one_of_several;
+  warned_.clear();
+  if (is_one_of_several && !json_) {
+    line(fmt::format("{}==> {}", is_first ? "" : "\n", printable(*path_)));
+  }
+}
+
+void Console::put(std::string_view bytes) {
   clear_progress();
   if (!bytes.empty() && std::fwrite(bytes.data(), 1, bytes.size(), stdout) != bytes.size()) {
     throw Error::from_errno(errno, "write", "stdout");
   }
 }
 
+void Console::write(std::string_view bytes) {
+  if (bytes.empty()) return;
+  end_line();
+  holds_line_end_ = json_ && is_stream_ && bytes.ends_with(kLineEnd);
+  put(bytes.substr(0, bytes.size() - (holds_line_end_ ? kLineEnd.size() : 0)));
+}
+
+void Console::end_line() {
+  if (!std::exchange(holds_line_end_, false)) return;
+  if (!warnings_.empty()) put(R"(,"warnings":)" + json_text(std::exchange(warnings_, {}), -1));
+  put(kLineEnd);
+  if (held_notes_.empty()) return;
+  flush();
+  to_stderr(std::exchange(held_notes_, {}));
+}
+
 void Console::line(std::string_view text) { write(fmt::format("{}\n", text)); }
 
-void Console::json(const Json& value) { line(json_text(value)); }
+void Console::json(Json result) { result_ = std::move(result); }
+
+void Console::print_json(Json object) {
+  if (path_) object["path"] = json_of(*path_);
+  Json& listed = object["warnings"];
+  if (!listed.is_array()) listed = Json::array();
+  for (std::string& warning : std::exchange(warnings_, {})) {
+    if (std::find(listed.begin(), listed.end(), warning) == listed.end()) {
+      listed.push_back(std::move(warning));
+    }
+  }
+  put(json_text(object, is_on_one_line_ ? -1 : 2) + '\n');
+}
+
+void Console::finish() {
+  end_line();
+  if (result_ || (json_ && !warnings_.empty())) {
+    print_json(std::exchange(result_, std::nullopt).value_or(Json::object()));
+  }
+  warnings_.clear();
+  flush();
+}
 
 void Console::flush() {
   clear_progress();
@@ -56,11 +107,28 @@ void Console::flush() {
 }
 
 void Console::note(std::string_view text) {
+  if (holds_line_end_) {
+    held_notes_.append(text).append(1, '\n');
+    return;
+  }
   flush();
   to_stderr(fmt::format("{}\n", text));
 }
 
-void Console::warn(std::string_view text) { note(fmt::format("warning: {}", text)); }
+bool Console::is_new_warning(std::string_view text) {
+  // A stream may meet the same trouble again, which is then news.
+  if (!is_stream_ && !warned_.emplace(text).second) return false;
+  warnings_.emplace_back(text);
+  return true;
+}
+
+void Console::warn(std::string_view text) {
+  if (is_new_warning(text)) note(fmt::format("warning: {}", text));
+}
+
+void Console::warn_in_report(std::string_view text) {
+  if (is_new_warning(text) && !json_) line(styled(Tone::warning, "warning: ") + std::string{text});
+}
 
 std::string Console::styled(Tone tone, std::string_view text) const {
   constexpr std::array<int, 4> kCodes{32, 33, 31, 2};
@@ -91,7 +159,7 @@ void Console::report(const Plan& plan, bool dry_run, std::string_view if_nothing
                    {"steps", plan.steps},
                    {"warnings", plan.warnings}};
     object.update(fields);
-    return json(object);
+    return json(std::move(object));
   }
   if (plan.steps.empty()) line(if_nothing);
   for (const std::string& step : plan.steps) {
@@ -101,8 +169,10 @@ void Console::report(const Plan& plan, bool dry_run, std::string_view if_nothing
   for (const std::string& warning : plan.warnings) warn(warning);
 }
 
-void Console::report(const Error& error, bool on_one_line) {
+void Console::report(const Error& error) {
   clear_progress();
+  result_.reset();
+  attempt([this] { end_line(); });
   std::fflush(stdout);
   print_error("aofctl", error);
   if (!json_) return;
@@ -115,7 +185,7 @@ void Console::report(const Error& error, bool on_one_line) {
       {"offset", json_of(context.offset)},
       {"line", json_of(context.line)},
       {"advice", without_credentials(context.advice)}};
-  std::puts(json_text({{"ok", false}, {"error", details}}, on_one_line ? -1 : 2).c_str());
+  attempt([&] { print_json({{"ok", false}, {"error", details}}); });
 }
 
 bool Console::confirm(const Plan& plan) {

@@ -29,6 +29,42 @@ const Verb& verb_named(const std::vector<Verb>& verbs, const std::string& name) 
               {.advice = "aofctl --help"});
 }
 
+int report_failure(Console& console) {
+  const Error error = current_error();
+  console.report(error);
+  std::fflush(stdout);
+  die_if_interrupted();
+  return static_cast<int>(error.kind());
+}
+
+/// One path's failure does not stop the next. The highest exit code wins.
+int run_on_each_path(const Verb& verb, const Arguments& arguments, Console& console) {
+  const std::vector<std::string> paths =
+      arguments.operands().empty() ? std::vector<std::string>{"."} : arguments.operands();
+  int worst = 0;
+  std::size_t troubled = 0;
+  for (const std::string& path : paths) {
+    console.begin_path(path, paths.size() > 1);
+    int exit_code = 0;
+    try {
+      throw_if_interrupted();
+      exit_code = verb.run({arguments.with_operand(path), console, local_file_system()});
+      console.finish();
+    } catch (const std::exception&) {
+      exit_code = report_failure(console);
+    }
+    if (std::ferror(stdout) != 0) return static_cast<int>(ErrorKind::failed);
+    worst = std::max(worst, exit_code);
+    troubled += exit_code != 0 ? 1 : 0;
+  }
+  if (paths.size() > 1 && !console.is_json()) {
+    console.line(troubled == 0 ? fmt::format("\nall {} paths exit 0", paths.size())
+                               : fmt::format("\n{} of {} paths did not exit 0; see above", troubled,
+                                             paths.size()));
+  }
+  return worst;
+}
+
 int dispatch(std::vector<std::string> words, Console& console) {
   const std::vector<Verb> verbs = all_verbs();
   if (words.size() > 1 && words.front() == "--json") std::swap(words[0], words[1]);
@@ -46,10 +82,14 @@ int dispatch(std::vector<std::string> words, Console& console) {
     return 0;
   }
   const Verb& verb = verb_named(verbs, words.front());
+  if (verb.prints_lines) console.begin_lines();
   const Arguments arguments{verb.spec, {words.begin() + 1, words.end()}};
-  if (!arguments.has("help")) return verb.run({arguments, console, local_file_system()});
-  console.write(fmt::format("{}\n{}", help_text(verb.spec), wrapped(kAboutPath, 0)));
-  return 0;
+  if (arguments.has("help")) {
+    console.write(fmt::format("{}\n{}", help_text(verb.spec), wrapped(kAboutPath, 0)));
+    return 0;
+  }
+  return verb.spec.repeats_operand() ? run_on_each_path(verb, arguments, console)
+                                     : verb.run({arguments, console, local_file_system()});
 }
 
 int run(const std::vector<std::string>& words) {
@@ -58,14 +98,10 @@ int run(const std::vector<std::string>& words) {
   Console console{std::ranges::count(words, "--json") > 0};
   try {
     const int exit_code = dispatch(words, console);
-    console.flush();
+    console.finish();
     return exit_code;
   } catch (const std::exception&) {
-    const Error error = current_error();
-    console.report(error, std::ranges::count(words, "cat") > 0);
-    std::fflush(stdout);
-    die_if_interrupted();
-    return static_cast<int>(error.kind());
+    return report_failure(console);
   }
 }
 

@@ -1,10 +1,33 @@
 #include "tools/aofctl/verb.h"
 
 #include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/locate/discovery.h>
 #include <aofkit/archive/cluster/topology/members.h>
 #include <aofkit/archive/store/layout/object_names.h>
 
 namespace aofkit::cli {
+
+namespace {
+
+void require_no_folder_of_instances(const Invocation& run, const Path& path,
+                                    const Location& location) {
+  FileSystem& files = run.files;
+  if (files.info(location.aof_dir) || files.info(location.legacy_file()) ||
+      files.info(location.rdb_file) || !is_folder(files, path)) {
+    return;
+  }
+  const std::vector<Path> dirs = server_dirs_in(files, path);
+  if (dirs.empty()) return;
+  throw Error(
+      ErrorKind::usage,
+      fmt::format("holds no data of its own, but {} with a server's, such as {}",
+                  counted(dirs.size(), "folder"), dirs.front()),
+      {.file = path,
+       .advice = fmt::format("name one; inspect, check and upgrade take them all, as {}*/",
+                             shell_word(Path{path}.remove_trailing_separator().string()) + '/')});
+}
+
+}  // namespace
 
 Location Invocation::location() const {
   if (in_store != nullptr) return *in_store;
@@ -29,7 +52,9 @@ Location Invocation::location() const {
         fmt::format("{} holds a dir for each node of a cluster; name one of them, such as {}", path,
                     path / first));
   }
-  return locate(files, path, names_from(arguments));
+  Location location = locate(files, path, names_from(arguments));
+  require_no_folder_of_instances(*this, path, location);
+  return location;
 }
 
 OptionSpecs for_reading(OptionSpecs own) {

@@ -35,6 +35,7 @@ struct Invocation {
 struct Verb {
   CommandSpec spec;
   int (*run)(const Invocation&);  ///< Returns the exit code.
+  bool prints_lines = false;      ///< Its JSON is a stream of objects.
 
   /// Without the program's.
   [[nodiscard]] std::string_view name() const { return spec.name.substr(spec.name.find(' ') + 1); }

@@ -16,6 +16,26 @@ install(FILES packaging/alerts.yml ${manuals}/aofd.conf DESTINATION ${CMAKE_INST
 install(FILES ${PROJECT_SOURCE_DIR}/README.md TYPE DOC)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs TYPE DOC)
 
+# tools/package installs Doxygen. Any other build does without the reference.
+find_package(Doxygen QUIET)
+if(DOXYGEN_FOUND)
+  get_property(headers GLOBAL PROPERTY AOFKIT_PUBLIC_HEADERS)
+  set(DOXYGEN_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+  set(DOXYGEN_HTML_OUTPUT reference)
+  set(DOXYGEN_STRIP_FROM_PATH ${AOFKIT_INCLUDE_DIR})
+  set(DOXYGEN_STRIP_FROM_INC_PATH ${AOFKIT_INCLUDE_DIR})
+  foreach(setting EXTRACT_ALL JAVADOC_AUTOBRIEF QUIET WARN_AS_ERROR)
+    set(DOXYGEN_${setting} YES)
+  endforeach()
+  foreach(setting HAVE_DOT HTML_TIMESTAMP WARN_IF_UNDOCUMENTED)
+    set(DOXYGEN_${setting} NO)
+  endforeach()
+  # By the paths under which they are included.
+  string(REPLACE ${PROJECT_SOURCE_DIR}/ ${AOFKIT_INCLUDE_DIR}/aofkit/ headers "${headers}")
+  doxygen_add_docs(reference ${headers} ALL USE_STAMP_FILE)
+  install(DIRECTORY ${PROJECT_BINARY_DIR}/reference TYPE DOC)
+endif()
+
 # The unit names the program by its full path, which is known only when installing. Under /usr, it
 # and the config file go where Debian looks for them.
 install(CODE "
@@ -39,7 +59,8 @@ set(cmake_dir ${CMAKE_INSTALL_LIBDIR}/cmake/aofkit)
 write_basic_package_version_file(aofkit-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(TARGETS aofkit EXPORT aofkit)
 install(EXPORT aofkit NAMESPACE aofkit:: FILE aofkit-targets.cmake DESTINATION ${cmake_dir})
-install(FILES packaging/aofkit-config.cmake ${CMAKE_CURRENT_BINARY_DIR}/aofkit-config-version.cmake
+install(EXPORT aofkitmanifest NAMESPACE aofkit:: FILE aofkit-manifest-targets.cmake DESTINATION ${cmake_dir})
+install(FILES packaging/aofkit-config.cmake cmake/aofkit-libraries.cmake ${CMAKE_CURRENT_BINARY_DIR}/aofkit-config-version.cmake
         DESTINATION ${cmake_dir})
 file(RELATIVE_PATH pkgconfig_to_prefix /prefix/${CMAKE_INSTALL_LIBDIR}/pkgconfig /prefix)
 configure_file(packaging/aofkit.pc.in aofkit.pc @ONLY)

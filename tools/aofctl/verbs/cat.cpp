@@ -225,8 +225,10 @@ int cat(const Invocation& run) {
                 {.on_command = [&printer](const Command& command) { printer.print(command); },
                  .on_break = [&run](const std::string& why) { run.console.warn(why); },
                  .on_idle =
-                     [&printer] {
+                     [&] {
                        printer.flush();
+                       run.console.end_line();
+                       run.console.flush();
                        return !is_interrupted();
                      }});
   } catch (const Error&) {
@@ -267,7 +269,8 @@ Verb cat_verb() {
         "aofctl cat /backup/redis --history --command flushall"}},
       [](const Invocation& run) {
         return on_path_or_store(run, StoreReader::Repeat::never, cat, cat_cluster);
-      }};
+      },
+      true};
 }
 
 }  // namespace aofkit::cli

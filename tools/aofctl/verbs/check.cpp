@@ -95,10 +95,10 @@ void print_report(Console& console, const CheckReport& report, const CheckOption
 void say_what_was_read(Console& console, const Location& location) {
   const std::string flags = name_flags(own_names_of(location));
   if (names_a_part(location)) {
-    console.note("only this part was read; for all of its AOF run: " +
+    console.warn("only this part was read; for all of its AOF run: " +
                  Remedy{Cure::check, Operand{location.aof_dir}}.text());
   } else if (!flags.empty() && !location.redis_conf && !location.only_file) {
-    console.note(fmt::format("a server loads this AOF only with --dir {}{}",
+    console.warn(fmt::format("a server loads this AOF only with --dir {}{}",
                              shell_word(location.dir.string()), flags));
   }
 }
@@ -201,10 +201,11 @@ int run_check(const Invocation& run) {
 
 Verb check_verb() {
   return {{"aofctl check",
-           "[PATH|STORE]",
+           "[PATH|STORE]...",
            "Say whether a server would start, and what a repair would cost",
            "It changes nothing, and is safe while a server writes. It exits 0 if the AOF is sound, "
-           "1 if a plain repair mends it, and 3 if that takes a decision.",
+           "1 if a plain repair mends it, and 3 if that takes a decision. With several paths it "
+           "exits with the highest code, and --json gives a line for each.",
            for_reading(joined(
                {{{"target", "SERVER-VERSION",
                   "Also judge each value and command, and say whether this server, such as "
@@ -214,7 +215,7 @@ Verb check_verb() {
                   "commands"}},
                 scratch_options(),
                 store_reading_options()})),
-           {"aofctl check /var/lib/redis",
+           {"aofctl check /var/lib/redis", "aofctl check /srv/redis/*/ --json",
             "aofctl check /etc/redis/redis.conf --trial --target redis-7.0"}},
           [](const Invocation& run) {
             return on_path_or_store(run, StoreReader::Repeat::after_retention, run_check,

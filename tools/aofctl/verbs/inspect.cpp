@@ -185,6 +185,7 @@ int inspect(const Invocation& run) {
                    {"generations", generations_to_json(timeline)}});
     object["store"] = run.store != nullptr ? store_to_json(run.store->summary()) : Json();
     console.json(object);
+    for (const Surprise& surprise : startup.surprises) console.warn_in_report(surprise.text());
     return 0;
   }
   console.line(run.store != nullptr ? heading_of(view, run.store->summary())
@@ -196,9 +197,7 @@ int inspect(const Invocation& run) {
   for (const std::string& problem : problems) {
     console.line(console.styled(Tone::bad, "problem: ") + problem);
   }
-  for (const Surprise& surprise : startup.surprises) {
-    console.line(console.styled(Tone::warning, "warning: ") + surprise.text());
-  }
+  for (const Surprise& surprise : startup.surprises) console.warn_in_report(surprise.text());
   const auto next = problems.empty() ? next_step_for(view.layout) : Cure::check;
   if (next && !names_a_part(view.location)) {
     console.line("next: " + Remedy{*next, view.location}.text());
@@ -210,10 +209,11 @@ int inspect(const Invocation& run) {
 
 Verb inspect_verb() {
   return {{"aofctl inspect",
-           "[PATH|STORE]",
+           "[PATH|STORE]...",
            "Show the parts, and the times that can be restored",
            "It reads the manifest and the ends of the files, so it is instant at any size. It "
-           "shows what it can of a damaged directory; aofctl check gives the verdict.",
+           "shows what it can of a damaged directory; aofctl check gives the verdict. With several "
+           "paths, --json gives a line for each.",
            for_reading(store_reading_options()),
            {"aofctl inspect /var/lib/redis", "aofctl inspect /etc/redis/redis.conf --json"}},
           [](const Invocation& run) {

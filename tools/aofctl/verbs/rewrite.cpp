@@ -2,6 +2,7 @@
 
 #include <aofkit/aofdir/locate/lone_file.h>
 #include <aofkit/aofdir/locate/remedy.h>
+#include <aofkit/aofdir/startup/startup.h>
 #include <aofkit/archive/rewrite_archive.h>
 #include <aofkit/manifest/archive_format.h>
 #include <aofkit/rewrite/live.h>
@@ -47,7 +48,9 @@ int rewrite(const Invocation& run) {
                                     })
                      : rewrite_here(run, location);
   if (names_a_part(location)) plan.warnings.push_back(warning_of_whole_aof(location));
-  const ByteCount after = total_size(View::pin(run.files, location.whole_aof()).parts);
+  const View view = View::pin(run.files, location.whole_aof());
+  warn_of_other_aofs(run.files, view, plan.warnings);
+  const ByteCount after = total_size(view.parts);
   run.console.report(plan, run.dry_run(), "", {{"size_before", before}, {"size_after", after}});
   if (!run.dry_run() && !run.console.is_json()) {
     run.console.line(
