@@ -2,7 +2,7 @@
 #include <array>
 
 #include <aofkit/aofdir/claim.h>
-#include <aofkit/aofdir/scratch/scratch_load.h>
+#include <aofkit/aofdir/scratch/materialize.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
@@ -45,20 +45,18 @@ void check_history(const View& view, const Progress& progress, CheckReport& repo
 
 void run_trial(const std::vector<ExaminedPart>& parts, const Location& location,
                const CheckOptions& options, CheckReport& report) {
-  std::vector<Slice> slices;
-  slices.reserve(parts.size());
+  std::vector<PartRange> ranges;
+  ranges.reserve(parts.size());
   for (const ExaminedPart& examined : parts) {
-    slices.push_back(slice_of(examined.part, examined.found));
+    ranges.push_back(range_of(examined.part, examined.found));
   }
   try {
-    const PrivateFolder folder;
-    const ScratchLoad scratch{folder,
-                              identify_in(folder, options.scratch, options.progress),
-                              slices,
-                              {.inherited = location.server_settings,
-                               .given = options.scratch.settings,
-                               .progress = options.progress,
-                               .mends_base = false}};
+    materialize(ranges, PrivateFolder{},
+                {.need = Need::load,
+                 .scratch = options.scratch,
+                 .inherited = location.server_settings,
+                 .progress = options.progress,
+                 .mends_base = false});
     report.passed_trial = true;
   } catch (const Error& error) {
     if (error.kind() != ErrorKind::damaged && error.kind() != ErrorKind::refused) throw;
@@ -67,12 +65,12 @@ void run_trial(const std::vector<ExaminedPart>& parts, const Location& location,
                                    "commands apply, or try another --redis-server"
                                  : "load the module or allow the command in the redis.conf, or try "
                                    "another --redis-server";
-    const auto named = std::ranges::find_if(slices, [&error](const Slice& slice) {
-      return contains(error.what(), slice.part.entry.file);
+    const auto named = std::ranges::find_if(ranges, [&error](const PartRange& range) {
+      return contains(error.what(), range.part.entry.file);
     });
     report.findings.push_back(
         {.kind = FindingKind::trial_failed,
-         .file = (named == slices.end() ? slices.back() : *named).part.entry.file,
+         .file = (named == ranges.end() ? ranges.back() : *named).part.entry.file,
          .message = error.cause(),
          .advice = error.context().advice.empty() ? hint : error.context().advice,
          .stops_start = true});

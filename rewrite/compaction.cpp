@@ -8,9 +8,9 @@ namespace aofkit {
 NewBase compact(const OwnedDirectory& directory, const std::vector<Part>& sealed,
                 const CompactionOptions& options) {
   const Location& location = directory.location();
-  const std::vector<Slice> slices =
-      require_sound_slices(sealed, location, TornEnd::refuse, options.progress);
-  return compact_in_scratch(directory, slices, options, location.server_settings).base;
+  const std::vector<PartRange> ranges =
+      require_sound_ranges(sealed, location, TornEnd::refuse, options.progress);
+  return compact_in_scratch(directory, ranges, options, location.server_settings).base;
 }
 
 Plan rewrite_stopped(OwnedDirectory& directory, const RewriteOptions& options) {
@@ -20,7 +20,7 @@ Plan rewrite_stopped(OwnedDirectory& directory, const RewriteOptions& options) {
                 {.file = directory.location().dir});
   }
   const auto all_of_each_part = [&options](const View& view) {
-    return require_sound_slices(view.parts, view.location, TornEnd::refuse,
+    return require_sound_ranges(view.parts, view.location, TornEnd::refuse,
                                 options.compaction.progress);
   };
   return rewrite_with(directory, options, all_of_each_part, [&](NewBase& base) {

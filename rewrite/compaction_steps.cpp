@@ -1,5 +1,5 @@
 #include <aofkit/aofdir/locate/remedy.h>
-#include <aofkit/aofdir/scratch/scratch_load.h>
+#include <aofkit/aofdir/scratch/materialize.h>
 #include <aofkit/aofdir/server/scratch_settings.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
@@ -99,37 +99,37 @@ void require_no_newer(RdbVersion next, std::optional<RdbVersion> current) {
               {.advice = "name a matching server with --redis-server, or add --allow-newer-rdb"});
 }
 
-Compacted compact_in_scratch(const OwnedDirectory& directory, const std::vector<Slice>& slices,
+Compacted compact_in_scratch(const OwnedDirectory& directory, const std::vector<PartRange>& ranges,
                              const CompactionOptions& options, const Directives& inherited,
                              bool allow_rejected) {
   const Location& location = directory.location();
   std::vector<Part> sealed;
-  sealed.reserve(slices.size());
-  for (const Slice& slice : slices) sealed.push_back(slice.part);
+  sealed.reserve(ranges.size());
+  for (const PartRange& range : ranges) sealed.push_back(range.part);
   const PrivateFolder folder{directory.path_of(scratch_folder_name(location.name))};
-  ScratchLoad scratch{folder,
-                      identify_in(folder, options.scratch, options.progress),
-                      slices,
-                      {inherited, options.scratch.settings, format_for(sealed, options, inherited),
-                       allow_rejected, options.progress}};
+  const Materialized data =
+      materialize(ranges, folder,
+                  {Need::snapshot, options.scratch, inherited,
+                   format_for(sealed, options, inherited), allow_rejected, options.progress});
   // A server that restarts gives an import up. In an archive it goes on. The directory's manifest
   // cannot be asked, since another thread may be replacing it.
-  if (scratch.is_importing() && sealed.front().in_archive &&
+  if (data.is_importing && sealed.front().in_archive &&
       format_for(sealed, options, inherited) == PartFormat::aof) {
     throw Error(ErrorKind::refused,
                 "slots are moving in, and a base of commands would lack their keys",
                 {.advice = "try again when they have arrived, or use --format rdb"});
   }
-  const Part snapshot = scratch.take_snapshot(SnapshotProof::loads);
+  const Part& snapshot = *data.snapshot;
   return {verified_copy(directory, *snapshot.open(), snapshot.end(), sealed, options),
-          scratch.warnings(), scratch.rejections().has_value()};
+          data.warnings, data.rejections.has_value()};
 }
 
 Plan rewrite_with(OwnedDirectory& directory, const RewriteOptions& options,
-                  const FindSlices& find_slices, const CommitBase& commit) {
+                  const FindRanges& find_ranges, const CommitBase& commit) {
   View view = directory.view();
   Plan plan = describe(directory, view, options);
-  const std::vector<Slice> slices = options.base_file ? std::vector<Slice>{} : find_slices(view);
+  const std::vector<PartRange> ranges =
+      options.base_file ? std::vector<PartRange>{} : find_ranges(view);
   if (options.dry_run) {
     if (options.base_file) {
       open_sound_base(directory.files(), *options.base_file, options.compaction.progress);
@@ -137,11 +137,11 @@ Plan rewrite_with(OwnedDirectory& directory, const RewriteOptions& options,
     if (!options.base_file) find_scratch_program(options.compaction.scratch);
     return plan;
   }
-  // Finding an archive's slices cuts its unfinished batch.
+  // Finding an archive's ranges cuts its unfinished batch.
   if (is_archive(view.manifest)) view = directory.view();
   Compacted made = options.base_file
                        ? Compacted{given_base(directory, view, options)}
-                       : compact_in_scratch(directory, slices, options.compaction,
+                       : compact_in_scratch(directory, ranges, options.compaction,
                                             view.location.server_settings, options.allow_rejected);
   plan.warnings = made.warnings;
   directory.claim().require_unchanged(view);

@@ -19,7 +19,7 @@ struct Compacted {
 
 /// `compact` for parts that have been found sound, with all that it has to say. `inherited` are the
 /// settings of the user's server.
-Compacted compact_in_scratch(const OwnedDirectory& directory, const std::vector<Slice>& slices,
+Compacted compact_in_scratch(const OwnedDirectory& directory, const std::vector<PartRange>& ranges,
                              const CompactionOptions& options, const Directives& inherited,
                              bool allow_rejected = false);
 
@@ -27,9 +27,9 @@ Compacted compact_in_scratch(const OwnedDirectory& directory, const std::vector<
 using CommitBase = std::function<std::optional<Error>(NewBase&)>;
 
 /// Reads the parts through, throws at damage, and says how much of each goes into the base.
-using FindSlices = std::function<std::vector<Slice>(const View&)>;
+using FindRanges = std::function<std::vector<PartRange>(const View&)>;
 /// `rewrite_stopped`, with the first and the last step left to the caller.
 Plan rewrite_with(OwnedDirectory& directory, const RewriteOptions& options,
-                  const FindSlices& find_slices, const CommitBase& commit);
+                  const FindRanges& find_ranges, const CommitBase& commit);
 
 }  // namespace aofkit

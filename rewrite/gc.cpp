@@ -146,7 +146,7 @@ Plan collect_garbage(FileSystem& files, const Location& location, const GcOption
   } else if (view.layout == Layout::multi_part) {
     view = directory.emplace(files, location, options.claim).claim().view();
   }
-  require_sound_slices(view.parts, location, TornEnd::refuse, options.progress);
+  require_sound_ranges(view.parts, location, TornEnd::refuse, options.progress);
   // A retention keeps the last generation that loads by itself.
   if (directory && !view.history.empty() && !options.generations_to_drop &&
       !is_archive(view.manifest)) {

@@ -9,7 +9,7 @@
 #include <aofkit/aofdir/locate/lone_file.h>
 #include <aofkit/aofdir/locate/neighbours.h>
 #include <aofkit/aofdir/read/replay.h>
-#include <aofkit/aofdir/scratch/scratch_load.h>
+#include <aofkit/aofdir/scratch/materialize.h>
 #include <aofkit/aofdir/startup/startup.h>
 #include <aofkit/core/format.h>
 #include <aofkit/upgrade/export.h>
@@ -28,25 +28,25 @@ void require_absent(FileSystem& files, const Path& file) {
 /// server can spell as commands.
 class Exporter {
  public:
-  Exporter(const View& view, const std::vector<Slice>& slices, const ExportOptions& options,
+  Exporter(const View& view, const std::vector<PartRange>& ranges, const ExportOptions& options,
            Plan& plan)
-      : view_(view), slices_(slices), options_(options), plan_(plan), first_(slices.front().part) {}
+      : view_(view), ranges_(ranges), options_(options), plan_(plan), first_(ranges.front().part) {}
 
   void prepare() {
     const bool has_commands =
-        std::ranges::any_of(slices_, [](const Slice& slice) { return slice.commands > 0; });
+        std::ranges::any_of(ranges_, [](const PartRange& range) { return range.commands > 0; });
     const bool has_rdb = std::ranges::any_of(
         view_.parts, [](const Part& part) { return part.format == PartFormat::rdb; });
     // For a target, a rewrite also boils every command down to the few whose history is known.
     if (!wants_rdb() && !options_.target && !has_rdb) return;
-    is_one_rdb_ = !has_commands && slices_.front().is_walkable;
+    is_one_rdb_ = !has_commands && ranges_.front().is_walkable;
     if (!is_one_rdb_) return find_scratch();
     require_no_flaw(costly_flaws_of(first_, options_.progress), first_, view_.location);
   }
 
   void write(const Sink& sink) {
     if (!is_one_rdb_ && !scratch_) return write_commands(view_.parts, sink);
-    const Slice rdb = is_one_rdb_ ? slices_.front() : snapshot_as(PartFormat::rdb);
+    const PartRange rdb = is_one_rdb_ ? ranges_.front() : snapshot_as(PartFormat::rdb);
     if (wants_rdb()) {
       write_rdb(rdb, sink);
     } else if (!rdb.is_walkable || !write_as_commands(rdb.part, sink)) {
@@ -62,12 +62,12 @@ class Exporter {
   void find_scratch() {
     if (!folder_) folder_.emplace();
     scratch_ = identify_in(*folder_, options_.scratch, options_.progress);
-    require_readable(slices_, *scratch_, view_.location.server_settings, options_.scratch.settings);
+    require_readable(ranges_, *scratch_, view_.location.server_settings, options_.scratch.settings);
     plan_.steps.push_back(
         fmt::format("load a copy of the AOF in a scratch {}", scratch_->version.name()));
   }
 
-  void write_rdb(const Slice& rdb, const Sink& sink) {
+  void write_rdb(const PartRange& rdb, const Sink& sink) {
     if (!rdb.is_walkable && !options_.target) {
       return read_in_pieces(*rdb.part.open(), {Offset{0}, rdb.end}, sink);
     }
@@ -91,17 +91,15 @@ class Exporter {
     return true;
   }
 
-  Slice snapshot_as(PartFormat format) {
+  PartRange snapshot_as(PartFormat format) {
     if (!scratch_) find_scratch();
-    ScratchLoad load{*folder_,
-                     *scratch_,
-                     slices_,
-                     {view_.location.server_settings, options_.scratch.settings, format,
-                      options_.allow_rejected, options_.progress}};
-    const Part snapshot = load.take_snapshot(SnapshotProof::loads_if_mended);
-    for (const std::string& warning : load.warnings()) losses_.caution(warning);
+    const Materialized data =
+        materialize(ranges_, *folder_,
+                    {Need::mended_snapshot, options_.scratch, view_.location.server_settings,
+                     format, options_.allow_rejected, options_.progress});
+    for (const std::string& warning : data.warnings) losses_.caution(warning);
     writer_ = scratch_->version;
-    return require_sound_slices({snapshot}, view_.location, TornEnd::refuse).front();
+    return require_sound_ranges({*data.snapshot}, view_.location, TornEnd::refuse).front();
   }
 
   void write_commands(const std::vector<Part>& parts, const Sink& sink) {
@@ -121,7 +119,7 @@ class Exporter {
   }
 
   const View& view_;
-  const std::vector<Slice>& slices_;
+  const std::vector<PartRange>& ranges_;
   const ExportOptions& options_;
   Plan& plan_;
   const Part& first_;
@@ -145,18 +143,18 @@ Plan export_file(FileSystem& files, const Location& source, const Path& file,
   Plan plan;
   const View view = view_of_data(files, widened(files, source, plan.warnings), plan.warnings);
   view.require_complete();
-  const std::vector<Slice> slices =
-      require_sound_slices(view.parts, source, TornEnd::leave_out, options.progress);
+  const std::vector<PartRange> ranges =
+      require_sound_ranges(view.parts, source, TornEnd::leave_out, options.progress);
   if (names_a_part(view.location)) {
     plan.warnings.push_back(
         fmt::format("{} is one part, which no manifest lists, and so may not be the whole dataset",
                     view.parts.front().path));
   }
-  if (slices.back().end < view.parts.back().end() && !view.parts.back().is_dump &&
+  if (ranges.back().end < view.parts.back().end() && !view.parts.back().is_dump &&
       usage_of(files, view).in_use != Answer::yes) {
-    plan.warnings.push_back(torn_end_left_out(view.parts.back(), slices.back().end));
+    plan.warnings.push_back(torn_end_left_out(view.parts.back(), ranges.back().end));
   }
-  Exporter exporter{view, slices, options, plan};
+  Exporter exporter{view, ranges, options, plan};
   exporter.prepare();
   const std::string last_step = fmt::format(
       "write {} as {}", target, options.format == PartFormat::rdb ? "an RDB" : "plain commands");

@@ -7,7 +7,7 @@
 
 namespace aofkit {
 
-Slice slice_of(const Part& part, const Examination& found) {
+PartRange range_of(const Part& part, const Examination& found) {
   return {part,
           found.sound_end(),
           found.highest_db(),
@@ -52,19 +52,19 @@ Examination examine_among(const std::vector<Part>& parts, std::size_t index,
   return found;
 }
 
-std::vector<Slice> require_sound_slices(const std::vector<Part>& parts, const Operand& operand,
-                                        TornEnd torn_end, const Progress& progress) {
+std::vector<PartRange> require_sound_ranges(const std::vector<Part>& parts, const Operand& operand,
+                                            TornEnd torn_end, const Progress& progress) {
   const ByteCount total = total_size(parts);
-  std::vector<Slice> slices;
+  std::vector<PartRange> ranges;
   ByteCount done = 0;
   for (const Part& part : parts) {
-    const Examination found = examine_among(parts, slices.size(), part_of(progress, done, total));
+    const Examination found = examine_among(parts, ranges.size(), part_of(progress, done, total));
     require_sound(found, part, operand, found.is_last ? torn_end : TornEnd::refuse);
     require_checksums(part, *part.open(), operand);
-    slices.push_back(slice_of(part, found));
+    ranges.push_back(range_of(part, found));
     done += part.size();
   }
-  return slices;
+  return ranges;
 }
 
 }  // namespace aofkit

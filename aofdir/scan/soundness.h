@@ -11,7 +11,7 @@ namespace aofkit {
 enum class TornEnd { refuse, leave_out };
 
 /// A part, and how much of it to use.
-struct Slice {
+struct PartRange {
   Part part;
   Offset end;
   Db highest_db;
@@ -23,7 +23,7 @@ struct Slice {
 };
 
 /// Up to the first damage.
-Slice slice_of(const Part& part, const Examination& found);
+PartRange range_of(const Part& part, const Examination& found);
 
 /// Throws an Error for the first damage. `operand` is for the advice.
 void require_sound(const Examination& found, const Part& part, const Operand& operand,
@@ -37,7 +37,7 @@ Examination examine_among(const std::vector<Part>& parts, std::size_t index,
                           const Progress& progress);
 
 /// Requires a generation's parts to be sound, and returns what is committed in each.
-std::vector<Slice> require_sound_slices(const std::vector<Part>& parts, const Operand& operand,
-                                        TornEnd torn_end, const Progress& progress = {});
+std::vector<PartRange> require_sound_ranges(const std::vector<Part>& parts, const Operand& operand,
+                                            TornEnd torn_end, const Progress& progress = {});
 
 }  // namespace aofkit

@@ -25,7 +25,7 @@ struct Survey {
   std::optional<Since> takers;
 };
 
-Survey survey(const std::vector<Slice>& slices, const ScratchProgram& program,
+Survey survey(const std::vector<PartRange>& ranges, const ScratchProgram& program,
               const std::set<std::string>& unknown, const Progress& progress) {
   Survey found;
   const auto on_command = [&](const Command& command) {
@@ -54,7 +54,7 @@ Survey survey(const std::vector<Slice>& slices, const ScratchProgram& program,
                           : "Unknown command: a module's, a renamed one or a fork's";
     if (is_short) kind.reason = "too few words";
   };
-  replay_slices(slices, on_command, progress);
+  replay_ranges(ranges, on_command, progress);
   return found;
 }
 
@@ -87,7 +87,7 @@ std::map<std::string, ScratchLog::Refusal> refusals_of(ScratchServer& server) {
 }  // namespace
 
 std::optional<Rejections> rejections_of(ScratchServer* server, const ScratchProgram& program,
-                                        const std::vector<Slice>& slices,
+                                        const std::vector<PartRange>& ranges,
                                         const CopyPatches& patches, const Progress& progress) {
   const auto failed = static_cast<std::uint64_t>(
       server != nullptr ? server->client().info("stats").number("unexpected_error_replies") : 0);
@@ -98,7 +98,7 @@ std::optional<Rejections> rejections_of(ScratchServer* server, const ScratchProg
     return std::nullopt;
   }
 
-  Survey found = survey(slices, program, patches.left_out, progress);
+  Survey found = survey(ranges, program, patches.left_out, progress);
   for (const auto& [name, refusal] : refusals) {
     if (refusal.count <= found.explained[name]) continue;
     const CommandFacts facts{name};

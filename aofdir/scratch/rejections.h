@@ -23,10 +23,10 @@ struct Rejections {
   [[noreturn]] void raise() const;
 };
 
-/// `server` has loaded `slices`, less the commands that `patches` leave out; it is null if it
+/// `server` has loaded `ranges`, less the commands that `patches` leave out; it is null if it
 /// stopped at one of those. Nothing if no command was rejected.
 std::optional<Rejections> rejections_of(ScratchServer* server, const ScratchProgram& program,
-                                        const std::vector<Slice>& slices,
+                                        const std::vector<PartRange>& ranges,
                                         const CopyPatches& patches, const Progress& progress);
 
 }  // namespace aofkit

@@ -13,14 +13,14 @@ namespace {
 
 constexpr std::string_view kYear3000 = "32503680000000";
 
-void replay_slice(const Slice& slice, const OnCommand& on_command, const Progress& progress) {
-  ReplayCursor cursor{slice.commands_begin};
-  for (const Span& omitted : slice.omitted) {
-    replay(slice.part, *slice.part.open(), cursor, std::min(omitted.begin, slice.end), on_command,
+void replay_range(const PartRange& range, const OnCommand& on_command, const Progress& progress) {
+  ReplayCursor cursor{range.commands_begin};
+  for (const Span& omitted : range.omitted) {
+    replay(range.part, *range.part.open(), cursor, std::min(omitted.begin, range.end), on_command,
            progress);
     cursor.offset = omitted.end;
   }
-  replay(slice.part, *slice.part.open(), cursor, slice.end, on_command, progress);
+  replay(range.part, *range.part.open(), cursor, range.end, on_command, progress);
 }
 
 /// `HPERSIST key FIELDS n field...` gives `HPEXPIREAT key <far ahead> XX FIELDS n field...`.
@@ -53,16 +53,16 @@ Offset write_unwrapped(const UnwrappedFile& inner, File& to, const Progress& pro
   return end;
 }
 
-void copy_slice(const Slice& slice, const CopyPatches& patches, File& to,
+void copy_range(const PartRange& range, const CopyPatches& patches, File& to,
                 const Progress& progress) {
   const bool is_patched = patches.revives_persisted_fields || !patches.left_out.empty() ||
-                          patches.leaves_out_short_commands || !slice.omitted.empty();
-  const auto file = slice.part.open();
+                          patches.leaves_out_short_commands || !range.omitted.empty();
+  const auto file = range.part.open();
   // The scratch server may not know the wrapper.
-  const auto inner = UnwrappedFile::open(*file, slice.end, UnwrappedFile::Reading::in_order);
+  const auto inner = UnwrappedFile::open(*file, range.end, UnwrappedFile::Reading::in_order);
   Offset end = inner ? write_unwrapped(*inner, to, progress) : Offset{0};
-  const Span as_it_is{inner ? slice.commands_begin : Offset{0},
-                      is_patched ? slice.commands_begin : slice.end};
+  const Span as_it_is{inner ? range.commands_begin : Offset{0},
+                      is_patched ? range.commands_begin : range.end};
   copy_span(*file, as_it_is, to, end, progress);
   end += as_it_is.size();
   if (!is_patched) return;
@@ -71,8 +71,8 @@ void copy_slice(const Slice& slice, const CopyPatches& patches, File& to,
     to.write_at(end, bytes);
     end += bytes.size();
   }};
-  replay_slice(
-      slice,
+  replay_range(
+      range,
       [&](const Command& command) {
         const std::string name = lower_case(command.name);
         if (patches.left_out.contains(name) ||
@@ -90,16 +90,16 @@ void copy_slice(const Slice& slice, const CopyPatches& patches, File& to,
 
 }  // namespace
 
-void replay_slices(const std::vector<Slice>& slices, const OnCommand& on_command,
+void replay_ranges(const std::vector<PartRange>& ranges, const OnCommand& on_command,
                    const Progress& progress) {
-  for (const Slice& slice : slices) replay_slice(slice, on_command, progress);
+  for (const PartRange& range : ranges) replay_range(range, on_command, progress);
 }
 
-LoadNeeds needs_of(const std::vector<Slice>& slices, const Progress& progress) {
-  const bool starts_importing = !slices.empty() && slices.front().imports_slots;
+LoadNeeds needs_of(const std::vector<PartRange>& ranges, const Progress& progress) {
+  const bool starts_importing = !ranges.empty() && ranges.front().imports_slots;
   LoadNeeds needs{.cluster_mode = starts_importing, .open_imports = starts_importing ? 1 : 0};
-  replay_slices(
-      slices,
+  replay_ranges(
+      ranges,
       [&needs](const Command& command) {
         const CommandFacts* const facts = facts_of(command);
         if (facts == nullptr) return;
@@ -117,7 +117,7 @@ LoadNeeds needs_of(const std::vector<Slice>& slices, const Progress& progress) {
   return needs;
 }
 
-void copy_for_scratch(const std::vector<Slice>& slices, const CopyPatches& patches,
+void copy_for_scratch(const std::vector<PartRange>& ranges, const CopyPatches& patches,
                       const Location& to, const Progress& progress) {
   FileSystem& files = local_file_system();
   files.create_folder(to.aof_dir, only_us(FileKind::folder));
@@ -134,12 +134,12 @@ void copy_for_scratch(const std::vector<Slice>& slices, const CopyPatches& patch
     add(to.name + ".prologue", PartType::incr)
         ->write_at(Offset{0}, encode_command({"DEBUG", "SET-ALLOW-ACCESS-EXPIRED", "1"}));
   }
-  for (const Slice& slice : slices) {
+  for (const PartRange& range : ranges) {
     // The prologue must precede every command, and a server loads commands from any incr.
-    const bool is_base = &slice == &slices.front() && slice.part.type != PartType::incr &&
-                         (!patches.ignores_deadlines || slice.commands_begin > Offset{0});
-    copy_slice(slice, patches,
-               *add(slice.part.entry.file, is_base ? PartType::base : PartType::incr), progress);
+    const bool is_base = &range == &ranges.front() && range.part.type != PartType::incr &&
+                         (!patches.ignores_deadlines || range.commands_begin > Offset{0});
+    copy_range(range, patches,
+               *add(range.part.entry.file, is_base ? PartType::base : PartType::incr), progress);
   }
   files.create(to.manifest, only_us(FileKind::regular))
       ->write_at(Offset{0}, write_manifest(manifest));

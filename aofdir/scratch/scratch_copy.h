@@ -9,8 +9,8 @@
 
 namespace aofkit {
 
-/// Hands over the commands of each slice, in order.
-void replay_slices(const std::vector<Slice>& slices, const OnCommand& on_command,
+/// Hands over the commands of each range, in order.
+void replay_ranges(const std::vector<PartRange>& ranges, const OnCommand& on_command,
                    const Progress& progress);
 
 /// What in the parts a scratch server must be set up for.
@@ -23,7 +23,7 @@ struct LoadNeeds {
   bool has_short_commands = false;
 };
 
-LoadNeeds needs_of(const std::vector<Slice>& slices, const Progress& progress);
+LoadNeeds needs_of(const std::vector<PartRange>& ranges, const Progress& progress);
 
 /// Changes to the copy, so that the server replays it as the commands first ran.
 struct CopyPatches {
@@ -38,7 +38,7 @@ struct CopyPatches {
 
 /// Writes the parts and their manifest at `to`. The names stay, so that the server's complaints
 /// name the user's files.
-void copy_for_scratch(const std::vector<Slice>& slices, const CopyPatches& patches,
+void copy_for_scratch(const std::vector<PartRange>& ranges, const CopyPatches& patches,
                       const Location& to, const Progress& progress);
 
 }  // namespace aofkit

@@ -51,15 +51,15 @@ std::optional<std::size_t> index_of_incr(const View& view, Seq seq) {
 
 /// Damage in the last command looks like a torn write, but for this: those bytes were whole
 /// commands when they were copied.
-void require_end_not_spoilt(const View& view, const std::vector<Slice>& slices,
+void require_end_not_spoilt(const View& view, const std::vector<PartRange>& ranges,
                             const std::optional<DirectoryPosition>& position) {
   const auto index = position ? index_of_incr(view, position->incr_seq) : std::nullopt;
   if (!index || position->base_seq != base_seq_of(view)) return;
-  const Slice& slice = slices.at(*index);
-  if (slice.end >= position->offset || slice.part.end() < position->offset) return;
+  const PartRange& range = ranges.at(*index);
+  if (range.end >= position->offset || range.part.end() < position->offset) return;
   throw Error(ErrorKind::damaged, "is damaged in its last command, which the archive has whole",
-              {.file = slice.part.path,
-               .offset = slice.end,
+              {.file = range.part.path,
+               .offset = range.end,
                .advice = Remedy{Cure::check, view.location}.text()});
 }
 
@@ -104,7 +104,7 @@ void DirectoryMirror::attach(View view) {
   if (archive_.directory().manifest().base) {
     with_origin(Origin::source, [&] {
       require_end_not_spoilt(
-          view_, require_sound_slices(view_.parts, view_.location, TornEnd::leave_out, tick_),
+          view_, require_sound_ranges(view_.parts, view_.location, TornEnd::leave_out, tick_),
           position);
     });
   }

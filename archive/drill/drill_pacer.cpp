@@ -67,8 +67,7 @@ Turnstile::Turn DrillPacer::await_turn() {
   return turn;
 }
 
-void DrillPacer::run_alone(
-    const std::function<void(const PrivateFolder&, const DrillOptions&)>& work) {
+void DrillPacer::run_alone(const Replay& work) {
   Duration next_look{};
   const Progress watchful = [&](ByteCount /*done*/, ByteCount /*total*/) {
     throw_if_stopped();

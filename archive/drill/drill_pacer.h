@@ -2,8 +2,8 @@
 
 #include <stop_token>
 
+#include <aofkit/archive/drill/drill.h>
 #include <aofkit/archive/drill/drill_site.h>
-#include <aofkit/archive/drill/rehearsal.h>
 
 namespace aofkit {
 
@@ -22,7 +22,7 @@ class DrillPacer {
 
   /// Runs `work` in a private folder, while no compaction runs, and from the start again if the
   /// server begins a rewrite. Throws a `failed` Error if memory runs out.
-  void run_alone(const std::function<void(const PrivateFolder&, const DrillOptions&)>& work);
+  void run_alone(const Replay& work);
 
  private:
   Turnstile::Turn await_turn();

@@ -1,5 +1,6 @@
 #include <aofkit/aofdir/scratch/scratch_log.h>
 #include <aofkit/archive/drill/drill_tally.h>
+#include <aofkit/archive/history/history_reader.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 
@@ -10,7 +11,7 @@ constexpr std::size_t kMostFaults = 100;
 constexpr std::size_t kMostWarnings = 10;
 
 std::string for_shard(const DrillSubject& subject, const std::string& text) {
-  return (subject.shard.empty() ? "" : subject.shard + ": ") + without_quotations(text);
+  return about_member(subject.shard, without_quotations(text));
 }
 
 void describe_newest(const DrillTally::Newest& newest, std::size_t of_all, std::string_view place,

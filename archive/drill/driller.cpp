@@ -4,7 +4,6 @@
 #include <aofkit/aofdir/io/sleep.h>
 #include <aofkit/aofdir/locate/pinning.h>
 #include <aofkit/archive/drill/driller.h>
-#include <aofkit/archive/drill/store_drill.h>
 #include <aofkit/archive/drill/subject_drill.h>
 #include <aofkit/archive/writer/source.h>
 #include <aofkit/core/format.h>
@@ -175,15 +174,9 @@ void Driller::run_round(bool is_drill, const std::stop_token& stop) {
                    [this](const std::string& reason) { note_wait(reason); }};
   DrillTally tally;
   for (const DrillSubject& subject : site_.subjects()) {
-    SubjectDrill drill{files_, subject, pacer, tally};
-    drill.read_checksums_through(is_drill ? DrillPacer::Pace::steady : DrillPacer::Pace::slow);
-    if (is_drill && subject.role == DrillSubject::Role::data) drill.rehearse_newest();
-    if (is_drill && subject.role != DrillSubject::Role::cluster_log) {
-      drill.prove_history(earlier.proven);
-    }
-    if (is_drill && !subject.store_url.empty()) {
-      drill_store(drill, settings_.identities, reads_store_through);
-    }
+    drill_subject(files_, subject,
+                  {is_drill, reads_store_through, earlier.proven, settings_.identities}, pacer,
+                  tally);
   }
   pacer.throw_if_stopped();
 

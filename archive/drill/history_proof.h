@@ -1,9 +1,17 @@
 #pragma once
 
-#include <aofkit/archive/drill/rehearsal.h>
+#include <aofkit/aofdir/locate/generations.h>
+#include <aofkit/aofdir/scratch/private_folder.h>
+#include <aofkit/aofdir/server/scratch_options.h>
 #include <aofkit/archive/drill/snapshot_comparison.h>
+#include <aofkit/archive/timeline/provenance.h>
 
 namespace aofkit {
+
+struct DrillOptions {
+  ScratchOptions scratch;
+  Progress progress;
+};
 
 enum class ProofResult {
   same,  ///< Replayed, it gives the data of the base that follows it.

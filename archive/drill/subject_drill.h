@@ -5,40 +5,17 @@
 
 namespace aofkit {
 
-/// aofd's drill of one archive. What cannot be done is noted with its reason, and the rest goes on.
-class SubjectDrill {
- public:
-  SubjectDrill(FileSystem& local, const DrillSubject& archive, DrillPacer& its_pacer,
-               DrillTally& sums)
-      : files(local), subject(archive), pacer(its_pacer), tally(sums) {}
-
-  /// This comes first: what it finds damaged is not replayed.
-  void read_checksums_through(DrillPacer::Pace pace);
-  void rehearse_newest();
-  void prove_history(const std::set<std::string>& proven_before);
-
-  // The rest also serves the drill of its store.
-
-  using Read = std::function<void(const ReadMember&)>;
-
-  /// Returns the fault, if the work fails for damage in the data. After any other failure, the
-  /// `step`, which is by default `what`, counts as not run.
-  std::optional<DrillFault> try_work(const std::string& what, const std::function<void()>& work,
-                                     const std::string& step = {});
-  std::optional<DrillFault> rehearse(const Read& read, const std::string& what,
-                                     DrillTally::Newest& sum);
-  [[nodiscard]] std::string current_generation() const;
-  /// Notes a fault if that is older than it ever is while aofd works.
-  void judge_age(std::optional<UnixTime> newest, bool is_in_store);
-
-  FileSystem& files;
-  const DrillSubject& subject;
-  DrillPacer& pacer;
-  DrillTally& tally;
-
- private:
-  void prove(const std::string& file, const std::string& name_in_record);
-  [[nodiscard]] bool is_damaged(const std::string& generation) const;
+/// What one of aofd's rounds does.
+struct DrillRound {
+  bool is_drill = false;  ///< Otherwise it only reads the checksums.
+  bool reads_store_through = false;
+  const std::set<std::string>& proven_before;
+  const std::vector<AgeIdentity>& identities;
 };
+
+/// Drills one of aofd's archives and its store, and adds the result to the tally. What cannot be
+/// done is noted with its reason, and the rest goes on.
+void drill_subject(FileSystem& files, const DrillSubject& subject, const DrillRound& round,
+                   DrillPacer& pacer, DrillTally& tally);
 
 }  // namespace aofkit

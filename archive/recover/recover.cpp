@@ -228,28 +228,28 @@ class Recovery {
 
 }  // namespace
 
-RecoverResult recover(FileSystem& files, const Location& source, const RestoreTarget& target,
-                      const RecoverOptions& options) {
+void require_recoverable(std::optional<UnixTime> time, const RecoverOptions& options) {
   const CopyOptions& copy = options.copy;
-  std::vector<std::string> warnings;
-  const View view =
-      view_to_restore(files, source, !std::holds_alternative<Newest>(target), warnings);
-  RestorePoint point = find_restore_point(view, target, copy);
-  const auto then = time_of(view, point, *copy.clock);
-  // A replay can take long, so a wrong URL or option is found first.
-  deadlines_for(copy.expiry, then, LiveServer{options.into, *copy.clock, copy.progress}.now());
-  const PrivateFolder folder;
-  const Part snapshot = snapshot_of(view, point, folder, copy, SnapshotProof::none);
-  warnings.insert(warnings.end(), point.warnings.begin(), point.warnings.end());
-  return recover_from_snapshot(files, snapshot, then, {point.description, point.chosen},
-                               std::move(warnings), options);
+  deadlines_for(copy.expiry, time, LiveServer{options.into, *copy.clock, copy.progress}.now());
 }
 
-RecoverResult recover_from_snapshot(FileSystem& files, const Part& snapshot,
-                                    std::optional<UnixTime> then, KeySurvey heading,
-                                    std::vector<std::string> warnings,
-                                    const RecoverOptions& options) {
-  return Recovery{files, snapshot, then, options}.run(std::move(heading), std::move(warnings));
+PointData data_to_recover(FileSystem& files, const Location& source, const RestoreTarget& target,
+                          const RecoverOptions& options, const PrivateFolder& folder) {
+  PointData data;
+  const View view =
+      view_to_restore(files, source, !std::holds_alternative<Newest>(target), data.warnings);
+  RestorePoint point = find_restore_point(view, target, options.copy);
+  data.time = time_of(view, point, *options.copy.clock);
+  require_recoverable(data.time, options);
+  data.snapshot = snapshot_of(view, point, folder, options.copy, Need::keys);
+  data.heading = {point.description, point.chosen};
+  data.warnings.insert(data.warnings.end(), point.warnings.begin(), point.warnings.end());
+  return data;
+}
+
+RecoverResult recover(FileSystem& files, PointData data, const RecoverOptions& options) {
+  return Recovery{files, data.snapshot, data.time, options}.run(std::move(data.heading),
+                                                                std::move(data.warnings));
 }
 
 }  // namespace aofkit

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <aofkit/aofdir/scratch/private_folder.h>
 #include <aofkit/archive/recover/key_writer.h>
 #include <aofkit/archive/restore.h>
 
@@ -37,16 +38,24 @@ struct RecoverResult {
   std::optional<Path> saved_in;
 };
 
-/// Puts the keys that match, as of `target`, into a live server. Each key changes in one step, so
-/// that a run which was stopped can be made again. Throws a `refused` Error, with nothing changed,
-/// if no key matches, the server cannot hold one, or the plan is declined.
-RecoverResult recover(FileSystem& files, const Location& source, const RestoreTarget& target,
-                      const RecoverOptions& options);
+/// A restore point as one RDB.
+struct PointData {
+  Part snapshot;
+  std::optional<UnixTime> time;
+  KeySurvey heading;  ///< With no counts yet.
+  std::vector<std::string> warnings;
+};
 
-/// The same for data that is already one RDB, as of `then`. `heading` describes it.
-RecoverResult recover_from_snapshot(FileSystem& files, const Part& snapshot,
-                                    std::optional<UnixTime> then, KeySurvey heading,
-                                    std::vector<std::string> warnings,
-                                    const RecoverOptions& options);
+/// A replay can take long, so this finds a wrong URL or option first.
+void require_recoverable(std::optional<UnixTime> time, const RecoverOptions& options);
+
+/// The result lasts as long as `folder`.
+PointData data_to_recover(FileSystem& files, const Location& source, const RestoreTarget& target,
+                          const RecoverOptions& options, const PrivateFolder& folder);
+
+/// Puts the keys that match into a live server. Each key changes in one step, so that a run which
+/// was stopped can be made again. Throws a `refused` Error, with nothing changed, if no key
+/// matches, the server cannot hold one, or the plan is declined.
+RecoverResult recover(FileSystem& files, PointData data, const RecoverOptions& options);
 
 }  // namespace aofkit

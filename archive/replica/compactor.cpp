@@ -71,7 +71,7 @@ void Compactor::start() {
       std::launch::async, [this, &directory, sealed = std::move(sealed), inherited = inherited_] {
         Compacted made = compact_in_scratch(
             directory,
-            require_sound_slices(sealed, directory.location(), TornEnd::refuse, options_.progress),
+            require_sound_ranges(sealed, directory.location(), TornEnd::refuse, options_.progress),
             options_, inherited);
         const Crc64 crc = Crc64{}.add(made.base.file(), whole(made.base.file()), options_.progress);
         return Result{std::move(made), crc};

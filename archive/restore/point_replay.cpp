@@ -1,7 +1,8 @@
 #include <algorithm>
 
+#include <aofkit/aofdir/io/remote_file.h>
 #include <aofkit/aofdir/scan/checksums.h>
-#include <aofkit/aofdir/scratch/scratch_load.h>
+#include <aofkit/aofdir/scratch/materialize.h>
 #include <aofkit/archive/restore/point_replay.h>
 #include <aofkit/archive/timeline/chronology.h>
 #include <aofkit/core/format.h>
@@ -11,8 +12,8 @@ namespace aofkit {
 namespace {
 
 /// Damage past the cut is no obstacle.
-Slice slice_up_to(Offset cut, const PartList& parts, const Location& location,
-                  const Progress& progress) {
+PartRange range_up_to(Offset cut, const PartList& parts, const Location& location,
+                      const Progress& progress) {
   const Part& part = parts.back();
   const Examination found = examine_among(parts, parts.size() - 1, progress);
   if (found.has_bad_rdb() || found.sound_end() < cut) {
@@ -21,66 +22,79 @@ Slice slice_up_to(Offset cut, const PartList& parts, const Location& location,
   if (const auto fault = checksum_fault(part, *part.open()); fault && fault->from < cut) {
     throw_checksum_fault(*fault, part, location);
   }
-  Slice slice = slice_of(part, found);
-  slice.end = cut;
-  return slice;
+  PartRange range = range_of(part, found);
+  range.end = cut;
+  return range;
 }
 
-std::vector<Slice> slices_of(const View& view, const RestorePoint& point,
-                             const Progress& progress) {
+std::vector<PartRange> ranges_of(const View& view, const RestorePoint& point,
+                                 const Progress& progress) {
   const PartList whole{point.parts.begin(), point.parts.end() - (point.cut ? 1 : 0)};
-  std::vector<Slice> slices = require_sound_slices(
+  std::vector<PartRange> ranges = require_sound_ranges(
       whole, view.location, point.cut ? TornEnd::refuse : TornEnd::leave_out, progress);
-  if (point.cut) slices.push_back(slice_up_to(*point.cut, point.parts, view.location, progress));
-  for (Slice& slice : slices) {
-    if (const auto spans = point.omitted.find(slice.part.entry.file);
+  if (point.cut) ranges.push_back(range_up_to(*point.cut, point.parts, view.location, progress));
+  for (PartRange& range : ranges) {
+    if (const auto spans = point.omitted.find(range.part.entry.file);
         spans != point.omitted.end()) {
-      slice.omitted = spans->second;
+      range.omitted = spans->second;
     }
     // A scratch server's manifest needs to know which part of history is the base.
-    if (slice.part.type == PartType::history) {
-      slice.part.type =
-          slice.part.is_snapshot() || slice.part.is_legacy ? PartType::base : PartType::incr;
+    if (range.part.type == PartType::history) {
+      range.part.type =
+          range.part.is_snapshot() || range.part.is_legacy ? PartType::base : PartType::incr;
     }
   }
-  return slices;
+  return ranges;
 }
 
-ScratchLoad load_in(const PrivateFolder& folder, const View& view, const std::vector<Slice>& slices,
-                    const CopyOptions& options, bool allow_rejected) {
-  return {folder,
-          identify_in(folder, options.scratch, options.progress),
-          slices,
-          {view.location.server_settings, options.scratch.settings, PartFormat::rdb, allow_rejected,
-           options.progress}};
+MaterializeOptions options_for(Need need, const View& view, const CopyOptions& options) {
+  return {need,
+          options.scratch,
+          view.location.server_settings,
+          PartFormat::rdb,
+          options.allow_rejected || need == Need::load,
+          options.progress};
 }
 
 }  // namespace
 
+Part private_copy(const Part& part, const PrivateFolder& folder, const Progress& progress) {
+  FileSystem& files = local_file_system();
+  const auto copy = files.create(folder.path() / "base.rdb", only_us(FileKind::regular));
+  copy_span(*part.open(), {Offset{0}, part.end()}, *copy, Offset{0}, progress);
+  return {.entry = part.entry,
+          .type = PartType::base,
+          .path = copy->path(),
+          .info = copy->info(),
+          .format = PartFormat::rdb,
+          .files = &files};
+}
+
 Part snapshot_of(const View& view, RestorePoint& point, const PrivateFolder& folder,
-                 const CopyOptions& options, SnapshotProof proof) {
-  const std::vector<Slice> slices = slices_of(view, point, options.progress);
-  const auto has_commands = [](const Slice& slice) {
-    return slice.commands > 0 && slice.end > slice.commands_begin;
+                 const CopyOptions& options, Need need) {
+  const std::vector<PartRange> ranges = ranges_of(view, point, options.progress);
+  const auto has_commands = [](const PartRange& range) {
+    return range.commands > 0 && range.end > range.commands_begin;
   };
-  if (slices.front().is_walkable && std::ranges::none_of(slices, has_commands)) {
-    const Part& base = slices.front().part;
-    if (proof != SnapshotProof::none) {
+  if (ranges.front().is_walkable && std::ranges::none_of(ranges, has_commands)) {
+    const Part& base = ranges.front().part;
+    if (need != Need::keys) {
       require_no_flaw(costly_flaws_of(base, options.progress), base, view.location);
     }
-    return base;
+    // A store is read once, and no fault of it may come half-way through what the caller does.
+    return as_remote(*base.open()) != nullptr ? private_copy(base, folder, options.progress) : base;
   }
-  ScratchLoad load = load_in(folder, view, slices, options, options.allow_rejected);
-  Part snapshot = load.take_snapshot(proof);
-  point.warnings.insert(point.warnings.end(), load.warnings().begin(), load.warnings().end());
-  return snapshot;
+  Materialized data = materialize(ranges, folder, options_for(need, view, options));
+  point.warnings.insert(point.warnings.end(), data.warnings.begin(), data.warnings.end());
+  return std::move(*data.snapshot);
 }
 
 void warn_of_rejections(const View& view, RestorePoint& point, const CopyOptions& options) {
-  const std::vector<Slice> slices = slices_of(view, point, options.progress);
+  const std::vector<PartRange> ranges = ranges_of(view, point, options.progress);
   try {
-    const PrivateFolder folder;
-    if (const auto rejections = load_in(folder, view, slices, options, true).rejections()) {
+    if (const auto rejections =
+            materialize(ranges, PrivateFolder{}, options_for(Need::load, view, options))
+                .rejections) {
       point.warnings.push_back(
           rejections->description +
           "; a server skips such a command as it starts, or stops at one that it does not know");

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <aofkit/aofdir/convert/deadlines.h>
-#include <aofkit/aofdir/scratch/scratch_load.h>
+#include <aofkit/aofdir/scratch/materialize.h>
 #include <aofkit/archive/restore/restore_point.h>
 
 namespace aofkit {
@@ -9,7 +9,10 @@ namespace aofkit {
 /// The data of a restore point as one RDB: its base if no command follows, and otherwise a scratch
 /// server's snapshot, which is in `folder`. Its warnings are added to the point's.
 Part snapshot_of(const View& view, RestorePoint& point, const PrivateFolder& folder,
-                 const CopyOptions& options, SnapshotProof proof);
+                 const CopyOptions& options, Need need);
+
+/// For a snapshot that must outlast the reading of its source.
+Part private_copy(const Part& part, const PrivateFolder& folder, const Progress& progress);
 
 /// Has a scratch server load the point, and warns of the commands that it rejects, or that it could
 /// not be asked.

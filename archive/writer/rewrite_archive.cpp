@@ -22,17 +22,17 @@ Plan rewrite_archive(OwnedDirectory& directory, RewriteOptions options) {
   MarkScan recovered;
   const auto up_to_the_last_mark = [&](const View& view) {
     // Damage is refused first, or the recovery would take it for its own to cut.
-    std::vector<Slice> slices =
-        require_sound_slices(view.parts, location, TornEnd::leave_out, options.compaction.progress);
-    if (options.dry_run) return slices;
+    std::vector<PartRange> ranges =
+        require_sound_ranges(view.parts, location, TornEnd::leave_out, options.compaction.progress);
+    if (options.dry_run) return ranges;
     recovered = recover_archive(directory, archive.log);
     if (directory.manifest() != view.manifest) {
       throw Error(ErrorKind::damaged, "ends in a torn write that was not aofd's",
                   {.file = view.parts.back().path, .advice = Remedy{Cure::check, location}.text()});
     }
     // Or aofd would copy the unfinished batch again, on top of a base that holds it.
-    if (!view.manifest.incrs.empty()) slices.back().end = recovered.end;
-    return slices;
+    if (!view.manifest.incrs.empty()) ranges.back().end = recovered.end;
+    return ranges;
   };
   // The writer is opened last, since with its incr open the archive counts as in use.
   return rewrite_with(directory, options, up_to_the_last_mark, [&](NewBase& base) {

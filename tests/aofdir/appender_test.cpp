@@ -2,7 +2,7 @@
 #include <thread>
 
 #include <aofkit/aofdir/appender.h>
-#include <aofkit/aofdir/scratch/scratch_load.h>
+#include <aofkit/aofdir/scratch/materialize.h>
 #include <aofkit/repair/repair.h>
 
 #include "tests/support/real_server.h"

@@ -1,5 +1,5 @@
 #include <aofkit/aofdir/codec/resp_writer.h>
-#include <aofkit/aofdir/scratch/scratch_load.h>
+#include <aofkit/aofdir/scratch/materialize.h>
 #include <aofkit/aofdir/server/commands.h>
 #include <aofkit/aofdir/write/expiry.h>
 #include <aofkit/core/format.h>

@@ -1,7 +1,7 @@
 #include <csignal>
 
+#include <aofkit/aofdir/scratch/materialize.h>
 #include <aofkit/aofdir/scratch/scratch_copy.h>
-#include <aofkit/aofdir/scratch/scratch_load.h>
 #include <aofkit/aofdir/server/scratch_settings.h>
 #include <aofkit/core/text.h>
 
@@ -13,7 +13,7 @@ namespace {
 
 LoadNeeds needs_of_fixture(const char* name) {
   const View view = View::pin(local_file_system(), location_in(Path{TESTS_DIR} / "data" / name));
-  return needs_of(require_sound_slices(view.parts, view.location, TornEnd::refuse), {});
+  return needs_of(require_sound_ranges(view.parts, view.location, TornEnd::refuse), {});
 }
 
 ScratchLog log_of(std::string_view lines, const PrivateFolder& folder) {
@@ -99,10 +99,9 @@ TEST_CASE("every server takes the settings of every other, less those that it is
     const Directives settings = shaping_settings(RealServer{dir.path(), source}.client());
     REQUIRE(setting(settings, "databases") == "16");
     for (const Path& scratch : server_programs()) {
-      const PrivateFolder folder;
       const auto error = error_of([&] {
-        const ScratchLoad load{
-            folder, identify_in(folder, {scratch}, {}), {}, {.inherited = settings}};
+        materialize({}, PrivateFolder{},
+                    {.need = Need::load, .scratch = {scratch}, .inherited = settings});
       });
       INFO(source.string(), " to ", scratch.string());
       CHECK((error ? error->cause() : "") == "");

@@ -1,4 +1,5 @@
-#include <aofkit/archive/cluster/restore/cluster_restore.h>
+#include <aofkit/archive/cluster/topology/members.h>
+#include <aofkit/archive/cluster/restore/history_restore.h>
 #include <aofkit/archive/cluster/watch/log_writer.h>
 #include <aofkit/archive/timeline/chronology.h>
 
@@ -132,8 +133,7 @@ TEST_CASE(
   };
   const auto act = [](MemoryFileSystem& files) {
     unless_refused([&] {
-      restore_cluster(files, cluster_in_folder(files, "/cluster").value(), "/to/copy",
-                      AtTime{unix_time(kStart)}, {});
+      restore_history(open_history(files, "/cluster"), "/to/copy", AtTime{unix_time(kStart)}, {});
     });
   };
   const auto observe = [](MemoryFileSystem& files) {

@@ -56,7 +56,7 @@ void print(Console& console, const std::string& file, const KeyLine& key) {
 }
 
 /// A server writes all the commands of a key one after the other.
-void list_commands(const Slice& base, const OnKey& on_key, const Progress& progress) {
+void list_commands(const PartRange& base, const OnKey& on_key, const Progress& progress) {
   std::optional<KeyLine> key;
   const auto on_command = [&](const Command& command) {
     const CommandFacts* const facts = find_command(command.name, command.argument);
@@ -86,7 +86,8 @@ void list_commands(const Slice& base, const OnKey& on_key, const Progress& progr
 std::uint64_t print_base_keys(Console& console, const Part& base, const Path& folder,
                               const Location& location, const CommandFilter& filter) {
   const Progress progress = [](ByteCount /*done*/, ByteCount /*total*/) { throw_if_interrupted(); };
-  const Slice slice = require_sound_slices({base}, location, TornEnd::leave_out, progress).front();
+  const PartRange range =
+      require_sound_ranges({base}, location, TornEnd::leave_out, progress).front();
   const std::string file = (folder / base.entry.file).string();
   std::uint64_t printed = 0;
   const OnKey on_key = [&](const KeyLine& key) {
@@ -98,7 +99,7 @@ std::uint64_t print_base_keys(Console& console, const Part& base, const Path& fo
     ++printed;
   };
   if (base.format == PartFormat::aof) {
-    list_commands(slice, on_key, progress);
+    list_commands(range, on_key, progress);
     return printed;
   }
   for_each_key(

@@ -1,60 +1,60 @@
 #include "tools/aofctl/verb.h"
 
+#include <unistd.h>
+
 #include <aofkit/aofdir/io/files.h>
-#include <aofkit/aofdir/locate/discovery.h>
-#include <aofkit/archive/cluster/topology/members.h>
-#include <aofkit/archive/store/layout/object_names.h>
+#include <aofkit/archive/store/backend/store_url.h>
+
+#include "tools/cli/process.h"
 
 namespace aofkit::cli {
-
 namespace {
 
-void require_no_folder_of_instances(const Invocation& run, const Path& path,
-                                    const Location& location) {
-  FileSystem& files = run.files;
-  if (files.info(location.aof_dir) || files.info(location.legacy_file()) ||
-      files.info(location.rdb_file) || !is_folder(files, path)) {
-    return;
+/// Root restores for whoever owns the place that it restores to.
+Ownership ownership_of_copies(const Invocation& run) {
+  Ownership ownership{::geteuid(), ::getegid()};
+  const std::vector<std::string>& operands = run.arguments.operands();
+  if (ownership.user == 0 && operands.size() > 1) {
+    ownership = nearest_ownership(run.files, run.files.resolve(operands[1]));
   }
-  const std::vector<Path> dirs = server_dirs_in(files, path);
-  if (dirs.empty()) return;
-  throw Error(
-      ErrorKind::usage,
-      fmt::format("holds no data of its own, but {} with a server's, such as {}",
-                  counted(dirs.size(), "folder"), dirs.front()),
-      {.file = path,
-       .advice = fmt::format("name one; inspect, check and upgrade take them all, as {}*/",
-                             shell_word(Path{path}.remove_trailing_separator().string()) + '/')});
+  ownership.mode = 0640;
+  return ownership;
+}
+
+std::string identity_flags(const Arguments& arguments) {
+  std::string flags;
+  for (const std::string& file : arguments.all("identity"))
+    flags += " --identity " + shell_word(file);
+  return arguments.has("instance-metadata") ? flags + " --instance-metadata" : flags;
 }
 
 }  // namespace
 
+HistoryReader Invocation::history() const {
+  const std::string source = arguments.operands().empty() ? "." : arguments.operands().front();
+  HistoryOptions options{.names = names_from(arguments),
+                         .warn = [this](const std::string& text) { console.warn(text); }};
+  if (is_store_url(source)) {
+    options.store = {store_access(), identities_from(arguments), ownership_of_copies(*this),
+                     identity_flags(arguments)};
+  }
+  return open_history(files, source, std::move(options));
+}
+
 Location Invocation::location() const {
-  if (in_store != nullptr) return *in_store;
-  const Path path = arguments.operands().empty() ? "." : arguments.operands().front();
-  if (is_folder(files, path) && is_folder(files, path / std::string{kStoreRoot})) {
-    arguments.reject(fmt::format("{} is a store; name it as {}", path,
-                                 shell_word("file://" + files.resolve(path).string())));
-  }
-  if (const auto logs = cluster_logs_in(files, path); !logs.empty()) {
-    if (is_folder(files, path / logs.front() / std::string{kStoreRoot})) {
-      arguments.reject(fmt::format("{} is a store; name it as {}", path,
-                                   shell_word("file://" + files.resolve(path).string())));
-    }
-    refuse_cluster(path);
-  }
-  for (const std::string first : {"shard-1", "shard-01", "shard-001", "shard-0001"}) {
-    if (!is_folder(files, path) || !is_folder(files, path / first) ||
-        !files.info(path / first / "nodes.conf")) {
-      continue;
-    }
-    arguments.reject(
-        fmt::format("{} holds a dir for each node of a cluster; name one of them, such as {}", path,
-                    path / first));
-  }
-  Location location = locate(files, path, names_from(arguments));
-  require_no_folder_of_instances(*this, path, location);
-  return location;
+  const HistoryReader source = history();
+  if (!source.is_cluster()) return source.place();
+  throw Error(ErrorKind::usage,
+              "is the archive of a cluster, and this verb works on the files of one server",
+              {.file = source.place().dir,
+               .advice = "name one of its shard- folders, or make one server's dir of it with "
+                         "aofctl restore --merge"});
+}
+
+StoreAccess Invocation::store_access() const {
+  StoreAccess access = access_from(arguments);
+  access.keep_going = throw_if_interrupted;
+  return access;
 }
 
 OptionSpecs for_reading(OptionSpecs own) {
@@ -69,12 +69,24 @@ OptionSpecs for_writing(OptionSpecs own) {
   return for_reading(std::move(own));
 }
 
-void refuse_cluster(const Path& place) {
-  throw Error(ErrorKind::usage,
-              "is the archive of a cluster, and this verb works on the files of one server",
-              {.file = place,
-               .advice = "name one of its shard- folders, or make one server's dir of it with "
-                         "aofctl restore --merge"});
+int copy_from_history(const Invocation& run, int (*verb)(const Invocation&, const HistoryReader&)) {
+  const HistoryReader history = run.history();
+  try {
+    const int exit_code = verb(run, history);
+    history.warn_of_damaged_objects();
+    return exit_code;
+  } catch (const Error& error) {
+    if (error.context().origin != Origin::store) history.warn_of_damaged_objects();
+    throw;
+  }
+}
+
+void add_to_plan(Plan& all, const Plan& own, const std::string& member) {
+  for (const std::string& step : own.steps) {
+    all.steps.push_back(member.empty() ? step : fmt::format("{}, in {}", step, member));
+  }
+  for (const std::string& warning : own.warnings)
+    all.warnings.push_back(about_member(member, warning));
 }
 
 }  // namespace aofkit::cli

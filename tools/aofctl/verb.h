@@ -1,17 +1,13 @@
 #pragma once
 
 #include <aofkit/aofdir/io/clock.h>
+#include <aofkit/archive/cluster/restore/cluster_history.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 
 #include "tools/aofctl/console.h"
 #include "tools/cli/shared_options.h"
-
-namespace aofkit {
-class StoreReader;
-class StoredCluster;
-struct ClusterSource;
-}  // namespace aofkit
+#include "tools/cli/store_options.h"
 
 namespace aofkit::cli {
 
@@ -20,15 +16,12 @@ struct Invocation {
   const Arguments& arguments;
   Console& console;
   FileSystem& files;
-  /// Set while PATH is a store, which `files` then shows as an archive.
-  StoreReader* store = nullptr;
-  const Location* in_store = nullptr;  ///< Also for a member of a cluster's archive in a folder.
-  /// Set while PATH is a whole cluster's archive; and the second too, if that is in a store.
-  const ClusterSource* cluster = nullptr;
-  StoredCluster* stored_cluster = nullptr;
-
-  /// From PATH, which is the first operand or the working directory.
+  /// From the first operand, or the working directory.
+  [[nodiscard]] HistoryReader history() const;
+  /// The same for a verb that changes the files of one server.
   [[nodiscard]] Location location() const;
+  /// One whose waits end at an interrupt.
+  [[nodiscard]] StoreAccess store_access() const;
   [[nodiscard]] bool dry_run() const { return arguments.has("dry-run"); }
 };
 
@@ -49,7 +42,11 @@ inline constexpr std::string_view kAboutPath =
     "PATH (default .) is the server's dir, its AOF directory, a manifest, a single AOF file or a "
     "redis.conf. STORE is s3://BUCKET/PREFIX or file:///FOLDER.";
 
-/// For a verb that works on the files of one server.
-[[noreturn]] void refuse_cluster(const Path& place);
+/// Runs a verb that copies data out of a history, and warns of the damaged objects that it got
+/// around.
+int copy_from_history(const Invocation& run, int (*verb)(const Invocation&, const HistoryReader&));
+
+/// Adds one member's part to the plan of a whole history.
+void add_to_plan(Plan& all, const Plan& own, const std::string& member);
 
 }  // namespace aofkit::cli

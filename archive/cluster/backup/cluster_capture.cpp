@@ -96,7 +96,7 @@ UnixTime capture_cluster(FileSystem& files, const Endpoint& node, const Path& di
   ClusterWatch watch{files, options, keepers};
   const std::jthread watching{
       [&](const std::stop_token& stop) { run_and_log(watch, stop, options.archive.log); }};
-  const ClusterSource source = cluster_in_folder(files, dir).value();
+  const HistoryReader source = open_history(files, dir.string());
   std::pair<std::size_t, ByteCount> headway;
   for (Duration standstill{};; standstill += 250ms) {
     std::this_thread::sleep_for(250ms);
@@ -104,7 +104,7 @@ UnixTime capture_cluster(FileSystem& files, const Endpoint& node, const Path& di
     if (progress) progress(bytes_under(files, dir), 0);
     if (!history.window.restorable.empty()) {
       const UnixTime second = history.window.restorable.back().to;
-      if (attempt([&] { settle(history, {second, second}); })) return second;
+      if (can_settle(history, second)) return second;
     }
     if (const auto now = headway_of(files, dir, history); std::exchange(headway, now) != now) {
       standstill = {};

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <aofkit/aofdir/server/endpoint.h>
-#include <aofkit/archive/cluster/restore/cluster_source.h>
+#include <aofkit/archive/history/history_reader.h>
 
 namespace aofkit {
 

@@ -68,7 +68,7 @@ bool belongs_to_earlier_event(const LastTwo& shard, const LastTwo& leader) {
 
 }  // namespace
 
-EventShares find_last_event(const ClusterSource& source, const ClusterHistory& history,
+EventShares find_last_event(const HistoryReader& source, const ClusterHistory& history,
                             const BeforeLast& wanted, const Progress& progress,
                             std::vector<std::string>& warnings) {
   std::vector<LastTwo> all;
@@ -91,7 +91,7 @@ EventShares find_last_event(const ClusterSource& source, const ClusterHistory& h
         ErrorKind::refused,
         fmt::format("no {}{} is in the history of any shard", config_word(wanted.command),
                     wanted.keys.empty() ? "" : " of a key that matches"),
-        {.file = source.place.dir, .advice = Remedy{Cure::cat_history, source.place}.text()});
+        {.file = source.place().dir, .advice = Remedy{Cure::cat_history, source.place()}.text()});
   }
   std::ranges::sort(all, std::greater{}, [](const LastTwo& shard) { return shard.last.time; });
   const CommandFacts* const facts = find_command(wanted.command);
@@ -119,12 +119,12 @@ EventShares find_last_event(const ClusterSource& source, const ClusterHistory& h
   return shares;
 }
 
-EventShares event_at(const ClusterSource& source, const BeforePosition& position,
+EventShares event_at(const HistoryReader& source, const BeforePosition& position,
                      const Progress& progress) {
   const Path path{position.file};
   const std::string shard = path.parent_path().filename().string();
-  const ErrorContext context{.file = source.place.dir,
-                             .advice = Remedy{Cure::cat_history, source.place}.text()};
+  const ErrorContext context{.file = source.place().dir,
+                             .advice = Remedy{Cure::cat_history, source.place()}.text()};
   if (!is_shard_name(shard)) {
     throw Error(ErrorKind::usage, "in a cluster, a position is SHARD/FILE:OFFSET", context);
   }

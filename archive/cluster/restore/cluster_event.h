@@ -10,12 +10,12 @@ using EventShares = std::map<std::string, ChosenCommand>;
 
 /// The last such command in the cluster, and its like on other shards: a flush within seconds of
 /// it, and any other command in the same second. Throws a `refused` Error if there is none.
-EventShares find_last_event(const ClusterSource& source, const ClusterHistory& history,
+EventShares find_last_event(const HistoryReader& source, const ClusterHistory& history,
                             const BeforeLast& wanted, const Progress& progress,
                             std::vector<std::string>& warnings);
 
 /// `file` is `SHARD/FILE`.
-EventShares event_at(const ClusterSource& source, const BeforePosition& position,
+EventShares event_at(const HistoryReader& source, const BeforePosition& position,
                      const Progress& progress);
 
 }  // namespace aofkit

@@ -3,12 +3,13 @@
 #include <aofkit/archive/cluster/restore/cluster_history.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
+#include <aofkit/manifest/archive_keys.h>
 
 namespace aofkit {
 namespace {
 
 /// Logs of another count of shares are left from before the aofd were split anew.
-std::vector<std::unique_ptr<ClusterLog>> logs_in_force(const ClusterSource& source,
+std::vector<std::unique_ptr<ClusterLog>> logs_in_force(const HistoryReader& source,
                                                        std::map<std::string, ClusterLog> all,
                                                        std::vector<std::string>& warnings) {
   const auto newest =
@@ -21,7 +22,7 @@ std::vector<std::unique_ptr<ClusterLog>> logs_in_force(const ClusterSource& sour
       throw Error(
           ErrorKind::refused,
           fmt::format("has only a part of the cluster: share {}/{} is not here", number, count),
-          {.file = source.place.dir, .advice = "read the store that all the aofd ship to"});
+          {.file = source.place().dir, .advice = "read the store that all the aofd ship to"});
     }
     logs.push_back(std::make_unique<ClusterLog>(std::move(log.mapped())));
   }
@@ -36,10 +37,10 @@ std::vector<std::unique_ptr<ClusterLog>> logs_in_force(const ClusterSource& sour
 
 }  // namespace
 
-ClusterHistory ClusterHistory::read(const ClusterSource& source) {
+ClusterHistory ClusterHistory::read(const HistoryReader& source) {
   ClusterHistory history;
   std::map<std::string, ClusterLog> logs;
-  for (const std::string& name : source.logs) {
+  for (const std::string& name : source.logs()) {
     ClusterLog& log = logs[name];
     bool is_whole = true;
     source.read(name, [&](FileSystem& files, const Location& location) {
@@ -103,13 +104,21 @@ std::vector<std::string> ClusterHistory::problems() const {
   return found;
 }
 
-std::vector<std::string> members_of(const ClusterSource& source, const ClusterHistory& history) {
-  std::vector<std::string> members = source.logs;
+Members members_of(const HistoryReader& source) {
+  if (!source.is_cluster()) return {{kOnlyShard}};
+  const ClusterHistory history = ClusterHistory::read(source);
+  Members members{.names = source.logs(),
+                  .problems = history.problems(),
+                  .has_moves = history.times->sees_moves_in({UnixTime{}, kOpenEnd})};
   const ClusterState last = history.times->state_at(UnixTime::max());
   for (const auto& [name, needed] : history.times->needed()) {
     const bool is_missed = last.shards.contains(name) && last.shards.at(name).may_hold_keys();
-    if (is_missed || (history.sizes.contains(name) && history.sizes.at(name) > 0)) {
-      members.push_back(name);
+    if (!is_missed && (!history.sizes.contains(name) || history.sizes.at(name) == 0)) continue;
+    members.names.push_back(name);
+    if (history.unreadable.contains(name)) {
+      members.unreadable.insert(name);
+    } else if (history.shards.at(name).stream_ends.empty()) {
+      members.empty.insert(name);
     }
   }
   return members;

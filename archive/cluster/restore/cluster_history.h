@@ -1,7 +1,9 @@
 #pragma once
 
-#include <aofkit/archive/cluster/restore/cluster_source.h>
+#include <set>
+
 #include <aofkit/archive/cluster/topology/cluster_times.h>
+#include <aofkit/archive/history/history_reader.h>
 #include <aofkit/core/error.h>
 
 namespace aofkit {
@@ -9,7 +11,7 @@ namespace aofkit {
 /// What a cluster's archive reaches, as of one reading.
 struct ClusterHistory {
   /// Throws if a log is missing or cannot be read. A shard that cannot be read has no seconds.
-  static ClusterHistory read(const ClusterSource& source);
+  static ClusterHistory read(const HistoryReader& source);
 
   std::vector<std::unique_ptr<ClusterLog>> logs;
   std::optional<ClusterTimes> times;
@@ -29,7 +31,16 @@ struct ClusterHistory {
   [[nodiscard]] std::string why_not(UnixTime second) const;
 };
 
-/// The logs, and then the shards that they name and that have not been removed.
-std::vector<std::string> members_of(const ClusterSource& source, const ClusterHistory& history);
+/// What a verb that goes through all of a history has to visit.
+struct Members {
+  /// The logs, and then the shards that they name and that have not been removed.
+  std::vector<std::string> names;
+  std::set<std::string> unreadable;
+  std::set<std::string> empty;        ///< They have no generation yet.
+  std::vector<std::string> problems;  ///< Of the whole.
+  bool has_moves = false;             ///< Keys have moved between them.
+};
+
+Members members_of(const HistoryReader& source);
 
 }  // namespace aofkit

@@ -23,7 +23,7 @@ constexpr std::chrono::seconds kStaleShard = 30s;
 
 class ClusterPointFinder {
  public:
-  ClusterPointFinder(const ClusterSource& source, const CopyOptions& options)
+  ClusterPointFinder(const HistoryReader& source, const CopyOptions& options)
       : source_(source), options_(options), history_(ClusterHistory::read(source)) {}
 
   ClusterPoint operator()(const AtTime& target) {
@@ -36,7 +36,7 @@ class ClusterPointFinder {
     await(now);
     // Where aofd's clock is ahead of this one, the present second is an old one.
     const bool is_present = history_.last_look() <= second_of(options_.clock->now());
-    if (history_.is_being_written && is_present && can_settle(now)) return at_time(now);
+    if (history_.is_being_written && is_present && can_settle(history_, now)) return at_time(now);
     if (auto ends = at_ends()) return std::move(*ends);
     const auto second = nearest_good(kOpenEnd, -1s);
     if (!second) {
@@ -62,9 +62,39 @@ class ClusterPointFinder {
     std::vector<std::string> warnings;
     const EventShares shares =
         find_last_event(source_, history_, target, options_.progress, warnings);
-    std::ranges::sort(warnings);
-    warnings.erase(std::unique(warnings.begin(), warnings.end()), warnings.end());
+
     return before(shares, std::move(warnings));
+  }
+
+  /// A key that moved after the command would carry the mistake to another shard, or stay behind.
+  [[nodiscard]] ClusterPoint without_commands(ClusterPoint point) const {
+    std::vector<EventShares> events;
+    events.reserve(options_.without.size() + 1);
+    for (const BeforePosition& position : options_.without) {
+      events.push_back(event_at(source_, position, options_.progress));
+    }
+    if (options_.without_last) {
+      events.push_back(find_last_event(source_, history_, *options_.without_last, options_.progress,
+                                       point.warnings));
+    }
+    for (const EventShares& shares : events) {
+      for (auto [shard, command] : shares) {
+        if (!point.cuts.contains(shard) ||
+            history_.times->sees_moves_in({*command.time, point.seconds.last})) {
+          throw Error(ErrorKind::refused,
+                      "slots may have moved between that command and the restore point, so it "
+                      "cannot be left out",
+                      {.file = source_.place().dir,
+                       .advice = "end before they move with --to, or put chosen keys back with: " +
+                                 Remedy{Cure::recover, source_.place()}.text()});
+        }
+        point.omitted[shard].push_back({command.file, command.offset});
+        command.file.insert(0, shard + '/');
+        point.chosen.push_back(std::move(command));
+      }
+    }
+    if (!events.empty()) point.description += ", without what is left out";
+    return point;
   }
 
  private:
@@ -86,12 +116,6 @@ class ClusterPointFinder {
     }
   }
 
-  [[nodiscard]] bool can_settle(UnixTime second) const {
-    return holds(history_.window.restorable, second) && attempt([&] {
-             settle(history_, {second, second});
-           });
-  }
-
   /// The first one after `second` in that direction.
   [[nodiscard]] std::optional<UnixTime> nearest_good(UnixTime second,
                                                      std::chrono::seconds step) const {
@@ -102,7 +126,7 @@ class ClusterPointFinder {
                   {step > 0s ? TimeRange{UnixTime{}, second} : TimeRange{second, kOpenEnd}});
       if (rest.empty()) break;
       second = step > 0s ? rest.front().from : rest.back().to;
-      if (can_settle(second)) return second;
+      if (can_settle(history_, second)) return second;
     }
     return std::nullopt;
   }
@@ -124,10 +148,10 @@ class ClusterPointFinder {
             "{} cannot be restored for the whole cluster: {}; {}", format_time(second), cause,
             nearest.empty() ? "nor can any other second"
                             : fmt::format("the nearest that can: {}", fmt::join(nearest, " and "))),
-        {.file = source_.place.dir,
+        {.file = source_.place().dir,
          .advice = nearest.empty()
-                       ? Remedy{Cure::inspect, source_.place}.text()
-                       : Remedy{Cure::restore_to, source_.place, nearest.front()}.text()});
+                       ? Remedy{Cure::inspect, source_.place()}.text()
+                       : Remedy{Cure::restore_to, source_.place(), nearest.front()}.text()});
   }
 
   /// For a shard that has given its last slot away, its last second before then will do.
@@ -265,16 +289,25 @@ class ClusterPointFinder {
     return point;
   }
 
-  const ClusterSource& source_;
+  const HistoryReader& source_;
   const CopyOptions& options_;
   ClusterHistory history_;
 };
 
 }  // namespace
 
-ClusterPoint find_cluster_point(const ClusterSource& source, const RestoreTarget& target,
+ClusterPoint find_cluster_point(const HistoryReader& source, const RestoreTarget& target,
                                 const CopyOptions& options) {
-  return std::visit(ClusterPointFinder{source, options}, target);
+  ClusterPointFinder finder{source, options};
+  ClusterPoint point = std::visit(finder, target);
+  point.stops = point.chosen.size();
+  return finder.without_commands(std::move(point));
+}
+
+CopyOptions ClusterPoint::options_for(const std::string& shard, CopyOptions options) const {
+  options.without_last.reset();
+  options.without = omitted.contains(shard) ? omitted.at(shard) : std::vector<BeforePosition>{};
+  return options;
 }
 
 }  // namespace aofkit

@@ -14,13 +14,18 @@ struct ClusterPoint {
   Settlement settlement;
   std::string description;
   std::vector<ChosenCommand> chosen;  ///< Their files are named with their shards.
+  std::size_t stops = 0;              ///< How many of those it stops before. The rest are left out.
+  std::map<std::string, std::vector<BeforePosition>> omitted;
   std::vector<std::string> warnings;
+
+  /// Those of the whole cluster, with only the commands that this shard leaves out.
+  [[nodiscard]] CopyOptions options_for(const std::string& shard, CopyOptions options) const;
 };
 
 /// For a position, `file` is `SHARD/FILE`. If aofd is still writing the archive, it waits a few
 /// seconds for a time that is only just past. A target that cannot be had throws a `refused` Error
 /// that says what can.
-ClusterPoint find_cluster_point(const ClusterSource& source, const RestoreTarget& target,
+ClusterPoint find_cluster_point(const HistoryReader& source, const RestoreTarget& target,
                                 const CopyOptions& options);
 
 }  // namespace aofkit

@@ -19,22 +19,9 @@ constexpr RdbVersion kOldestWithParts{RdbDialect::redis, 10};
 /// The version of the two that reads the other, if either does.
 RdbVersion newer_of(RdbVersion left, RdbVersion right) { return reads(left, right) ? left : right; }
 
-/// A part of the source lasts only while the source is being read.
-Part private_copy(const Part& part, const PrivateFolder& folder, const Progress& progress) {
-  FileSystem& files = local_file_system();
-  const auto copy = files.create(folder.path() / "base.rdb", only_us(FileKind::regular));
-  copy_span(*part.open(), {Offset{0}, part.end()}, *copy, Offset{0}, progress);
-  return {.entry = part.entry,
-          .type = PartType::base,
-          .path = copy->path(),
-          .info = copy->info(),
-          .format = PartFormat::rdb,
-          .files = &files};
-}
-
 }  // namespace
 
-KeySorter::KeySorter(const ClusterSource& source, ClusterPoint& point, const CopyOptions& options)
+KeySorter::KeySorter(const HistoryReader& source, ClusterPoint& point, const CopyOptions& options)
     : source_(source),
       point_(point),
       options_(options),
@@ -57,14 +44,13 @@ const KeySorter::Snapshot& KeySorter::snapshot_of_shard(const std::string& shard
   source_.read(shard, [&](FileSystem& files, const Location& location) {
     snapshot = {};
     const View view = View::pin(files, location);
-    RestorePoint point =
-        find_restore_point(view, second ? AtTime{*second} : point_.cuts.at(shard), options_);
+    RestorePoint point = find_restore_point(view, second ? AtTime{*second} : point_.cuts.at(shard),
+                                            point_.options_for(shard, options_));
     snapshot.own_version =
         newer_of(rdb_version_of(&point.parts.front()).value_or(kOldestWithParts), kOldestWithParts);
     snapshot.ownership = point.parts.back().info->ownership;
     snapshot.ownership.mode |= 0600U;
-    snapshot.part =
-        snapshot_of(view, point, *snapshot.folder, options_, SnapshotProof::loads_if_mended);
+    snapshot.part = snapshot_of(view, point, *snapshot.folder, options_, Need::mended_snapshot);
     if (snapshot.part.path == point.parts.front().path) {
       snapshot.part = private_copy(snapshot.part, *snapshot.folder, options_.progress);
     }

@@ -13,7 +13,7 @@ namespace aofkit {
 class KeySorter {
  public:
   /// The arguments must outlive it. It adds its warnings to the point's.
-  KeySorter(const ClusterSource& source, ClusterPoint& point, const CopyOptions& options);
+  KeySorter(const HistoryReader& source, ClusterPoint& point, const CopyOptions& options);
 
   /// Whether the shard's own cut may hold a key that is not to be its, or lack one that is.
   [[nodiscard]] bool is_unsettled(const std::string& shard) const;
@@ -50,7 +50,7 @@ class KeySorter {
              const GlobSet& keys);
   void write_supply(SnapshotJoiner& out, const Supply& supply, const GlobSet& keys);
 
-  const ClusterSource& source_;
+  const HistoryReader& source_;
   ClusterPoint& point_;
   const CopyOptions& options_;
   MovingKeys moves_;

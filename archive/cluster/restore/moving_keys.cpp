@@ -121,7 +121,7 @@ std::map<KeyId, KeyInFlight> MovingKeys::in_flight() const {
   return found;
 }
 
-MovingKeys trace_moving_keys(const ClusterSource& source, ClusterPoint& point,
+MovingKeys trace_moving_keys(const HistoryReader& source, ClusterPoint& point,
                              const CopyOptions& options) {
   Settlement& settlement = point.settlement;
   MovingKeys keys{settlement.offsets};
@@ -130,7 +130,8 @@ MovingKeys trace_moving_keys(const ClusterSource& source, ClusterPoint& point,
     source.read(shard, [&](FileSystem& files, const Location& location) {
       const View view = View::pin(files, location);
       const bool is_whole = for_commands_near(
-          view, find_restore_point(view, point.cuts.at(shard), options), settlement.reach, names,
+          view, find_restore_point(view, point.cuts.at(shard), point.options_for("", options)),
+          settlement.reach, names,
           [&](const Command& command, NearbyPlace place) { (keys.*note)(shard, command, place); },
           options.progress);
       if (!is_whole) keys.note_lost_stream(settlement.claims[shard]);

@@ -61,7 +61,7 @@ class MovingKeys {
 
 /// Reads the streams near the point's cuts, and adds the slots that they show moving to its
 /// settlement.
-MovingKeys trace_moving_keys(const ClusterSource& source, ClusterPoint& point,
+MovingKeys trace_moving_keys(const HistoryReader& source, ClusterPoint& point,
                              const CopyOptions& options);
 
 }  // namespace aofkit

@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include <aofkit/aofdir/io/files.h>
 #include <aofkit/archive/cluster/restore/settlement.h>
 #include <aofkit/core/format.h>
 
@@ -170,6 +171,12 @@ Settlement settle(const ClusterHistory& history, CutSeconds cut) {
   note_moves(records, settlement);
   arrange_loans(history, cut, settlement);
   return settlement;
+}
+
+bool can_settle(const ClusterHistory& history, UnixTime second) {
+  return holds(history.window.restorable, second) && attempt([&] {
+           settle(history, {second, second});
+         });
 }
 
 Settlement settle_at_rest(const ClusterHistory& history, UnixTime look) {

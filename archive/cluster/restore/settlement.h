@@ -38,6 +38,9 @@ struct Settlement {
 /// Throws a `refused` Error, with only the cause, if some slot cannot be had.
 Settlement settle(const ClusterHistory& history, CutSeconds cut);
 
+/// Whether the whole cluster can be restored to that second.
+bool can_settle(const ClusterHistory& history, UnixTime second);
+
 /// For a cut that no move is near.
 Settlement settle_at_rest(const ClusterHistory& history, UnixTime look);
 

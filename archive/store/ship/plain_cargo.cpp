@@ -12,21 +12,21 @@
 namespace aofkit {
 namespace {
 
-/// The highest stamp in each slice; nothing if one goes back, or lies ahead of `now`.
-std::optional<std::vector<UnixTime>> orderly_stamps(const std::vector<Slice>& slices,
+/// The highest stamp in each range; nothing if one goes back, or lies ahead of `now`.
+std::optional<std::vector<UnixTime>> orderly_stamps(const std::vector<PartRange>& ranges,
                                                     UnixTime now) {
   std::vector<UnixTime> highest;
   UnixTime last;
-  for (const Slice& slice : slices) {
-    if (!slice.part.is_snapshot()) {
-      const auto file = slice.part.open();
-      RecordReader reader{*file, {slice.commands_begin, slice.end}};
+  for (const PartRange& range : ranges) {
+    if (!range.part.is_snapshot()) {
+      const auto file = range.part.open();
+      RecordReader reader{*file, {range.commands_begin, range.end}};
       while (const Record* const record = reader.next()) {
         if (record->kind == RecordKind::stamp &&
             (record->time < std::exchange(last, record->time) || last > now)) {
           return std::nullopt;
         }
-        reader.skip_plain(slice.end);
+        reader.skip_plain(range.end);
       }
     }
     highest.push_back(last);
@@ -52,15 +52,15 @@ CargoPart empty_part(Seq seq) {
 Cargo cargo_of_directory(const View& view, const std::string& source, Instant now,
                          const Progress& progress, std::vector<std::string>& warnings) {
   view.require_complete();
-  const std::vector<Slice> slices =
-      require_sound_slices(view.parts, view.location, TornEnd::leave_out, progress);
+  const std::vector<PartRange> ranges =
+      require_sound_ranges(view.parts, view.location, TornEnd::leave_out, progress);
   const Part& last = view.parts.back();
-  if (slices.back().end < last.end() && !last.is_dump &&
+  if (ranges.back().end < last.end() && !last.is_dump &&
       usage_of(*last.files, view).in_use != Answer::yes) {
-    warnings.push_back(torn_end_left_out(last, slices.back().end));
+    warnings.push_back(torn_end_left_out(last, ranges.back().end));
   }
   const auto start = start_of_stamped_window(view, second_of(now));
-  const auto stamps = start ? orderly_stamps(slices, second_of(now)) : std::nullopt;
+  const auto stamps = start ? orderly_stamps(ranges, second_of(now)) : std::nullopt;
   const UnixTime from = stamps ? *start : second_of(now);
 
   Cargo cargo{.salt = random_bytes(16),
@@ -68,11 +68,11 @@ Cargo cargo_of_directory(const View& view, const std::string& source, Instant no
               .is_at_rest = true};
   cargo.folder = generation_folder(from, short_digest(cargo.salt));
   if (view.base() == nullptr) cargo.parts.push_back(empty_part(Seq{1}));
-  for (std::size_t index = 0; index < slices.size(); ++index) {
-    Part part = slices[index].part;
+  for (std::size_t index = 0; index < ranges.size(); ++index) {
+    Part part = ranges[index].part;
     part.entry = without_archive_keys(part.entry);
-    if (slices[index].end < part.end()) part.entry.erase("endoffset");
-    part.info->size = slices[index].end.value();
+    if (ranges[index].end < part.end()) part.entry.erase("endoffset");
+    part.info->size = ranges[index].end.value();
     cargo.parts.push_back({.part = std::move(part), .unmarked_reach = Reach{}});
     if (cargo.parts.size() > 1) {
       cargo.parts.back().unmarked_reach = {stamps ? (*stamps)[index] : UnixTime{}, now};

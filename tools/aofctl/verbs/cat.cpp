@@ -1,10 +1,13 @@
 #include "tools/aofctl/verbs/cat.h"
 
+#include <set>
+
 #include <aofkit/aofdir/locate/generations.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/read/live_replay.h>
 #include <aofkit/aofdir/read/search.h>
 #include <aofkit/aofdir/scan/soundness.h>
+#include <aofkit/aofdir/server/commands.h>
 #include <aofkit/aofdir/startup/startup.h>
 #include <aofkit/archive/cluster/restore/cluster_history.h>
 #include <aofkit/archive/timeline/continuity.h>
@@ -13,7 +16,6 @@
 #include "tools/aofctl/base_keys.h"
 #include "tools/aofctl/command_printer.h"
 #include "tools/aofctl/line_merger.h"
-#include "tools/aofctl/store_source.h"
 #include "tools/cli/process.h"
 
 namespace aofkit::cli {
@@ -74,19 +76,21 @@ std::vector<PartList> generations_to_read(const Invocation& run, const View& vie
   return generations;
 }
 
-void explain_empty_result(const Invocation& run, const View& view, bool has_rdb_keys) {
-  const std::size_t left_out = run.arguments.has("history") ? 0 : generations_of(view).size() - 1;
-  if (left_out > 0) {
-    run.console.note(
-        fmt::format("nothing was found, but the history of {} was left out; add --history",
-                    counted(left_out, "older generation")));
+/// Hints for a search that found nothing.
+std::set<std::string> hints_for(const Invocation& run, const View& view, bool has_rdb_keys) {
+  std::set<std::string> hints;
+  if (const std::size_t left_out = generations_of(view).size() - 1;
+      left_out > 0 && !run.arguments.has("history")) {
+    hints.insert(fmt::format("nothing was found, but the history of {} was left out; add --history",
+                             counted(left_out, "older generation")));
   }
   if (run.arguments.has("command") && !view.location.redis_conf) {
-    run.console.note("if the server has that command under rename-command, give that name");
+    hints.insert("if the server has that command under rename-command, give that name");
   }
   if (has_rdb_keys && run.arguments.has("match")) {
-    run.console.note("no command matches; --base-keys looks among the keys of a base");
+    hints.insert("no command matches; --base-keys looks among the keys of a base");
   }
+  return hints;
 }
 
 /// Returns how many keys it has printed. `folder` goes before each base's name.
@@ -112,7 +116,22 @@ struct Printed {
   bool has_rdb_keys = false;
 };
 
-Printed print_generations(const Invocation& run, const View& view, CommandPrinter& printer) {
+/// Piped into one server, a shard's flush would take the other shards' keys too.
+void heed_flush_in_shard(const Invocation& run, const Command& command, const std::string& shard) {
+  const CommandFacts* const facts = find_command(command.name);
+  if (facts == nullptr || facts->effect == Effect::on_keys ||
+      facts->effect == Effect::replicas_only)
+    return;
+  const std::string cause =
+      fmt::format("{} has a {}, which in one server would reach the other shards' keys too", shard,
+                  spelling_of(*facts));
+  if (run.arguments.has("skip-base")) return run.console.warn(cause);
+  throw Error(ErrorKind::refused, cause,
+              {.advice = "add --skip-base for the commands that there are, or use aofctl export"});
+}
+
+Printed print_generations(const Invocation& run, const View& view, const std::string& shard,
+                          CommandPrinter& printer) {
   const std::vector<PartList> generations = generations_to_read(run, view);
   const bool is_protocol = run.arguments.has("resp");
   bool skips_base = run.arguments.has("skip-base");
@@ -125,17 +144,15 @@ Printed print_generations(const Invocation& run, const View& view, CommandPrinte
   options.on_command = [&](const Command& command) {
     if (skips_base && command.part->is_snapshot()) return;
     saw_no_time = saw_no_time || !command.time;
+    if (is_protocol && !shard.empty() && printer.filter().accepts(command))
+      heed_flush_in_shard(run, command, shard);
     printer.print(command);
   };
   options.on_rdb = [&](const Part& part, const File& /*file*/, const RdbSummary& rdb) {
     has_rdb_keys = has_rdb_keys || rdb.keys > 0;
     if (rdb.keys == 0 || skips_base || run.arguments.has("history")) return;
-    run.console.note(
-        fmt::format("{} is an RDB of {}, which are not shown",
-                    run.in_store != nullptr && is_shard_name(view.location.dir.filename().string())
-                        ? view.location.dir.filename() / part.entry.file
-                        : Path{part.entry.file},
-                    counted(rdb.keys, "key")));
+    run.console.note(fmt::format("{} is an RDB of {}, which are not shown",
+                                 Path{shard} / part.entry.file, counted(rdb.keys, "key")));
   };
   ReplayCursor cursor;
   const CommandFilter& filter = printer.filter();
@@ -161,79 +178,82 @@ Printed print_generations(const Invocation& run, const View& view, CommandPrinte
   return {cursor, has_rdb_keys};
 }
 
-int cat_cluster(const Invocation& run) {
-  if (run.arguments.has("resp") || run.arguments.has("follow")) {
+void follow(const Invocation& run, View view, const ReplayCursor& from, CommandPrinter& printer) {
+  replay_live(run.files, std::move(view), from,
+              {.on_command = [&printer](const Command& command) { printer.print(command); },
+               .on_break = [&run](const std::string& why) { run.console.warn(why); },
+               .on_idle =
+                   [&] {
+                     printer.flush();
+                     run.console.end_line();
+                     run.console.flush();
+                     return !is_interrupted();
+                   }});
+}
+
+void require_one_stream(const Invocation& run, const HistoryReader& history,
+                        const Members& members) {
+  if (run.arguments.has("follow") && (history.is_cluster() || history.url_of(kOnlyShard))) {
     run.arguments.reject(
-        "--resp and --follow take one stream; name one of the cluster's shard- folders, which "
-        "aofctl inspect lists");
+        "--follow takes one stream in a folder: a server's dir, the archive that is shipped to a "
+        "store, or one of a cluster's shard- folders");
   }
-  CommandPrinter printer{run.console, style_from(run), filter_from(run)};
-  // Each line starts with its time.
-  LineMerger merger{
-      (run.console.is_json() ? std::string_view{R"({"time":1234567890)"} : "2026-12-21T14:30:00Z")
-          .size()};
-  const ClusterHistory history = ClusterHistory::read(*run.cluster);
-  std::uint64_t keys_printed = 0;
-  for (const std::string& member : members_of(*run.cluster, history)) {
-    if (!is_shard_name(member)) continue;
-    on_member(run, member, [&](const Invocation& own) {
-      const View view = View::pin(own.files, own.location());
-      if (!view.manifest_error && !view.manifest.base) {
-        return own.console.warn(member + " has no generation yet");
-      }
-      view.require_complete();
-      if (own.arguments.has("base-keys")) {
-        keys_printed += list_bases(own, view, printer.filter(), member);
-      } else {
-        printer.begin_shard(member, merger.next_run());
-        print_generations(own, view, printer);
-      }
-    });
-  }
-  merger.merge_into([&run](std::string_view line) { run.console.write(line); });
-  if (keys_printed == 0 && !printer.has_printed() && !run.arguments.has("history")) {
-    run.console.note(
-        "nothing was found in the current generations; --history looks in the older ones too");
-  }
-  return 0;
+  if (!run.arguments.has("resp") || !members.has_moves) return;
+  const std::string cause =
+      "keys have moved between the shards, so their commands in one server do not give the data";
+  if (run.arguments.has("skip-base")) return run.console.warn(cause);
+  throw Error(ErrorKind::refused, cause,
+              {.file = history.place().dir,
+               .advice = Remedy{Cure::export_commands, history.place()}.text()});
 }
 
 int cat(const Invocation& run) {
-  if (run.store != nullptr && run.arguments.has("follow")) {
-    run.arguments.reject(
-        "--follow would have to list a store again and again; follow the archive that is shipped "
-        "to it");
-  }
+  const HistoryReader history = run.history();
+  const Members members = members_of(history);
+  require_one_stream(run, history, members);
   CommandPrinter printer{run.console, style_from(run), filter_from(run)};
-  std::vector<std::string> warnings;
-  View view = view_of_data(run.files, run.location(), warnings);
-  for (const std::string& warning : warnings) run.console.warn(warning);
-  view.require_complete();
-  if (run.arguments.has("base-keys")) {
-    if (list_bases(run, view, printer.filter()) == 0) explain_empty_result(run, view, false);
-    return 0;
-  }
-  try {
-    const Printed printed = print_generations(run, view, printer);
-    if (!run.arguments.has("follow")) {
-      if (printer.filter().is_set() && !printer.has_printed()) {
-        explain_empty_result(run, view, printed.has_rdb_keys);
-      }
-      return 0;
+  // The lines of several shards are merged by the time that each starts with. Protocol has none.
+  const bool merges = history.is_cluster() && !run.arguments.has("resp");
+  std::optional<LineMerger> merger;
+  if (merges)
+    merger.emplace(
+        (run.console.is_json() ? std::string_view{R"({"time":1234567890)"} : "2026-12-21T14:30:00Z")
+            .size());
+  std::uint64_t keys_printed = 0;
+  std::set<std::string> hints;
+  const auto print = [&](const std::string& shard, View view) {
+    view.require_complete();
+    if (run.arguments.has("base-keys")) {
+      keys_printed += list_bases(run, view, printer.filter(), shard);
+      return hints.merge(hints_for(run, view, false));
     }
-    replay_live(run.files, std::move(view), printed.end,
-                {.on_command = [&printer](const Command& command) { printer.print(command); },
-                 .on_break = [&run](const std::string& why) { run.console.warn(why); },
-                 .on_idle =
-                     [&] {
-                       printer.flush();
-                       run.console.end_line();
-                       run.console.flush();
-                       return !is_interrupted();
-                     }});
-  } catch (const Error&) {
-    attempt([&printer] { printer.flush(); });
-    throw;
+    if (merger) printer.begin_shard(shard, merger->next_run());
+    const Printed printed = print_generations(run, view, shard, printer);
+    if (run.arguments.has("follow")) return follow(run, std::move(view), printed.end, printer);
+    if (printer.filter().is_set()) hints.merge(hints_for(run, view, printed.has_rdb_keys));
+  };
+  for (const std::string& shard : members.names) {
+    if (members.empty.contains(shard)) run.console.warn(shard + " has no generation yet");
+    if (members.empty.contains(shard) || Share::of_log(shard)) continue;
+    // What has been printed cannot be taken back, so this read is never repeated.
+    history.read(
+        shard,
+        [&](FileSystem& files, const Location& location) {
+          std::vector<std::string> warnings;
+          View view = view_of_data(files, location, warnings);
+          for (const std::string& warning : warnings) run.console.warn(warning);
+          try {
+            print(shard, std::move(view));
+          } catch (const Error&) {
+            attempt([&printer] { printer.flush(); });
+            throw;
+          }
+        },
+        HistoryReader::Repeat::never);
+  }
+  if (merger) merger->merge_into([&run](std::string_view line) { run.console.write(line); });
+  if (keys_printed == 0 && !printer.has_printed()) {
+    for (const std::string& hint : hints) run.console.note(hint);
   }
   return 0;
 }
@@ -267,9 +287,7 @@ Verb cat_verb() {
             store_reading_options()})),
        {"aofctl cat /var/lib/redis --match 'user:*' --since '10m ago'",
         "aofctl cat /backup/redis --history --command flushall"}},
-      [](const Invocation& run) {
-        return on_path_or_store(run, StoreReader::Repeat::never, cat, cat_cluster);
-      },
+      cat,
       true};
 }
 

@@ -8,7 +8,6 @@
 #include <aofkit/archive/cluster/restore/cluster_history.h>
 
 #include "tools/aofctl/findings.h"
-#include "tools/aofctl/store_source.h"
 
 namespace aofkit::cli {
 namespace {
@@ -103,35 +102,42 @@ void say_what_was_read(Console& console, const Location& location) {
   }
 }
 
-/// Goes on past a bad object, so as to name them all.
-CheckReport check_store(const Invocation& run, const CheckOptions& options) {
-  const std::string url = run.location().dir.string();
+/// Goes on past a store's bad object, so as to name them all.
+CheckReport check_member(const HistoryReader& history, const std::string& member,
+                         const CheckOptions& options) {
   CheckReport report{.layout = Layout::multi_part,
                      .loads_text = "the store is damaged, so its commands were not all read"};
-  try {
-    report = check(run.files, run.location(), options);
-  } catch (const Error& error) {
-    if (error.kind() != ErrorKind::damaged || error.context().origin != Origin::store) throw;
-  }
+  Location place;
+  history.read(
+      member,
+      [&](FileSystem& files, const Location& location) {
+        place = location;
+        try {
+          report = check(files, location, options);
+        } catch (const Error& error) {
+          if (error.kind() != ErrorKind::damaged || error.context().origin != Origin::store) throw;
+        }
+      },
+      HistoryReader::Repeat::after_retention);
+  const StoreReader* const store = history.store_of(member);
+  if (store == nullptr) return report;
+  const std::string repair = "repair " + place.arguments;
   for (Finding& finding : report.findings) {
-    const std::size_t at = finding.advice.find("repair " + run.location().arguments);
-    if (at != std::string::npos) {
-      finding.advice =
-          "restore it to a folder DEST, and then: " +
-          finding.advice.replace(at, 7 + run.location().arguments.size(), "repair DEST");
+    if (const std::size_t at = finding.advice.find(repair); at != std::string::npos) {
+      finding.advice = "restore it to a folder DEST, and then: " +
+                       finding.advice.replace(at, repair.size(), "repair DEST");
     }
   }
-  run.store->audit(options.progress);
-  for (const Error& problem : run.store->problems()) {
+  for (const Error& problem : history.damaged_objects(member, &options.progress)) {
     const std::string& advice = problem.context().advice;
     report.findings.push_back(
-        {.file = problem.context().file.string().substr(url.size() + 1),
+        {.file = problem.context().file.string().substr(place.dir.size() + 1),
          .message = problem.cause(),
          .advice = advice.empty()
                        ? "no restore needs it; put it back from a copy of the store, or remove it"
                        : advice});
   }
-  report.starts = report.starts && run.store->is_newest_whole();
+  report.starts = report.starts && store->is_newest_whole();
   return report;
 }
 
@@ -145,56 +151,51 @@ CheckOptions check_options_from(const Invocation& run) {
           run.console.progress("checking")};
 }
 
-int check_cluster(const Invocation& run) {
-  const CheckOptions options = check_options_from(run);
-  const ClusterHistory history = ClusterHistory::read(*run.cluster);
-  const std::vector<std::string> problems = history.problems();
-  Console& console = run.console;
-  Severity worst = problems.empty() ? Severity::warning : Severity::needs_decision;
-  Json members = Json::object();
-  for (const std::string& member : members_of(*run.cluster, history)) {
-    if (history.unreadable.contains(member)) continue;
-    on_member(
-        run, member,
-        [&](const Invocation& own) {
-          const CheckReport report = own.store != nullptr
-                                         ? check_store(own, options)
-                                         : check(own.files, own.location(), options);
-          worst = std::max(worst, report.verdict());
-          members[member] = report_to_json(report, options);
-          if (console.is_json()) return;
-          console.line(fmt::format("{}: {}", member, verdict_on(console, report)));
-          print_findings(console, report.findings);
-        },
-        StoreReader::Repeat::after_retention);
+using Reports = std::vector<std::pair<std::string, CheckReport>>;
+
+void report_members(Console& console, const Reports& reports, const Members& members,
+                    const CheckOptions& options, bool is_sound) {
+  Json each = Json::object();
+  for (const auto& [member, report] : reports) {
+    each[member] = report_to_json(report, options);
+    if (console.is_json()) continue;
+    console.line(about_member(member, verdict_on(console, report)));
+    print_findings(console, report.findings);
   }
-  const bool is_sound = worst == Severity::warning;
   if (console.is_json()) {
-    console.json(
-        {{"ok", is_sound}, {"layout", "cluster"}, {"problems", problems}, {"members", members}});
-  } else {
-    for (const std::string& problem : problems) {
-      console.line(console.styled(Tone::bad, "problem: ") + problem);
-    }
-    console.line(is_sound
-                     ? console.styled(Tone::good, "no member of this cluster's archive is damaged")
-                     : console.styled(Tone::bad, "this cluster's archive is not whole; see above"));
+    return console.json({{"ok", is_sound},
+                         {"layout", "cluster"},
+                         {"problems", members.problems},
+                         {"members", each}});
   }
-  return static_cast<int>(worst);
+  for (const std::string& problem : members.problems) {
+    console.line(console.styled(Tone::bad, "problem: ") + problem);
+  }
+  console.line(is_sound
+                   ? console.styled(Tone::good, "no member of this cluster's archive is damaged")
+                   : console.styled(Tone::bad, "this cluster's archive is not whole; see above"));
 }
 
 int run_check(const Invocation& run) {
   const CheckOptions options = check_options_from(run);
-  const Location location = run.location();
-  const CheckReport report =
-      run.store != nullptr ? check_store(run, options) : check(run.files, location, options);
-  if (run.console.is_json()) {
-    run.console.json(report_to_json(report, options));
-  } else {
-    print_report(run.console, report, options);
+  const HistoryReader history = run.history();
+  const Members members = members_of(history);
+  Severity worst = members.problems.empty() ? Severity::warning : Severity::needs_decision;
+  Reports reports;
+  for (const std::string& member : members.names) {
+    if (members.unreadable.contains(member)) continue;
+    reports.emplace_back(member, check_member(history, member, options));
+    worst = std::max(worst, reports.back().second.verdict());
   }
-  if (run.store == nullptr) say_what_was_read(run.console, location);
-  return static_cast<int>(report.verdict());
+  if (history.is_cluster()) {
+    report_members(run.console, reports, members, options, worst == Severity::warning);
+  } else if (run.console.is_json()) {
+    run.console.json(report_to_json(reports.front().second, options));
+  } else {
+    print_report(run.console, reports.front().second, options);
+  }
+  say_what_was_read(run.console, history.place());
+  return static_cast<int>(worst);
 }
 
 }  // namespace
@@ -217,10 +218,7 @@ Verb check_verb() {
                 store_reading_options()})),
            {"aofctl check /var/lib/redis", "aofctl check /srv/redis/*/ --json",
             "aofctl check /etc/redis/redis.conf --trial --target redis-7.0"}},
-          [](const Invocation& run) {
-            return on_path_or_store(run, StoreReader::Repeat::after_retention, run_check,
-                                    check_cluster);
-          }};
+          run_check};
 }
 
 }  // namespace aofkit::cli

@@ -2,12 +2,12 @@
 
 #include <aofkit/upgrade/export.h>
 
-#include "tools/aofctl/store_source.h"
+#include "tools/aofctl/restore_points.h"
 
 namespace aofkit::cli {
 namespace {
 
-int run_export(const Invocation& run) {
+int run_export(const Invocation& run, const HistoryReader& history) {
   const Arguments& arguments = run.arguments;
   const std::string& file = arguments.operands()[1];
   if (file == "-" || file.ends_with('/')) arguments.reject("FILE must be the name of a new file");
@@ -18,8 +18,20 @@ int run_export(const Invocation& run) {
       run.dry_run(),
       run.console.progress("exporting"),
       arguments.has("allow-rejected")};
-  run.console.report(export_file(run.files, run.location(), file, options), run.dry_run(), "",
-                     {{"format", to_string(options.format)}});
+  // A copy of a point can take long, so let a name that is taken be refused first.
+  if (run.files.info(file)) export_file(run.files, history.place(), file, options);
+  Plan plan;
+  const auto copy = read_point(history, point_from(run, history), copy_options_from(run, "copying"),
+                               [&](FileSystem& files, const Location& location) {
+                                 plan = export_file(files, location, file, options);
+                               });
+  if (copy) {
+    const Plan& first = copy->whole.plan;
+    print_chosen(run.console, "stopping before", copy->whole.chosen);
+    plan.steps.insert(plan.steps.begin(), first.steps.front());
+    plan.warnings.insert(plan.warnings.begin(), first.warnings.begin(), first.warnings.end());
+  }
+  run.console.report(plan, run.dry_run(), "", {{"format", to_string(options.format)}});
   return 0;
 }
 
@@ -32,19 +44,17 @@ Verb export_verb() {
        "Write the dataset as one file, for an older server or another vendor's",
        "Plain commands, with no RDB part and no annotations, are the way back from an RDB version "
        "that is too new. Where commands follow the base, a scratch server under TMPDIR carries "
-       "them out, and must be able to read the base. FILE must not exist.",
+       "them out, and must be able to read the base. FILE must not exist. For a point in the past, "
+       "or all shards of a cluster, TMPDIR needs room for a copy.",
        for_writing(joined(
            {{{"format", "rdb|aof",
               "A snapshot, or plain commands (default: rdb if FILE ends in .rdb, otherwise aof)"},
              {"target", "SERVER-VERSION",
-              "Fit the file to this server, such as redis-6.2; refuse if it would lose data"},
-             {"allow-rejected", "", "Go on without the commands that the scratch server rejects"}},
-            scratch_options(),
+              "Fit the file to this server, such as redis-6.2; refuse if it would lose data"}},
+            point_options(),
             store_reading_options()})),
        {"aofctl export /var/lib/redis appendonly.aof --format aof --target redis-6.2"}},
-      [](const Invocation& run) {
-        return on_path_or_store(run, StoreReader::Repeat::without_bad_objects, run_export);
-      }};
+      [](const Invocation& run) { return copy_from_history(run, run_export); }};
 }
 
 }  // namespace aofkit::cli

@@ -1,16 +1,12 @@
 #include "tools/aofctl/verbs/gc.h"
 
 #include <aofkit/archive/cluster/restore/cluster_history.h>
-#include <aofkit/archive/cluster/restore/stored_cluster.h>
 #include <aofkit/archive/retention/history_judge.h>
 #include <aofkit/archive/store/backend/store_url.h>
 #include <aofkit/archive/store/retention/store_retention.h>
 #include <aofkit/archive/timeline/chronology.h>
 #include <aofkit/core/format.h>
 #include <aofkit/rewrite/gc.h>
-
-#include "tools/aofctl/cluster_report.h"
-#include "tools/aofctl/store_source.h"
 
 namespace aofkit::cli {
 namespace {
@@ -22,7 +18,7 @@ Plan gc_store(const Invocation& run, const std::string& url) {
         "a store takes only --keep: without its key, a size limit could not tell whether it drops "
         "the only copy of the data");
   }
-  const auto store = open_store(run.files, url, interruptible_access(run.arguments));
+  const auto store = open_store(run.files, url, run.store_access());
 
   const Expired expired = drop_expired(*store, {retention.keep, run.dry_run()});
   if (expired.generations_left + expired.folders.size() == 0) {
@@ -35,7 +31,7 @@ Plan gc_store(const Invocation& run, const std::string& url) {
   return plan;
 }
 
-Plan gc_directory(const Invocation& run, const Retention& retention) {
+Plan gc_directory(const Invocation& run, const Location& location, const Retention& retention) {
   GcOptions options{.dry_run = run.dry_run(),
                     .claim = claim_from(run.arguments),
                     .progress = run.console.progress("checking")};
@@ -48,40 +44,32 @@ Plan gc_directory(const Invocation& run, const Retention& retention) {
       return count;
     };
   }
-  Plan plan = collect_garbage(run.files, run.location(), options);
+  Plan plan = collect_garbage(run.files, location, options);
   if (warning) plan.warnings.push_back(*warning);
   return plan;
 }
 
-int gc_cluster(const Invocation& run) {
-  const ClusterHistory history = ClusterHistory::read(*run.cluster);
-  const std::vector<std::string> members = members_of(*run.cluster, history);
+int gc(const Invocation& run) {
+  const HistoryReader history = run.history();
+  const std::vector<std::string> members = members_of(history).names;
   Retention retention = retention_from(run.arguments);
   if (retention.keep_size) {
-    *retention.keep_size /= std::max<std::size_t>(members.size() - run.cluster->logs.size(), 1);
+    *retention.keep_size /= std::max<std::size_t>(members.size() - history.logs().size(), 1);
   }
   Plan all;
   for (const std::string& member : members) {
-    Plan plan;
-    if (run.stored_cluster != nullptr) {
-      plan = gc_store(run, run.stored_cluster->url_of(member));
-    } else {
-      on_member(run, member, [&](const Invocation& own) {
-        plan = gc_directory(own, Share::of_log(member) ? Retention{retention.keep} : retention);
-      });
+    if (const auto url = history.url_of(member)) {
+      add_to_plan(all, gc_store(run, *url), member);
+      continue;
     }
-    add_to_plan(all, plan, member);
+    history.read(member, [&](FileSystem& /*files*/, const Location& location) {
+      add_to_plan(all,
+                  gc_directory(run, location,
+                               Share::of_log(member) ? Retention{retention.keep} : retention),
+                  member);
+    });
   }
   run.console.report(all, run.dry_run(), "nothing to remove");
-  return 0;
-}
-
-int gc(const Invocation& run) {
-  if (const auto exit_code = if_cluster(run, gc_cluster)) return *exit_code;
-  run.console.report(names_a_store(run.arguments)
-                         ? gc_store(run, run.arguments.operands().front())
-                         : gc_directory(run, retention_from(run.arguments)),
-                     run.dry_run(), "nothing to remove");
   return 0;
 }
 

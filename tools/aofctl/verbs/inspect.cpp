@@ -9,8 +9,6 @@
 #include <aofkit/archive/timeline/provenance.h>
 #include <aofkit/manifest/archive_format.h>
 
-#include "tools/aofctl/cluster_report.h"
-#include "tools/aofctl/store_source.h"
 #include "tools/aofctl/table.h"
 #include "tools/cli/view_json.h"
 
@@ -142,66 +140,172 @@ Json store_to_json(const StoreSummary& store) {
           {"encrypted", !store.recipients.empty()}};
 }
 
-std::vector<std::string> problems_in_store(StoreReader& store) {
-  std::vector<std::string> problems;
-  for (const Error& problem : store.problems()) problems.emplace_back(problem.what());
-  return problems;
+void print_problems(Console& console, const std::vector<std::string>& problems) {
+  for (const std::string& problem : problems)
+    console.line(console.styled(Tone::bad, "problem: ") + problem);
 }
 
-int inspect_cluster(const Invocation& run) {
-  const ClusterHistory history = ClusterHistory::read(*run.cluster);
-  report_cluster(run, history);
-  if (run.console.is_json()) return 0;
-  print_timeline(run.console, history.window.restorable);
-  for (const std::string& problem : history.problems()) {
-    run.console.line(run.console.styled(Tone::bad, "problem: ") + problem);
+std::string brief(const SlotRanges& slots) {
+  constexpr std::size_t kMostShown = 3;
+  if (slots.empty()) return "none";
+  return slots.size() <= kMostShown
+             ? format_slots(slots)
+             : fmt::format("{} in {} ranges", count_slots(slots), slots.size());
+}
+
+/// One shard of an archive. One that has left has no record.
+struct ShardLine {
+  std::string name;
+  const ShardRecord* record = nullptr;
+  TimeSet restorable;
+  ByteCount size = 0;
+};
+
+std::vector<ShardLine> shard_lines(const ClusterHistory& history, const ClusterState& last) {
+  std::vector<ShardLine> lines;
+  for (const auto& shard : history.times->needed()) {
+    const std::string& name = shard.first;
+    const bool is_read = history.shards.contains(name);
+    const auto record = last.shards.find(name);
+    if (!is_read && record == last.shards.end()) continue;
+    lines.push_back({name, record != last.shards.end() ? &record->second : nullptr,
+                     is_read ? history.shards.at(name).restorable : TimeSet{},
+                     is_read ? history.sizes.at(name) : 0});
   }
-  return 0;
+  std::ranges::stable_sort(lines, {}, [](const ShardLine& line) {
+    return line.record != nullptr && !line.record->slots.empty() ? line.record->slots.front().first
+                                                                 : kSlotCount;
+  });
+  return lines;
 }
 
-int inspect(const Invocation& run) {
-  const View view = View::pin(run.files, run.location());
-  require_known_archive_version(view.manifest);
-  const Usage usage = usage_of(run.files, view);
-  const bool in_use = usage.in_use == Answer::yes;
+Json name_or_null(const std::string& name) { return name.empty() ? Json() : Json(name); }
+
+Json cluster_to_json(const Path& dir, const ClusterHistory& history,
+                     const std::vector<ShardLine>& lines) {
+  Json shards = Json::array();
+  ByteCount size = 0;
+  for (const ShardLine& line : lines) {
+    size += line.size;
+    shards.push_back(
+        {{"name", line.name},
+         {"primary", line.record != nullptr ? json_of(line.record->address.text()) : Json()},
+         {"slots", slots_to_json(line.record != nullptr ? line.record->slots : SlotRanges{})},
+         {"size", line.size},
+         {"restorable", ranges_to_json(line.restorable)}});
+  }
+  const SharedWindow& window = history.window;
+  return {{"layout", "cluster"},
+          {"dir", json_of(dir)},
+          {"size", size},
+          {"problems", history.problems()},
+          {"in_use", history.is_being_written},
+          {"restorable", ranges_to_json(window.restorable)},
+          {"gaps", std::max<std::size_t>(window.restorable.size(), 1) - 1},
+          {"start_limited_by", name_or_null(window.start_limited_by)},
+          {"end_limited_by", name_or_null(window.end_limited_by)},
+          {"shards", shards}};
+}
+
+void report_cluster(Console& console, const Path& dir, const ClusterHistory& history) {
+  const ClusterState last = history.times->state_at(UnixTime::max());
+  const std::vector<ShardLine> lines = shard_lines(history, last);
+  if (console.is_json()) return console.json(cluster_to_json(dir, history, lines));
+  console.line(fmt::format("{}: the archive of a cluster of {}{}\n", dir,
+                           counted(last.shards.size(), "shard"),
+                           history.is_being_written ? ", in use" : ""));
+  std::vector<std::vector<std::string>> rows{
+      {"SHARD", "PRIMARY", "SLOTS", "SIZE", "FROM", "TO", ""}};
+  for (const ShardLine& line : lines) {
+    std::vector<std::string> limits;
+    if (line.name == history.window.start_limited_by) limits.emplace_back("start");
+    if (line.name == history.window.end_limited_by) limits.emplace_back("end");
+    rows.push_back(
+        {line.name,
+         line.record != nullptr
+             ? fmt::format("{}:{}", line.record->address.ip, line.record->address.port)
+             : "has left",
+         line.record != nullptr ? brief(line.record->slots) : "", format_size(line.size),
+         line.restorable.empty() ? "-" : format_time(line.restorable.front().from),
+         line.restorable.empty() ? "-" : format_time(line.restorable.back().to),
+         limits.empty() ? "" : fmt::format("limits the window's {}", fmt::join(limits, " and "))});
+  }
+  for (const std::string& line : aligned(rows, "lllrlll")) console.line(line);
+  print_timeline(console, history.window.restorable);
+  print_problems(console, history.problems());
+}
+
+/// All that is shown of one server. It is gathered first, since a store's read may be repeated.
+struct Inspection {
+  View view;
+  Usage usage;
   Timeline timeline;
-  std::vector<std::string> problems =
-      run.store != nullptr ? problems_in_store(*run.store) : problems_of(view);
-  try {
-    timeline = timeline_of(view, {written_until(view, wall_clock().now())});
-  } catch (const Error& error) {
-    problems.emplace_back(error.what());
-  }
+  std::vector<std::string> problems;
+  Startup startup;
+  std::optional<StoreSummary> store;
+};
 
-  const Startup startup = predict_startup(run.files, view);
+Inspection inspection_of(FileSystem& files, const Location& location, StoreReader* store) {
+  Inspection found{View::pin(files, location)};
+  require_known_archive_version(found.view.manifest);
+  found.usage = usage_of(files, found.view);
+  if (store != nullptr) {
+    found.store = store->summary();
+    for (const Error& problem : store->problems()) found.problems.emplace_back(problem.what());
+  } else {
+    found.problems = problems_of(found.view);
+  }
+  if (const auto failure = failure_of([&] {
+        found.timeline = timeline_of(found.view, {written_until(found.view, wall_clock().now())});
+      })) {
+    found.problems.emplace_back(failure->what());
+  }
+  found.startup = predict_startup(files, found.view);
+  return found;
+}
+
+void report_server(const Invocation& run, const Inspection& found) {
+  const auto& [view, usage, timeline, problems, startup, store] = found;
   Console& console = run.console;
   if (console.is_json()) {
     Json object = view_to_json(view);
     object.update({{"problems", problems},
-                   {"in_use", in_use},
+                   {"in_use", usage.in_use == Answer::yes},
                    {"loads", json_of(startup.names_loaded())},
                    {"restorable", ranges_to_json(timeline.restorable)},
                    {"gaps", timeline.gaps},
                    {"generations", generations_to_json(timeline)}});
-    object["store"] = run.store != nullptr ? store_to_json(run.store->summary()) : Json();
+    object["store"] = store ? store_to_json(*store) : Json();
     console.json(object);
-    for (const Surprise& surprise : startup.surprises) console.warn_in_report(surprise.text());
-    return 0;
-  }
-  console.line(run.store != nullptr ? heading_of(view, run.store->summary())
-                                    : heading_of(view, usage));
-  console.line(startup.describe());
-  print_parts(console, run.files, view, startup.dump);
-  print_provenance(console, timeline);
-  print_timeline(console, timeline.restorable);
-  for (const std::string& problem : problems) {
-    console.line(console.styled(Tone::bad, "problem: ") + problem);
+  } else {
+    console.line(store ? heading_of(view, *store) : heading_of(view, usage));
+    console.line(startup.describe());
+    print_parts(console, run.files, view, startup.dump);
+    print_provenance(console, timeline);
+    print_timeline(console, timeline.restorable);
+    print_problems(console, problems);
   }
   for (const Surprise& surprise : startup.surprises) console.warn_in_report(surprise.text());
   const auto next = problems.empty() ? next_step_for(view.layout) : Cure::check;
-  if (next && !names_a_part(view.location)) {
+  if (next && !names_a_part(view.location) && !console.is_json()) {
     console.line("next: " + Remedy{*next, view.location}.text());
   }
+}
+
+int run_inspect(const Invocation& run) {
+  const HistoryReader history = run.history();
+  if (history.is_cluster()) {
+    report_cluster(run.console, history.place().dir, ClusterHistory::read(history));
+    return 0;
+  }
+  Inspection found;
+  history.read(
+      kOnlyShard,
+      [&](FileSystem& files, const Location& location) {
+        found = inspection_of(files, location, history.store_of(kOnlyShard));
+      },
+      HistoryReader::Repeat::after_retention);
+  report_server(run, found);
   return 0;
 }
 
@@ -216,10 +320,7 @@ Verb inspect_verb() {
            "paths, --json gives a line for each.",
            for_reading(store_reading_options()),
            {"aofctl inspect /var/lib/redis", "aofctl inspect /etc/redis/redis.conf --json"}},
-          [](const Invocation& run) {
-            return on_path_or_store(run, StoreReader::Repeat::after_retention, inspect,
-                                    inspect_cluster);
-          }};
+          run_inspect};
 }
 
 }  // namespace aofkit::cli

@@ -1,12 +1,11 @@
 #include "tools/aofctl/verbs/recover.h"
 
 #include <aofkit/aofdir/locate/remedy.h>
-#include <aofkit/archive/cluster/restore/cluster_restore.h>
+#include <aofkit/archive/cluster/restore/history_restore.h>
 #include <aofkit/archive/recover/recover.h>
 #include <aofkit/core/text.h>
 
-#include "tools/aofctl/point_options.h"
-#include "tools/aofctl/store_source.h"
+#include "tools/aofctl/restore_points.h"
 
 namespace aofkit::cli {
 namespace {
@@ -66,12 +65,9 @@ RecoverOptions recover_options_from(const Invocation& run) {
   return options;
 }
 
-int run_recover(const Invocation& run) {
+int run_recover(const Invocation& run, const HistoryReader& history) {
   const RecoverOptions options = recover_options_from(run);
-  const RecoverResult result =
-      run.cluster != nullptr
-          ? recover_from_cluster(run.files, *run.cluster, point_from(run), options)
-          : recover(run.files, run.location(), point_from(run), options);
+  const RecoverResult result = recover_history(history, point_from(run, history), options);
   const KeySurvey& survey = result.survey;
   const Written& written = result.written;
   const bool is_done = written.failed.count == 0;
@@ -124,10 +120,7 @@ Verb recover_verb() {
             store_reading_options()})),
        {"aofctl recover /backup/redis --into 127.0.0.1:6379 --match 'user:*' --to 14:00",
         "aofctl recover /backup/redis --into 127.0.0.1:6379 --match cart:7 --before-last DEL"}},
-      [](const Invocation& run) {
-        return on_path_or_store(run, StoreReader::Repeat::without_bad_objects, run_recover,
-                                run_recover);
-      }};
+      [](const Invocation& run) { return copy_from_history(run, run_recover); }};
 }
 
 }  // namespace aofkit::cli

@@ -1,15 +1,10 @@
 #include "tools/aofctl/verbs/restore.h"
 
-#include <aofkit/aofdir/locate/remedy.h>
-#include <aofkit/aofdir/startup/known_settings.h>
 #include <aofkit/archive/restore/age_warning.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 
-#include "tools/aofctl/cluster_report.h"
-#include "tools/aofctl/copy_report.h"
-#include "tools/aofctl/point_options.h"
-#include "tools/aofctl/store_source.h"
+#include "tools/aofctl/restore_points.h"
 
 namespace aofkit::cli {
 namespace {
@@ -33,11 +28,6 @@ void remind_of_expiries(const Invocation& run, const RestoreTarget& target) {
       "starts; --expiry resume gives each the time that it had left");
 }
 
-void warn_if_old(const RestoreTarget& target, std::optional<UnixTime> newest, Plan& plan) {
-  const auto warning = warning_of_age(newest, wall_clock().now());
-  if (warning && std::holds_alternative<Newest>(target)) plan.warnings.push_back(*warning);
-}
-
 std::vector<NodeAddress> nodes_from(const Arguments& arguments) {
   std::vector<NodeAddress> nodes;
   for (const std::string& list : arguments.all("nodes")) {
@@ -58,55 +48,26 @@ std::vector<NodeAddress> nodes_from(const Arguments& arguments) {
   return nodes;
 }
 
-int restore_whole_cluster(const Invocation& run) {
+int run_restore(const Invocation& run, const HistoryReader& history) {
   const Arguments& arguments = run.arguments;
-  if (arguments.has("without") || arguments.has("without-last")) {
-    arguments.reject(
-        "a command cannot be left out of a cluster's history, since keys move between its shards; "
-        "aofctl recover puts back the keys that it changed");
-  }
   require_command_for_match(arguments);
   arguments.require_at_most_one_of({"nodes", "merge"});
-  const RestoreTarget target = point_from(run);
-  ClusterCopy copy = restore_cluster(
-      run.files, *run.cluster, arguments.operands()[1], target,
-      {copy_options_from(run, "copying"), nodes_from(arguments), arguments.has("merge")});
-  warn_if_old(target, copy.first_second, copy.whole.plan);
-  print_chosen(run.console, "stopping before", copy.whole.chosen);
-  report_cluster_copy(run, copy);
-  remind_of_expiries(run, target);
-  return 0;
-}
-
-int run_restore(const Invocation& run) {
-  const Arguments& arguments = run.arguments;
-  if (arguments.has("nodes") || arguments.has("merge")) {
-    arguments.reject(
-        "--nodes and --merge are for the archive of a cluster, as aofd --cluster makes it");
-  }
-  require_command_for_match(arguments);
-  const RestoreTarget target = point_from(run);
-  CopyOptions options = copy_options_from(run, "copying");
+  const RestoreTarget target = point_from(run, history);
+  RestoreOptions options{copy_options_from(run, "copying"), nodes_from(arguments),
+                         arguments.has("merge")};
+  options.copy.adds_aof = true;
   for (const std::string& text : arguments.all("without")) {
-    options.without.push_back(position_from(arguments, text));
+    options.copy.without.push_back(position_from(arguments, text, history));
   }
   if (const auto command = arguments.text("without-last")) {
-    options.without_last = last_from(arguments, *command);
+    options.copy.without_last = last_from(arguments, *command);
   }
-  const Location source = run.location();
-  options.adds_aof = known_settings(run.files, source).appendonly.value_or(true);
-  const auto newest = newest_second_in(run.files, source, wall_clock().now());
-  CopyResult result = restore(run.files, source, arguments.operands()[1], target, options);
-  warn_if_old(target, newest, result.plan);
-
-  const auto* const at_time = std::get_if<AtTime>(&target);
-  const bool is_past = !std::holds_alternative<Newest>(target);
-  const std::span chosen{result.chosen};
-  const std::size_t ends = is_past && at_time == nullptr && !chosen.empty() ? 1 : 0;
-  print_chosen(run.console, "stopping before", chosen.first(ends));
-  print_chosen(run.console, "leaving out", chosen.subspan(ends));
-  report_copy(run, result, own_names_of(source),
-              at_time != nullptr ? std::optional{at_time->time} : std::nullopt);
+  Restored copy = restore_history(history, arguments.operands()[1], target, options);
+  if (const auto warning = warning_of_age(copy.newest, wall_clock().now());
+      warning && std::holds_alternative<Newest>(target)) {
+    copy.whole.plan.warnings.push_back(*warning);
+  }
+  report_copy(run, copy);
   remind_of_expiries(run, target);
   return 0;
 }
@@ -146,10 +107,7 @@ Verb restore_verb() {
         "aofctl restore s3://backups/redis /var/lib/redis-new --identity key.txt",
         "aofctl restore /backup/redis /var/lib/redis-new --before-last FLUSHALL",
         "aofctl restore /backup/redis /var/lib/redis-new --without-last DEL --match 'user:*'"}},
-      [](const Invocation& run) {
-        return on_path_or_store(run, StoreReader::Repeat::without_bad_objects, run_restore,
-                                restore_whole_cluster);
-      }};
+      [](const Invocation& run) { return copy_from_history(run, run_restore); }};
 }
 
 }  // namespace aofkit::cli

@@ -1,9 +1,12 @@
 #include <algorithm>
 
 #include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/read/search.h>
-#include <aofkit/archive/cluster/restore/cluster_restore.h>
+#include <aofkit/aofdir/startup/known_settings.h>
+#include <aofkit/archive/cluster/restore/history_restore.h>
 #include <aofkit/archive/cluster/restore/key_sorter.h>
+#include <aofkit/archive/restore/age_warning.h>
 #include <aofkit/archive/restore/point_replay.h>
 #include <aofkit/archive/restore/staged_directory.h>
 #include <aofkit/archive/store/crypto/digests.h>
@@ -16,7 +19,7 @@ namespace {
 constexpr std::size_t kNodeIdBytes = 20;
 
 std::vector<RestoredNode> nodes_for(const ClusterPoint& point, const Path& destination,
-                                    const ClusterRestoreOptions& options) {
+                                    const RestoreOptions& options) {
   const std::vector<NodeAddress>& given = options.nodes;
   const std::vector<ShardRecord>& owners = point.settlement.owners;
   if (!given.empty() && given.size() != owners.size()) {
@@ -72,8 +75,8 @@ bool has_slot_commands(FileSystem& files, const Path& dir, const Progress& progr
 
 class ClusterRestorer {
  public:
-  ClusterRestorer(FileSystem& files, const ClusterSource& source, ClusterPoint& point,
-                  const CopyOptions& options, ClusterCopy& result)
+  ClusterRestorer(FileSystem& files, const HistoryReader& source, ClusterPoint& point,
+                  const CopyOptions& options, Restored& result)
       : files_(files),
         source_(source),
         point_(point),
@@ -115,7 +118,8 @@ class ClusterRestorer {
     if (options_.expiry == Expiry::keep && !sorter_.is_unsettled(owner.name)) {
       CopyResult copy;
       source_.read(owner.name, [&](FileSystem& files, const Location& location) {
-        copy = restore(files, location, dir, point_.cuts.at(owner.name), options_);
+        copy = restore(files, location, dir, point_.cuts.at(owner.name),
+                       point_.options_for(owner.name, options_));
       });
       if (!has_slot_commands(files_, dir, options_.progress)) return count(owner.name, copy);
       remove_tree(files_, dir);
@@ -140,14 +144,14 @@ class ClusterRestorer {
   }
 
   FileSystem& files_;
-  const ClusterSource& source_;
+  const HistoryReader& source_;
   ClusterPoint& point_;
   const CopyOptions& options_;
   KeySorter sorter_;
-  ClusterCopy& result_;
+  Restored& result_;
 };
 
-Plan plan_for(const ClusterPoint& point, const ClusterCopy& result) {
+Plan plan_for(const ClusterPoint& point, const Restored& result) {
   const Settlement& settlement = point.settlement;
   Plan plan{
       {fmt::format("copy {}: {}", point.description, counted(settlement.owners.size(), "shard"))}};
@@ -168,16 +172,16 @@ Plan plan_for(const ClusterPoint& point, const ClusterCopy& result) {
   return plan;
 }
 
-}  // namespace
-
-ClusterCopy restore_cluster(FileSystem& files, const ClusterSource& source, const Path& destination,
-                            const RestoreTarget& target, const ClusterRestoreOptions& options) {
-  const Path resolved = require_vacant_outside(files, destination, source.place.dir);
+Restored restore_shards(const HistoryReader& source, const Path& destination,
+                        const RestoreTarget& target, const RestoreOptions& options) {
+  FileSystem& files = source.local_files();
+  const Path resolved = require_vacant_outside(files, destination, source.place().dir);
   ClusterPoint point = find_cluster_point(source, target, options.copy);
-  ClusterCopy result{{.dir = resolved, .chosen = point.chosen, .source_has_history = true},
-                     point.seconds.last,
-                     point.seconds.first};
-  result.times = point.times;
+  Restored result{.whole = {.dir = resolved, .chosen = point.chosen, .source_has_history = true},
+                  .stops = point.stops,
+                  .second = point.seconds.last,
+                  .newest = point.seconds.first,
+                  .times = point.times};
   if (!options.merges) result.nodes = nodes_for(point, resolved, options);
   if (!options.copy.dry_run) {
     ClusterRestorer restorer{files, source, point, options.copy, result};
@@ -187,20 +191,74 @@ ClusterCopy restore_cluster(FileSystem& files, const ClusterSource& source, cons
   return result;
 }
 
-RecoverResult recover_from_cluster(FileSystem& files, const ClusterSource& source,
-                                   const RestoreTarget& target, const RecoverOptions& options) {
-  // A replay can take long, so a wrong URL is found first.
-  const Client reachable{options.into};
+/// The keys that match, from all shards.
+PointData data_of_shards(const HistoryReader& source, const RestoreTarget& target,
+                         const RecoverOptions& options, const PrivateFolder& folder) {
   CopyOptions copy = options.copy;
   copy.expiry = Expiry::keep;
   ClusterPoint point = find_cluster_point(source, target, copy);
-  const PrivateFolder folder;
+  require_recoverable(point.seconds.last, options);
   const Path merged = folder.path() / "merged";
   KeySorter{source, point, copy}.publish(local_file_system(), merged, point.settlement.owners,
                                          GlobSet{options.keys});
-  const View view = View::pin(local_file_system(), location_in(merged));
-  return recover_from_snapshot(files, *view.base(), point.seconds.last,
-                               {point.description, point.chosen}, point.warnings, options);
+  return {*View::pin(local_file_system(), location_in(merged)).base(),
+          point.seconds.last,
+          {point.description, point.chosen},
+          point.warnings};
+}
+
+}  // namespace
+
+Restored restore_history(const HistoryReader& source, const Path& destination,
+                         const RestoreTarget& target, const RestoreOptions& options) {
+  if (source.is_cluster()) return restore_shards(source, destination, target, options);
+  if (!options.nodes.empty() || options.merges) {
+    throw Error(ErrorKind::usage,
+                "--nodes and --merge are for the archive of a cluster, as aofd --cluster makes it");
+  }
+  Restored result;
+  if (const auto* const at = std::get_if<AtTime>(&target)) result.second = at->time;
+  source.read(kOnlyShard, [&](FileSystem& files, const Location& location) {
+    CopyOptions copy = options.copy;
+    copy.adds_aof = copy.adds_aof && known_settings(files, location).appendonly.value_or(true);
+    result.names = own_names_of(location);
+    result.newest = newest_second_in(files, location, copy.clock->now());
+    result.whole = restore(files, location, destination, target, copy);
+  });
+  const bool stops = !result.second && !std::holds_alternative<Newest>(target);
+  result.stops = std::min<std::size_t>(result.whole.chosen.size(), stops ? 1 : 0);
+  return result;
+}
+
+std::optional<Restored> read_point(const HistoryReader& source, const RestoreTarget& target,
+                                   const CopyOptions& options, const ReadMember& work) {
+  if (!source.is_cluster() && std::holds_alternative<Newest>(target) &&
+      options.expiry == Expiry::keep) {
+    source.read(kOnlyShard, work);
+    return std::nullopt;
+  }
+  const PrivateFolder folder;
+  RestoreOptions restoring{.copy = options, .merges = source.is_cluster()};
+  restoring.copy.dry_run = false;
+  Restored copy = restore_history(source, folder.path() / "point", target, restoring);
+  Location location = locate(source.local_files(), copy.whole.dir);
+  location.server_settings = source.place().server_settings;
+  work(source.local_files(), location);
+  return copy;
+}
+
+RecoverResult recover_history(const HistoryReader& source, const RestoreTarget& target,
+                              const RecoverOptions& options) {
+  const PrivateFolder folder;
+  PointData data;
+  if (source.is_cluster()) {
+    data = data_of_shards(source, target, options, folder);
+  } else {
+    source.read(kOnlyShard, [&](FileSystem& files, const Location& location) {
+      data = data_to_recover(files, location, target, options, folder);
+    });
+  }
+  return recover(source.local_files(), std::move(data), options);
 }
 
 }  // namespace aofkit

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <aofkit/archive/cluster/restore/cluster_point.h>
+#include <aofkit/archive/recover/recover.h>
+
+namespace aofkit {
+
+struct RestoreOptions {
+  /// A redis.conf with AOF switched off overrules its `adds_aof`.
+  CopyOptions copy;
+  // These three for a cluster.
+  std::vector<NodeAddress> nodes;  ///< In the order of the slots. By default, the primaries'.
+  bool merges = false;             ///< Into one `dir`, for a server that is in no cluster.
+  bool needs_addresses = true;     ///< Not if no node is ever to start on the result.
+};
+
+struct RestoredNode {
+  Path dir;
+  std::string shard;
+  NodeAddress address;
+  SlotRanges slots;
+};
+
+struct Restored {
+  CopyResult whole;
+  std::size_t stops = 0;  ///< How many of its `chosen` it stops before. The rest are left out.
+  std::optional<UnixTime> second;   ///< That was asked for, or the last in which a shard is cut.
+  std::optional<UnixTime> newest;   ///< For `Newest`: that all shards have reached.
+  Names names;                      ///< Those that a server must be given for it.
+  std::vector<RestoredNode> nodes;  ///< None for one `dir`.
+  std::map<std::string, UnixTime> times;  ///< The second at which each shard of a cluster is cut.
+};
+
+/// As `restore`. For a cluster it publishes a `dir` with a nodes.conf for each shard, directly
+/// under `destination`: each key is in exactly one, and no slot is open.
+Restored restore_history(const HistoryReader& source, const Path& destination,
+                         const RestoreTarget& target, const RestoreOptions& options);
+
+/// Shows `work` the data of all shards at a point as one server's directory, which is a copy under
+/// TMPDIR unless the source is just that. Returns what became of such a copy.
+std::optional<Restored> read_point(const HistoryReader& source, const RestoreTarget& target,
+                                   const CopyOptions& options, const ReadMember& work);
+
+/// As `recover`, with the keys of all shards at a point. It has read all that it needs before it
+/// asks or writes anything.
+RecoverResult recover_history(const HistoryReader& source, const RestoreTarget& target,
+                              const RecoverOptions& options);
+
+}  // namespace aofkit

@@ -1,0 +1,154 @@
+#include <set>
+
+#include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/locate/discovery.h>
+#include <aofkit/archive/cluster/topology/members.h>
+#include <aofkit/archive/history/history_reader.h>
+#include <aofkit/archive/store/backend/store_url.h>
+#include <aofkit/core/format.h>
+#include <aofkit/core/quantities.h>
+#include <aofkit/manifest/archive_format.h>
+
+namespace aofkit {
+namespace {
+
+/// None unless the store is a cluster's.
+std::vector<std::string> cluster_logs_in(ObjectStore& store, const HistoryOptions& options) {
+  std::set<std::string> logs;
+  Instant newest;
+  store.list(std::string{kLogPrefix}, [&](const ListedObject& object) {
+    const std::string member = object.name.substr(0, object.name.find('/'));
+    if (!Share::of_log(member)) return;
+    logs.insert(member);
+    newest = std::max(newest, object.modified);
+  });
+  if (logs.empty()) return {};
+  std::optional<Instant> of_single_server;
+  store.list(std::string{kAnyStoreRoot}, [&](const ListedObject& object) {
+    of_single_server = std::max(of_single_server, std::optional{object.modified});
+  });
+  if (of_single_server) {
+    options.warn(
+        fmt::format("both a cluster and a single server were shipped to {}; this is the {}, which "
+                    "was shipped last",
+                    Path{store.url()}, *of_single_server > newest ? "single server" : "cluster"));
+    if (*of_single_server > newest) return {};
+  }
+  return {logs.begin(), logs.end()};
+}
+
+/// Each of these would pass for a directory with no data.
+void require_no_other_folder(FileSystem& files, const Path& path, const Location& location) {
+  for (const std::string first : {"shard-1", "shard-01", "shard-001", "shard-0001"}) {
+    if (!is_folder(files, path / first) || !files.info(path / first / "nodes.conf")) continue;
+    throw Error(
+        ErrorKind::usage,
+        fmt::format("{} holds a dir for each node of a cluster; name one of them, such as {}", path,
+                    path / first));
+  }
+  if (files.info(location.aof_dir) || files.info(location.legacy_file()) ||
+      files.info(location.rdb_file)) {
+    return;
+  }
+  const std::vector<Path> dirs = server_dirs_in(files, path);
+  if (dirs.empty()) return;
+  throw Error(ErrorKind::usage,
+              fmt::format("holds no data of its own, but {} with a server's, such as {}",
+                          counted(dirs.size(), "folder"), dirs.front()),
+              {.file = path,
+               .advice = fmt::format("name one; inspect, check and upgrade take them all, as {}/*/",
+                                     shell_word(Path{path}.remove_trailing_separator().string()))});
+}
+
+}  // namespace
+
+HistoryReader open_history(FileSystem& files, const std::string& source, HistoryOptions options) {
+  if (is_store_url(source)) {
+    const auto store = open_store(files, source, options.store.access);
+    Location place = location_in(store->url());
+    place.arguments = shell_word(store->url()) + options.store.flags;
+    std::vector<std::string> logs = cluster_logs_in(*store, options);
+    return {files, std::move(place), std::move(logs), std::move(options)};
+  }
+  const Path path = source;
+  if (!is_folder(files, path)) return {files, locate(files, path, options.names)};
+  std::vector<std::string> logs = cluster_logs_in(files, path);
+  if (is_folder(files, (logs.empty() ? path : path / logs.front()) / std::string{kStoreRoot})) {
+    throw Error(ErrorKind::usage,
+                fmt::format("{} is a store; name it as {}", path,
+                            shell_word("file://" + files.resolve(path).string())));
+  }
+  if (!logs.empty()) return {files, location_in(files.resolve(path)), std::move(logs)};
+  Location location = locate(files, path, options.names);
+  require_no_other_folder(files, path, location);
+  return {files, std::move(location)};
+}
+
+HistoryReader::HistoryReader(FileSystem& files, Location place, std::vector<std::string> logs,
+                             HistoryOptions options)
+    : files_(files),
+      place_(std::move(place)),
+      logs_(std::move(logs)),
+      options_(std::move(options)) {}
+
+std::optional<std::string> HistoryReader::url_of(const std::string& member) const {
+  if (!is_store_url(place_.dir.string())) return std::nullopt;
+  return place_.dir.string() + (member.empty() ? "" : '/' + member);
+}
+
+StoreReader* HistoryReader::store_of(const std::string& member) const {
+  const auto url = url_of(member);
+  if (!url) return nullptr;
+  std::unique_ptr<StoreReader>& store = stores_[member];
+  if (store) return store.get();
+  ReadOptions options = options_.store;
+  // A log is never encrypted.
+  if (Share::of_log(member)) options.identities.clear();
+  store = std::make_unique<StoreReader>(
+      files_, [&](const StoreAccess& access) { return open_store(files_, *url, access); },
+      std::move(options));
+  for (const std::string& warning : store->warnings()) options_.warn(about_member(member, warning));
+  return store.get();
+}
+
+void HistoryReader::read(const std::string& member, const ReadMember& work, Repeat repeat) const {
+  if (StoreReader* const store = store_of(member)) {
+    store->read(repeat, work);
+    // Otherwise memory would grow with the number of shards.
+    if (is_cluster()) store->forget_pieces();
+    return;
+  }
+  if (!is_cluster()) return work(files_, place_);
+  if (!is_folder(files_, place_.dir / member)) {
+    throw Error(ErrorKind::failed, "is missing", {.file = place_.dir / member});
+  }
+  work(files_, location_in(place_.dir / member));
+}
+
+bool HistoryReader::is_being_written() const {
+  const std::string member = is_cluster() ? logs_.front() : kOnlyShard;
+  if (const StoreReader* const store = store_of(member)) return !store->is_at_rest();
+  const View view = View::pin(files_, is_cluster() ? location_in(place_.dir / member) : place_);
+  return is_archive(view.manifest) && written_until(view, Instant{});
+}
+
+std::vector<Error> HistoryReader::damaged_objects(const std::string& member,
+                                                  const Progress* audit) const {
+  StoreReader* const store = store_of(member);
+  if (store == nullptr) return {};
+  if (audit != nullptr) store->audit(*audit);
+  return store->problems();
+}
+
+void HistoryReader::warn_of_damaged_objects() const {
+  for (const auto& store : stores_) {
+    if (!store.second) continue;
+    for (const Error& problem : store.second->problems()) options_.warn(problem.what());
+  }
+}
+
+std::string about_member(const std::string& member, const std::string& text) {
+  return member.empty() ? text : member + ": " + text;
+}
+
+}  // namespace aofkit

@@ -1,0 +1,109 @@
+"""Every verb that reads, on every kind of source."""
+
+import json
+import subprocess
+
+from support.case import Case
+from support.clusters import Cluster, archived_second, merged_strings, restored_strings, strings_on
+from support.programs import aofctl, aofctl_json, wait_for, whole_second
+from support.stores import FolderStore
+
+DATA = {f"key:{number}": str(number) for number in range(30)}
+
+
+class Sources(Case):
+    def strings_in(self, folder):
+        """Of one server's dir, or of a dir for each shard."""
+        if (folder / "shard-1").exists():
+            return {key: value for shard in folder.iterdir() for key, value in self.strings_in(shard).items()}
+        return strings_on([self.space.server(folder)])
+
+    def piped_into_a_server(self, protocol):
+        server = self.space.server()
+        subprocess.run(["redis-cli", "-s", server.socket, "--pipe"], input=protocol, capture_output=True, check=True)
+        return strings_on([server])
+
+    def try_every_verb(self, source, then, *key):
+        """At `then` the data was DATA, and after it came the one command SET late 1."""
+        newest = DATA | {"late": "1"}
+        self.assertEqual(aofctl_json("inspect", source, *key)["problems"], [])
+        self.assertTrue(aofctl_json("check", source, *key)["ok"])
+        self.assertEqual(aofctl_json("drill", source, "--all", *key)["keys"], len(newest))
+        self.assertTrue(aofctl_json("gc", source, "--dry-run", *key)["ok"])
+        lines = [json.loads(line) for line in aofctl("cat", source, "--history", "--command", "set", "--json", *key).stdout.splitlines()]
+        self.assertEqual(dict(line["args"] for line in lines), newest)
+        self.assertEqual(self.piped_into_a_server(aofctl("cat", source, "--resp", "--skip-base", "--history", *key).stdout), newest)
+        late, = (f"{line['file']}:{line['offset']}" for line in lines if line["args"][0] == "late")
+        aofctl("backup", source, copy := self.space.path(), *key)
+        self.assertEqual(self.strings_in(copy), newest)
+        aofctl("backup", source, store := FolderStore(self.space).url, *key)
+        self.assertEqual(self.strings_in(self.space.restored(store)), newest)
+        for point, data in (((), newest), (("--to", then), DATA), (("--before", late), DATA)):
+            self.assertEqual(self.strings_in(self.space.restored(source, *point, *key)), data, point)
+            aofctl("export", source, file := self.space.path(), *point, *key)
+            self.assertEqual(self.piped_into_a_server(file.read_bytes()), data, point)
+            aofctl("recover", source, "--into", (live := self.space.server()).url, "--match", "*", "--yes", *point, *key)
+            self.assertEqual(strings_on([live]), data, point)
+        first, = (f"{line['file']}:{line['offset']}" for line in lines if line["args"][0] == "key:0")
+        self.assertEqual(self.strings_in(self.space.restored(source, "--without", first, *key)).keys(), newest.keys() - {"key:0"})
+
+    def test_one_servers_directory_archive_and_encrypted_store(self):
+        server, key = self.space.server(None, "--aof-timestamp-enabled", "yes"), self.space.path()
+        public = subprocess.run(["age-keygen", "-o", key], capture_output=True, text=True, check=True).stderr.split()[-1]
+        daemon = self.space.daemon(server.dir, "--archive", archive := self.space.path(), "--store", store := FolderStore(self.space).url, "--encrypt-to", public)
+        daemon.catch_up()
+        for pair in DATA.items():
+            server("SET", *pair)
+        then = whole_second()
+        server("SET", "late", 1)
+        daemon.catch_up(), daemon.stop()
+        for source in ((server.dir,), (archive,), (store, "--identity", key)):
+            with self.subTest(source[0]):
+                self.try_every_verb(source[0], then, *source[1:])
+
+    def test_a_snapshot(self):
+        server = self.space.server(None, "--appendonly", "no")
+        server("MSET", *(word for pair in DATA.items() for word in pair)), server("SAVE"), server.stop()
+        dump = server.dir / "dump.rdb"
+        for verb in ("inspect", "check", "drill"):
+            aofctl(verb, dump)
+        self.assertEqual(len(aofctl("cat", dump, "--base-keys").stdout.splitlines()), len(DATA))
+        aofctl("backup", dump, store := FolderStore(self.space).url)
+        aofctl("export", dump, file := self.space.path())
+        aofctl("recover", dump, "--into", (live := self.space.server()).url, "--match", "*", "--yes")
+        self.assertEqual([self.strings_in(self.space.restored(source)) for source in (dump, store)] + [self.piped_into_a_server(file.read_bytes()), strings_on([live])], [DATA] * 4)
+
+    def archived_cluster(self):
+        cluster = Cluster(self.space)
+        daemon = self.space.daemon("--replicaof", cluster.nodes[0].url, "--cluster", "--archive", archive := self.space.path(), "--store", store := FolderStore(self.space).url)
+        archived_second(daemon)
+        for pair in DATA.items():
+            cluster("SET", *pair)
+        return cluster, daemon, archive, store
+
+    def test_a_clusters_archive_and_store(self):
+        cluster, daemon, archive, store = self.archived_cluster()
+        then = whole_second()
+        cluster("SET", "late", 1)
+        whole_second(), archived_second(daemon), daemon.stop()
+        for source in (archive, store):
+            with self.subTest(source):
+                self.try_every_verb(source, then)
+
+    def test_a_flush_of_all_shards_is_left_out_unless_slots_have_moved_since(self):
+        cluster, daemon, archive, _ = self.archived_cluster()
+        for node in cluster.nodes:
+            node("FLUSHALL")
+        cluster("SET", "late", 1)
+        whole_second(), (before_move := archived_second(daemon))
+        for strings in (restored_strings, merged_strings):
+            self.assertEqual(strings(archive, "--without-last", "FLUSHALL"), DATA | {"late": "1"})
+        self.assertIn(b"other shards' keys", aofctl("cat", archive, "--resp", "--history", "--skip-base").stderr)
+        whole_second()
+        for node in (cluster.nodes[1], cluster.nodes[0], cluster.nodes[2]):
+            node("CLUSTER", "SETSLOT", 0, "NODE", cluster.nodes[1].id)
+        wait_for(lambda: aofctl_json("inspect", archive)["shards"][0]["slots"][0]["to"] == 0, "the move")
+        archived_second(daemon)
+        self.assertIn(b"slots may have moved", aofctl("restore", archive, self.space.path(), "--without-last", "FLUSHALL", code=4).stderr)
+        self.assertEqual(merged_strings(archive, "--without-last", "FLUSHALL", "--to", before_move), DATA | {"late": "1"})
+        self.assertIn(b"keys have moved", aofctl("cat", archive, "--resp", "--history", code=4).stderr)

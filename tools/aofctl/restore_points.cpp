@@ -1,0 +1,153 @@
+#include "tools/aofctl/restore_points.h"
+
+#include <aofkit/aofdir/locate/remedy.h>
+#include <aofkit/core/text.h>
+
+#include "tools/cli/view_json.h"
+
+namespace aofkit::cli {
+
+namespace {
+
+Json copy_to_json(const Restored& copy) {
+  const CopyResult& whole = copy.whole;
+  Json fields{{"dir", json_of(whole.dir)},
+              {"bytes", whole.bytes},
+              {"commands", whole.commands},
+              {"to", json_of(copy.second)},
+              {"last_command_time", json_of(whole.last_time)},
+              {"chosen", chosen_to_json(whole.chosen)}};
+  for (const auto& [shard, time] : copy.times) fields["shard_times"][shard] = json_of(time);
+  for (const RestoredNode& node : copy.nodes) {
+    fields["nodes"].push_back({{"dir", json_of(node.dir)},
+                               {"shard", node.shard},
+                               {"host", node.address.ip},
+                               {"port", node.address.port},
+                               {"bus_port", node.address.bus_port},
+                               {"slots", slots_to_json(node.slots)},
+                               {"to", json_of(copy.times.at(node.shard))}});
+  }
+  return fields;
+}
+
+/// A shard goes by the name of its new dir, or else by the one that it has in the archive.
+void print_shard_times(Console& console, const Restored& copy) {
+  const auto print = [&console](std::string_view name, UnixTime time) {
+    console.line(fmt::format("{} is as of {}", name, format_time(time)));
+  };
+  for (const RestoredNode& node : copy.nodes)
+    print(node.dir.filename().string(), copy.times.at(node.shard));
+  if (!copy.nodes.empty()) return;
+  for (const auto& [shard, time] : copy.times) print(shard, time);
+}
+
+void print_how_to_start(Console& console, const Restored& copy) {
+  const CopyResult& whole = copy.whole;
+  if (copy.nodes.empty()) {
+    if (whole.last_time && whole.commands > 0) {
+      console.line("the last command is from " + format_time(*whole.last_time));
+    }
+    return console.line(fmt::format(
+        "to use it: redis-server YOUR-REDIS.CONF --dir {} --appendonly {}{}{}",
+        shell_word(whole.dir.string()),
+        whole.snapshot ? "no --dbfilename " + shell_word(*whole.snapshot) : "yes",
+        whole.highest_db < Db{16} ? "" : fmt::format(" --databases {}", whole.highest_db + 1),
+        name_flags(copy.names)));
+  }
+  console.line("to use it, put each dir on its host and start it; the nodes find each other:");
+  for (const RestoredNode& node : copy.nodes) {
+    console.line(fmt::format(
+        "  on {}: redis-server YOUR-REDIS.CONF --dir {} --appendonly yes --cluster-enabled yes "
+        "--cluster-config-file nodes.conf --port {} --cluster-port {}{}",
+        node.address.ip, shell_word(node.dir.string()), node.address.port, node.address.bus_port,
+        whole.highest_db == Db{0} ? ""
+                                  : fmt::format(" --cluster-databases {}", whole.highest_db + 1)));
+  }
+}
+
+}  // namespace
+
+OptionSpecs point_options() {
+  return joined(
+      {{{"to", "TIME", "Keep every command stamped at or before this time"},
+        {"before", "FILE:OFFSET", "Stop before this command, as aofctl cat --history prints it"},
+        {"before-last", "COMMAND",
+         "Stop before the last command of this name, such as FLUSHALL; with --match, the last that "
+         "can change such a key"},
+        {"expiry", "keep|resume|drop",
+         "Keep each expiry time (the default), give each key and field the time that it had left, "
+         "or remove expiries"},
+        {"allow-rejected", "", "Go on without the commands that the scratch server rejects"}},
+       scratch_options()});
+}
+
+BeforeLast last_from(const Arguments& arguments, const std::string& command) {
+  const auto db = arguments.number("db");
+  return {command, arguments.all("match"), db ? std::optional{Db{*db}} : std::nullopt};
+}
+
+BeforePosition position_from(const Arguments& arguments, const std::string& text,
+                             const HistoryReader& history) {
+  const std::size_t colon = text.rfind(':');
+  const auto offset = parse_number<ByteCount>(text.substr(colon + 1));
+  if (colon == std::string::npos || !offset) {
+    arguments.reject(
+        fmt::format("{} is not FILE:OFFSET, as aofctl cat prints it", config_word(text)));
+  }
+  const Path file = text.substr(0, colon);
+  return {(history.is_cluster() ? file : file.filename()).string(), Offset{*offset}};
+}
+
+RestoreTarget point_from(const Invocation& run, const HistoryReader& history) {
+  const Arguments& arguments = run.arguments;
+  arguments.require_at_most_one_of({"to", "before", "before-last"});
+  if (const auto time = arguments.time("to", wall_clock().now())) return AtTime{*time};
+  if (const auto command = arguments.text("before-last")) return last_from(arguments, *command);
+  if (const auto position = arguments.text("before")) {
+    return position_from(arguments, *position, history);
+  }
+  return Newest{};
+}
+
+CopyOptions copy_options_from(const Invocation& run, std::string progress_label) {
+  CopyOptions options{.dry_run = run.dry_run(),
+                      .progress = run.console.progress(std::move(progress_label)),
+                      .scratch = scratch_from(run.arguments),
+                      .allow_rejected = run.arguments.has("allow-rejected")};
+  if (run.arguments.text("expiry") == "resume") options.expiry = Expiry::resume;
+  if (run.arguments.text("expiry") == "drop") options.expiry = Expiry::drop;
+  return options;
+}
+
+void print_chosen(Console& console, std::string_view label, std::span<const ChosenCommand> chosen) {
+  if (console.is_json()) return;
+  for (const ChosenCommand& command : chosen) {
+    console.line(fmt::format("{}: {} db{} {}:{} {}", label,
+                             command.time ? format_time(*command.time) : "-", command.db,
+                             printable(command.file), command.offset, command.text));
+  }
+}
+
+Json chosen_to_json(const std::vector<ChosenCommand>& chosen) {
+  Json list = Json::array();
+  for (const ChosenCommand& command : chosen) {
+    list.push_back({{"time", json_of(command.time)},
+                    {"db", command.db.value()},
+                    {"file", json_of(command.file)},
+                    {"offset", command.offset.value()},
+                    {"text", command.text}});
+  }
+  return list;
+}
+
+void report_copy(const Invocation& run, const Restored& copy) {
+  Console& console = run.console;
+  const std::span chosen{copy.whole.chosen};
+  print_chosen(console, "stopping before", chosen.first(copy.stops));
+  print_chosen(console, "leaving out", chosen.subspan(copy.stops));
+  if (!console.is_json()) print_shard_times(console, copy);
+  console.report(copy.whole.plan, run.dry_run(), "", copy_to_json(copy));
+  if (!run.dry_run() && !console.is_json()) print_how_to_start(console, copy);
+}
+
+}  // namespace aofkit::cli
