@@ -105,6 +105,8 @@ std::string RewriteTiming::wait_for_its_time(const RewritePolicy& policy) {
   if (!jitter_ || jitter_->limit != policy.jitter) {
     jitter_ = {policy.jitter, clock_.uptime() + draw_(longest)};
   }
+  // A reload may have brought the end of the window nearer.
+  jitter_->until = std::min(jitter_->until, clock_.uptime() + longest);
   return clock_.uptime() < jitter_->until ? "the jitter" : "";
 }
 

@@ -19,6 +19,8 @@
 namespace aofkit {
 namespace {
 
+constexpr const char* kLastWithOneFile = "redis-6.2";
+
 bool is_copy_of(FileSystem& files, const Path& copy, const Path& original) {
   if (!is_regular_file(files, copy) || !is_regular_file(files, original) ||
       files.info(copy)->is_symlink) {
@@ -134,8 +136,7 @@ class Upgrader : Change {
       case UpgradeState::empty: break;
     }
     const Startup startup = predict_startup(files_, View::pin(files_, location_));
-    if (const auto lack = lacking_names(
-            location_, {location_.name, location_.aof_dir.filename().string()}, startup.settings);
+    if (const auto lack = lacking_names(location_, names_of(location_), startup.settings);
         lack && state != UpgradeState::empty) {
       warn(*lack);
     }
@@ -210,9 +211,11 @@ class Upgrader : Change {
 
   /// A torn end that a server cuts by itself is only warned of.
   void require_loadable(const Part& single) {
-    for (const Finding& finding :
-         diagnose(files_, view_, {.depth = Depth::content_if_small, .progress = options_.progress})
-             .findings) {
+    const Diagnosis diagnosis =
+        diagnose(files_, view_, {.depth = Depth::content_if_small, .progress = options_.progress});
+    // These rest on settings, which the server's command line may overrule.
+    for (const Surprise& objection : diagnosis.objections) warn(objection);
+    for (const Finding& finding : diagnosis.findings) {
       if (finding.file != single.entry.file || finding.severity == Severity::warning) continue;
       if (finding.stops_start || finding.severity == Severity::needs_decision) {
         throw Error(
@@ -244,6 +247,10 @@ class Upgrader : Change {
     if (view_.parts.empty() && (view_.manifest_error || !view_.unlisted.empty())) {
       view_.require_complete();
     }
+    if (const auto fault = failure_of([this] { view_.require_complete(); });
+        fault && !view_.parts.empty()) {
+      plan_.warnings.push_back(fmt::format("{}; next: {}", fault->what(), fault->context().advice));
+    }
     if (!options_.dry_run) resync_folders(files_, location_);
     if (left_the_original(files_, view_) && usage_of(files_, view_).in_use != Answer::yes) {
       if (!claim_) claim();
@@ -264,6 +271,12 @@ class Undoer : Change {
       : Change(files, location, options) {}
 
   Plan run() && {
+    for (const Names& other : view_.other_aofs) {
+      if (other.appenddirname.empty()) continue;
+      throw Error(ErrorKind::refused, "has no AOF under these names, but one under others",
+                  {.file = location_.dir,
+                   .advice = Remedy{Cure::undo_upgrade, Operand{location_.dir, other}}.text()});
+    }
     if (view_.layout != Layout::empty && is_folder(files_, location_.aof_dir)) {
       claim();
       if (!options_.dry_run) resync_folders(files_, location_);
@@ -271,8 +284,9 @@ class Undoer : Change {
     }
     if (options_.dry_run) return std::move(plan_);
     sync_if_permitted(files_, location_.dir);
-    for (const Surprise& surprise :
-         predict_startup(files_, View::pin(files_, location_)).surprises) {
+    for (const Surprise& surprise : predict_startup(files_, View::pin(files_, location_),
+                                                    ServerVersion::parse(kLastWithOneFile))
+                                        .surprises) {
       warn(surprise);
     }
     return std::move(plan_);
@@ -280,10 +294,12 @@ class Undoer : Change {
 
  private:
   [[noreturn]] void refuse(std::string_view why) const {
-    throw Error(ErrorKind::refused, fmt::format("the upgrade cannot be taken back: {}", why),
+    throw Error(ErrorKind::refused,
+                fmt::format("the upgrade cannot be taken back: {}; all of the data can be "
+                            "converted to a single file instead",
+                            why),
                 {.file = location_.aof_dir,
-                 .advice = fmt::format("{} (converts all of the data to a single file)",
-                                       Remedy{Cure::convert, location_, "redis-6.2"})});
+                 .advice = Remedy{Cure::convert, location_, kLastWithOneFile}.text()});
   }
 
   void remove(const Path& path) {
@@ -313,7 +329,9 @@ class Undoer : Change {
         base.is_legacy || (base.entry.file == rdb_base_entry(location_).file &&
                            is_copy_of_snapshot(files_, base.path, location_));
     if (!is_of_upgrade || !view_.history.empty() || is_archive(view_.manifest)) {
-      refuse("its base is not the file that an upgrade adopted");
+      refuse(
+          "its base is not the file that an upgrade adopted, or the snapshot has been saved again "
+          "since");
     }
     if (base.is_legacy && files_.info(location_.legacy_file()) &&
         !left_the_original(files_, view_)) {

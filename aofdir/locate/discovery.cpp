@@ -207,7 +207,9 @@ std::vector<Names> aofs_beside(FileSystem& files, const Location& location) {
   std::vector<Names> found;
   const auto look_in = [&](const std::string& folder) {
     const bool is_own = location.dir / folder == location.aof_dir;
-    if (!is_own && (is_ours_or_hidden(folder) || !counts(folder))) return;
+    // An upgrade can be told to use any name.
+    const bool is_of_upgrade = is_regular_file(files, location.dir / folder / location.name);
+    if (!is_own && !is_of_upgrade && (is_ours_or_hidden(folder) || !counts(folder))) return;
     for (const std::string& name : aof_names_in(files, location.dir / folder)) {
       if (!is_own || name != location.name) found.push_back({name, folder});
     }

@@ -32,7 +32,7 @@ std::vector<std::string> aof_names_in(FileSystem& files, const Path& folder);
 std::vector<Names> aofs_under(FileSystem& files, const Path& dir, const Names& wanted);
 
 /// The AOFs under other names in the same `dir`. One that is named as a copy counts only if it is
-/// newer than the snapshot there. A single file has no `appenddirname`.
+/// newer than the snapshot there, or comes from an upgrade. A single file has no `appenddirname`.
 std::vector<Names> aofs_beside(FileSystem& files, const Location& location);
 
 /// The folders in `folder` that hold a server's data, themselves or one level down.

@@ -27,6 +27,7 @@ Spelling spelling_of(Cure cure) {
     case Cure::repair_from_rdb: return {"repair", "--from-rdb"};
     case Cure::upgrade: return {"upgrade"};
     case Cure::upgrade_from_rdb: return {"upgrade", "--from-rdb"};
+    case Cure::undo_upgrade: return {"upgrade", "--undo"};
     case Cure::rewrite_live: return {"rewrite", "--redis URL"};
     case Cure::gc: return {"gc"};
     case Cure::cat_history: return {"cat", "--history"};
@@ -87,10 +88,15 @@ std::string command_to_set(const Location& location, const std::vector<std::stri
   return command + " >> " + shell_word(location.redis_conf.value_or("redis.conf").string());
 }
 
-std::string advice_on_other_aof(const Location& location, const Names& other) {
-  return command_to_set(
-             location, settings_for(other, {location.name, location.aof_dir.filename().string()})) +
-         " (if that AOF is this server's data; if it is nobody's, move it out of the dir)";
+std::string advice_to_name(const Location& location, const Names& wanted, const Names& had) {
+  const std::vector<std::string> lines = settings_for(wanted, had);
+  return location.redis_conf
+             ? command_to_set(location, lines)
+             : fmt::format("add '{}' to the server's redis.conf", fmt::join(lines, "' and '"));
+}
+
+Names names_of(const Location& location) {
+  return {location.name, location.aof_dir.filename().string()};
 }
 
 Path path_of_other_aof(const Location& location, const Names& other) {

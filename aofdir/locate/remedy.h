@@ -37,6 +37,7 @@ enum class Cure {
   repair_from_rdb,
   upgrade,
   upgrade_from_rdb,
+  undo_upgrade,
   rewrite_live,
   gc,
   cat_history,
@@ -69,9 +70,10 @@ std::vector<std::string> settings_for(const Names& wanted, const Names& had);
 /// A shell command that adds these lines to the location's redis.conf, where they overrule others.
 std::string command_to_set(const Location& location, const std::vector<std::string>& lines);
 
-/// What to do about an AOF under other names in the same `dir`.
-std::string advice_on_other_aof(const Location& location, const Names& other);
-/// Its manifest, or the single file.
+/// How to make that change.
+std::string advice_to_name(const Location& location, const Names& wanted, const Names& had);
+Names names_of(const Location& location);
+/// Of an AOF under other names in the same `dir`: its manifest, or the single file.
 Path path_of_other_aof(const Location& location, const Names& other);
 
 }  // namespace aofkit

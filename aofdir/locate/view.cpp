@@ -77,7 +77,8 @@ void View::require_complete() const {
         ErrorKind::failed,
         fmt::format("holds no AOF under the names that were given, but one under others: {}",
                     path_of_other_aof(location, other_aofs.front())),
-        {.file = location.dir, .advice = advice_on_other_aof(location, other_aofs.front())});
+        {.file = location.dir,
+         .advice = advice_to_name(location, other_aofs.front(), names_of(location))});
   }
   if (parts.empty()) {
     const bool has_rdb = layout == Layout::rdb_only;

@@ -35,6 +35,13 @@ bool is_built_into(const ServerVersion& server, std::string_view name) {
          matches_any({"vectorset", "vadd", "vrem", "vsetattr"}, name);
 }
 
+/// A module's commands have a dot in their names, but for those that Redis itself ships.
+bool CommandJudge::is_nobodys(std::string_view name) const {
+  return counts_words_ && !settings_.loads_modules && !contains(name, ".") &&
+         find_command(name) == nullptr && !has_subcommands(name) &&
+         !is_built_into(newest_release(ServerVersion::Family::redis).version, name);
+}
+
 bool CommandJudge::refuses_extra_words() const {
   return target_ && has(*target_, Feature::checks_logged_arity);
 }
@@ -74,7 +81,11 @@ std::optional<Objection> CommandJudge::objection_to(const Command& command) cons
     return Objection{Objection::Kind::beyond_databases, config_word(command.name),
                      std::to_string(db->value() + 1ULL), false};
   }
-  if (!target_) return std::nullopt;
+  if (!target_) {
+    return is_nobodys(command.name)
+               ? std::optional{Objection{Objection::Kind::unknown, config_word(command.name)}}
+               : std::nullopt;
+  }
   if (facts == nullptr) {
     if (is_built_into(*target_, command.name)) return std::nullopt;
     if (settings_.loads_modules || ships_with(*target_, command.name)) {
@@ -178,7 +189,8 @@ class CommandJudge::Watch final : public CommandWatch {
   [[nodiscard]] bool objects_to_name(std::string_view name) const {
     if (judge_.settings_.new_names.contains(lower_case(name))) return true;
     const CommandFacts* const facts = find_command(name);
-    return judge_.target_ && (facts == nullptr || !facts->since.includes(*judge_.target_));
+    return judge_.target_ ? facts == nullptr || !facts->since.includes(*judge_.target_)
+                          : judge_.is_nobodys(name);
   }
 
   [[nodiscard]] bool has_any(const std::vector<std::string_view>& options) const {

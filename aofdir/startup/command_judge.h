@@ -37,6 +37,7 @@ class CommandJudge {
 
   [[nodiscard]] std::optional<Objection> objection_to_count(const Command& command,
                                                             const CommandFacts* facts) const;
+  [[nodiscard]] bool is_nobodys(std::string_view name) const;
   [[nodiscard]] bool refuses_extra_words() const;
 
   std::optional<ServerVersion> target_;

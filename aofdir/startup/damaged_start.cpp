@@ -64,7 +64,7 @@ class LooseReader {
     if (words < 1) return LoadEnd::bad_format;
     if (words > kLargestAllocation / 8) return LoadEnd::failure;
     std::string name;
-    bool is_well_formed = true;
+
     for (std::int64_t index = 0; index < words; ++index) {
       if (at_ == end_) return LoadEnd::cut_short;
       const std::string length = line();
@@ -75,10 +75,14 @@ class LooseReader {
       const Offset word_end = at_ + static_cast<ByteCount>(size);
       if (index == 0) name = take(std::min(word_end - at_, kLongestLine), false);
       at_ = word_end;
-      is_well_formed = take(2, false) == "\r\n" && is_well_formed;
+      is_well_formed_ = take(2, false) == "\r\n" && is_well_formed_;
     }
-    // A name in a well-formed command may be a module's.
-    if (!is_well_formed && find_command(name) == nullptr) return LoadEnd::failure;
+    // Until something is malformed, an unknown name may be a module's.
+    const CommandFacts* const command = find_command(name);
+    if (is_too_short(static_cast<std::uint64_t>(words), command) ||
+        (!is_well_formed_ && command == nullptr && !has_subcommands(name))) {
+      return LoadEnd::failure;
+    }
     if (equals_ignoring_case(name, "multi")) in_transaction_ = true;
     if (equals_ignoring_case(name, "exec")) in_transaction_ = false;
     return std::nullopt;
@@ -89,6 +93,7 @@ class LooseReader {
   Offset end_;
   Offset last_whole_;
   bool in_transaction_ = false;
+  bool is_well_formed_ = true;
 };
 
 }  // namespace

@@ -219,15 +219,17 @@ std::vector<Surprise> other_aofs(FileSystem& files, const View& view,
                                  const KnownSettings& settings) {
   const Location& location = view.location;
   if (settings.says_appendonly && settings.appendonly == false) return {};
-  // Without a redis.conf, whoever has an AOF with data among several has picked it by name.
+  // Whoever has picked an AOF with data by name, with options or in the redis.conf, knows of
+  // others.
   const bool has_data = holds_data(view.parts);
-  if (has_data && !location.redis_conf) return {};
+  if (has_data &&
+      (!location.redis_conf || !settings_for(settings.names, KnownSettings{}.names).empty()))
+    return {};
   std::vector<Surprise> found;
   for (const Names& names : view.parts.empty() ? view.other_aofs : aofs_beside(files, location)) {
     Location other = location_in(location.dir, names);
     if (names.appenddirname.empty()) other.only_file = other.legacy_file();
-    const std::vector<std::string> lacking =
-        settings_for(names, {location.name, location.aof_dir.filename().string()});
+    const std::vector<std::string> lacking = settings_for(names, names_of(location));
     const bool is_copy =
         is_named_as_a_copy(other.only_file ? names.appendfilename : names.appenddirname);
     // An option can lead away from the AOF that the redis.conf names.
@@ -242,9 +244,10 @@ std::vector<Surprise> other_aofs(FileSystem& files, const View& view,
     if (is_harmless || found.size() == kMostCopiesNamed) continue;
     found.push_back(
         {.path = path_of_other_aof(location, names),
-         .explanation = fmt::format("without '{}' a server will silently ignore this AOF",
-                                    fmt::join(lacking, "' and '")),
-         .advice = advice_on_other_aof(location, names)});
+         .explanation = fmt::format(
+             "if this AOF is the server's data: without '{}' a server will silently ignore it",
+             fmt::join(lacking, "' and '")),
+         .advice = advice_to_name(location, names, names_of(location))});
   }
   return found;
 }
@@ -257,7 +260,7 @@ std::optional<Surprise> lacking_names(const Location& location, const Names& nee
       Surprise::Kind::settings, location.redis_conf.value_or(location.dir),
       fmt::format("a server loads this AOF only with '{}'{}", fmt::join(lacking, "' and '"),
                   location.redis_conf ? ", which the redis.conf lacks" : ""),
-      command_to_set(location, lacking)};
+      advice_to_name(location, needed, settings.names)};
 }
 
 }  // namespace aofkit

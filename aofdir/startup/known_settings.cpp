@@ -46,6 +46,7 @@ KnownSettings known_settings(FileSystem& files, const Location& location) {
       .databases = parse_number<std::uint32_t>(setting(lines, "databases").value_or("16"))};
   known.names = {setting(lines, "appendfilename").value_or(known.names.appendfilename),
                  setting(lines, "appenddirname").value_or(known.names.appenddirname)};
+  known.says_appenddirname = setting(lines, "appenddirname").has_value();
   known.cuts_torn_end = switch_in(lines, "aof-load-truncated").value_or(true);
   attempt([&] {
     known.corrupt_tail_limit =

@@ -11,6 +11,7 @@ struct KnownSettings {
   std::optional<bool> appendonly;  ///< With a redis.conf that does not say, the default: no.
   bool says_appendonly = false;
   Names names{std::string{kDefaultAofName}, std::string{kDefaultAofDirName}};
+  bool says_appenddirname = false;
   bool cuts_torn_end = true;         ///< `aof-load-truncated`
   ByteCount corrupt_tail_limit = 0;  ///< `aof-load-corrupt-tail-max-size`
   bool has_relative_dir = false;

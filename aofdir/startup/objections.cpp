@@ -238,6 +238,17 @@ class Objector {
                             *settings_.databases, found),
                 command_to_set(location_, {databases_setting() + " " + objection.takers})};
       case Objection::Kind::unknown:
+        // Without the redis.conf, it may be a module's or a renamed one.
+        if (!target_) {
+          return {Surprise::Kind::settings,
+                  kind.path,
+                  fmt::format("no known server logs {}; unless a module or rename-command gives it "
+                              "that name, a server refuses to start",
+                              found),
+                  drop.text(),
+                  location_.redis_conf.has_value(),
+                  kind.name};
+        }
         return {Surprise::Kind::needs_module,
                 kind.path,
                 fmt::format("{} does not know {}, which is a module's or a fork's", target_->name(),

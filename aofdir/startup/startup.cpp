@@ -119,6 +119,12 @@ Startup predict_startup(FileSystem& files, const View& view,
       startup.surprises.push_back(std::move(*lack));
     }
   }
+  if (startup.old_target && startup.settings.says_appenddirname) {
+    startup.surprises.push_back(
+        {Surprise::Kind::settings, *location.redis_conf,
+         fmt::format("{} does not know 'appenddirname', and refuses to start", target->name()),
+         "take the appenddirname line out for that server", true});
+  }
   if (auto fault = fault_in_nodes_conf(files, location, startup.settings)) {
     startup.surprises.push_back(std::move(*fault));
   }

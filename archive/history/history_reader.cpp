@@ -50,6 +50,16 @@ void require_no_other_folder(FileSystem& files, const Path& path, const Location
       files.info(location.rdb_file)) {
     return;
   }
+  for (const std::string& name : files.list(path)) {
+    bool leads_elsewhere = false;
+    attempt([&] {
+      leads_elsewhere = name.ends_with(".conf") && locate(files, path / name).dir != location.dir;
+    });
+    if (!leads_elsewhere) continue;
+    throw Error(
+        ErrorKind::usage, fmt::format("holds no data, but {} names a server's dir", path / name),
+        {.file = path, .advice = "name that redis.conf; inspect, check and upgrade take several"});
+  }
   const std::vector<Path> dirs = server_dirs_in(files, path);
   if (dirs.empty()) return;
   throw Error(ErrorKind::usage,

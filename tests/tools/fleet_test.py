@@ -44,6 +44,20 @@ class OtherNames(Case):
             subprocess.run(re.findall(r"printf .* >> \S+", said("upgrade", host.conf))[0], shell=True, check=True)
             self.assertEqual(host.start(), {"old", "new"})
 
+    def test_whatever_its_folder_is_called(self):
+        for name in ("temp-aof", ".aof", "appendonlydir.6380", "aof-old"):
+            host = Host(self.space, {"appendonly.aof": put("old", "new")}, "appendonly yes")
+            aofctl("upgrade", host.conf, "--appenddirname", name)
+            (host.dir / "dump.rdb").write_bytes(rdb("old"))
+            self.assertIn(f"--appenddirname {name} --undo", said("upgrade", host.conf, "--undo", code=4))
+            subprocess.run(aofctl_json("upgrade", host.conf, code=4)["error"]["advice"], shell=True, check=True)
+            self.assertIn("take the appenddirname line out", said("upgrade", host.conf, "--undo", code=0))
+
+    def test_servers_that_name_their_own_aofs_in_one_dir_are_not_sent_to_each_others(self):
+        host = Host(self.space, {"6380.aof": put("a"), "6381.aof": put("b")}, "appendonly yes", "appendfilename 6380.aof")
+        self.assertEqual(aofctl_json("upgrade", host.conf)["warnings"], [])
+        self.assertIn("names a server's dir", said("upgrade", host.conf.parent, code=2))
+
     def test_nor_one_under_another_file_name(self):
         for files in ({"shard.aof": put("new")}, multi_part(rdb("new"), name="shard.aof")):
             host = Host(self.space, files | {"dump.rdb": rdb("old")}, "appendonly yes")
@@ -80,6 +94,12 @@ class Damage(Case):
             outcomes.append(report["starts"])
             self.assertEqual(report["starts"], host.start() is not None, (files, host.conf.read_text()))
         self.assertTrue(60 < sum(outcomes) < 190, sum(outcomes))
+
+    def test_an_upgrade_warns_of_what_stops_a_server_with_these_settings(self):
+        for command, setting in ((("SELECT", 40), "databases 16"), (("FLUSHDB",), 'rename-command FLUSHDB ""'), (("SEX", "a", 1), "")):
+            host = Host(self.space, {"appendonly.aof": rdb("a", before=b"\xfe\x28" * (command[0] == "SELECT")) + protocol(*command)}, "appendonly yes", setting)
+            report = aofctl_json("check", host.conf)
+            self.assertEqual((report["starts"], bool(report["warnings"]), bool(aofctl_json("upgrade", host.conf)["warnings"]), host.start()), (False, True, True, None), command)
 
     def test_without_a_conf_it_takes_the_servers_default(self):
         self.assertTrue(aofctl_json("check", Host(self.space, multi_part(rdb("a"), put("b")[:-4])).dir, code=1)["starts"])

@@ -176,7 +176,8 @@ class Reload(Case):
         code, text = aofd_refusal(self.space.path(), "--archive", archive, "--store", f"file://{archive}-store", "--rewrite-jitter", "1m", "--check-config")
         self.assertEqual((code, list(self.space.root.iterdir())), (0, [folder]))
         self.assertRegex(text, "(?s)does nothing without --redis.*aofd would wait for it")
-        for bad in ((folder, "--rewrite-window", "2-5"), (folder, "--archive", folder), (folder, "--archive", archive, "--store", "ftp://x"),
+        for bad in ((folder, "--rewrite-window", "2-5"), (folder, "--archive", BIN / "aofd"), (folder, "--archive", archive, "--require-archive"),
+                    (folder, "--archive", folder), (folder, "--archive", archive, "--store", "ftp://x"),
                     ("--replicaof", f"unix://{archive}", "--archive", archive, "--redis-server", archive)):
             self.assertEqual(verdict := aofd_refusal(*bad, "--check-config"), aofd_refusal(*bad))
             self.assertNotEqual(verdict[0], 0)

@@ -35,6 +35,16 @@ void print_finding(Console& console, const Finding& finding) {
 
 }  // namespace
 
+std::vector<std::string> warnings_among(const std::vector<Finding>& findings) {
+  std::vector<std::string> texts;
+  for (const Finding& finding : findings) {
+    if (finding.severity != Severity::warning) continue;
+    texts.push_back(
+        fmt::format("{}: {}; next: {}", printable(finding.file), finding.message, finding.advice));
+  }
+  return texts;
+}
+
 Json findings_to_json(const std::vector<Finding>& findings) {
   Json array = Json::array();
   for (const Finding& finding : findings) {

@@ -6,6 +6,7 @@
 
 namespace aofkit::cli {
 
+std::vector<std::string> warnings_among(const std::vector<Finding>& findings);
 Json findings_to_json(const std::vector<Finding>& findings);
 
 /// Prints the first hundred.

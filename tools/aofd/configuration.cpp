@@ -75,7 +75,7 @@ void Configuration::apply(const Arguments& arguments, const Log& log) {
   settings_.rewrite->update([&policy](RewritePolicy& held) { held = policy; });
   const std::vector<std::string_view> changed = differing(live, last_applied_, arguments);
   last_applied_ = arguments;
-  std::vector<std::string> warnings = warnings_about(arguments);
+  std::vector<std::string> warnings = warnings_about(needs_restart.empty() ? arguments : at_start_);
   if (!needs_restart.empty()) {
     warnings.push_back(fmt::format("these settings have changed, and need a restart of aofd: {}",
                                    fmt::join(needs_restart, ", ")));

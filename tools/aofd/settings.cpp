@@ -4,6 +4,7 @@
 #include <aofkit/aofdir/scratch/scratch_conf.h>
 #include <aofkit/aofdir/scratch/scratch_program.h>
 #include <aofkit/archive/store/backend/store_url.h>
+#include <aofkit/archive/writer/recovery.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 #include <aofkit/core/text_encoding.h>
@@ -201,6 +202,17 @@ std::vector<std::string> warnings_about(const Arguments& arguments) {
           option.name));
     }
   }
+  for (const std::string_view option : {"cacert", "cert", "key"}) {
+    if (const auto file = arguments.text(option); file && !local_file_system().info(*file)) {
+      warnings.push_back(fmt::format(
+          "--{} names {}, which was not there when the settings were read", option, Path{*file}));
+    }
+  }
+  if (const auto lack = arguments.has("drill-every")
+                            ? failure_of([&] { find_scratch_program(scratch_from(arguments)); })
+                            : std::nullopt) {
+    warnings.push_back(fmt::format("--drill-every can load nothing: {}", lack->what()));
+  }
   if (arguments.has("allow-newer-rdb") && !arguments.has("replicaof")) {
     warnings.emplace_back("--allow-newer-rdb does nothing without --replicaof");
   }
@@ -229,6 +241,15 @@ std::optional<Error> require_startable(FileSystem& files, const DaemonSettings& 
   if (settings.store) open_store(files, settings.store->url, settings.store->access);
   if (settings.replica && !settings.rewrite->get().trigger.is_off()) {
     find_scratch_program(settings.replica->compaction.scratch);
+  }
+  if (const auto& archive = settings.archive) {
+    if (files.info(archive->location.dir) && !is_folder(files, archive->location.dir)) {
+      throw Error(ErrorKind::failed, "is not a folder, so it cannot hold an archive",
+                  {.file = archive->location.dir});
+    }
+    const Path dir = archive->location.dir / (settings.cluster ? settings.cluster->log_name() : "");
+    if (!archive->may_create)
+      require_an_archive(View::pin(files, settings.cluster ? location_in(dir) : archive->location));
   }
   auto absence = failure_of([&] { find_directory(files, settings); });
   // A directory that is not there yet is waited for; a wrong command line is not.

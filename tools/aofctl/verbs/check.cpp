@@ -42,7 +42,8 @@ Json report_to_json(const CheckReport& report, const CheckOptions& options) {
           {"starts", report.starts},
           {"content_read", report.read_content},
           {"trial_passed", options.trial ? Json(report.passed_trial) : Json()},
-          {"findings", findings_to_json(report.findings)}};
+          {"findings", findings_to_json(report.findings)},
+          {"warnings", warnings_among(report.findings)}};
 }
 
 std::string verdict_on(const Console& console, const CheckReport& report) {
@@ -158,7 +159,11 @@ void report_members(Console& console, const Reports& reports, const Members& mem
   Json each = Json::object();
   for (const auto& [member, report] : reports) {
     each[member] = report_to_json(report, options);
-    if (console.is_json()) continue;
+    if (console.is_json()) {
+      for (const std::string& warning : warnings_among(report.findings))
+        console.warn_in_report(about_member(member, warning));
+      continue;
+    }
     console.line(about_member(member, verdict_on(console, report)));
     print_findings(console, report.findings);
   }
