@@ -117,7 +117,8 @@ void DirectoryMirror::attach(View view) {
 bool DirectoryMirror::resume() {
   const auto position = DirectoryPosition::parse(archive_.position());
   const auto index = position ? index_of_incr(view_, position->incr_seq) : std::nullopt;
-  if (!index || view_.parts[*index].end() < position->offset ||
+  // The copy may have got further in that file than it reached when the view was taken.
+  if (!index || whole(*view_.parts[*index].open()).end < position->offset ||
       crc_of(view_.parts[*index], position->offset, tick_) != position->crc) {
     return false;
   }

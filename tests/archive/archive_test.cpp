@@ -1,5 +1,6 @@
 #include <aofkit/core/origin.h>
 #include <aofkit/core/text.h>
+#include <aofkit/manifest/archive_format.h>
 #include <aofkit/repair/check.h>
 
 #include "tests/archive/stage.h"
@@ -198,6 +199,23 @@ TEST_CASE_FIXTURE(Stage, "an error says whether the source or the archive is at 
   files.inject(Fault{static_cast<std::size_t>(first - operations.begin()), EIO});
   const auto error = error_of([this] { with_origin(Origin::archive, [this] { run(); }); });
   CHECK(error.value().context().origin == expected);
+}
+
+TEST_CASE("a write that comes just after aofd has seen a rewrite end leaves no gap") {
+  Stage stage;
+  stage.run();
+  bool writes_during_copy = false;
+  stage.mirror.emplace(stage.files, here(), *stage.writer, [&] {
+    if (std::exchange(writes_during_copy, false)) stage.write(2, "INCR n");
+  });
+  stage.set_manifest(1, {1, 2});
+  stage.run();
+  stage.write(2, "INCR n");
+  stage.finish_rewrite(2, "");
+  writes_during_copy = true;
+  stage.run(1);
+  CHECK(stage.restored() == "0/n=2");
+  CHECK(!follows_a_break(stage.archive().manifest.base.value()));
 }
 
 }  // namespace aofkit::testing
