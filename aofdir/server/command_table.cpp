@@ -15,7 +15,15 @@ constexpr Keys kOneKey = key_range(1, 1);
 constexpr Keys kTwoKeys = key_range(1, 2);
 constexpr Keys kAllKeys = key_range(1, -1);
 constexpr Keys kSecondWord = key_range(2, 2);
-constexpr Keys kKeyAndCounted{kOneKey[0], counted_keys(2)[0]};
+constexpr KeyPlaces only_read(KeyPlaces places) {
+  places.is_only_read = true;
+  return places;
+}
+
+constexpr Keys kOneSource{only_read(kOneKey[0])};
+constexpr Keys kFromCounted{kOneKey[0], only_read(counted_keys(2)[0])};
+constexpr Keys kFromSecond{kOneKey[0], only_read(kSecondWord[0])};
+constexpr Keys kFromTheRest{kOneKey[0], only_read({2, -1})};
 
 // Older than any release that aofkit knows.
 constexpr Since kAlways = from_redis(1);
@@ -30,7 +38,7 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
     {"arseek", 3, from_redis(8, 8)},
     {"arset", -4, from_redis(8, 8)},
     {"bitfield", -2, from_redis(3, 2)},
-    {"bitop", -4, kAlways, key_range(2, -1)},
+    {"bitop", -4, kAlways, Keys{kSecondWord[0], only_read({3, -1})}},
     {"blmove", 6, from_redis(6, 2), kTwoKeys},
     {"blmovem", -6, from_redis(8, 10), kTwoKeys},
     {"blmpop", -5, from_redis(7), counted_keys(2)},
@@ -56,10 +64,10 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
      .since = {{8, 4}, {9, 0}},
      .keys = kNoKeys,
      .needs_cluster = true},
-    {"copy", -3, from_redis(6, 2), kTwoKeys, 3},
+    {"copy", -3, from_redis(6, 2), Keys{kOneSource[0], kSecondWord[0]}, 3},
     {"decr", 2},
     {"decrby", 3},
-    {"del", -2, kAlways, kAllKeys},
+    {.name = "del", .arity = -2, .keys = kAllKeys, .treats_keys_apart = true},
     {"delex", -2, from_redis(8, 4)},
     {"delifeq", 3, from_valkey(9)},
     {"eval", -3, kAlways, counted_keys(2)},
@@ -83,9 +91,9 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
     {"function|load", -3, from_redis(7), kNoKeys},
     {"function|restore", -3, from_redis(7), kNoKeys},
     {"geoadd", -5, from_redis(3, 2), kOneKey, 2},
-    {"georadius", -6, from_redis(3, 2), kOneKey, 6},
-    {"georadiusbymember", -5, from_redis(3, 2), kOneKey, 5},
-    {"geosearchstore", -8, from_redis(6, 2), kTwoKeys},
+    {"georadius", -6, from_redis(3, 2), kOneSource, 6},
+    {"georadiusbymember", -5, from_redis(3, 2), kOneSource, 5},
+    {"geosearchstore", -8, from_redis(6, 2), kFromSecond},
     {"getdel", 2, from_redis(6, 2)},
     {"getex", -2, from_redis(6, 2), kOneKey, 2, TimeUnit::none, "PEXPIREAT"},
     {"getset", 3},
@@ -120,7 +128,7 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
     {"ltrim", 4},
     {"migrate", -6, kAlways, key_range(3, 3)},
     {"move", 3},
-    {"mset", -3, kAlways, key_range(1, -1, 2)},
+    {.name = "mset", .arity = -3, .keys = key_range(1, -1, 2), .treats_keys_apart = true},
     {"msetex", -4, {{8, 4}, {9, 1}}, counted_keys(1, 2), 2},
     {"msetnx", -3, kAlways, key_range(1, -1, 2)},
     {"multi", 1, kAlways, kNoKeys},
@@ -130,7 +138,7 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
     {"pfadd", -2, from_redis(2, 8)},
     {"pfcount", -2, from_redis(2, 8), kAllKeys},
     {"pfdebug", 3, from_redis(2, 8), kSecondWord},
-    {"pfmerge", -2, from_redis(2, 8), kAllKeys},
+    {"pfmerge", -2, from_redis(2, 8), kFromTheRest},
     {.name = "ping", .arity = -1, .keys = kNoKeys, .effect = Effect::replicas_only},
     {"psetex", 4, kAlways, kOneKey, 0, TimeUnit::milliseconds, "SET"},
     {.name = "publish", .arity = 3, .keys = kNoKeys, .effect = Effect::replicas_only},
@@ -150,7 +158,7 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
     {"sadd", -3},
     {"script|flush", -2, kAlways, kNoKeys, 2},
     {"script|load", 3, kAlways, kNoKeys},
-    {"sdiffstore", -3, kAlways, kAllKeys},
+    {"sdiffstore", -3, kAlways, kFromTheRest},
     {"select", 2, kAlways, kNoKeys},
     {"set", -3, kAlways, kOneKey, 3},
     {"setbit", 4},
@@ -163,9 +171,9 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
      .keys = kNoKeys,
      .effect = Effect::wipes_keys,
      .needs_cluster = true},
-    {"sinterstore", -3, kAlways, kAllKeys},
+    {"sinterstore", -3, kAlways, kFromTheRest},
     {"smove", 4, kAlways, kTwoKeys},
-    {"sort", -2, kAlways, kOneKey, 2},
+    {"sort", -2, kAlways, kOneSource, 2},
     {"spop", -2},
     {.name = "spublish",
      .arity = 3,
@@ -173,7 +181,7 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
      .keys = kNoKeys,
      .effect = Effect::replicas_only},
     {"srem", -3},
-    {"sunionstore", -3, kAlways, kAllKeys},
+    {"sunionstore", -3, kAlways, kFromTheRest},
     {.name = "swapdb",
      .arity = 3,
      .since = from_redis(4),
@@ -185,7 +193,11 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
      .keys = kNoKeys,
      .effect = Effect::wipes_keys,
      .needs_cluster = true},
-    {"unlink", -2, from_redis(4), kAllKeys},
+    {.name = "unlink",
+     .arity = -2,
+     .since = from_redis(4),
+     .keys = kAllKeys,
+     .treats_keys_apart = true},
     {"xack", -4, from_redis(5)},
     {"xackdel", -6, from_redis(8, 2)},
     {"xadd", -5, from_redis(5), kOneKey, 2},
@@ -205,18 +217,18 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
     {"xsetid", -3, from_redis(5), kOneKey, 3},
     {"xtrim", -4, from_redis(5), kOneKey, 2},
     {"zadd", -4, kAlways, kOneKey, 2},
-    {"zdiffstore", -4, from_redis(6, 2), kKeyAndCounted},
+    {"zdiffstore", -4, from_redis(6, 2), kFromCounted},
     {"zincrby", 4},
-    {"zinterstore", -4, kAlways, kKeyAndCounted},
+    {"zinterstore", -4, kAlways, kFromCounted},
     {"zmpop", -4, from_redis(7), counted_keys(1)},
     {"zpopmax", -2, from_redis(5)},
     {"zpopmin", -2, from_redis(5)},
-    {"zrangestore", -5, from_redis(6, 2), kTwoKeys},
+    {"zrangestore", -5, from_redis(6, 2), kFromSecond},
     {"zrem", -3},
     {"zremrangebylex", 4, from_redis(2, 8)},
     {"zremrangebyrank", 4},
     {"zremrangebyscore", 4},
-    {"zunionstore", -4, kAlways, kKeyAndCounted},
+    {"zunionstore", -4, kAlways, kFromCounted},
 });
 static_assert(std::ranges::is_sorted(kCommands, {}, &CommandFacts::name));
 

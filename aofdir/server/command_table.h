@@ -15,6 +15,7 @@ struct KeyPlaces {
   int last = 0;   ///< Below 0 it counts from the end: -1 is the last word.
   int step = 1;
   bool is_counted = false;  ///< The word at `first` says how many keys follow it.
+  bool is_only_read = false;
 };
 
 enum class Effect : std::uint8_t {
@@ -37,6 +38,8 @@ struct CommandFacts {
   std::string_view absolute_form;       ///< The command that is logged in its place, if another.
   Effect effect = Effect::on_keys;
   bool needs_cluster = false;
+  /// What it does to one of its keys does not depend on the others, so that it can be split.
+  bool treats_keys_apart = false;
 };
 
 /// What follows an option's name.

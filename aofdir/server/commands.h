@@ -42,6 +42,7 @@ struct WordRange {
   std::uint64_t first = 0;
   std::uint64_t end = 0;
   std::uint64_t step = 1;
+  bool is_only_read = false;  ///< Of keys. The others may be written.
 
   [[nodiscard]] bool holds(std::uint64_t index) const {
     return first <= index && index < end && (index - first) % step == 0;

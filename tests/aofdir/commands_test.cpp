@@ -64,16 +64,19 @@ std::set<std::string> keys_by_the_table(const std::vector<std::string_view>& wor
   std::set<std::string> keys;
   for (const WordRange& range : keys_in(*find_command(words), words, words.size())) {
     for (auto index = range.first; index < range.end; index += range.step) {
-      keys.emplace(words.at(index));
+      keys.insert(fmt::format("{} {}", range.is_only_read ? "reads" : "writes", words.at(index)));
     }
   }
   return keys;
 }
 
 std::set<std::string> keys_by_the_server(Client& server, std::vector<std::string_view> words) {
-  words.insert(words.begin(), {"COMMAND", "GETKEYS"});
+  words.insert(words.begin(), {"COMMAND", "GETKEYSANDFLAGS"});
   std::set<std::string> keys;
-  for (const Reply& key : server.call(words).items) keys.insert(key.text);
+  for (const Reply& key : server.call(words).items) {
+    keys.insert(
+        fmt::format("{} {}", key.items.at(1).item(0) == "RO" ? "reads" : "writes", key.item(0)));
+  }
   return keys;
 }
 
@@ -103,7 +106,7 @@ TEST_CASE("the table has every command that a server says can write") {
   });
 }
 
-TEST_CASE("the table finds the keys that a server finds") {
+TEST_CASE("the table finds the keys that a server finds, and tells those that are only read") {
   with_each_server([](Client& server, const ServerVersion& version) {
     std::vector<std::vector<std::string>> examples{
         {"SORT", "list", "BY", "store", "LIMIT", "0", "5", "STORE", "to"},
@@ -115,6 +118,26 @@ TEST_CASE("the table finds the keys that a server finds") {
       INFO(example.front());
       const std::vector<std::string_view> words{example.begin(), example.end()};
       CHECK(keys_by_the_table(words) == keys_by_the_server(server, words));
+    }
+  });
+}
+
+TEST_CASE("a command that treats its keys apart gives the same data when it is split") {
+  with_each_server([](Client& server, const ServerVersion& /*version*/) {
+    for (const CommandFacts& command : known_commands()) {
+      if (!command.treats_keys_apart) continue;
+      const std::vector<std::string_view> words{command.name, "a", "b", "c", "d"};
+      const auto digest_after = [&](std::size_t width) {
+        server.require({"FLUSHALL"});
+        server.require({"MSET", "a", "old", "d", "old"});
+        for (std::size_t at = 1; at < words.size(); at += width) {
+          std::vector<std::string_view> piece{command.name};
+          std::ranges::copy(std::span{words}.subspan(at, width), std::back_inserter(piece));
+          REQUIRE_FALSE(server.call(piece).is_error);
+        }
+        return server.require({"DEBUG", "DIGEST"}).text;
+      };
+      CHECK(digest_after(4) == digest_after(static_cast<std::size_t>(command.keys[0].step)));
     }
   });
 }
