@@ -8,6 +8,7 @@
 #include <aofkit/aofdir/server/commands.h>
 #include <aofkit/archive/retention/data_loss.h>
 #include <aofkit/archive/retention/history_judge.h>
+#include <aofkit/archive/retention/retention_policy.h>
 #include <aofkit/archive/timeline/chronology.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
@@ -68,25 +69,6 @@ bool HistoryJudge::loads(const Part& base, const Progress& progress) {
   return base_verdicts_.at(name);
 }
 
-/// The newest that can be restored to its end, and loads, must stay whatever has come after it.
-std::size_t HistoryJudge::newest_usable(const Chronology& chronology, const Progress& progress) {
-  std::vector<bool> is_damaged(chronology.generations.size());
-  for (const Period& period : chronology.periods) {
-    if (period.ends_in_damage) is_damaged[period.generation] = true;
-  }
-  std::optional<std::size_t> newest_whole;
-  for (std::size_t index = is_damaged.size(); index-- > 0;) {
-    const PartList& generation = chronology.generations[index];
-    if (is_damaged[index]) continue;
-    if (!newest_whole) newest_whole = index;
-    if (generation.empty() || loads(generation.front(), progress)) {
-      is_held_for_loading_ = index != newest_whole;
-      return index;
-    }
-  }
-  return newest_whole.value_or(0);
-}
-
 bool HistoryJudge::may_be_only_copy(const PartList& generation, const PartList& next,
                                     const Progress& progress) {
   const std::string name = fmt::format("{} {}", generation.front().entry.file,
@@ -107,39 +89,38 @@ bool HistoryJudge::may_be_only_copy(const PartList& generation, const PartList& 
   return verdict;
 }
 
-std::size_t HistoryJudge::count_expired(const View& view, Instant now, const Progress& progress) {
-  obstacle_.reset();
-  is_held_for_loading_ = false;
+std::size_t HistoryJudge::count_expired(const View& view, Instant now, const Progress& progress,
+                                        const std::function<bool(const PartList&)>& is_shipped) {
   const Chronology chronology = chronology_of(view);
-  const std::vector<PartList>& generations = chronology.generations;
-  if (generations.empty()) return 0;
-  const std::vector<Instant> needed_until = ends_of_need(chronology);
-  ByteCount total = 0;
-  for (const PartList& generation : generations) total += total_size(generation);
-
-  std::size_t count = 0;
-  std::optional<std::size_t> most;
-  for (; count + 1 < generations.size(); ++count) {
-    const PartList& oldest = generations[count];
-    const PartList& next = generations[count + 1];
-    const ByteCount size = total_size(oldest);
-    const bool has_expired = retention_.keep
-                                 ? needed_until[count] <= now - *retention_.keep
-                                 : retention_.keep_size && total > *retention_.keep_size;
-    if (!has_expired) break;
-    if (!most) obstacle_ = failure_of([&] { most = newest_usable(chronology, progress); });
-    if (most == count && is_held_for_loading_) {
-      obstacle_.emplace(ErrorKind::refused,
-                        "is the last base that a server is known to load, so its generation stays",
-                        ErrorContext{.file = oldest.front().path});
-    }
-    if (count >= most.value_or(0)) break;
-    bool stays = total - size < size / 2;
-    if (stays) obstacle_ = failure_of([&] { stays = may_be_only_copy(oldest, next, progress); });
-    if (stays) break;
-    total -= size;
+  const std::vector<PartList>& all = chronology.generations;
+  std::vector<GenerationFacts> facts;
+  for (const Instant end : ends_of_need(chronology)) {
+    const PartList& parts = all[facts.size()];
+    facts.push_back(
+        {total_size(parts), end, true, !is_shipped || parts.empty() || is_shipped(parts)});
   }
-
+  for (const Period& period : chronology.periods) {
+    if (period.ends_in_damage) facts[period.generation].is_whole = false;
+  }
+  RetentionPlan plan;
+  obstacle_ = failure_of([&] {
+    for (;;) {
+      plan = plan_retention(facts, retention_, Dropping::oldest_only, now);
+      if (const auto base = plan.asks_if_it_loads) {
+        facts[*base].loads = all[*base].empty() || loads(all[*base].front(), progress);
+      } else if (const auto index = plan.asks_if_only_copy) {
+        facts[*index].may_be_only_copy = may_be_only_copy(all[*index], all[*index + 1], progress);
+      } else {
+        return;
+      }
+    }
+  });
+  const std::size_t count = plan.expired().size();
+  if (count < all.size() && plan.reasons[count] == KeepReason::last_that_loads) {
+    obstacle_.emplace(ErrorKind::refused,
+                      "is the last base that a server is known to load, so its generation stays",
+                      ErrorContext{.file = all[count].front().path});
+  }
   return count;
 }
 

@@ -1,6 +1,9 @@
+#include <array>
+
 #include <aofkit/aofdir/io/files.h>
-#include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/archive/cluster/watch/cluster_watch.h>
+#include <aofkit/archive/retention/retention_policy.h>
 #include <aofkit/core/format.h>
 
 namespace aofkit {
@@ -172,8 +175,11 @@ void ClusterWatch::remove_departed() {
                times.looked(), {{UnixTime{}, needed.empty() ? UnixTime{} : needed.back().to}})) {
         since += range.to - range.from;
       }
-      if (since > *keep && !state.shards.contains(name) && !kept_.contains(name) &&
-          !stopping_.contains(name)) {
+      // The cluster that goes on without it is its successor.
+      const std::array facts{GenerationFacts{.needed_until = clock.now() - since},
+                             GenerationFacts{.loads = true}};
+      if (!state.shards.contains(name) && !kept_.contains(name) && !stopping_.contains(name) &&
+          !plan_retention(facts, {keep}, Dropping::any, clock.now()).reasons.front()) {
         expired.push_back(name);
       }
     }

@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include <aofkit/archive/retention/retention_policy.h>
 #include <aofkit/archive/store/retention/store_retention.h>
 #include <aofkit/archive/timeline/clock_steps.h>
 #include <aofkit/core/format.h>
@@ -87,29 +88,21 @@ bool is_leftover(const ListedGeneration& listed, const Lineup& lineup, UnixTime 
 
 std::vector<std::size_t> expired_in(const Lineup& lineup, Duration keep, Instant now) {
   const std::vector<StoredGeneration>& all = lineup.generations;
-  std::vector<std::size_t> expired;
-  const auto loads = [](const StoredGeneration& generation) {
-    return generation.is_whole() &&
-           !marked_keys(generation.marker.parts.front()).is_refused_as_it_is();
-  };
-  const bool does_any_load = std::ranges::any_of(all, loads);
-  bool has_whole_successor = false;
-  ByteCount later_size = 0;
+  std::vector<GenerationFacts> facts(all.size());
   Duration stepped{};
   for (std::size_t index = all.size(); index-- > 0;) {
+    const bool is_newest = index + 1 == all.size();
     if (!lineup.follows_previous(index + 1)) stepped = {};
-    const ByteCount size = raw_size_of(all[index]);
-    if (has_whole_successor &&
-        std::max<Instant>(all[index].through(), all[index + 1].from) + stepped <= now - keep &&
-        (later_size >= size / 2 || !starts_afresh(lineup, index + 1))) {
-      expired.insert(expired.begin(), index);
-    }
-    has_whole_successor =
-        has_whole_successor || (does_any_load ? loads(all[index]) : all[index].is_whole());
-    later_size += size;
+    facts[index] = {.size = raw_size_of(all[index]),
+                    .needed_until = std::max<Instant>(all[index].through(),
+                                                      all[index + (is_newest ? 0 : 1)].from) +
+                                    stepped,
+                    .is_whole = all[index].is_whole(),
+                    .loads = !marked_keys(all[index].marker.parts.front()).is_refused_as_it_is(),
+                    .may_be_only_copy = !is_newest && starts_afresh(lineup, index + 1)};
     stepped += steps_in(all[index]);
   }
-  return expired;
+  return plan_retention(facts, {keep}, Dropping::any, now).expired();
 }
 
 Expired drop_expired(ObjectStore& store, const StoreRetention& retention) {
