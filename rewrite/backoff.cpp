@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/rewrite/backoff.h>
 
 namespace aofkit {
@@ -15,13 +16,8 @@ Duration Backoff::delay() const {
   if (failures_ == 0 || failures_ < settings_.threshold || settings_.first_delay <= Duration{}) {
     return {};
   }
-  Duration delay = settings_.first_delay;
-  for (std::uint64_t failure = std::max<std::uint64_t>(settings_.threshold, 1); failure < failures_;
-       ++failure) {
-    if (delay > settings_.cap / 2) return settings_.cap;
-    delay *= 2;
-  }
-  return std::min(delay, settings_.cap);
+  return doubled(settings_.first_delay, failures_ - std::max<std::uint64_t>(settings_.threshold, 1),
+                 settings_.cap);
 }
 
 std::optional<Instant> Backoff::next_try() const {

@@ -1,5 +1,6 @@
 #include <thread>
 
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
@@ -49,7 +50,7 @@ bool sizes_agree(Client& client, FileSystem& files, const Location& location) {
 
 ServerInfo wait_until_idle(Client& client, const Progress& progress, const Log& log) {
   auto next_word = std::chrono::steady_clock::now();
-  for (Duration pause = 5ms;; pause = std::min<Duration>(pause * 2, 200ms)) {
+  for (Duration pause = 5ms;; pause = doubled(pause, 1, 200ms)) {
     ServerInfo info = client.info("persistence");
     if (!info.is_rewriting() && !info.flag("loading")) return info;
     if (const std::string obstacle = what_holds_up_rewrite(info);

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 
 #include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/aofdir/scratch/scratch_conf.h>
 #include <aofkit/aofdir/scratch/scratch_server.h>
 #include <aofkit/core/format.h>
@@ -60,7 +61,7 @@ ScratchServer::ScratchServer(const Path& program, Path folder, const Directives&
 
 void ScratchServer::wait_for(const std::function<bool(const ServerInfo&)>& is_done,
                              ScratchWork work) {
-  for (Duration pause = 1ms;; pause = std::min<Duration>(pause * 2, 50ms)) {
+  for (Duration pause = 1ms;; pause = doubled(pause, 1, 50ms)) {
     std::optional<ServerInfo> info;
     if (!attempt([&] { info = client_->info("persistence"); })) throw_why_it_stopped(work);
     if (is_done(*info)) return;

@@ -1,5 +1,5 @@
 #include <aofkit/aofdir/io/files.h>
-#include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/aofdir/write/incr_writer.h>
 
 namespace aofkit {

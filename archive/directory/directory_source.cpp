@@ -3,7 +3,7 @@
 #include <sys/utsname.h>
 
 #include <aofkit/aofdir/io/folder_watch.h>
-#include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/archive/directory/directory_mirror.h>
 #include <aofkit/archive/directory/directory_source.h>
 #include <aofkit/archive/writer/caretaker.h>
@@ -51,9 +51,9 @@ class DirectorySource final : public ArchiveSource {
         break;
       } catch (const Error& error) {
         const bool may_last = recover_from(error);
-        sleep_unless_stopped(
-            stop, may_last ? std::exchange(retry_delay, std::min<Duration>(retry_delay * 2, 4s))
-                           : kRescanInterval);
+        sleep_unless_stopped(stop, may_last
+                                       ? std::exchange(retry_delay, doubled(retry_delay, 1, 4s))
+                                       : kRescanInterval);
       }
     }
     if (archive_) archive_->sync();

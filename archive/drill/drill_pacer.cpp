@@ -4,7 +4,7 @@
 
 #include <aofkit/aofdir/io/clock.h>
 #include <aofkit/aofdir/io/files.h>
-#include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/archive/drill/drill_pacer.h>
 #include <aofkit/archive/drill/drill_room.h>
 #include <aofkit/archive/writer/source.h>
@@ -35,10 +35,6 @@ DrillPacer::DrillPacer(const DrillSite& site, ScratchOptions scratch, std::stop_
   scratch_.settings.insert(
       scratch_.settings.begin(),
       {{"oom-score-adj-values", {"1000", "1000", "1000"}}, {"oom-score-adj", {"absolute"}}});
-}
-
-void DrillPacer::throw_if_stopped() const {
-  if (stop_.stop_requested()) throw Stopped{};
 }
 
 Progress DrillPacer::progress(Pace pace) const {

@@ -2,6 +2,7 @@
 
 #include <stop_token>
 
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/archive/drill/drill.h>
 #include <aofkit/archive/drill/drill_site.h>
 
@@ -18,7 +19,7 @@ class DrillPacer {
   /// For reading. A slow one rests nine times as long as it works.
   enum class Pace { slow, steady };
   [[nodiscard]] Progress progress(Pace pace) const;
-  void throw_if_stopped() const;
+  void throw_if_stopped() const { aofkit::throw_if_stopped(stop_); }
 
   /// Runs `work` in a private folder, while no compaction runs, and from the start again if the
   /// server begins a rewrite. Throws a `failed` Error if memory runs out.

@@ -1,7 +1,7 @@
 #include <malloc.h>
 
 #include <aofkit/aofdir/io/files.h>
-#include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/aofdir/locate/pinning.h>
 #include <aofkit/archive/drill/driller.h>
 #include <aofkit/archive/drill/subject_drill.h>
@@ -65,43 +65,48 @@ void Driller::adopt(DrillRecord record) {
   status_.update([&record](DrillStatus& status) { status.last = std::move(record); });
 }
 
-void Driller::plan_next() {
-  const Instant now = wall_clock().now();
-  const Instant at_once = std::min(started_, now);
-  const bool has_faults = record_ && !record_->faults.empty();
+NextRound next_round(const DrillSettings& settings, const std::optional<DrillRecord>& record,
+                     std::uint64_t failures_in_a_row, Instant started, Instant now) {
+  const Instant at_once = std::min(started, now);
+  const bool has_faults = record && !record->faults.empty();
   const auto sooner_after_faults = [&](Duration interval) {
     if (!has_faults) return interval;
-    if (std::ranges::all_of(record_->faults, &DrillFault::is_of_age)) {
+    if (std::ranges::all_of(record->faults, &DrillFault::is_of_age)) {
       return std::min(interval, kRetryOfAge);
     }
-    if (std::ranges::any_of(record_->faults, [](const DrillFault& fault) {
+    if (std::ranges::any_of(record->faults, [](const DrillFault& fault) {
           return fault.is_in_store && fault.is_of_newest && !fault.is_of_age();
         })) {
       interval =
-          std::min(interval, kFirstRetryOfStore * (1 << std::clamp(failures_in_a_row_ - 1, 0, 10)));
+          doubled(kFirstRetryOfStore, std::max<std::uint64_t>(failures_in_a_row, 1) - 1, interval);
     }
-    return std::min(interval, std::ranges::any_of(record_->faults, &DrillFault::is_of_newest)
+    return std::min(interval, std::ranges::any_of(record->faults, &DrillFault::is_of_newest)
                                   ? kRetryOfNewest
                                   : kRetryOfHistory);
   };
   std::optional<Instant> drill;
   std::optional<Instant> reading;
   // The checksums alone must not clear what only a drill can see.
-  const bool owes_drill = has_faults && record_->is_drill;
-  if (settings_.drill_every || owes_drill) {
-    const Duration interval = sooner_after_faults(settings_.drill_every.value_or(kRetryOfHistory));
-    drill =
-        due_after(record_ ? record_->last_drill : std::nullopt, interval, now).value_or(at_once);
+  const bool owes_drill = has_faults && record->is_drill;
+  if (settings.drill_every || owes_drill) {
+    const Duration interval = sooner_after_faults(settings.drill_every.value_or(kRetryOfHistory));
+    drill = due_after(record ? record->last_drill : std::nullopt, interval, now).value_or(at_once);
   }
-  if (settings_.verify_every && !owes_drill) {
-    reading = due_after(record_ ? record_->finished : at_once,
-                        sooner_after_faults(*settings_.verify_every), now)
+  if (settings.verify_every && !owes_drill) {
+    reading = due_after(record ? record->finished : at_once,
+                        sooner_after_faults(*settings.verify_every), now)
                   .value_or(at_once);
   }
   const bool is_drill = drill && (!reading || *drill <= std::max(*reading, now));
-  status_.update([&](DrillStatus& status) {
-    status.next = is_drill ? drill : reading;
-    status.is_next_a_drill = is_drill;
+  return {is_drill ? drill : reading, is_drill};
+}
+
+void Driller::plan_next() {
+  const NextRound next =
+      next_round(settings_, record_, failures_in_a_row_, started_, wall_clock().now());
+  status_.update([&next](DrillStatus& status) {
+    status.next = next.time;
+    status.is_next_a_drill = next.is_drill;
   });
 }
 

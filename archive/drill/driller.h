@@ -20,6 +20,15 @@ struct DrillStatus {
   std::string failure;  ///< Why the last one broke off with no result.
 };
 
+struct NextRound {
+  std::optional<Instant> time;  ///< Nothing for never.
+  bool is_drill = false;        ///< Otherwise it only reads the checksums.
+};
+
+/// By the last round's record. It comes sooner after a fault. `started` is when this aofd did.
+NextRound next_round(const DrillSettings& settings, const std::optional<DrillRecord>& record,
+                     std::uint64_t failures_in_a_row, Instant started, Instant now);
+
 /// Runs aofd's drills and readings of the checksums when they are due, one archive after the other.
 class Driller {
  public:
@@ -47,7 +56,7 @@ class Driller {
   DrillSite site_;
   Instant started_ = wall_clock().now();
   std::optional<DrillRecord> record_;
-  int failures_in_a_row_ = 0;
+  std::uint64_t failures_in_a_row_ = 0;
   std::atomic<bool> is_forced_ = false;
   Guarded<DrillStatus> status_;
 };

@@ -20,9 +20,6 @@ Compactor::Compactor(ArchiveWriter& archive, SharedRewritePolicy policy, Compact
       options_(std::move(options)),
       turns_(turns),
       timing_(*archive.options().clock, std::move(policy), archive.options().log) {
-  options_.progress = [this](ByteCount /*done*/, ByteCount /*total*/) {
-    if (cancelled_) throw Stopped{};
-  };
   notice_new_base();
   // The attempt that opened the first incr is the one that succeeded.
   const std::vector<Entry>& incrs = archive.directory().manifest().incrs;
@@ -63,6 +60,8 @@ void Compactor::start() {
   const Instant now = archive_.options().clock->now();
   archive_.options().log(LogLevel::info, fmt::format("starting a rewrite of {} in a scratch server",
                                                      format_size(archive_.size())));
+  stop_ = {};
+  options_.progress = until_stopped(stop_.get_token());
   ticket_ = archive_.rotate({.attempt = second_of(now)});
   const OwnedDirectory& directory = archive_.directory();
   std::vector<Part> sealed = directory.view().parts;
@@ -99,9 +98,9 @@ bool Compactor::finish() {
 }
 
 void Compactor::cancel() {
-  cancelled_ = true;
+  stop_.request_stop();
   if (running_.valid()) attempt([this] { running_.get(); });
-  cancelled_ = false;
+
   turn_.reset();
 }
 

@@ -54,7 +54,7 @@ class Compactor {
   Seq base_seq_;
   ByteCount baseline_ = 0;
   RewriteTicket ticket_;
-  std::atomic<bool> cancelled_ = false;
+  std::stop_source stop_;
   std::future<Result> running_;
 };
 

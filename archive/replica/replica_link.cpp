@@ -59,7 +59,7 @@ void pump(Connection& link, ReplicaSession& session, Duration timeout, bool rest
 Progress keep_alive(Connection& link, const std::stop_token& stop) {
   return
       [&link, &stop, last_sent = Steady::now()](ByteCount /*done*/, ByteCount /*total*/) mutable {
-        if (stop.stop_requested()) throw Stopped{};
+        throw_if_stopped(stop);
         if (Steady::now() - last_sent < 1s) return;
         link.send("\n");
         last_sent = Steady::now();

@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/aofdir/locate/pinning.h>
 #include <aofkit/aofdir/scan/examine.h>
 #include <aofkit/aofdir/server/scratch_settings.h>

@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/archive/replica/sentinel_watch.h>
 #include <aofkit/core/error.h>
 #include <aofkit/core/format.h>

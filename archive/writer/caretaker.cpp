@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/aofdir/locate/pinning.h>
 #include <aofkit/archive/timeline/chronology.h>
 #include <aofkit/archive/timeline/incr_keys.h>
@@ -35,24 +35,6 @@ Outsides sealed_outsides(const View& view) {
   return outsides;
 }
 
-/// How many of the `expired` generations may go, and the warning if some of them are not shipped.
-std::pair<std::size_t, std::optional<std::string>> as_shipping_allows(
-    const View& view, std::size_t expired, std::optional<ByteCount> limit,
-    const ArchiveOptions& options) {
-  const std::vector<PartList> all = generations_of(view);
-
-  ByteCount total = total_size(view.parts) + total_size(view.history);
-  std::optional<std::string> warning;
-  std::size_t count = 0;
-  for (; count < expired; total -= total_size(all[count++])) {
-    if (options.is_shipped(all[count])) continue;
-    if (!limit || total <= *limit) break;
-    warning =
-        "--keep-size has dropped history that was not shipped yet, so the store will have a gap";
-  }
-  return {count, warning};
-}
-
 bool was_touched(const Outsides& before, const Outsides& now) {
   return std::ranges::any_of(now, [&before](const auto& part) {
     const auto earlier = before.find(part.first);
@@ -73,15 +55,12 @@ void Caretaker::start() {
 }
 
 void Caretaker::watch(const std::stop_token& stop) {
-  const Progress until_stopped = [&stop](ByteCount /*done*/, ByteCount /*total*/) {
-    if (stop.stop_requested()) throw Stopped{};
-  };
   const Duration interval = options_.is_one_of_many ? kLookIntervalAmongMany : kLookInterval;
   for (; !stop.stop_requested();
        sleep_unless_stopped(stop, has_failed_ ? kLookInterval : interval)) {
     std::string problem;
     try {
-      look(until_stopped);
+      look(until_stopped(stop));
     } catch (const Stopped&) {
       return;
     } catch (const std::exception& error) {
@@ -140,21 +119,22 @@ void Caretaker::judge_history(const View& view, const Progress& progress) {
   Retention retention = options_.retention;
   if (retention.keep_size) *retention.keep_size /= options_.size_sharers();
   judge_.set_retention(retention);
-  std::size_t count =
-      !view.history.empty()
-          ? judge_.count_expired(view, unstepped_now(view, *options_.clock), progress)
-          : 0;
+  std::size_t count = !view.history.empty()
+                          ? judge_.count_expired(view, unstepped_now(view, *options_.clock),
+                                                 progress, options_.is_shipped)
+                          : 0;
   const bool is_held = count > 0 && options_.keeps_history();
   warn("holding",
        is_held ? "retention is held up until a drill has loaded the newest generation" : "");
   if (is_held) count = 0;
-  std::optional<std::string> loss;
-  if (count > 0 && options_.is_shipped) {
-    std::tie(count, loss) = as_shipping_allows(view, count, retention.keep_size, options_);
-  }
+  const std::vector<PartList> all = count > 0 ? generations_of(view) : std::vector<PartList>{};
+  const bool loses_unshipped =
+      options_.is_shipped && !std::ranges::all_of(std::span{all}.first(count), options_.is_shipped);
   findings_.update([&](Findings& findings) {
-    findings.last_expired = count > 0 ? generations_of(view)[count - 1].front().entry.file : "";
-    findings.warning = loss ? loss : warning_of_no_history(view, retention, count);
+    findings.last_expired = count > 0 ? all[count - 1].front().entry.file : "";
+    findings.warning = loses_unshipped ? "--keep-size has dropped history that was not shipped "
+                                         "yet, so the store will have a gap"
+                                       : warning_of_no_history(view, retention, count);
   });
 }
 

@@ -2,6 +2,7 @@
 
 #include <stop_token>
 
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/aofdir/server/redis_conf.h>
 #include <aofkit/archive/writer/archive_writer.h>
 #include <aofkit/core/guarded.h>
@@ -33,8 +34,5 @@ class ArchiveSource {
   [[nodiscard]] virtual ArchiveStatus status() const = 0;
   virtual void force_rewrite() {}
 };
-
-/// Thrown through long work, from its progress callback, when a stop has been requested.
-struct Stopped : std::exception {};
 
 }  // namespace aofkit

@@ -128,8 +128,8 @@ class OneArchive(Case):
     def test_what_makes_no_sense_for_a_cluster_is_wrong_usage(self):
         restore = ("restore", self.archive, self.space.path(), "--to", self.before)
         for words, cause in (((*restore, "--nodes", "127.0.0.1:7000"), "had 3 shards"), ((*restore, "--nodes", "a:1,b:2,c:3"), "IP:PORT"),
-                             ((*restore, "--without-last", "del"), "aofctl recover"), (("repair", self.archive), "shard- folders"),
-                             (("export", self.archive, self.space.path()), "--merge"), (("cat", self.archive, "--resp"), "one stream")):
+                             ((*restore, "--without", "a.aof:0"), "SHARD/FILE:OFFSET"), (("repair", self.archive), "shard- folders"),
+                             (("cat", self.archive, "--follow"), "one stream")):
             self.assertIn(cause, aofctl(*words, code=2).stderr.decode())
 
     def test_aofd_refuses_to_mix_a_cluster_and_a_single_server(self):

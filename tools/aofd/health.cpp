@@ -9,6 +9,7 @@ namespace aofkit::cli {
 namespace {
 
 using namespace std::chrono_literals;
+using Kind = Problem::Kind;
 
 // A disk that hangs reports no error.
 constexpr Duration kStalledAfter = 30s;
@@ -16,23 +17,82 @@ constexpr Duration kStalledAfter = 30s;
 constexpr Duration kLongestWithoutAof = 1s;
 constexpr Duration kLossReportedFor = 24h;
 
-/// With `--redis` the server says which of these it is.
-bool runs_without_its_aof(const DaemonStatus& status) {
-  return !status.server && status.directory.unwritten_for >= kLongestWithoutAof;
-}
-
-std::string stale_source(const DaemonStatus& status) {
-  if (status.server && status.server->doubt) return status.server->doubt->reason;
-  if (status.directory.is_server_stopped) return "its process is stopped by a signal";
-  if (runs_without_its_aof(status)) {
-    return "it runs, and no write reaches a listed file: it is loading, has AOF switched off, or "
-           "its first rewrite has not finished";
+/// The words before the detail.
+std::string_view wording_of(Kind kind) {
+  switch (kind) {
+    case Kind::directory: return "directory: ";
+    case Kind::server: return "server: ";
+    case Kind::source: return "source: ";
+    case Kind::archive: return "archive: ";
+    case Kind::store: return "store: ";
+    case Kind::drill: return "drill: ";
+    case Kind::rewrites:
+    case Kind::rewrites_fail: return "rewrites: ";
+    case Kind::stale_status:
+      return "aofd: it could not read its directories in time, as when a disk hangs, so the rest "
+             "of this status is old";
+    case Kind::server_is_stopped: return "source: its process is stopped by a signal";
+    case Kind::server_logs_nothing:
+      return "source: it runs, and no write reaches a listed file: it is loading, has AOF switched "
+             "off, or its first rewrite has not finished";
+    case Kind::archive_is_behind: return "archive: it is more than 30s behind";
+    case Kind::archive_is_unreadable: return "archive: it cannot be read";
+    case Kind::generation_is_damaged:
+      return "archive: its current generation is damaged, and waits for a new base";
+    case Kind::base_never_loads:
+      return "archive: the server has saved a base that it cannot load; aofctl check --target "
+             "names the key";
+    case Kind::base_needs_mending:
+      return "archive: the server has saved a base that it cannot load; a restore mends it, and "
+             "aofctl check --target names the key";
+    case Kind::window_has_stopped:
+      return "archive: its restorable window has stopped, until the source is known to be sound";
+    case Kind::clock_repeats_seconds:
+      return "archive: the clock has stepped back, and shows seconds that it has shown before; "
+             "until it is past them, restore cannot go by time";
+    case Kind::no_shared_second: return "archive: no recent second can be restored for all shards";
+    case Kind::archive_was_created: return "this aofd created its archive";
+    case Kind::store_is_behind: return "store: it is more than ";
+    case Kind::store_lacks_backlog:
+      return "store: it does not have yet what the archive has just caught up on";
+    case Kind::store_lacks_shared_second: return "store: it has no recent second for all shards";
+    case Kind::store_has_rival: return "store: another aofd is also shipping to it";
+    case Kind::store_is_crowded:
+      return "store: it has over half of the objects that a restore can list; set --store-keep";
+    case Kind::no_room_for_rewrite: return "rewrites: one is due, and the disk has no room for it";
+    case Kind::drill_broke_off: return "the last drill broke off: ";
+    case Kind::drill_left_out: return "the last drill left out ";
+    case Kind::seconds_are_lost:
+    case Kind::shard:
+    case Kind::other: break;
   }
-  return status.archive ? status.archive->doubt : "";
+  return "";
 }
 
-void add(std::vector<std::string>& problems, std::string_view subject, const std::string& problem) {
-  if (!problem.empty()) problems.push_back(std::string{subject} + ": " + problem);
+/// A thread reports an empty text while all is well.
+void add(Problems& found, Kind kind, const std::string& report, const std::string& shard = {}) {
+  if (!report.empty()) found.push_back({kind, report, shard});
+}
+
+void add_if(Problems& found, bool is_so, Kind kind) {
+  if (is_so) found.push_back({kind});
+}
+
+void add_all(Problems& found, const Problems& more) {
+  found.insert(found.end(), more.begin(), more.end());
+}
+
+std::string after_colon(const std::string& cause) { return cause.empty() ? "" : ": " + cause; }
+
+/// Why the source may lack writes. With `--redis`, the server says which of these it is.
+std::optional<Problem> stale_source(const DaemonStatus& status) {
+  if (status.server && status.server->doubt) return {{Kind::source, status.server->doubt->reason}};
+  if (status.directory.is_server_stopped) return {{Kind::server_is_stopped}};
+  if (!status.server && status.directory.unwritten_for >= kLongestWithoutAof)
+    return {{Kind::server_logs_nothing}};
+  if (status.archive && !status.archive->doubt.empty())
+    return {{Kind::source, status.archive->doubt}};
+  return std::nullopt;
 }
 
 /// The store's own lag is counted from the archive, which may have been behind until just now.
@@ -74,230 +134,210 @@ bool is_in_the_way(const DrillFault& fault, const DaemonStatus& status) {
          contents->timeline.back().file == fault.generation;
 }
 
-std::vector<std::string> drill_faults_in(const DaemonStatus& status, bool in_the_way) {
-  std::vector<std::string> found;
+Problems drill_faults_in(const DaemonStatus& status, bool in_the_way) {
+  Problems found;
   if (!status.drill || !status.drill->last) return found;
   for (const DrillFault& fault : status.drill->last->faults) {
-    if (!fault.is_of_age() && is_in_the_way(fault, status) == in_the_way) {
-      add(found, "drill", fault.text);
-    }
+    if (!fault.is_of_age() && is_in_the_way(fault, status) == in_the_way)
+      add(found, Kind::drill, fault.text);
   }
   return found;
 }
 
-using FindProblems = std::vector<std::string> (*)(const DaemonStatus&);
-
 /// A shard without slots has no data to lose.
-void add_of_shards(std::vector<std::string>& problems, const DaemonStatus& status,
-                   FindProblems find) {
+void add_of_shards(Problems& found, const DaemonStatus& status,
+                   Problems (*find)(const DaemonStatus&)) {
   for (const ShardStatus& shard : status.shards) {
     if (!shard.own || !shard.standing.record.may_hold_keys()) continue;
-    for (const std::string& problem : find(*shard.own)) {
-      add(problems, shard.standing.record.name, problem);
+    for (const Problem& problem : find(*shard.own)) {
+      found.push_back({problem.kind, problem.detail, shard.standing.record.name});
     }
   }
 }
 
-void add_of_cluster(std::vector<std::string>& problems, const DaemonStatus& status) {
+void add_of_cluster(Problems& found, const DaemonStatus& status) {
   for (const ShardStatus& shard : status.shards) {
     // A primary that is away is named once.
     const bool is_named = shard.own && !shard.own->archive->problem.empty();
     if (shard.standing.record.may_hold_keys() && !is_named) {
-      add(problems, shard.standing.record.name, shard.standing.problem);
+      add(found, Kind::shard, shard.standing.problem, shard.standing.record.name);
     }
   }
-  add_of_shards(problems, status, archive_problems_in);
+  add_of_shards(found, status, archive_problems_in);
   const auto newest = status.contents ? status.contents->newest : std::nullopt;
   const bool has_resumed =
       newest >= second_of(status.now.now - (status.now.uptime - status.started.uptime));
   const bool is_idle_share = status.shards.empty();
-  if (problems.empty() && !is_idle_share &&
-      (!has_resumed || *newest + kStalledAfter < status.now.now)) {
-    add(problems, "archive", "no recent second can be restored for all shards");
-  }
+  add_if(
+      found,
+      found.empty() && !is_idle_share && (!has_resumed || *newest + kStalledAfter < status.now.now),
+      Kind::no_shared_second);
 }
 
 /// They make aofd no less healthy, since the server goes on writing.
-std::vector<std::string> stuck_rewrites_in(const DaemonStatus& status) {
-  std::vector<std::string> found;
+void add_stuck_rewrites(Problems& found, const DaemonStatus& status) {
   const RewriteStatus& rewrite = status.rewrite;
   if (!status.cluster && rewrite.consecutive_failures > 0) {
-    add(found, "rewrites",
-        fmt::format(
-            "{} failed in a row{}", rewrite.consecutive_failures,
-            rewrite.last_failure.empty() ? "" : ": " + without_quotations(rewrite.last_failure)));
+    add(found, Kind::rewrites_fail,
+        fmt::format("{} failed in a row{}", rewrite.consecutive_failures,
+                    after_colon(without_quotations(rewrite.last_failure))));
   }
-  if (rewrite.lacks_room) add(found, "rewrites", "one is due, and the disk has no room for it");
+  add_if(found, rewrite.lacks_room, Kind::no_room_for_rewrite);
+}
+
+void add_drill_warnings(Problems& found, const DrillStatus& drill) {
+  add(found, Kind::drill_broke_off, drill.failure);
+  if (!drill.last) return;
+  for (const std::string& skipped : drill.last->skipped) add(found, Kind::drill_left_out, skipped);
+  for (const std::string& warning : drill.last->warnings) add(found, Kind::drill, warning);
+  for (const DrillFault& fault : drill.last->faults) {
+    if (fault.is_of_age()) add(found, Kind::drill, fault.text);
+  }
+}
+
+Problems own_warnings_in(const DaemonStatus& status) {
+  Problems found;
+  for (const std::string& warning : status.warnings) add(found, Kind::other, warning);
+  add_of_shards(found, status, own_warnings_in);
+  add_stuck_rewrites(found, status);
+  add(found, Kind::rewrites, status.rewrite.warning);
+  if (status.archive) {
+    for (const std::string& warning : status.archive->warnings) add(found, Kind::archive, warning);
+  }
+  add_if(found, status.contents && status.contents->loads == Loading::once_mended,
+         Kind::base_needs_mending);
+  add_if(found, status.archive_created.has_value(), Kind::archive_was_created);
+  if (status.drill) add_drill_warnings(found, *status.drill);
+  if (status.archive && status.archive->clock_skew &&
+      is_worth_a_warning(*status.archive->clock_skew)) {
+    add(found, Kind::other, describe_skew(*status.archive->clock_skew));
+  }
+  if (!status.store) return found;
+  if (store_problems_in(status).empty()) add(found, Kind::store, status.store->problem);
+  add_if(found, status.store->has_rival, Kind::store_has_rival);
+  for (const std::string& warning : status.store->warnings.all()) add(found, Kind::store, warning);
+  add_if(found, status.store->is_crowded, Kind::store_is_crowded);
   return found;
 }
 
 }  // namespace
 
-std::vector<std::string> rewrite_problems_in(const DaemonStatus& status) {
-  std::vector<std::string> found;
-  add(found, "directory", status.directory.problem);
-  if (status.server) add(found, "server", status.server->problem);
+std::string Problem::text() const {
+  return fmt::format("{}{}{}{}", shard, shard.empty() ? "" : ": ", wording_of(kind), detail);
+}
+
+std::vector<std::string> texts_of(const Problems& problems) {
+  std::vector<std::string> texts;
+  std::ranges::transform(problems, std::back_inserter(texts), &Problem::text);
+  return texts;
+}
+
+Problems rewrite_problems_in(const DaemonStatus& status) {
+  Problems found;
+  add_if(found, status.is_stale, Kind::stale_status);
+  add(found, Kind::directory, status.directory.problem);
+  if (status.server) add(found, Kind::server, status.server->problem);
+  const auto stale = stale_source(status);
   // Under --replicaof, the directory is the archive.
   if (status.archive && status.archive->is_connected) {
-    add(found, "archive", status.archive->problem);
-  } else if (runs_without_its_aof(status) || status.directory.is_server_stopped ||
-             (status.server && status.server->misses_writes)) {
-    add(found, "source", stale_source(status));
+    add(found, Kind::archive, status.archive->problem);
+  } else if (stale &&
+             (stale->kind != Kind::source || (status.server && status.server->misses_writes))) {
+    found.push_back(*stale);
   }
-  std::ranges::move(stuck_rewrites_in(status), std::back_inserter(found));
+  add_stuck_rewrites(found, status);
   add_of_shards(found, status, rewrite_problems_in);
   return found;
 }
 
-std::vector<std::string> archive_problems_in(const DaemonStatus& status) {
-  std::vector<std::string> found;
-  if (status.archive) add(found, "archive", status.archive->problem);
-  add(found, "source", stale_source(status));
+Problems archive_problems_in(const DaemonStatus& status) {
+  Problems found;
+  add_if(found, status.is_stale, Kind::stale_status);
+  if (status.archive) add(found, Kind::archive, status.archive->problem);
+  const auto stale = stale_source(status);
+  if (stale) found.push_back(*stale);
   if (!status.archive) return found;
-  if (status.archive->problem.empty() && status.archive_lag() > kStalledAfter) {
-    add(found, "archive", "it is more than 30s behind");
-  }
+  const bool is_running = status.archive->problem.empty();
+  add_if(found, is_running && status.archive_lag() > kStalledAfter, Kind::archive_is_behind);
   if (!status.contents) {
-    if (status.archive->problem.empty()) {
-      add(found, "archive",
-          "it cannot be read" +
-              (status.why_no_contents.empty() ? "" : ": " + status.why_no_contents));
-    }
+    if (is_running)
+      found.push_back({Kind::archive_is_unreadable, after_colon(status.why_no_contents)});
     return found;
   }
-  if (status.contents->is_condemned) {
-    add(found, "archive", "its current generation is damaged, and waits for a new base");
-  }
-  if (status.contents->loads == Loading::never) {
-    add(found, "archive",
-        "the server has saved a base that it cannot load; aofctl check --target names the key");
-  }
-  if (status.contents->is_suspended && stale_source(status).empty()) {
-    add(found, "archive",
-        "its restorable window has stopped, until the source is known to be sound");
-  }
-  if (status.contents->repeats_seconds) {
-    add(found, "archive",
-        "the clock has stepped back, and shows seconds that it has shown before; until it is past "
-        "them, restore cannot go by time");
-  }
+  add_if(found, status.contents->is_condemned, Kind::generation_is_damaged);
+  add_if(found, status.contents->loads == Loading::never, Kind::base_never_loads);
+  add_if(found, status.contents->is_suspended && !stale, Kind::window_has_stopped);
+  add_if(found, status.contents->repeats_seconds, Kind::clock_repeats_seconds);
   if (status.cluster) add_of_cluster(found, status);
   return found;
 }
 
-std::vector<std::string> store_problems_in(const DaemonStatus& status) {
-  std::vector<std::string> found;
+Problems store_problems_in(const DaemonStatus& status) {
+  Problems found;
   if (!status.store) return found;
   const std::string& misread = status.store->misread;
   const std::string& problem = status.store->problem;
   if (status.store_lag() > status.store_max_lag) {
-    const std::string& cause = problem.empty() ? misread : problem;
-    add(found, "store",
-        "it is more than " + format_duration(status.store_max_lag) + " behind" +
-            (cause.empty() ? "" : ": " + cause));
+    add(found, Kind::store_is_behind,
+        format_duration(status.store_max_lag) + " behind" +
+            after_colon(problem.empty() ? misread : problem));
   } else if (status.store->is_refused || (!problem.empty() && !status.store->looked_at)) {
-    add(found, "store", problem);
+    add(found, Kind::store, problem);
   } else if (!misread.empty()) {
-    add(found, "store", misread);
-  } else if (lacks_backlog(status)) {
-    add(found, "store", "it does not have yet what the archive has just caught up on");
+    add(found, Kind::store, misread);
+  } else {
+    add_if(found, lacks_backlog(status), Kind::store_lacks_backlog);
   }
   add_of_shards(found, status, store_problems_in);
-  if (found.empty() && lacks_shared_second(status)) {
-    add(found, "store", "it has no recent second for all shards");
-  }
+  add_if(found, found.empty() && lacks_shared_second(status), Kind::store_lacks_shared_second);
   return found;
 }
 
-std::vector<std::string> problems_in(const DaemonStatus& status) {
-  std::vector<std::string> found;
-  add(found, "directory", status.directory.problem);
+Problems problems_in(const DaemonStatus& status) {
+  Problems found;
+  add(found, Kind::directory, status.directory.problem);
   for (const ShardStatus& shard : status.shards) {
     if (shard.own && shard.own->directory.view && !shard.own->directory.view->parts.empty()) {
-      add(found, shard.standing.record.name, shard.own->directory.problem);
+      add(found, Kind::shard, shard.own->directory.problem, shard.standing.record.name);
     }
   }
-  if (status.server) add(found, "server", status.server->problem);
-  for (std::string& problem : archive_problems_in(status)) found.push_back(std::move(problem));
-  for (std::string& problem : store_problems_in(status)) found.push_back(std::move(problem));
-  for (std::string& problem : drill_faults_in(status, true)) found.push_back(std::move(problem));
+  if (status.server) add(found, Kind::server, status.server->problem);
+  add_all(found, archive_problems_in(status));
+  add_all(found, store_problems_in(status));
+  add_all(found, drill_faults_in(status, true));
   return found;
 }
 
-std::vector<std::string> old_damage_in(const DaemonStatus& status) {
-  return drill_faults_in(status, false);
-}
+Problems old_damage_in(const DaemonStatus& status) { return drill_faults_in(status, false); }
 
-std::vector<std::string> problems_of_shard(const ShardStatus& shard) {
+Problems problems_of_shard(const ShardStatus& shard) {
   // What is wrong with the shard itself comes before what it shares with all.
-  std::vector<std::string> found;
-  if (!shard.standing.problem.empty()) found.push_back(shard.standing.problem);
-  if (shard.own) std::ranges::move(problems_in(*shard.own), std::back_inserter(found));
+  Problems found;
+  add(found, Kind::shard, shard.standing.problem);
+  if (shard.own) add_all(found, problems_in(*shard.own));
   return found;
 }
 
-namespace {
-
-std::vector<std::string> own_warnings_in(const DaemonStatus& status) {
-  std::vector<std::string> found = status.warnings;
-  add_of_shards(found, status, own_warnings_in);
-  std::ranges::move(stuck_rewrites_in(status), std::back_inserter(found));
-  add(found, "rewrites", status.rewrite.warning);
-  if (status.archive) {
-    for (const std::string& warning : status.archive->warnings) add(found, "archive", warning);
-  }
-  if (status.contents && status.contents->loads == Loading::once_mended) {
-    add(found, "archive",
-        "the server has saved a base that it cannot load; a restore mends it, and aofctl check "
-        "--target names the key");
-  }
-  if (status.archive_created) found.emplace_back("this aofd created its archive");
-  if (status.drill) add(found, "the last drill broke off", status.drill->failure);
-  if (status.drill && status.drill->last) {
-    for (const std::string& skipped : status.drill->last->skipped) {
-      found.push_back("the last drill left out " + skipped);
-    }
-    for (const std::string& warning : status.drill->last->warnings) add(found, "drill", warning);
-    for (const DrillFault& fault : status.drill->last->faults) {
-      if (fault.is_of_age()) add(found, "drill", fault.text);
-    }
-  }
-  if (status.archive && status.archive->clock_skew &&
-      is_worth_a_warning(*status.archive->clock_skew)) {
-    found.push_back(describe_skew(*status.archive->clock_skew));
-  }
-  if (!status.store) return found;
-  if (store_problems_in(status).empty()) add(found, "store", status.store->problem);
-  if (status.store->has_rival) add(found, "store", "another aofd is also shipping to it");
-  for (const std::string& warning : status.store->warnings.all()) add(found, "store", warning);
-  if (status.store->is_crowded) {
-    add(found, "store",
-        "it has over half of the objects that a restore can list; set --store-keep");
-  }
-  return found;
-}
-
-}  // namespace
-
-std::string describe_recent_loss(const DaemonStatus& status) {
-  if (!status.contents || status.contents->restorable.empty()) return {};
+std::optional<Problem> recent_loss_in(const DaemonStatus& status) {
+  if (!status.contents || status.contents->restorable.empty()) return std::nullopt;
   const TimeSet& window = status.contents->restorable;
   const TimeRange lately{
       std::max(window.front().from, second_of(status.now.now - kLossReportedFor)),
       window.back().to};
   TimeSet lost = without(time_set_of({lately}), united(window, status.contents->damaged));
   if (status.store) lost = without(lost, status.store->times.restorable);
-  if (lost.empty()) return {};
+  if (lost.empty()) return std::nullopt;
   Duration sum{};
   for (const TimeRange& range : lost) sum += range.to - range.from + 1s;
-  return fmt::format("{} of the last day cannot be restored, in {}; the last is {}",
-                     format_duration(sum), counted(lost.size(), "gap"), format_range(lost.back()));
+  return Problem{
+      Kind::seconds_are_lost,
+      fmt::format("{} of the last day cannot be restored, in {}; the last is {}",
+                  format_duration(sum), counted(lost.size(), "gap"), format_range(lost.back()))};
 }
 
-std::vector<std::string> warnings_in(const DaemonStatus& status) {
-  std::vector<std::string> found;
-  if (const std::string lost = describe_recent_loss(status); !lost.empty()) found.push_back(lost);
-  std::ranges::move(own_warnings_in(status), std::back_inserter(found));
+Problems warnings_in(const DaemonStatus& status) {
+  Problems found = own_warnings_in(status);
+  if (const auto loss = recent_loss_in(status)) found.insert(found.begin(), *loss);
   return found;
 }
 

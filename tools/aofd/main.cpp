@@ -7,11 +7,10 @@
 
 #include <aofkit/core/format.h>
 
-#include "tools/aofd/cluster_daemon.h"
 #include "tools/aofd/configuration.h"
-#include "tools/aofd/daemon.h"
 #include "tools/aofd/daemon_spec.h"
 #include "tools/aofd/http/http_service.h"
+#include "tools/aofd/supervisor.h"
 #include "tools/cli/process.h"
 
 namespace aofkit::cli {
@@ -38,20 +37,15 @@ sigset_t block_signals() {
   return signals;
 }
 
-template <class AnyDaemon>
 void serve(Configuration& configuration) {
   const DaemonSettings& settings = configuration.settings();
   const sigset_t signals = block_signals();
   // An arena for each thread would make memory follow the number of HTTP workers.
   ::mallopt(M_ARENA_MAX, 2);
   const Log log = make_log();
-  AnyDaemon daemon{local_file_system(), settings, log, [] { ::kill(::getpid(), SIGTERM); }};
-  const HttpService http{settings.listen, [&] {
-                           DaemonStatus status = daemon.status();
-                           std::ranges::move(configuration.warnings(),
-                                             std::back_inserter(status.warnings));
-                           return status;
-                         }};
+  Supervisor daemon{local_file_system(), settings, log, [] { ::kill(::getpid(), SIGTERM); },
+                    [&configuration] { return configuration.warnings(); }};
+  const HttpService http{settings.listen, [&daemon] { return daemon.status(); }};
   log(LogLevel::info, fmt::format("aofd {} is listening on {}:{}", version(),
                                   printable(settings.listen.host), http.port()));
   for (const std::string& warning : configuration.warnings()) log(LogLevel::warning, warning);
@@ -84,7 +78,7 @@ void dispatch(const std::vector<std::string>& words) {
   const DaemonSettings& settings = configuration.settings();
   const auto awaited = require_startable(files, settings);
   if (arguments.has("check-config")) return report_valid(configuration.warnings(), awaited);
-  settings.cluster ? serve<ClusterDaemon>(configuration) : serve<Daemon>(configuration);
+  serve(configuration);
 }
 
 int run(const std::vector<std::string>& words) {

@@ -30,6 +30,7 @@ struct ShardStatus;
 struct DaemonStatus {
   ClockReading now;
   ClockReading started;
+  bool is_stale = false;  ///< No newer one could be had in time.
   DirectoryStatus directory;
   RewriteStatus rewrite;
   std::optional<ServerStatus> server;

@@ -37,7 +37,7 @@ SummaryLine window_line(const DaemonStatus& status) {
       "window",
       fmt::format("{} ({}), {}", format_range(span), in_seconds(span.to - span.from),
                   window.size() > 1 ? "with " + counted(window.size() - 1, "gap") : "no gaps")};
-  if (!describe_recent_loss(status).empty()) line.mood = Mood::warning;
+  if (recent_loss_in(status)) line.mood = Mood::warning;
   if (const Duration age = status.now.now - status.contents->newest.value_or(span.to);
       age > kWindowStoppedAfter) {
     line.text += fmt::format("; it stopped {} ago", in_seconds(age));
@@ -90,7 +90,7 @@ std::string last_result(const DrillRecord& last, Instant now) {
   return text;
 }
 
-std::string next_round(const DrillStatus& drill, Instant now) {
+std::string describe_next_round(const DrillStatus& drill, Instant now) {
   const std::string what = drill.is_next_a_drill ? "drill" : "reading of the checksums";
   if (!drill.waiting_for.empty()) {
     return fmt::format("the next {} waits for {}", what, drill.waiting_for);
@@ -104,7 +104,7 @@ std::string next_round(const DrillStatus& drill, Instant now) {
 SummaryLine drill_line(const DrillStatus& drill, Instant now) {
   SummaryLine line{"drill",
                    fmt::format("{}; {}", drill.last ? last_result(*drill.last, now) : "none yet",
-                               next_round(drill, now))};
+                               describe_next_round(drill, now))};
   if (drill.last) line.mood = drill.last->skipped.empty() ? Mood::good : Mood::warning;
   if (drill.last && !drill.last->faults.empty()) line.mood = Mood::bad;
   return line;
@@ -167,18 +167,17 @@ SummaryLine shards_line(const DaemonStatus& status) {
 }  // namespace
 
 Summary summary_of(const DaemonStatus& status) {
-  Summary summary{.reasons = problems_in(status)};
+  Problems problems = status.archive ? Problems{} : rewrite_problems_in(status);
+  for (const Problem& problem : problems_in(status)) {
+    if (status.archive || std::ranges::count(problems, problem) == 0) problems.push_back(problem);
+  }
+  Summary summary{.reasons = texts_of(problems)};
   if (!status.archive) {
-    summary.reasons = rewrite_problems_in(status);
-    for (std::string& problem : problems_in(status)) {
-      if (std::ranges::count(summary.reasons, problem) == 0)
-        summary.reasons.push_back(std::move(problem));
-    }
     summary.reasons.emplace_back(
         "aofd only watches the directory; give it --archive DIR, or ask with --only rewrites");
   }
   summary.is_protected = summary.reasons.empty();
-  const std::vector<std::string> old_damage = old_damage_in(status);
+  const std::vector<std::string> old_damage = texts_of(old_damage_in(status));
   summary.reasons.insert(summary.reasons.end(), old_damage.begin(), old_damage.end());
   if (!summary.is_protected) {
     summary.mood = Mood::bad;
@@ -201,7 +200,7 @@ Summary summary_of(const DaemonStatus& status) {
 }
 
 Summary rewrite_summary_of(const DaemonStatus& status) {
-  Summary summary{.reasons = rewrite_problems_in(status)};
+  Summary summary{.reasons = texts_of(rewrite_problems_in(status))};
   summary.mood = good_unless(!summary.reasons.empty());
   summary.verdict = summary.reasons.empty()
                         ? "In order: the directory is whole, and no rewrite is failing"

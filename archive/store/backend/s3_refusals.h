@@ -4,17 +4,9 @@
 
 #include <aofkit/archive/store/backend/aws_replies.h>
 #include <aofkit/archive/store/backend/http_client.h>
+#include <aofkit/archive/store/backend/retries.h>
 
 namespace aofkit {
-
-enum class Retry { no, once_with_new_credentials, briefly, yes };
-
-struct Refusal {
-  std::string cause;  ///< It holds no secret.
-  std::string advice;
-  Retry retry = Retry::no;
-  Duration wait{};  ///< That the store has asked for.
-};
 
 struct S3Attempt {
   std::string_view permission;  ///< Such as `s3:PutObject`.

@@ -1,6 +1,5 @@
 #include <algorithm>
 #include <atomic>
-#include <thread>
 
 #include <aofkit/aofdir/io/clock.h>
 #include <aofkit/archive/store/backend/aws_credentials.h>
@@ -15,12 +14,6 @@
 namespace aofkit {
 namespace {
 
-using namespace std::chrono_literals;
-
-constexpr int kMostTries = 10;
-constexpr int kBriefTries = 3;
-constexpr Duration kLongestPause = 2s;
-constexpr Duration kLongestAskedWait = 1min;
 constexpr std::size_t kKeysInADelete = 1000;
 constexpr int kMostEmptyPages = 1000;
 
@@ -199,42 +192,17 @@ class S3Store final : public ObjectStore {
 
   HttpReply call(S3Call call) {
     address(call);
-    bool has_renewed = false;
-    const auto give_up_at =
-        std::chrono::steady_clock::now() + std::max<Duration>(4 * access_.timeout, 30s);
-    for (int tries = 1;; ++tries) {
-      access_.keep_going();
+    std::optional<HttpReply> reply;
+    const auto send = [&]() -> std::optional<Refusal> {
       Refusal refusal;
-      if (auto reply = try_once(call, refusal)) return std::move(*reply);
-      if (refusal.retry == Retry::once_with_new_credentials && !std::exchange(has_renewed, true)) {
-        credentials_.forget();
-        continue;
-      }
-      // A wrong address is soon told, and a store that is known to be there is waited for.
-      const bool goes_on = refusal.retry == Retry::yes
-                               ? tries < kMostTries || has_answered_
-                               : refusal.retry == Retry::briefly && tries < kBriefTries;
-      if (!goes_on || std::chrono::steady_clock::now() > give_up_at) {
-        if (refusal.retry == Retry::yes) {
-          refusal.cause +=
-              fmt::format("; tried {}", counted(static_cast<std::uint64_t>(tries), "time"));
-        }
-        fail(call.name, refusal);
-      }
-      pause_after(tries, std::min(refusal.wait, kLongestAskedWait));
+      reply = try_once(call, refusal);
+      return reply ? std::nullopt : std::optional{refusal};
+    };
+    if (const auto refusal =
+            with_retries(access_, has_answered_, send, [this] { credentials_.forget(); })) {
+      fail(call.name, *refusal);
     }
-  }
-
-  /// With jitter, so that many clients do not come back together.
-  void pause_after(int tries, Duration asked) const {
-    const Duration most =
-        std::min<Duration>(25ms * (1 << std::min(tries, kMostTries)), kLongestPause);
-    Duration left = std::max(asked, 0ms) + most / 2 +
-                    most * static_cast<unsigned char>(random_bytes(1).front()) / 512;
-    for (constexpr Duration kStep = 50ms; left > 0ms; left -= kStep) {
-      access_.keep_going();
-      std::this_thread::sleep_for(std::min(left, kStep));
-    }
+    return std::move(*reply);
   }
 
   std::string url_;

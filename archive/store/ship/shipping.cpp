@@ -1,5 +1,5 @@
 #include <aofkit/aofdir/io/files.h>
-#include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/archive/store/backend/store_url.h>
 #include <aofkit/archive/store/retention/store_retention.h>
 #include <aofkit/archive/store/ship/shipping.h>

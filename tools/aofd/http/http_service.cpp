@@ -86,7 +86,7 @@ class AtOnce final : public httplib::TaskQueue {
 
 class HttpService::Server final : public httplib::Server {
  public:
-  explicit Server(std::function<DaemonStatus()> status) : status_(std::move(status)) {
+  explicit Server(StatusSource status) : status_(std::move(status)) {
     new_task_queue = [] { return new AtOnce; };
     // The library's default lets a second aofd share the port without a word.
     set_socket_options([](socket_t socket) {
@@ -120,15 +120,15 @@ class HttpService::Server final : public httplib::Server {
       response.set_header("Allow", "GET, HEAD");
       reply(405, "aofd's HTTP is read-only\n");
     } else if (request.path == "/status") {
-      reply(200, status_to_json(status_()), "application/json");
+      reply(200, status_to_json(*status_()), "application/json");
     } else if (request.path == "/manifest") {
-      const auto manifest = manifest_to_json(status_());
+      const auto manifest = manifest_to_json(*status_());
       reply(manifest ? 200 : 503, manifest.value_or("{\"error\": \"there is no AOF to watch\"}\n"),
             "application/json");
     } else if (request.path == "/metrics") {
-      reply(200, status_to_metrics(status_()), "text/plain; version=0.0.4; charset=utf-8");
+      reply(200, status_to_metrics(*status_()), "text/plain; version=0.0.4; charset=utf-8");
     } else if (request.path == "/healthz") {
-      const std::vector<std::string> problems = problems_in(status_());
+      const std::vector<std::string> problems = texts_of(problems_in(*status_()));
       reply(problems.empty() ? 200 : 503,
             problems.empty() ? "ok\n" : fmt::format("{}\n", fmt::join(problems, "\n")));
     } else if (const auto file = page_file_at(request.path)) {
@@ -160,7 +160,7 @@ class HttpService::Server final : public httplib::Server {
     return true;
   }
 
-  std::function<DaemonStatus()> status_;
+  StatusSource status_;
   // The workers wait for their clients together but work in turn, so that HTTP takes one core at
   // most.
   std::mutex turn_;
@@ -170,7 +170,7 @@ class HttpService::Server final : public httplib::Server {
   httplib::ThreadPool workers_{kWorkers};
 };
 
-HttpService::HttpService(const ListenAddress& address, std::function<DaemonStatus()> status)
+HttpService::HttpService(const ListenAddress& address, StatusSource status)
     : server_(std::make_unique<Server>(std::move(status))) {
   errno = EADDRNOTAVAIL;
   port_ = address.port == 0 ? server_->bind_to_any_port(address.host) : address.port;

@@ -143,7 +143,7 @@ Json summary_to_json(const Summary& summary) {
 Json shard_to_json(const ShardStatus& shard) {
   const ShardRecord& record = shard.standing.record;
   const auto& own = shard.own;
-  const std::vector<std::string> problems = problems_of_shard(shard);
+  const std::vector<std::string> problems = texts_of(problems_of_shard(shard));
   return {{"name", record.name},
           {"primary", json_of(record.address.text())},
           {"slots", slots_to_json(record.slots)},
@@ -160,12 +160,12 @@ std::string status_to_json(const DaemonStatus& status) {
   const DirectoryStatus& directory = status.directory;
   Json object =
       directory.view ? view_to_json(*directory.view) : Json{{"layout", to_string(Layout::empty)}};
-  const std::vector<std::string> problems = problems_in(status);
+  const std::vector<std::string> problems = texts_of(problems_in(status));
   const auto growth = status.growth();
   object.update({{"version", version()},
                  {"healthy", problems.empty()},
                  {"problems", problems},
-                 {"warnings", warnings_in(status)},
+                 {"warnings", texts_of(warnings_in(status))},
                  {"in_use", directory.in_use == Answer::yes},
                  {"growth_percent", growth ? Json(*growth) : Json()},
                  {"free_bytes", json_of(directory.free_bytes)},

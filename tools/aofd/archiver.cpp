@@ -1,8 +1,9 @@
-#include "tools/aofd/daemon.h"
+#include "tools/aofd/archiver.h"
 
-#include <aofkit/aofdir/io/sleep.h>
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/aofdir/locate/temp_files.h>
 #include <aofkit/archive/directory/directory_source.h>
+#include <aofkit/archive/drill/drill_record.h>
 
 namespace aofkit::cli {
 namespace {
@@ -14,6 +15,20 @@ constexpr Duration kRescan = 1s;
 constexpr Duration kDrillAwaitsCatchingUp = 1min;
 constexpr Duration kShortestPause = 20ms;
 
+/// Whether the last drill found that the newest data does not load, so that only history may.
+bool has_failed_to_load(FileSystem& files, const DaemonSettings& settings) {
+  const Path& own = settings.archive->location.dir;
+  std::optional<DrillRecord> record;
+  // The driller says so if the record cannot be read.
+  attempt([&] {
+    record = read_drill_record(
+        files, settings.cluster ? own.parent_path() / settings.cluster->log_name() : own);
+  });
+  return record && std::ranges::any_of(record->faults, [](const DrillFault& fault) {
+           return fault.is_of_newest && fault.is_in_content() && !fault.is_of_age();
+         });
+}
+
 /// When the scheduler has most to gain from looking again.
 Duration pause_for(const RewriteStatus& rewrite, Instant now) {
   if (rewrite.in_progress.value_or(false)) return 50ms;
@@ -22,8 +37,8 @@ Duration pause_for(const RewriteStatus& rewrite, Instant now) {
 
 }  // namespace
 
-Daemon::Daemon(FileSystem& files, DaemonSettings settings, Log log, std::function<void()> on_fatal,
-               const MakeSource& make_source)
+Archiver::Archiver(FileSystem& files, DaemonSettings settings, Log log,
+                   std::function<void()> on_fatal, const MakeSource& make_source)
     : files_(files),
       settings_(std::move(settings)),
       log_(std::move(log)),
@@ -52,11 +67,6 @@ Daemon::Daemon(FileSystem& files, DaemonSettings settings, Log log, std::functio
   }
   if (settings_.redis) doubts_.expect_reports();
   if (settings_.sentinel) settings_.replica->board = std::make_shared<PrimaryBoard>();
-  // A cluster's daemon drills all its members in turn.
-  if (!settings_.cluster) {
-    if (settings_.replica) settings_.replica->compactions = &compactions_;
-    drills_.emplace(files, settings_.drills, drill_site());
-  }
   if (make_source) {
     source_ = make_source(*settings_.archive);
   } else if (settings_.replica) {
@@ -67,35 +77,22 @@ Daemon::Daemon(FileSystem& files, DaemonSettings settings, Log log, std::functio
   }
 }
 
-DrillSite Daemon::drill_site() {
-  const auto subjects = [this] {
-    DrillSubject subject = drill_subject_of(settings_);
-    subject.server_settings = server_settings();
-    return std::vector{subject};
-  };
-  const auto is_server_rewriting = [this] {
-    bool is_rewriting = scheduled_.get().first.in_progress.value_or(false);
-    if (const auto source = location_.get(); source && settings_.path && !is_rewriting) {
-      // A dir that is closed to us shows no rewrite, and must not put the drill off for ever.
-      attempt([&] { is_rewriting = is_being_rewritten(files_, source->dir); });
-    }
-    return is_rewriting;
-  };
-  return {settings_.archive->location.dir,
-          subjects,
-          [this] { return not_ready_for_drill(); },
-          is_server_rewriting,
-          &compactions_,
-          log_};
+bool Archiver::is_server_rewriting() const {
+  bool is_rewriting = scheduled_.get().first.in_progress.value_or(false);
+  if (const auto source = location_.get(); source && settings_.path && !is_rewriting) {
+    // A dir that is closed to us shows no rewrite, and must not put the drill off for ever.
+    attempt([&] { is_rewriting = is_being_rewritten(files_, source->dir); });
+  }
+  return is_rewriting;
 }
 
-Directives Daemon::server_settings() const {
+Directives Archiver::server_settings() const {
   if (settings_.replica) return source_->status().server_settings;
   const auto source = location_.get();
   return source ? source->server_settings : Directives{};
 }
 
-std::optional<ArchiveContents> Daemon::contents() const {
+std::optional<ArchiveContents> Archiver::contents() const {
   const std::scoped_lock lock{archive_views_mutex_};
   try {
     return contents_of(archive_views_.look(settings_.archive->location));
@@ -106,7 +103,7 @@ std::optional<ArchiveContents> Daemon::contents() const {
   }
 }
 
-std::string Daemon::not_ready_for_drill() const {
+std::string Archiver::not_ready_for_drill() const {
   const bool is_early = wall_clock().uptime() - started_.uptime < kDrillAwaitsCatchingUp;
   const bool has_caught_up = source_->status().last_success.has_value();
   bool is_empty = false;
@@ -121,12 +118,12 @@ std::string Daemon::not_ready_for_drill() const {
              : "";
 }
 
-Location Daemon::current_directory() const {
+Location Archiver::current_directory() const {
   const auto location = location_.get();
   return location ? *location : find_directory(files_, settings_);
 }
 
-void Daemon::start() {
+void Archiver::start() {
   look();
   // A cluster has too many members for each to be watched; they are looked at for each status.
   if (!settings_.cluster) spawn([this](const std::stop_token& stop) { watch(stop); });
@@ -136,10 +133,9 @@ void Daemon::start() {
   if (settings_.redis) spawn([this](const std::stop_token& stop) { schedule(stop); });
   if (source_) spawn([this](const std::stop_token& stop) { source_->run(stop); });
   if (shipping_) spawn([this](const std::stop_token& stop) { shipping_->run(stop); });
-  if (drills_) drills_->start();
 }
 
-void Daemon::spawn(std::function<void(const std::stop_token&)> work) {
+void Archiver::spawn(std::function<void(const std::stop_token&)> work) {
   threads_.emplace_back([this, work = std::move(work)](const std::stop_token& stop) {
     try {
       work(stop);
@@ -150,19 +146,18 @@ void Daemon::spawn(std::function<void(const std::stop_token&)> work) {
   });
 }
 
-void Daemon::stop() {
-  if (drills_) drills_->request_stop();
+void Archiver::stop() {
   // The shipper is the last, and stops only once the archive has its last write.
   const auto others =
       std::span{threads_}.first(threads_.size() - (shipping_ && !threads_.empty() ? 1 : 0));
   for (std::jthread& thread : others) thread.request_stop();
   for (std::jthread& thread : others) thread.join();
   threads_.clear();
-  if (drills_) drills_->stop();
+
   if (const std::exception_ptr fatal = fatal_.get()) std::rethrow_exception(fatal);
 }
 
-std::optional<Path> Daemon::look() {
+std::optional<Path> Archiver::look() {
   const std::scoped_lock lock{watcher_mutex_};
   watcher_.look();
   if (settings_.path && !settings_.redis) {
@@ -177,7 +172,7 @@ std::optional<Path> Daemon::look() {
   return view->layout == Layout::multi_part ? view->location.aof_dir : view->location.dir;
 }
 
-void Daemon::note_first_size() {
+void Archiver::note_first_size() {
   std::optional<ArchiveContents> contents;
   // The status says why it cannot be read.
   if (source_->status().last_success) failure_of([&] { contents = this->contents(); });
@@ -187,7 +182,7 @@ void Daemon::note_first_size() {
   });
 }
 
-void Daemon::watch(const std::stop_token& stop) {
+void Archiver::watch(const std::stop_token& stop) {
   FolderWatch changes{FolderWatch::Events::names};
   const std::stop_callback wake{stop, [&changes] { changes.wake(); }};
   while (!stop.stop_requested()) {
@@ -198,7 +193,7 @@ void Daemon::watch(const std::stop_token& stop) {
   }
 }
 
-void Daemon::schedule(const std::stop_token& stop) {
+void Archiver::schedule(const std::stop_token& stop) {
   const std::stop_callback wake{stop, [this] { scheduler_alarm_->wake(); }};
   RewriteScheduler scheduler{*settings_.redis, files_, wall_clock(), settings_.rewrite, log_};
   while (!stop.stop_requested()) {
@@ -217,7 +212,7 @@ void Daemon::schedule(const std::stop_token& stop) {
   }
 }
 
-void Daemon::force_rewrite() {
+void Archiver::force_rewrite() {
   if (settings_.replica) return source_->force_rewrite();
   if (!settings_.redis) {
     return log_(LogLevel::warning,
@@ -227,12 +222,7 @@ void Daemon::force_rewrite() {
   scheduler_alarm_->wake();
 }
 
-void Daemon::force_drill() {
-  if (drills_) return drills_->force();
-  log_(LogLevel::warning, "SIGUSR2 is ignored: without --archive there is nothing to drill");
-}
-
-DaemonStatus Daemon::status() {
+DaemonStatus Archiver::status() {
   look();
   DaemonStatus status{.started = started_};
   {
@@ -270,15 +260,11 @@ DaemonStatus Daemon::status() {
     status.store = shipping_->status();
     status.store_max_lag = settings_.store->max_lag;
   }
-  if (drills_) status.drill = drills_->status();
+
   status.now = read_clocks(wall_clock());
   // A look that hangs must not leave its last findings standing.
   if (status.store && status.store->looked_at < status.now.uptime - 2 * status.store_max_lag) {
     status.store->times = {};
-  }
-  if (status.contents && status.drill && status.drill->last) {
-    status.store_damaged = leave_out_damage(*status.drill->last, "", *status.contents,
-                                            status.store ? &status.store->times : nullptr);
   }
   return status;
 }

@@ -6,32 +6,32 @@
 #include <aofkit/aofdir/io/folder_watch.h>
 #include <aofkit/archive/writer/doubt_box.h>
 
-#include "tools/aofd/drills.h"
 #include "tools/aofd/settings.h"
 #include "tools/aofd/watcher.h"
 
 namespace aofkit::cli {
 
-/// The watcher, the scheduler, the archiver and the shipper, each on a thread of its own so that
+/// All that aofd does for one server or one member of a cluster, with or without an archive. The
+/// watcher, the scheduler, the source and the shipper each have a thread, so that
 /// none waits for another's disk or socket.
-class Daemon {
+class Archiver {
  public:
   using MakeSource = std::function<std::unique_ptr<ArchiveSource>(const ArchiveOptions&)>;
 
   /// Throws if the archive cannot be had. `on_fatal` is called, from any thread, if the daemon must
   /// stop.
-  Daemon(FileSystem& files, DaemonSettings settings, Log log, std::function<void()> on_fatal,
-         const MakeSource& make_source = {});
+  Archiver(FileSystem& files, DaemonSettings settings, Log log, std::function<void()> on_fatal,
+           const MakeSource& make_source = {});
 
   void start();
   /// Waits for the threads, and throws what made one of them give up.
   void stop();
 
   void force_rewrite();
-  void force_drill();
 
   /// Why it is too early for a drill of its archive; empty if it is not.
   [[nodiscard]] std::string not_ready_for_drill() const;
+  [[nodiscard]] bool is_server_rewriting() const;
   /// What its server has told or shown of its settings.
   [[nodiscard]] Directives server_settings() const;
   [[nodiscard]] DaemonStatus status();
@@ -43,7 +43,7 @@ class Daemon {
   std::optional<Path> look();
   [[nodiscard]] std::optional<ArchiveContents> contents() const;
   void note_first_size();
-  [[nodiscard]] DrillSite drill_site();
+
   void watch(const std::stop_token& stop);
   void schedule(const std::stop_token& stop);
   void spawn(std::function<void(const std::stop_token&)> work);
@@ -61,7 +61,7 @@ class Daemon {
   DoubtBox doubts_;
   Guarded<std::optional<Instant>> archive_created_;
   Guarded<std::optional<SizeSample>> first_size_;
-  Turnstile compactions_;
+
   std::optional<Shipping> shipping_;
   std::unique_ptr<ArchiveSource> source_;
   std::optional<SentinelWatch> sentinels_;
@@ -71,7 +71,6 @@ class Daemon {
   std::atomic<bool> forced_ = false;
   std::optional<FolderWatch> scheduler_alarm_;
   std::vector<std::jthread> threads_;
-  std::optional<Drills> drills_;
 };
 
 }  // namespace aofkit::cli

@@ -1,6 +1,8 @@
-#include "tools/aofd/cluster_daemon.h"
+#include "tools/aofd/supervisor.h"
 
-#include <aofkit/aofdir/io/sleep.h>
+#include <set>
+
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/aofdir/locate/pinning.h>
 #include <aofkit/aofdir/scratch/scratch_program.h>
 #include <aofkit/archive/store/backend/store_url.h>
@@ -8,28 +10,58 @@
 
 namespace aofkit::cli {
 
-ClusterDaemon::ClusterDaemon(FileSystem& files, DaemonSettings settings, const Log& log,
-                             std::function<void()> on_fatal)
+namespace {
+
+// Under the ten seconds after which `aofctl status` and Prometheus give up.
+constexpr std::chrono::seconds kLongestWaitForStatus{8};
+
+DrillSubject drill_subject_of(const DaemonSettings& settings, const std::string& shard) {
+  DrillSubject subject{.shard = shard, .archive = settings.archive->location};
+  if (Share::of_log(shard)) subject.role = DrillSubject::Role::cluster_log;
+  if (settings.store) {
+    subject.store_url = settings.store->url;
+    subject.store_access = settings.store->access;
+    subject.store_delay =
+        std::max(settings.store->max_lag, settings.store->idle_interval + settings.store->interval);
+  }
+  return subject;
+}
+
+}  // namespace
+
+Supervisor::Supervisor(FileSystem& files, DaemonSettings settings, Log log,
+                       std::function<void()> on_fatal, Warnings warnings)
     : files_(files),
       settings_(std::move(settings)),
+      log_(std::move(log)),
       on_fatal_(std::move(on_fatal)),
-      of_log_(files, settings_of(settings_.cluster->log_name()), log, on_fatal_,
-              [this](const ArchiveOptions& archive) { return make_watch(archive); }),
-      drills_(files, settings_.drills, drill_site(log)) {}
+      warnings_(std::move(warnings)),
+      lead_(files, settings_of(lead_name()), log_, on_fatal_,
+            settings_.cluster
+                ? [this](const ArchiveOptions& archive) { return make_watch(archive); }
+                : Archiver::MakeSource{}) {
+  if (settings_.archive) driller_.emplace(files, settings_.drills, drill_site());
+  publisher_ = std::jthread{[this](const std::stop_token& stop) { publish(stop); }};
+}
 
-std::vector<DrillSubject> ClusterDaemon::drill_subjects() const {
-  const std::string log_name = settings_.cluster->log_name();
-  std::vector all{drill_subject_of(settings_of(log_name), log_name)};
-  const Daemons daemons = of_shards_.get();
+std::string Supervisor::lead_name() const {
+  return settings_.cluster ? settings_.cluster->log_name() : "";
+}
+
+std::vector<DrillSubject> Supervisor::drill_subjects() {
+  std::vector all{drill_subject_of(settings_of(lead_name()), lead_name())};
+  all.front().server_settings = lead_.server_settings();
+  const Archivers archivers = of_shards_.get();
   std::set<std::string> names;
-  for (const auto& shard : daemons) names.insert(shard.first);
-  for (const std::string& name : watch_->shard_names()) {
+  for (const auto& shard : archivers) names.insert(shard.first);
+  for (const std::string& name :
+       watch_ != nullptr ? watch_->shard_names() : decltype(watch_->shard_names()){}) {
     if (is_folder(files_, settings_.archive->location.dir / name)) names.insert(name);
   }
   for (const std::string& name : names) {
     all.push_back(drill_subject_of(settings_of(name), name));
-    if (daemons.contains(name)) {
-      all.back().server_settings = daemons.at(name)->server_settings();
+    if (archivers.contains(name)) {
+      all.back().server_settings = archivers.at(name)->server_settings();
     } else {
       all.back().role = DrillSubject::Role::departed_shard;
     }
@@ -37,33 +69,48 @@ std::vector<DrillSubject> ClusterDaemon::drill_subjects() const {
   return all;
 }
 
-DrillSite ClusterDaemon::drill_site(const Log& log) {
-  const std::string log_name = settings_.cluster->log_name();
+DrillSite Supervisor::drill_site() {
   const auto not_ready = [this] {
-    std::string reason = of_log_.not_ready_for_drill();
+    std::string reason = lead_.not_ready_for_drill();
     for (const auto& shard : of_shards_.get()) {
       if (reason.empty()) reason = shard.second->not_ready_for_drill();
     }
     return reason;
   };
-  return {.dir = settings_of(log_name).archive->location.dir,
+  return {.dir = settings_of(lead_name()).archive->location.dir,
           .subjects = [this] { return drill_subjects(); },
           .not_ready = not_ready,
+          .is_server_rewriting = [this] { return lead_.is_server_rewriting(); },
           .compactions = &compactions_,
-          .log = log};
+          .log = log_};
 }
 
-void ClusterDaemon::start() {
-  of_log_.start();
-  drills_.start();
-  if (settings_.store) {
+/// Nothing that goes wrong in a drill is a reason to stop archiving.
+void Supervisor::drill(const std::stop_token& stop) {
+  for (; !stop.stop_requested(); sleep_unless_stopped(stop, std::chrono::hours{1})) {
+    try {
+      driller_->run(stop);
+    } catch (const std::exception& error) {
+      driller_->note_failure(printable(error.what()));
+      log_(LogLevel::error,
+           "the drill broke off, and is tried again in an hour: " + printable(error.what()));
+    }
+  }
+}
+
+void Supervisor::start() {
+  lead_.start();
+  if (driller_) drills_ = std::jthread{[this](const std::stop_token& stop) { drill(stop); }};
+  if (watch_ != nullptr && settings_.store) {
     departed_watch_ =
         std::jthread{[this](const std::stop_token& stop) { look_at_departed_stores(stop); }};
   }
 }
 
-DaemonSettings ClusterDaemon::settings_of(const std::string& member) const {
+DaemonSettings Supervisor::settings_of(const std::string& member) {
   DaemonSettings settings = settings_;
+  if (settings.replica) settings.replica->compactions = &compactions_;
+  if (member.empty()) return settings;
   settings.archive->location = location_in(settings_.archive->location.dir / member);
   if (!settings.store) return settings;
   // The window in the store ends with the member that is furthest behind, however idle that is.
@@ -79,58 +126,56 @@ DaemonSettings ClusterDaemon::settings_of(const std::string& member) const {
   return settings;
 }
 
-std::unique_ptr<ArchiveSource> ClusterDaemon::make_watch(const ArchiveOptions& log_archive) {
+std::unique_ptr<ArchiveSource> Supervisor::make_watch(const ArchiveOptions& log_archive) {
   try {
     require_cluster_node(settings_.replica->primary);
   } catch (const Error& error) {
     // A node that is away is waited for.
     if (error.kind() == ErrorKind::usage) throw;
   }
-  if (!settings_.rewrite->get().trigger.is_off()) {
-    find_scratch_program(settings_.replica->compaction.scratch);
-  }
-  settings_.replica->compactions = &compactions_;
   std::optional<Duration> remembers = log_archive.retention.keep;
   if (remembers && settings_.store) {
     remembers = settings_.store->keep ? std::max(remembers, settings_.store->keep) : std::nullopt;
   }
   auto watch = std::make_unique<ClusterWatch>(
       files_,
-      ClusterOptions{settings_.archive->location.dir, *settings_.cluster, *settings_.replica,
+      ClusterOptions{settings_.archive->location.dir, *settings_.cluster, *settings_of("").replica,
                      log_archive, remembers},
       static_cast<ShardKeepers&>(*this));
   watch_ = watch.get();
   return watch;
 }
 
-void ClusterDaemon::start(const std::string& name, const ReplicaOptions& replica,
-                          const ArchiveOptions& archive) {
+void Supervisor::start(const std::string& name, const ReplicaOptions& replica,
+                       const ArchiveOptions& archive) {
   DaemonSettings settings = settings_of(name);
   settings.replica = replica;
   settings.archive = archive;
-  const auto daemon = std::make_shared<Daemon>(files_, std::move(settings), archive.log, on_fatal_);
-  daemon->start();
-  of_shards_.update([&](Daemons& daemons) { daemons[name] = daemon; });
+  const auto archiver =
+      std::make_shared<Archiver>(files_, std::move(settings), archive.log, on_fatal_);
+  archiver->start();
+  of_shards_.update([&](Archivers& archivers) { archivers[name] = archiver; });
 }
 
-void ClusterDaemon::stop(const std::string& name) {
-  std::shared_ptr<Daemon> daemon;
-  of_shards_.update([&](Daemons& daemons) { daemon = std::move(daemons.extract(name).mapped()); });
+void Supervisor::stop(const std::string& name) {
+  std::shared_ptr<Archiver> archiver;
+  of_shards_.update(
+      [&](Archivers& archivers) { archiver = std::move(archivers.extract(name).mapped()); });
   try {
-    daemon->stop();
+    archiver->stop();
   } catch (const std::exception&) {
     fatal_.update([](std::exception_ptr& fatal) { fatal = std::current_exception(); });
   }
 }
 
-bool ClusterDaemon::ship_rest(const std::string& name) {
+bool Supervisor::ship_rest(const std::string& name) {
   const DaemonSettings settings = settings_of(name);
   if (!settings.store) return true;
   return Shipping{files_, settings.archive->location, *settings.store}.ship_once();
 }
 
 /// No shipper looks at the store of a shard that has left, and earlier seconds need it.
-void ClusterDaemon::look_at_departed_stores(const std::stop_token& stop) {
+void Supervisor::look_at_departed_stores(const std::stop_token& stop) {
   using namespace std::chrono_literals;
   StoreAccess access = settings_.store->access;
   access.keep_going = [&stop] {
@@ -141,9 +186,9 @@ void ClusterDaemon::look_at_departed_stores(const std::stop_token& stop) {
        sleep_unless_stopped(stop, pause)) {
     std::map<std::string, DepartedStore> known = departed_stores_.get();
     std::map<std::string, DepartedStore> found;
-    const Daemons daemons = of_shards_.get();
+    const Archivers archivers = of_shards_.get();
     for (const std::string& name : watch_->shard_names()) {
-      if (daemons.contains(name)) continue;
+      if (archivers.contains(name)) continue;
       DepartedStore& store = found[name] = known[name];
       if (wall_clock().uptime() < store.next_look) continue;
       store = {.next_look = wall_clock().uptime() + 360 * settings_.store->interval};
@@ -160,20 +205,27 @@ void ClusterDaemon::look_at_departed_stores(const std::stop_token& stop) {
   }
 }
 
-void ClusterDaemon::stop() {
+void Supervisor::stop() {
   drills_.request_stop();
   departed_watch_ = {};
-  of_log_.stop();
-  drills_.stop();
+  lead_.stop();
+  // It may have to wait for a slow command in the scratch server, so this comes last.
+  drills_ = {};
   if (const std::exception_ptr fatal = fatal_.get()) std::rethrow_exception(fatal);
 }
 
-void ClusterDaemon::force_rewrite() {
+void Supervisor::force_rewrite() {
+  if (watch_ == nullptr) lead_.force_rewrite();
   for (const auto& shard : of_shards_.get()) shard.second->force_rewrite();
 }
 
+void Supervisor::force_drill() {
+  if (driller_) return driller_->force();
+  log_(LogLevel::warning, "SIGUSR2 is ignored: without --archive there is nothing to drill");
+}
+
 /// Works out the windows of the whole, with and without what the last drill found.
-void ClusterDaemon::share_windows(DaemonStatus& status) {
+void Supervisor::share_windows(DaemonStatus& status) {
   ShardTimesByName archived;
   ShardTimesByName stored;
   ShardTimesByName sound_archived;
@@ -229,23 +281,71 @@ void ClusterDaemon::share_windows(DaemonStatus& status) {
   }
 }
 
-DaemonStatus ClusterDaemon::status() {
-  DaemonStatus status = of_log_.status();
-  const Daemons daemons = of_shards_.get();
+void Supervisor::add_shards(DaemonStatus& status) {
+  const Archivers archivers = of_shards_.get();
   for (ShardStanding& standing : watch_->shards()) {
-    const auto daemon = daemons.find(standing.record.name);
+    const auto archiver = archivers.find(standing.record.name);
     ShardStatus& shard = status.shards.emplace_back(ShardStatus{std::move(standing)});
-    if (daemon != daemons.end()) shard.own = daemon->second->status();
+    if (archiver != archivers.end()) shard.own = archiver->second->status();
   }
   if (status.store) {
     status.store->url.resize(status.store->url.rfind('/'));
     status.store->is_encrypted = !settings_.store->recipients.empty();
   }
   status.archive_dir = settings_.archive->location.dir;
-  status.drill = drills_.status();
   share_windows(status);
   add_up_shards(status);
+}
+
+DaemonStatus Supervisor::gather() {
+  DaemonStatus status = lead_.status();
+  status.warnings = warnings_();
+  if (driller_) status.drill = driller_->status();
+  if (watch_ != nullptr) {
+    add_shards(status);
+  } else if (status.contents && status.drill && status.drill->last) {
+    status.store_damaged = leave_out_damage(*status.drill->last, "", *status.contents,
+                                            status.store ? &status.store->times : nullptr);
+  }
   return status;
+}
+
+/// It works only on request, since a status of a long history costs more than all else that an idle
+/// aofd does.
+void Supervisor::publish(const std::stop_token& stop) {
+  std::unique_lock lock{status_mutex_};
+  while (status_changed_.wait(lock, stop, [this] { return requests_ > answered_; })) {
+    const std::uint64_t requests = requests_;
+    lock.unlock();
+    std::shared_ptr<const DaemonStatus> status;
+    std::exception_ptr failure;
+    try {
+      status = std::make_shared<DaemonStatus>(gather());
+    } catch (const std::exception&) {
+      failure = std::current_exception();
+    }
+    lock.lock();
+    if (status) published_ = std::move(status);
+    status_failure_ = failure;
+    answered_ = requests;
+    waiting_since_ = std::chrono::steady_clock::now();
+    status_changed_.notify_all();
+  }
+}
+
+std::shared_ptr<const DaemonStatus> Supervisor::status() {
+  std::unique_lock lock{status_mutex_};
+  if (requests_ == answered_) waiting_since_ = std::chrono::steady_clock::now();
+  const std::uint64_t request = ++requests_;
+  status_changed_.notify_all();
+  if (status_changed_.wait_until(lock, waiting_since_ + kLongestWaitForStatus,
+                                 [&] { return answered_ >= request; })) {
+    if (status_failure_) std::rethrow_exception(status_failure_);
+    return published_;
+  }
+  auto stale = std::make_shared<DaemonStatus>(*published_);
+  stale->is_stale = true;
+  return stale;
 }
 
 }  // namespace aofkit::cli

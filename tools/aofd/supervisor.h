@@ -1,0 +1,79 @@
+#pragma once
+
+#include <condition_variable>
+
+#include "tools/aofd/archiver.h"
+
+namespace aofkit::cli {
+
+/// Runs aofd's archivers and its drills, and publishes their status. There is always a lead: a
+/// single server's archiver, or that of a cluster's log, whose source starts one for each shard.
+class Supervisor final : private ShardKeepers {
+ public:
+  using Warnings = std::function<std::vector<std::string>()>;
+
+  /// As for an `Archiver`. `warnings` join each status.
+  Supervisor(FileSystem& files, DaemonSettings settings, Log log, std::function<void()> on_fatal,
+             Warnings warnings);
+
+  void start();
+  void stop();
+  void force_rewrite();
+  void force_drill();
+
+  /// From any thread, which touches no disk for it. It waits a few seconds for the publisher's next
+  /// status, and then gives the last one, marked as stale.
+  [[nodiscard]] std::shared_ptr<const DaemonStatus> status();
+
+ private:
+  using Archivers = std::map<std::string, std::shared_ptr<Archiver>>;
+
+  [[nodiscard]] std::string lead_name() const;
+  [[nodiscard]] DaemonSettings settings_of(const std::string& member);
+  std::unique_ptr<ArchiveSource> make_watch(const ArchiveOptions& log_archive);
+  void start(const std::string& name, const ReplicaOptions& replica,
+             const ArchiveOptions& archive) override;
+  void stop(const std::string& name) override;
+  bool ship_rest(const std::string& name) override;
+  [[nodiscard]] std::vector<DrillSubject> drill_subjects();
+  [[nodiscard]] DrillSite drill_site();
+  void drill(const std::stop_token& stop);
+  void look_at_departed_stores(const std::stop_token& stop);
+  void add_shards(DaemonStatus& status);
+  void share_windows(DaemonStatus& status);
+  [[nodiscard]] DaemonStatus gather();
+  void publish(const std::stop_token& stop);
+
+  FileSystem& files_;
+  DaemonSettings settings_;
+  Log log_;
+  std::function<void()> on_fatal_;
+  Warnings warnings_;
+  Turnstile compactions_;
+  Guarded<Archivers> of_shards_;
+  Guarded<std::exception_ptr> fatal_;
+  ClusterWatch* watch_ = nullptr;  // `lead_` owns it. Null for a single server.
+  Archiver lead_;
+  std::optional<Driller> driller_;
+
+  struct DepartedStore {
+    ShardTimes times;
+    std::string problem;
+    Duration next_look{};
+  };
+  Guarded<std::map<std::string, DepartedStore>> departed_stores_;
+
+  std::mutex status_mutex_;  // Guards the next six.
+  std::condition_variable_any status_changed_;
+  std::uint64_t requests_ = 0;
+  std::uint64_t answered_ = 0;
+  std::chrono::steady_clock::time_point waiting_since_;
+  std::shared_ptr<const DaemonStatus> published_ = std::make_shared<DaemonStatus>();
+  std::exception_ptr status_failure_;
+
+  std::jthread drills_;
+  std::jthread departed_watch_;
+  std::jthread publisher_;
+};
+
+}  // namespace aofkit::cli
