@@ -91,7 +91,8 @@ UnixTime resolve_local(std::string_view text, const std::tm& wall_clock) {
   return unix_time(*found);
 }
 
-/// Turns "14:00", "today 14:00" and "yesterday 14:00" into "2026-12-21 14:00". Other text stays.
+/// Turns "14:00", "today 14:00" and "yesterday 14:00" into "2026-12-21 14:00". Other text
+/// stays.
 std::string with_its_date(std::string_view text, Instant now) {
   const std::string day = lower_case(text.substr(0, text.find(' ')));
   const bool names_a_day = day == "today" || day == "yesterday";

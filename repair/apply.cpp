@@ -143,7 +143,7 @@ void save(const Claim& claim, const View& view, SavedRepair& saved, const Repair
     for (const FileChange& change : saved.changes) save_original(files, change, saved.folder);
     write_record(files, claim.location(), saved, ownership);
   } catch (const Error& error) {
-    if (!saved.folder.empty()) attempt([&] { forget(files, saved); });
+    if (!saved.folder.empty()) try_quietly([&] { forget(files, saved); });
     if (!error.context().system) throw;
     ErrorContext context = error.context();
     context.advice = fmt::format(

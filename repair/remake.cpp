@@ -12,7 +12,7 @@ namespace aofkit {
 namespace {
 
 struct Recipe {
-  Fate fate;
+  PartRepair part_repair;
   Conversion conversion;
   CommandJudge judge;
   ServerVersion writer;
@@ -29,20 +29,20 @@ class PartMaker {
  public:
   PartMaker(const Recipe& recipe, const Sink& sink, Losses& losses)
       : recipe_(recipe),
-        part_(recipe.fate.part()),
+        part_(recipe.part_repair.part()),
         file_(part_.open()),
         out_(sink),
         losses_(losses) {}
 
   Made run() && {
-    const Examination& found = recipe_.fate.examined->found;
+    const Examination& found = recipe_.part_repair.examined->found;
     if (found.rdb) write_rdb(*found.rdb);
-    if (recipe_.fate.salvaging == Salvaging::damage) {
+    if (recipe_.part_repair.salvaging == Salvaging::damage) {
       // Only where the RDB's end was found is it known where any commands start.
       const auto& end = made_.rdb->salvage->end;
       if (end && !part_.is_dump) copy({*end, part_.end()});
     } else if (found.whole_commands() > 0 || !found.rdb) {
-      for (const Fragment& piece : recipe_.fate.pieces()) {
+      for (const Fragment& piece : recipe_.part_repair.pieces()) {
         write_commands({std::max(piece.keep.begin, found.commands_begin), piece.keep.end});
         const bool opens_with_stamp = piece.bridge.starts_with('#');
         write_(std::string_view{piece.bridge}.substr(
@@ -64,9 +64,11 @@ class PartMaker {
                     (!rdb.is_wrapped || has(*target, Feature::compressed_rdb)));
     const bool may_change = !is_readable || (target && rdb.problem.empty()) ||
                             (!conversion.dropped_modules.empty() && !rdb.modules.empty());
-    const Fate& fate = recipe_.fate;
-    if (may_change || fate.salvaging != Salvaging::nothing || !fate.examined->flaws.empty()) {
-      made_.rdb = convert_rdb(part_, conversion, fate.salvaging, write_, losses_, recipe_.progress);
+    const PartRepair& part_repair = recipe_.part_repair;
+    if (may_change || part_repair.salvaging != Salvaging::nothing ||
+        !part_repair.examined->flaws.empty()) {
+      made_.rdb =
+          convert_rdb(part_, conversion, part_repair.salvaging, write_, losses_, recipe_.progress);
     } else {
       copy({Offset{0}, rdb.end});
     }
@@ -95,7 +97,7 @@ class PartMaker {
     const Conversion& conversion = recipe_.conversion;
     const auto objection = recipe_.judge.objection_to(command);
     if (matches_any(conversion.dropped_commands, command.name) ||
-        (recipe_.fate.drops_bad_commands && objection &&
+        (recipe_.part_repair.drops_bad_commands && objection &&
          objection->kind == Objection::Kind::word_count)) {
       made_.has_other_commands = true;
       return losses_.drop_command(
@@ -163,12 +165,13 @@ bool Remaker::needs_single_file() const {
   return conversion_.target && !has(*conversion_.target, Feature::multi_part);
 }
 
-void Remaker::rehearse(Fate& fate, bool always) {
-  const bool may_change = always || conversion_.is_set() || fate.salvaging != Salvaging::nothing ||
-                          fate.drops_bad_commands || !fate.examined->flaws.empty();
-  if (fate.goes_whole || !may_change) return;
-  const Part& part = fate.part();
-  if (fate.examined->line_ends) {
+void Remaker::rehearse(PartRepair& part_repair, bool always) {
+  const bool may_change = always || conversion_.is_set() ||
+                          part_repair.salvaging != Salvaging::nothing ||
+                          part_repair.drops_bad_commands || !part_repair.examined->flaws.empty();
+  if (part_repair.goes_whole || !may_change) return;
+  const Part& part = part_repair.part();
+  if (part_repair.examined->line_ends) {
     if (!conversion_.is_set()) return;
     throw Error(
         ErrorKind::refused, "must have its line endings put back first",
@@ -176,7 +179,7 @@ void Remaker::rehearse(Fate& fate, bool always) {
   }
   const std::vector<ExaminedPart>& all =
       part.is_dump && !diagnosis_.dump.empty() ? diagnosis_.dump : diagnosis_.parts;
-  const Recipe recipe{fate,
+  const Recipe recipe{part_repair,
                       conversion_,
                       CommandJudge{conversion_.target, diagnosis_.startup.settings, true},
                       writer_of(all.front().found.rdb.value_or(RdbSummary{})),
@@ -184,8 +187,8 @@ void Remaker::rehearse(Fate& fate, bool always) {
                       progress_};
   const Made made = PartMaker{recipe, [](std::string_view /*bytes*/) {}, losses_}.run();
   if (!always && !made.has_other_commands && !(made.rdb && made.rdb->is_changed)) return;
-  fate.is_corrupt = true;
-  fate.produce = [recipe](const Sink& sink) {
+  part_repair.is_corrupt = true;
+  part_repair.produce = [recipe](const Sink& sink) {
     Losses known;
     PartMaker{recipe, sink, known}.run();
   };
@@ -198,10 +201,10 @@ void Remaker::rehearse(Fate& fate, bool always) {
         "the end of the RDB in {} is lost, so any commands after it are passed over too", name));
   }
   if (made.rdb &&
-      fate.examined->found.rdb->version.value_or(made.rdb->version) != made.rdb->version) {
-    text_.steps.push_back(
-        fmt::format("convert the {} of {} from {} to {}", counted(made.rdb->keys, "key"), name,
-                    fate.examined->found.rdb->version->header(), made.rdb->version.header()));
+      part_repair.examined->found.rdb->version.value_or(made.rdb->version) != made.rdb->version) {
+    text_.steps.push_back(fmt::format(
+        "convert the {} of {} from {} to {}", counted(made.rdb->keys, "key"), name,
+        part_repair.examined->found.rdb->version->header(), made.rdb->version.header()));
   } else if (made.rdb && made.rdb->is_changed && !made.rdb->salvage) {
     text_.steps.push_back(
         fmt::format("write {} anew, with {}", name, counted(made.rdb->keys, "key")));

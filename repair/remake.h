@@ -1,7 +1,7 @@
 #pragma once
 
 #include <aofkit/aofdir/convert/conversion.h>
-#include <aofkit/repair/fate.h>
+#include <aofkit/repair/part_repair.h>
 
 namespace aofkit {
 
@@ -13,9 +13,9 @@ class Remaker {
   /// Whether the target is from before multi-part directories.
   [[nodiscard]] bool needs_single_file() const;
 
-  /// Goes through the part once, writing nothing, and gives the fate a producer if it would change.
-  /// With `always` it gets one in any case.
-  void rehearse(Fate& fate, bool always = false);
+  /// Goes through the part once, writing nothing, and gives the repair a producer if it would
+  /// change. With `always` it gets one in any case.
+  void rehearse(PartRepair& part_repair, bool always = false);
   /// Adds what the rehearsals have shown. Throws a `refused` Error if the target would lose data.
   void conclude(Plan& plan, Loss& loss) const;
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <aofkit/repair/diagnosis.h>
-#include <aofkit/repair/fate.h>
+#include <aofkit/repair/part_repair.h>
 #include <aofkit/repair/repair.h>
 
 namespace aofkit {

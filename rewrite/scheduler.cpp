@@ -40,7 +40,7 @@ RewriteScheduler::RewriteScheduler(Endpoint server, FileSystem& files, const Clo
 
 void RewriteScheduler::step(const Location& location) {
   try {
-    look(location);
+    poll(location);
     server_.problem.clear();
     if (std::exchange(has_had_problem_, false)) {
       log_(LogLevel::info, "the server is back: " + endpoint_.label());
@@ -59,16 +59,16 @@ void RewriteScheduler::step(const Location& location) {
   // What keeps the directory from being read is the watcher's to report.
   failure_of([&] {
     rewrite_.failures = rewrite_.consecutive_failures =
-        failures_shown_by(views_.look(location).manifest, true);
+        failures_shown_by(views_.refresh(location).manifest, true);
   });
 }
 
-void RewriteScheduler::look(const Location& location) {
+void RewriteScheduler::poll(const Location& location) {
   if (!client_) {
     client_.emplace(endpoint_);
     next_question_ = Duration{};
   }
-  const View& view = views_.look(location);
+  const View& view = views_.refresh(location);
   const ServerInfo info = client_->info("persistence");
   server_.is_connected = true;
   server_.is_loading = info.flag("loading");
@@ -81,14 +81,14 @@ void RewriteScheduler::look(const Location& location) {
     require_owner(*client_, files_, location);
     server_.is_owner = true;
   }
-  if (auto doubt = standing_.look(*client_, clock_.uptime())) server_.doubt = std::move(doubt);
+  if (auto doubt = standing_.probe(*client_, clock_.uptime())) server_.doubt = std::move(doubt);
   if (server_.is_owner && !server_.is_loading) ask_about_own_rewrites();
   // The manifest must be the one that this INFO speaks of.
   if (!server_.is_owner || server_.is_loading || info.is_rewriting()) return;
   const auto place = [](const View& seen) {
     return std::pair{base_identity(seen), seen.parts.size()};
   };
-  if (const auto before = place(view); place(views_.look(location)) != before) return;
+  if (const auto before = place(view); place(views_.refresh(location)) != before) return;
 
   note_outcomes(view, info);
   rewrite_.baseline = static_cast<ByteCount>(info.number("aof_base_size"));

@@ -37,7 +37,7 @@ class RewriteScheduler {
   [[nodiscard]] const ServerStatus& server_status() const { return server_; }
 
  private:
-  void look(const Location& location);
+  void poll(const Location& location);
   std::optional<Doubt> doubt_of_files(const View& view, const ServerInfo& info);
   void note_wait(const ServerInfo& info);
   void note_outcomes(const View& view, const ServerInfo& info);

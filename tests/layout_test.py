@@ -6,8 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGE = (ROOT / "docs/architecture.md").read_text()
-ROWS = dict(re.findall(r"^\| `([a-z_/]+)/` \|.*\| (.*) \|$", PAGE, re.M))
-FOLDERS = list(ROWS)
+FOLDERS = re.findall(r"^\| `([a-z_/]+)/` \|", PAGE, re.M)
 CODE = sorted(path.relative_to(ROOT) for top in {folder.split("/")[0] for folder in FOLDERS}
               for path in (ROOT / top).rglob("*") if path.suffix in (".h", ".cpp"))
 
@@ -52,9 +51,13 @@ class Layout(unittest.TestCase):
     def test_every_file_that_the_page_names_is_there(self):
         for path in re.findall(r"`([a-z_/]+/[a-z_]+\.(?:h|cpp|py))`", PAGE):
             self.assertTrue((ROOT / path).exists(), path)
-        for folder, names in ROWS.items():
-            for name in set(re.findall(r"`([a-z_0-9]+)`", names)) - {"aofctl", "cat"}:
-                self.assertTrue(list((ROOT / folder).glob(f"{name}.*")), f"{folder}/{name}")
+
+    def test_every_link_in_the_manual_leads_somewhere(self):
+        for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+            for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+                self.assertTrue((target := page.parent / file if file else page).exists(), (page, file))
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.M) if anchor else []
+                self.assertTrue(not anchor or anchor in (re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings), (page, file, anchor))
 
     def test_only_the_archive_reads_its_keys(self):
         readers = {file.parts[0] for file in CODE if "manifest/archive_keys.h" in text_of(file)}

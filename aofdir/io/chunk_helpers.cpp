@@ -33,7 +33,7 @@ Sharing Sharing::for_reading(const File& file, ByteCount size) {
 
 std::jthread start_elsewhere(const std::function<void()>& work) {
   std::jthread thread;
-  if (!attempt([&] { thread = std::jthread{work}; })) return thread;
+  if (!try_quietly([&] { thread = std::jthread{work}; })) return thread;
   // A new thread can queue behind its busy parent for milliseconds while another core is idle.
   const cpu_set_t cores = usable_cores();
   cpu_set_t others = cores;

@@ -1,19 +1,32 @@
 #include <algorithm>
+#include <cerrno>
 #include <cstdio>
 
 #include <boost/filesystem/operations.hpp>
 #include <fcntl.h>
 #include <sys/file.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
 
 #include <aofkit/aofdir/io/local_file.h>
-#include <aofkit/aofdir/io/local_mounts.h>
 #include <aofkit/aofdir/io/local_processes.h>
 #include <aofkit/core/error.h>
 #include <aofkit/core/format.h>
 
 namespace aofkit {
 namespace {
+
+Placement local_placement(const Path& path) {
+  struct statvfs volume {};
+  struct statx entry {};
+  return {
+      .is_read_only = ::statvfs(path.c_str(), &volume) == 0 && (volume.f_flag & ST_RDONLY) != 0,
+      .is_mount_point = ::statx(AT_FDCWD, path.c_str(), 0, 0, &entry) == 0 &&
+                        (entry.stx_attributes & STATX_ATTR_MOUNT_ROOT) != 0,
+      .may_write = ::faccessat(AT_FDCWD, path.c_str(), W_OK, AT_EACCESS) == 0 || errno != EACCES};
+}
 
 bool means_absent(int error) { return error == ENOENT || error == ENOTDIR; }
 

@@ -68,7 +68,7 @@ std::optional<Error> failure_of(Work work) {
 /// For clean-up on a path that is already failing, where the first error is the one to report, and
 /// for a question to which failing is an answer. Never for work that someone relies on.
 template <class CleanUp>
-bool attempt(CleanUp clean_up) noexcept {
+bool try_quietly(CleanUp clean_up) noexcept {
   try {
     clean_up();
     return true;

@@ -19,7 +19,7 @@ StagedFile::StagedFile(StagedFile&& other) noexcept
       may_be_published_(other.may_be_published_) {}
 
 StagedFile::~StagedFile() {
-  if (holds_temp_name_) attempt([this] { files_->remove(temp_); });
+  if (holds_temp_name_) try_quietly([this] { files_->remove(temp_); });
 }
 
 void StagedFile::append(std::string_view bytes) {

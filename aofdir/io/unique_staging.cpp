@@ -11,7 +11,8 @@ StagedFile stage_beside(FileSystem& files, const Path& target, Ownership ownersh
   const std::string stem =
       fmt::format(".{}.aofkit-partial", target.filename().string().substr(0, kLongestStem));
   std::vector<std::string> names;
-  attempt([&] { names = files.list(folder); });  // A folder may let us write in it, and not list.
+  try_quietly(
+      [&] { names = files.list(folder); });  // A folder may let us write in it, and not list.
   for (const std::string& name : names) {
     if (name.starts_with(stem) && files.is_open(folder / name, Access::write) == Answer::no) {
       files.remove(folder / name);

@@ -41,7 +41,7 @@ bool looks_like_renamed_aof(FileSystem& files, const Path& path) {
   const std::string name = path.filename().string();
   if (contains(name, ".aof") || contains(name, ".rdb")) return false;
   std::string head;
-  attempt([&] { head = read_rdb_head(*open_existing(files, path), 256); });
+  try_quietly([&] { head = read_rdb_head(*open_existing(files, path), 256); });
   return head.starts_with("*2\r\n$6\r\nSELECT\r\n") || head.starts_with("#TS:") ||
          (parse_rdb_header(head) && contains(head, kPreambleSign));
 }
@@ -66,7 +66,7 @@ std::vector<std::string> single_files_in(FileSystem& files, const Path& dir) {
 bool is_aof_manifest(FileSystem& files, const Path& path, const std::string& name) {
   if (name.ends_with(".aof")) return true;
   std::string head;
-  attempt([&] { head = read_bytes(*open_existing(files, path), Offset{0}, 64 * kKiB); });
+  try_quietly([&] { head = read_bytes(*open_existing(files, path), Offset{0}, 64 * kKiB); });
   return role_of_text(decode_text(head).text) == FileRole::manifest;
 }
 
@@ -90,7 +90,7 @@ bool is_server_dir(FileSystem& files, const Path& folder, int levels_below) {
     return false;
   }
   bool is_one = false;
-  attempt([&] {
+  try_quietly([&] {
     is_one = !aofs_under(files, folder, {}).empty() ||
              is_regular_file(files, location_in(folder).rdb_file) ||
              (levels_below > 0 && std::ranges::any_of(files.list(folder), [&](const auto& name) {
@@ -113,7 +113,7 @@ FileRole role_of_file(FileSystem& files, const Path& path) {
 
 bool is_snapshot_by_content(FileSystem& files, const Path& path) {
   std::string head;
-  attempt([&] { head = read_rdb_head(*open_existing(files, path), 256); });
+  try_quietly([&] { head = read_rdb_head(*open_existing(files, path), 256); });
   return parse_rdb_header(head) && !contains(path.filename().string(), ".aof") &&
          !contains(head, kPreambleSign);
 }
@@ -165,7 +165,7 @@ std::vector<Names> aofs_under(FileSystem& files, const Path& dir, const Names& w
     if (folder == kDefaultAofDirName || folder == wanted.appenddirname) {
       names = aof_names_in(files, dir / folder);
     } else {
-      attempt([&] { names = aof_names_in(files, dir / folder); });
+      try_quietly([&] { names = aof_names_in(files, dir / folder); });
     }
     for (const std::string& name : names) {
       if (fits(wanted.appendfilename, name)) found.push_back({name, folder});
@@ -215,9 +215,9 @@ std::vector<Names> aofs_beside(FileSystem& files, const Location& location) {
     }
   };
   // An AOF directory can be mounted on its own, and a stranger's folder be closed to us.
-  attempt([&] {
+  try_quietly([&] {
     for (const std::string& name : files.list(location.dir)) {
-      if (is_folder(files, location.dir / name)) attempt([&] { look_in(name); });
+      if (is_folder(files, location.dir / name)) try_quietly([&] { look_in(name); });
     }
     for (const std::string& name : single_files_in(files, location.dir)) {
       if (name != location.name && !parse_part_name(name) && counts(name)) {

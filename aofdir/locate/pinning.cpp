@@ -90,7 +90,7 @@ class Pinner {
         pin_part({file, name ? name->seq : Seq{1}}, name ? name->type : PartType::base, path));
     view_.parts.back().is_legacy = !name;
     view_.parts.back().is_dump = view_.layout == Layout::rdb_only;
-    if (name) attempt([this] { take_archive_keys(view_.parts.back()); });
+    if (name) try_quietly([this] { take_archive_keys(view_.parts.back()); });
     return std::move(view_);
   }
 
@@ -192,7 +192,7 @@ class Pinner {
     part.info = files_.info(path);
     if (part.info && part.info->kind != FileKind::regular) part.info.reset();
     // A file that cannot be read still has a size to show. `Part::open` reports the cause.
-    if (part.info) attempt([&] { pin_file(part); });
+    if (part.info) try_quietly([&] { pin_file(part); });
     return part;
   }
 

@@ -16,7 +16,7 @@ std::vector<TempFile> unused_temp_files(FileSystem& files, const View& view) {
   for (const Path& folder : {location.dir, location.aof_dir}) {
     std::vector<std::string> names;
     // An AOF directory can be mounted on its own, under a parent that is closed to us.
-    attempt([&] { names = files.list(folder); });
+    try_quietly([&] { names = files.list(folder); });
     for (const std::string& name : names) {
       const Path path = folder / name;
       if (!is_temp_name(name, location.name) || view.manifest.lists(name) ||

@@ -27,7 +27,7 @@ bool ViewCache::take_growth(const std::optional<FileInfo>& folder) {
   return true;
 }
 
-const View& ViewCache::look(const Location& location) {
+const View& ViewCache::refresh(const Location& location) {
   const auto folder = files_.info(location.aof_dir);
   const bool is_trusted = view_ && !view_->parts.empty() && clock_.uptime() < trusted_until_ &&
                           view_->location.manifest == location.manifest && folder && folder_ &&

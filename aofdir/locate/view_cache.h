@@ -14,7 +14,7 @@ class ViewCache {
 
   /// The next call changes it in place, and if that throws, it is gone. Where there are over 100
   /// parts, a change within a sealed one may show late, by 30 ms for each part.
-  const View& look(const Location& location);
+  const View& refresh(const Location& location);
   /// Whether that look may have found more than a longer last part.
   [[nodiscard]] bool has_news() const { return has_news_; }
   /// The next look takes nothing for granted.

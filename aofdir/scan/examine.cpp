@@ -137,7 +137,7 @@ Instant time_of_data(const Part& part) {
   const Instant modified = part.info.value().modified;
   std::optional<UnixTime> created;
   if (part.format == PartFormat::rdb && (part.is_dump || part.is_snapshot())) {
-    attempt([&] { created = rdb_creation_time(*part.open()); });
+    try_quietly([&] { created = rdb_creation_time(*part.open()); });
   }
   // The file's time is the finer one, where the two agree.
   return created && second_of(modified) != *created ? Instant{*created} : modified;

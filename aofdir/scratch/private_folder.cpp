@@ -28,7 +28,7 @@ PrivateFolder::PrivateFolder() {
 }
 
 PrivateFolder::~PrivateFolder() {
-  attempt([this] { remove_tree(local_file_system(), path_); });
+  try_quietly([this] { remove_tree(local_file_system(), path_); });
 }
 
 }  // namespace aofkit

@@ -46,7 +46,7 @@ ScratchServer::ScratchServer(const Path& program, Path folder, const Directives&
       .transport = Endpoint::Transport::unix_socket,
       .host = fmt::format("/proc/self/fd/{}/{}", folder_handle_.get(), kScratchSocketName)};
   const auto deadline = Steady::now() + kStartTimeout;
-  while (!attempt([&] { client_.emplace(socket, kReplyTimeout); })) {
+  while (!try_quietly([&] { client_.emplace(socket, kReplyTimeout); })) {
     if (process_.ending()) throw_why_it_stopped(ScratchWork::loading);
     if (Steady::now() > deadline) {
       throw Error(ErrorKind::failed,
@@ -63,7 +63,7 @@ void ScratchServer::wait_for(const std::function<bool(const ServerInfo&)>& is_do
                              ScratchWork work) {
   for (Duration pause = 1ms;; pause = doubled(pause, 1, 50ms)) {
     std::optional<ServerInfo> info;
-    if (!attempt([&] { info = client_->info("persistence"); })) throw_why_it_stopped(work);
+    if (!try_quietly([&] { info = client_->info("persistence"); })) throw_why_it_stopped(work);
     if (is_done(*info)) return;
     if (progress_) {
       progress_(static_cast<ByteCount>(info->number("loading_loaded_bytes")),

@@ -52,7 +52,7 @@ std::optional<Doubt> StandingProbe::doubt_of_replica(Client& server, const Serve
   return doubt;
 }
 
-std::optional<Doubt> StandingProbe::look(Client& server, Duration uptime) {
+std::optional<Doubt> StandingProbe::probe(Client& server, Duration uptime) {
   const ServerInfo info = server.info("replication");
   stream_offset_ =
       static_cast<std::uint64_t>(std::max<std::int64_t>(info.number("master_repl_offset"), 0));

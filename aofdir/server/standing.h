@@ -16,7 +16,7 @@ struct Doubt {
 class StandingProbe {
  public:
   /// Throws if the server does not answer.
-  std::optional<Doubt> look(Client& server, Duration uptime);
+  std::optional<Doubt> probe(Client& server, Duration uptime);
 
   /// For when it did not. A replica's primary goes on without it.
   std::optional<Doubt> note_silence();

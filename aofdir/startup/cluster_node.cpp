@@ -72,7 +72,7 @@ std::optional<Surprise> fault_in_nodes_conf(FileSystem& files, const Location& l
   std::string text;
   if (settings.is_cluster_node || !location.redis_conf) {
     // One that is not there, or is empty, makes a new node.
-    attempt([&] { text = read_small_file(files, path, kLargestNodesConf); });
+    try_quietly([&] { text = read_small_file(files, path, kLargestNodesConf); });
   }
   if (text.empty()) return std::nullopt;
   const std::string way_out = fmt::format(

@@ -19,7 +19,7 @@ constexpr std::size_t kMostCopiesNamed = 10;
 /// One that cannot be read may well hold some.
 bool holds_data(const std::vector<Part>& parts) {
   bool is_empty = false;
-  attempt([&] { is_empty = std::ranges::all_of(parts, holds_no_data); });
+  try_quietly([&] { is_empty = std::ranges::all_of(parts, holds_no_data); });
   return !is_empty;
 }
 
@@ -59,9 +59,10 @@ class IgnoredFiles {
     look_at_misplaced_aofs();
     std::vector<std::string> names;
     // An AOF directory can be mounted on its own, under a parent that is closed to us.
-    attempt([&] { names = files_.list(location_.dir); });
+    try_quietly([&] { names = files_.list(location_.dir); });
     for (const std::string& name : names) {
-      if (found_.size() < kMostCopiesNamed) attempt([&] { look_at_other(location_.dir / name); });
+      if (found_.size() < kMostCopiesNamed)
+        try_quietly([&] { look_at_other(location_.dir / name); });
     }
     return std::move(found_);
   }
@@ -101,7 +102,7 @@ class IgnoredFiles {
                  "and overwrite it at its next save",
                  remedy.text());
     }
-    attempt([&] {
+    try_quietly([&] {
       if (!dwarfs(*startup_.dump, view_.parts)) return;
       add(location_.rdb_file,
           fmt::format("a server will silently ignore this snapshot and overwrite it, though it is "
@@ -234,7 +235,7 @@ std::vector<Surprise> other_aofs(FileSystem& files, const View& view,
         is_named_as_a_copy(other.only_file ? names.appendfilename : names.appenddirname);
     // An option can lead away from the AOF that the redis.conf names.
     bool is_harmless = has_data && (is_copy || settings_for(names, settings.names).empty());
-    attempt([&] {
+    try_quietly([&] {
       const View seen = View::pin(files, other);
       // Servers can share a dir.
       is_harmless = is_harmless || (!seen.parts.empty() && !holds_data(seen.parts)) ||

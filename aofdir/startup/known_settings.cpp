@@ -48,7 +48,7 @@ KnownSettings known_settings(FileSystem& files, const Location& location) {
                  setting(lines, "appenddirname").value_or(known.names.appenddirname)};
   known.says_appenddirname = setting(lines, "appenddirname").has_value();
   known.cuts_torn_end = switch_in(lines, "aof-load-truncated").value_or(true);
-  attempt([&] {
+  try_quietly([&] {
     known.corrupt_tail_limit =
         parse_size(setting(lines, "aof-load-corrupt-tail-max-size").value_or("0"));
   });
@@ -60,7 +60,7 @@ KnownSettings known_settings(FileSystem& files, const Location& location) {
         parse_number<std::uint32_t>(setting(lines, "cluster-databases").value_or("1"));
   }
   if (auto file = setting(lines, "preload-file"); file && !file->empty()) known.preload_file = file;
-  attempt([&] {
+  try_quietly([&] {
     const auto acl_file = setting(lines, "aclfile").value_or("");
     if (acl_file.empty()) return;
     const Directives users = parse_redis_conf(read_small_file(

@@ -98,7 +98,7 @@ class Objector {
       std::string source;
       // One that cannot be decoded is among the RDB's flaws.
       if (item->id == kFunction || item->id == kEarlyFunction) {
-        attempt([&] { source = library_in(items, *item); });
+        try_quietly([&] { source = library_in(items, *item); });
       }
       if (Losses losses;
           source.empty() || admit_library(source, writer_of(*rdb_), *target_, losses)) {

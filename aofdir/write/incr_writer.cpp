@@ -18,7 +18,7 @@ IncrWriter::IncrWriter(std::unique_ptr<File> file, FsyncPolicy policy)
 IncrWriter::~IncrWriter() {
   syncer_ = {};
   roll_back();
-  if (policy_ == FsyncPolicy::everysec) attempt([this] { sync(); });
+  if (policy_ == FsyncPolicy::everysec) try_quietly([this] { sync(); });
 }
 
 void IncrWriter::stage(std::string_view bytes) {
@@ -99,7 +99,7 @@ void IncrWriter::sync_every_second(const std::stop_token& stop) {
     due = std::max(due + std::chrono::seconds{1}, std::chrono::steady_clock::now());
     sleep_unless_stopped(stop,
                          std::chrono::floor<Duration>(due - std::chrono::steady_clock::now()));
-  } while (!stop.stop_requested() && attempt([this] { sync(); }));
+  } while (!stop.stop_requested() && try_quietly([this] { sync(); }));
 }
 
 void IncrWriter::record_failure() {

@@ -125,7 +125,7 @@ std::unique_ptr<File> OwnedDirectory::create_incr(const Entry& entry,
 
 void OwnedDirectory::discard(const std::string& file) const noexcept {
   if (!in_doubt_) {
-    attempt([&] {
+    try_quietly([&] {
       require_same_folder();
       files().remove(path_of(file));
     });

@@ -6,7 +6,7 @@
 #include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/archive/directory/directory_mirror.h>
 #include <aofkit/archive/directory/directory_source.h>
-#include <aofkit/archive/writer/caretaker.h>
+#include <aofkit/archive/writer/maintenance.h>
 #include <aofkit/core/origin.h>
 
 namespace aofkit {
@@ -26,20 +26,20 @@ std::string host_name() {
 class DirectorySource final : public ArchiveSource {
  public:
   DirectorySource(FileSystem& files, std::function<Location()> find_source,
-                  const ArchiveOptions& options, DoubtBox& doubts)
+                  const ArchiveOptions& options, SourceDoubts& doubts)
       : files_(files),
         find_source_(std::move(find_source)),
         options_(options),
         doubts_(doubts),
         archive_(std::in_place, files, options),
-        caretaker_(files, options) {}
+        maintenance_(files, options) {}
 
   void run(const std::stop_token& stop) override {
     const std::stop_callback wake{stop, [this] {
                                     names_.wake();
                                     writes_.wake();
                                   }};
-    caretaker_.start();
+    maintenance_.start();
     Duration retry_delay = kRescanInterval;
     for (bool is_last_round = false; !is_last_round;) {
       is_last_round = stop.stop_requested();
@@ -60,13 +60,13 @@ class DirectorySource final : public ArchiveSource {
   }
 
   [[nodiscard]] ArchiveStatus status() const override {
-    return caretaker_.with_own_reports(status_.get());
+    return maintenance_.with_own_reports(status_.get());
   }
 
  private:
   void round(const std::stop_token& stop) {
     if (!archive_) archive_.emplace(files_, options_);
-    if (caretaker_.tend(*archive_)) mirror_.reset();
+    if (maintenance_.tend(*archive_)) mirror_.reset();
     if (!mirror_) archive_->record_any_step();
     doubts_.apply_to(*archive_);
     if (!mirror_) attach(stop);
@@ -126,7 +126,7 @@ class DirectorySource final : public ArchiveSource {
   void report(const std::string& problem, bool is_news) {
     std::optional<ByteCount> behind;
     if (!problem.empty() && source_) {
-      attempt([&] {
+      try_quietly([&] {
         behind =
             bytes_behind(View::pin(files_, *source_), archive_ ? archive_->position() : position_);
       });
@@ -145,9 +145,9 @@ class DirectorySource final : public ArchiveSource {
   FileSystem& files_;
   std::function<Location()> find_source_;
   ArchiveOptions options_;
-  DoubtBox& doubts_;
+  SourceDoubts& doubts_;
   std::optional<ArchiveWriter> archive_;
-  Caretaker caretaker_;
+  ArchiveMaintenance maintenance_;
   std::optional<Location> source_;
   std::optional<DirectoryMirror> mirror_;
   std::string position_;
@@ -162,7 +162,7 @@ class DirectorySource final : public ArchiveSource {
 std::unique_ptr<ArchiveSource> make_directory_source(FileSystem& files,
                                                      std::function<Location()> find_source,
                                                      const ArchiveOptions& options,
-                                                     DoubtBox& doubts) {
+                                                     SourceDoubts& doubts) {
   return std::make_unique<DirectorySource>(files, std::move(find_source), options, doubts);
 }
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include <aofkit/archive/writer/doubt_box.h>
 #include <aofkit/archive/writer/source.h>
+#include <aofkit/archive/writer/source_doubts.h>
 
 namespace aofkit {
 
@@ -10,6 +10,6 @@ namespace aofkit {
 std::unique_ptr<ArchiveSource> make_directory_source(FileSystem& files,
                                                      std::function<Location()> find_source,
                                                      const ArchiveOptions& options,
-                                                     DoubtBox& doubts);
+                                                     SourceDoubts& doubts);
 
 }  // namespace aofkit

@@ -18,7 +18,7 @@ void require_none(const std::optional<std::string>& lack) {
 
 bool may_lack_features(const ServerVersion& scratch, const std::string& writer_name) {
   std::optional<ServerVersion> writer;
-  attempt([&] { writer = ServerVersion::parse(writer_name); });
+  try_quietly([&] { writer = ServerVersion::parse(writer_name); });
   return writer &&
          (scratch.family != writer->family ||
           std::pair{scratch.major, scratch.minor} < std::pair{writer->major, writer->minor});

@@ -49,7 +49,7 @@ Progress DrillPacer::progress(Pace pace) const {
   };
 }
 
-Turnstile::Turn DrillPacer::await_turn() {
+JobSlot::Lease DrillPacer::await_turn() {
   while (site_.is_server_rewriting()) {
     on_wait_("the server's rewrite");
     sleep_unless_stopped(stop_, kBetweenLooks);
@@ -57,7 +57,7 @@ Turnstile::Turn DrillPacer::await_turn() {
   }
   on_wait_("a compaction");
   if (site_.compactions->has_refused()) sleep_unless_stopped(stop_, kLeftToCompactions);
-  Turnstile::Turn turn = site_.compactions->enter(stop_);
+  JobSlot::Lease turn = site_.compactions->enter(stop_);
   throw_if_stopped();
   on_wait_("");
   return turn;
@@ -75,7 +75,7 @@ void DrillPacer::run_alone(const Replay& work) {
     next_look = wall_clock().uptime() + kBetweenLooks;
   };
   for (;;) {
-    const Turnstile::Turn turn = await_turn();
+    const JobSlot::Lease turn = await_turn();
     try {
       return work(PrivateFolder{site_.dir / kDrillFolderName}, {scratch_, watchful});
     } catch (const GaveWay&) {
@@ -85,7 +85,7 @@ void DrillPacer::run_alone(const Replay& work) {
 }
 
 void remove_drill_folder(const Path& dir) {
-  attempt([&] { remove_tree(local_file_system(), dir / kDrillFolderName); });
+  try_quietly([&] { remove_tree(local_file_system(), dir / kDrillFolderName); });
 }
 
 void lower_own_priority() {

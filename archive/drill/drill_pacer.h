@@ -26,7 +26,7 @@ class DrillPacer {
   void run_alone(const Replay& work);
 
  private:
-  Turnstile::Turn await_turn();
+  JobSlot::Lease await_turn();
 
   const DrillSite& site_;
   ScratchOptions scratch_;

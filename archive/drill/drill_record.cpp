@@ -99,7 +99,7 @@ std::optional<DrillRecord> read_drill_record(FileSystem& files, const Path& dir)
   if (!files.info(path)) return std::nullopt;
   const std::string text = read_small_file(files, path, 16 * kMiB);
   std::optional<DrillRecord> record;
-  if (!attempt([&] { record = record_in(Json::parse(text)); })) {
+  if (!try_quietly([&] { record = record_in(Json::parse(text)); })) {
     throw Error(ErrorKind::damaged, "is not a drill's record that this release can read",
                 {.file = path});
   }

@@ -18,7 +18,7 @@ constexpr ByteCount kCopiesOnDisk = 4;
 /// The memory that its server was using when it wrote this base.
 std::optional<ByteCount> memory_named_by(const Part& base) {
   std::optional<ByteCount> used;
-  attempt([&] {
+  try_quietly([&] {
     const auto file = base.open();
     RdbItems items{*file, base.end(), rdb_version_of(&base).value(), {}};
     for (auto item = items.next(false); !used && item && item->id == kAuxiliaryField;

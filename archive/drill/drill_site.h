@@ -1,6 +1,6 @@
 #pragma once
 
-#include <aofkit/aofdir/io/turnstile.h>
+#include <aofkit/aofdir/io/job_slot.h>
 #include <aofkit/aofdir/location.h>
 #include <aofkit/aofdir/server/scratch_options.h>
 #include <aofkit/archive/store/backend/object_store.h>
@@ -39,7 +39,7 @@ struct DrillSite {
   std::function<std::string()> not_ready;
   /// Whether the user's server is rewriting, which cannot be made to wait.
   std::function<bool()> is_server_rewriting = [] { return false; };
-  Turnstile* compactions = nullptr;
+  JobSlot* compactions = nullptr;
   Log log;
 };
 

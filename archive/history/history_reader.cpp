@@ -52,7 +52,7 @@ void require_no_other_folder(FileSystem& files, const Path& path, const Location
   }
   for (const std::string& name : files.list(path)) {
     bool leads_elsewhere = false;
-    attempt([&] {
+    try_quietly([&] {
       leads_elsewhere = name.ends_with(".conf") && locate(files, path / name).dir != location.dir;
     });
     if (!leads_elsewhere) continue;

@@ -14,11 +14,11 @@ std::string with_advice(const Error& error) {
 }  // namespace
 
 Compactor::Compactor(ArchiveWriter& archive, SharedRewritePolicy policy, CompactionOptions options,
-                     Turnstile* turns)
+                     JobSlot* slot)
     : archive_(archive),
 
       options_(std::move(options)),
-      turns_(turns),
+      slot_(slot),
       timing_(*archive.options().clock, std::move(policy), archive.options().log) {
   notice_new_base();
   // The attempt that opened the first incr is the one that succeeded.
@@ -48,8 +48,8 @@ bool Compactor::step(std::atomic<bool>& forced) {
   const auto obstacle = timing_.obstacle(archive_.size(), baseline_);
   held_back_by_ = forced ? "" : obstacle.value_or("");
   if (!forced && (!obstacle || !obstacle->empty())) return false;
-  Turnstile::Turn turn = turns_ != nullptr ? turns_->try_enter() : nullptr;
-  if (turns_ != nullptr && !turn) return false;
+  JobSlot::Lease turn = slot_ != nullptr ? slot_->try_enter() : nullptr;
+  if (slot_ != nullptr && !turn) return false;
   forced = false;
   if (!is_condemned(manifest)) start();
   if (running_.valid()) turn_ = std::move(turn);
@@ -80,7 +80,7 @@ void Compactor::start() {
 /// Returns whether it succeeded.
 bool Compactor::finish() {
   const Log& log = archive_.options().log;
-  const Turnstile::Turn ends_here = std::move(turn_);
+  const JobSlot::Lease ends_here = std::move(turn_);
   std::optional<Result> result;
   try {
     result.emplace(running_.get());
@@ -99,7 +99,7 @@ bool Compactor::finish() {
 
 void Compactor::cancel() {
   stop_.request_stop();
-  if (running_.valid()) attempt([this] { running_.get(); });
+  if (running_.valid()) try_quietly([this] { running_.get(); });
 
   turn_.reset();
 }

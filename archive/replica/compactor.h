@@ -3,7 +3,7 @@
 #include <atomic>
 #include <future>
 
-#include <aofkit/aofdir/io/turnstile.h>
+#include <aofkit/aofdir/io/job_slot.h>
 #include <aofkit/archive/writer/source.h>
 #include <aofkit/rewrite/compaction_steps.h>
 
@@ -14,9 +14,9 @@ namespace aofkit {
 class Compactor {
  public:
   /// Picks up the count of failures from the manifest, so that a restart does not reset the
-  /// backoff. With `turns`, which must outlive it, a rewrite waits for those of other archives.
+  /// backoff. With `slot`, which must outlive it, a rewrite waits for those of other archives.
   Compactor(ArchiveWriter& archive, SharedRewritePolicy policy, CompactionOptions options,
-            Turnstile* turns = nullptr);
+            JobSlot* slot = nullptr);
   Compactor(const Compactor&) = delete;
   Compactor& operator=(const Compactor&) = delete;
   ~Compactor() { cancel(); }
@@ -46,8 +46,8 @@ class Compactor {
   ArchiveWriter& archive_;
 
   CompactionOptions options_;
-  Turnstile* turns_;
-  Turnstile::Turn turn_;
+  JobSlot* slot_;
+  JobSlot::Lease turn_;
   Directives inherited_;
   RewriteTiming timing_;
   std::string held_back_by_;

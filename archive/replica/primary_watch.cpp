@@ -13,7 +13,7 @@ constexpr Duration kLongestStall = 3s;
 
 }  // namespace
 
-PrimaryWatch::PrimaryWatch(const Clock& clock, DoubtBox& doubts, bool judges_standing)
+PrimaryWatch::PrimaryWatch(const Clock& clock, SourceDoubts& doubts, bool judges_standing)
     : clock_(clock), doubts_(doubts), judges_standing_(judges_standing) {
   if (judges_standing) doubts_.expect_reports();
 }
@@ -48,7 +48,7 @@ void PrimaryWatch::watch(const std::stop_token& stop) {
     const auto failure = failure_of([&] {
       if (!client) client.emplace(subject.server, kLongestStall);
       if (!subject.may_ask) return static_cast<void>(client->call({"PING"}));
-      const auto doubt = probe.look(*client, asked_at);
+      const auto doubt = probe.probe(*client, asked_at);
       if (judges_standing_) doubts_.report(doubt);
       is_behind = probe.stream_offset() > reached_.load().value();
     });

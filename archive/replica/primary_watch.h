@@ -5,7 +5,7 @@
 
 #include <aofkit/aofdir/io/clock.h>
 #include <aofkit/archive/replica/replication_position.h>
-#include <aofkit/archive/writer/doubt_box.h>
+#include <aofkit/archive/writer/source_doubts.h>
 
 namespace aofkit {
 
@@ -15,7 +15,7 @@ namespace aofkit {
 class PrimaryWatch {
  public:
   /// The clock and the box must outlive it. Without `judges_standing` it reports only stalls.
-  PrimaryWatch(const Clock& clock, DoubtBox& doubts, bool judges_standing);
+  PrimaryWatch(const Clock& clock, SourceDoubts& doubts, bool judges_standing);
 
   /// After each handshake. `may_ask` says whether this user may ask for `INFO`.
   void follow(const Endpoint& server, bool may_ask);
@@ -32,7 +32,7 @@ class PrimaryWatch {
   void watch(const std::stop_token& stop);
 
   const Clock& clock_;
-  DoubtBox& doubts_;
+  SourceDoubts& doubts_;
   bool judges_standing_;
   Guarded<Subject> subject_;
   std::atomic<bool> is_streaming_ = false;

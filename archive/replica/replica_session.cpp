@@ -19,7 +19,7 @@ ReplicaSession::ReplicaSession(ArchiveWriter& archive, Hooks hooks)
       resumed_from_(ReplicationPosition::parse(archive.position())) {}
 
 ReplicaSession::~ReplicaSession() {
-  attempt([this] { archive_.roll_back(); });
+  try_quietly([this] { archive_.roll_back(); });
 }
 
 std::string ReplicaSession::request() const {

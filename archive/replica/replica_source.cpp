@@ -11,7 +11,7 @@
 #include <aofkit/archive/replica/replica_source.h>
 #include <aofkit/archive/replica/server_choice.h>
 #include <aofkit/archive/timeline/incr_keys.h>
-#include <aofkit/archive/writer/caretaker.h>
+#include <aofkit/archive/writer/maintenance.h>
 #include <aofkit/archive/writer/skew_warning.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/origin.h>
@@ -52,7 +52,7 @@ class ReplicaSource final : public ArchiveSource {
         options_(std::move(options)),
         reconnect_(*options_.clock, kReconnectBackoff),
         gate_(*options_.clock),
-        caretaker_(files, options_),
+        maintenance_(files, options_),
         choice_(replica_.primary, replica_.board.get(), replica_.full_syncs, *options_.clock) {
     // Whoever keeps a board knows better how the server stands, and a cluster's also sees stalls.
     if (!options_.is_one_of_many) watch_.emplace(*options_.clock, doubts_, !replica_.board);
@@ -63,7 +63,7 @@ class ReplicaSource final : public ArchiveSource {
   }
 
   void run(const std::stop_token& stop) override {
-    caretaker_.start();
+    maintenance_.start();
     while (!stop.stop_requested()) {
       try {
         with_origin(Origin::archive, [&] { round(stop); });
@@ -81,7 +81,7 @@ class ReplicaSource final : public ArchiveSource {
   }
 
   [[nodiscard]] ArchiveStatus status() const override {
-    ArchiveStatus status = caretaker_.with_own_reports(status_.get());
+    ArchiveStatus status = maintenance_.with_own_reports(status_.get());
     status.doubt = doubts_.reason();
     if (replica_.board && status.doubt.empty()) status.doubt = replica_.board->problem();
     return status;
@@ -124,10 +124,10 @@ class ReplicaSource final : public ArchiveSource {
   }
 
   void look_after_archive() {
-    if (caretaker_.tend(*archive_)) throw NeedsNewBase{};
+    if (maintenance_.tend(*archive_)) throw NeedsNewBase{};
     if (replica_.board) doubts_.report(replica_.board->doubt());
     doubts_.apply_to(*archive_);
-    if ((!is_held_back_ || !forced_) && compactor_->step(forced_)) caretaker_.suspect_damage();
+    if ((!is_held_back_ || !forced_) && compactor_->step(forced_)) maintenance_.suspect_damage();
     status_.update([this](ArchiveStatus& status) {
       status.rewrite = compactor_->status();
       status.rewrite->failures += earlier_failures_;
@@ -136,7 +136,7 @@ class ReplicaSource final : public ArchiveSource {
 
   void replicate(std::stop_source& link_ends) {
     if (!archive_) open_archive();
-    caretaker_.tend(*archive_);
+    maintenance_.tend(*archive_);
     choice_.disown_deposed(*archive_);
     const Duration patience = std::min<Duration>(replica_.timeout, 5s);
     Client client = with_origin(Origin::source, [&] {
@@ -322,8 +322,8 @@ class ReplicaSource final : public ArchiveSource {
   std::optional<ScratchProgram> scratch_;
   std::optional<ArchiveWriter> archive_;
   std::optional<Compactor> compactor_;
-  Caretaker caretaker_;
-  DoubtBox doubts_;
+  ArchiveMaintenance maintenance_;
+  SourceDoubts doubts_;
   ServerChoice choice_;
   std::optional<PrimaryWatch> watch_;
   SkewWarning skew_;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <aofkit/aofdir/io/turnstile.h>
+#include <aofkit/aofdir/io/job_slot.h>
 #include <aofkit/archive/replica/primary_board.h>
 #include <aofkit/archive/writer/source.h>
 #include <aofkit/rewrite/compaction.h>
@@ -15,8 +15,8 @@ struct ReplicaOptions {
   /// If there is one, it names the primary, and the source follows it through failovers.
   std::shared_ptr<PrimaryBoard> board;
   // Shared by the sources of one cluster, which they must outlive.
-  Turnstile* full_syncs = nullptr;
-  Turnstile* compactions = nullptr;
+  JobSlot* full_syncs = nullptr;
+  JobSlot* compactions = nullptr;
 };
 
 /// Archives a primary by attaching as its replica. Throws if the archive is in use or is not an

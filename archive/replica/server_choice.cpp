@@ -21,7 +21,7 @@ bool is_close_behind(const ServerInfo& replica, const ServerInfo& primary) {
 
 }  // namespace
 
-ServerChoice::ServerChoice(Endpoint fixed, PrimaryBoard* board, Turnstile* full_syncs,
+ServerChoice::ServerChoice(Endpoint fixed, PrimaryBoard* board, JobSlot* full_syncs,
                            const Clock& clock)
     : board_(board), full_syncs_(full_syncs), clock_(clock) {
   if (board_ == nullptr) term_.primary = std::move(fixed);
@@ -66,7 +66,7 @@ std::optional<Client> ServerChoice::replica_for_full_sync(const ServerInfo& prim
   if (has_tried_replica_) return std::nullopt;
   for (const Endpoint& replica : term_.replicas) {
     std::optional<Client> client;
-    attempt([&] {
+    try_quietly([&] {
       Client candidate{replica, timeout};
       const auto info = ask_about(candidate);
       if (info && is_close_behind(*info, primary)) client = std::move(candidate);
@@ -85,7 +85,7 @@ bool ServerChoice::is_done_with_replica(ArchiveWriter& archive) {
   if (uptime < next_look_) return false;
   next_look_ = uptime + 250ms;
   bool can_continue = false;
-  attempt([&] {
+  try_quietly([&] {
     Client client{primary(), 1s};
     can_continue =
         outlook_for(ask_about(client), ReplicationPosition::parse(archive.position())).kind ==

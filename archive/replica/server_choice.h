@@ -1,6 +1,6 @@
 #pragma once
 
-#include <aofkit/aofdir/io/turnstile.h>
+#include <aofkit/aofdir/io/job_slot.h>
 #include <aofkit/aofdir/server/client.h>
 #include <aofkit/archive/replica/primary_board.h>
 #include <aofkit/archive/writer/archive_writer.h>
@@ -12,7 +12,7 @@ namespace aofkit {
 class ServerChoice {
  public:
   /// Without a board it is always `fixed`. What is pointed to must outlive it.
-  ServerChoice(Endpoint fixed, PrimaryBoard* board, Turnstile* full_syncs, const Clock& clock);
+  ServerChoice(Endpoint fixed, PrimaryBoard* board, JobSlot* full_syncs, const Clock& clock);
 
   /// Takes up the board's newest term. Returns whether it is a new one.
   bool refresh();
@@ -39,10 +39,10 @@ class ServerChoice {
 
  private:
   PrimaryBoard* board_;
-  Turnstile* full_syncs_;
+  JobSlot* full_syncs_;
   const Clock& clock_;
   PrimaryBoard::Term term_;
-  Turnstile::Turn turn_;
+  JobSlot::Lease turn_;
   bool has_tried_replica_ = false;
   std::optional<Duration> on_replica_since_;
   Duration next_look_{};

@@ -1,11 +1,19 @@
+#include <array>
+
+#include <openssl/sha.h>
+
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/codec/split_command.h>
 #include <aofkit/aofdir/write/expiry.h>
 #include <aofkit/archive/replica/stream_rewriter.h>
 #include <aofkit/core/format.h>
+#include <aofkit/core/text.h>
 
 namespace aofkit {
 namespace {
+
+constexpr ByteCount kLargestKeptWord = 256 * kKiB;
+constexpr std::size_t kMostKeptWords = 16;
 
 constexpr ByteCount kLargestHeldCommand = kMiB;
 
@@ -25,6 +33,55 @@ std::optional<std::string> streamed_deadline(Words words, Instant now) {
 }
 
 }  // namespace
+
+void ScriptCache::add(std::string_view body) {
+  constexpr ByteCount kLimit = 16 * kMiB;
+  constexpr ByteCount kOverhead = 200;
+  std::array<unsigned char, SHA_DIGEST_LENGTH> sha{};
+  SHA1(reinterpret_cast<const unsigned char*>(body.data()), body.size(), sha.data());
+  if (size_ > kLimit) *this = {};
+  if (bodies_.try_emplace(fmt::format("{:02x}", fmt::join(sha, "")), body).second) {
+    size_ += body.size() + kOverhead;
+  }
+}
+
+const std::string* ScriptCache::find(std::string_view sha) const {
+  const auto found = bodies_.find(lower_case(sha));
+  return found == bodies_.end() ? nullptr : &found->second;
+}
+
+void CommandOutline::feed(std::string_view bytes) {
+  while (!bytes.empty()) {
+    if (left_ > 0) {
+      const std::string_view piece = bytes.substr(0, left_);
+      if (keeps_word_ && left_ > 2) *words_.back() += piece.substr(0, left_ - 2);
+      left_ -= piece.size();
+      bytes.remove_prefix(piece.size());
+      continue;
+    }
+    line_ += bytes.front();
+    bytes.remove_prefix(1);
+    if (line_.back() != '\n') continue;
+    if (line_.front() == '$') {
+      left_ = size_in_line(line_) + 2;
+      const bool has_room = words_.size() < kMostKeptWords;
+      keeps_word_ = has_room && left_ - 2 <= kLargestKeptWord;
+      if (has_room) words_.push_back(keeps_word_ ? std::optional{std::string{}} : std::nullopt);
+    }
+    line_.clear();
+  }
+}
+
+std::vector<std::string_view> CommandOutline::words() const {
+  std::vector<std::string_view> views;
+  views.reserve(words_.size());
+  for (const auto& word : words_) views.push_back(word ? std::string_view{*word} : "");
+  return views;
+}
+
+bool CommandOutline::has_word(std::size_t index) const {
+  return index < words_.size() && words_[index].has_value();
+}
 
 bool StreamRewriter::is_concerned(const CommandFacts& command,
                                   std::optional<std::uint64_t> word_count) {

@@ -1,11 +1,44 @@
 #pragma once
 
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
 #include <aofkit/aofdir/server/commands.h>
-#include <aofkit/archive/replica/command_outline.h>
-#include <aofkit/archive/replica/script_cache.h>
 #include <aofkit/core/error.h>
+#include <aofkit/core/units.h>
 
 namespace aofkit {
+
+/// The scripts that a stream has carried, by the SHA-1 that `EVALSHA` names them with.
+class ScriptCache {
+ public:
+  /// Past 16 MiB it starts again empty.
+  void add(std::string_view body);
+  /// Null if it is not known.
+  [[nodiscard]] const std::string* find(std::string_view sha) const;
+
+ private:
+  std::map<std::string, std::string> bodies_;
+  ByteCount size_ = 0;
+};
+
+/// The small words of a command that is too large to hold, gathered as its bytes pass.
+class CommandOutline {
+ public:
+  void feed(std::string_view bytes);
+
+  /// A word that was too large is empty here, and so are all after the first few.
+  [[nodiscard]] std::vector<std::string_view> words() const;
+  [[nodiscard]] bool has_word(std::size_t index) const;
+
+ private:
+  std::vector<std::optional<std::string>> words_;
+  std::string line_;
+  ByteCount left_ = 0;  // Of the word in progress, with its CRLF.
+  bool keeps_word_ = false;
+};
 
 /// A command that no replay of the archive could carry out as the primary did. Only a new snapshot
 /// can take the archive past it.

@@ -12,7 +12,7 @@ namespace aofkit {
 std::optional<UnixTime> newest_second_in(FileSystem& files, const Location& source, Instant now) {
   std::optional<UnixTime> newest;
   // What is wrong with the files is for the restore to say.
-  attempt([&] {
+  try_quietly([&] {
     std::vector<std::string> warnings;
     const View view = view_to_restore(files, source, false, warnings);
     if (is_archive(view.manifest)) {

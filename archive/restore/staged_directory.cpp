@@ -95,7 +95,7 @@ StagedDirectory::StagedDirectory(FileSystem& files, Path destination, Ownership 
 
 StagedDirectory::~StagedDirectory() {
   if (!lock_) return;
-  attempt([this] {
+  try_quietly([this] {
     take_back();
     remove_tree(files_, staging_);
   });

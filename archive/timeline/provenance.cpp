@@ -10,7 +10,7 @@ Provenance provenance_of(const PartList& generation) {
   const ArchiveKeys keys = keys_of(base.entry);
   Provenance provenance{keys.source.value_or(""), keys.server.value_or("")};
   if (provenance.server.empty() && base.info && base.format == PartFormat::rdb) {
-    attempt([&] { provenance.server = rdb_writer(*base.open()); });
+    try_quietly([&] { provenance.server = rdb_writer(*base.open()); });
   }
   return provenance;
 }

@@ -355,14 +355,15 @@ void ArchiveWriter::require_still_there() {
 
 bool ArchiveWriter::was_deleted() const noexcept {
   bool has_no_name = false;
-  attempt([&] { has_no_name = appender_.writer_ && appender_.writer_->file_info().links == 0; });
+  try_quietly(
+      [&] { has_no_name = appender_.writer_ && appender_.writer_->file_info().links == 0; });
   return has_no_name;
 }
 
 void ArchiveWriter::abandon() noexcept {
   // A sync that works makes the cut needless; one that has failed before is not tried again.
-  if (!attempt([this] { appender_.sync(); })) {
-    attempt([this] { appender_.writer().discard_unsynced(); });
+  if (!try_quietly([this] { appender_.sync(); })) {
+    try_quietly([this] { appender_.writer().discard_unsynced(); });
   }
 }
 

@@ -40,7 +40,7 @@ std::optional<GenerationDamage> find_generation_damage(const View& archive,
 GenerationDamage damage_in(const Part& part, std::string cause) {
   GenerationDamage damage{part.entry.file, {}, std::move(cause)};
   if (!part.info || part.is_snapshot()) return damage;
-  attempt([&] {
+  try_quietly([&] {
     const MarkScan marks = scan_marks(*part.open(), part.end());
     if (marks.last && marks.last->through) damage.from = second_of(*marks.last->through);
   });

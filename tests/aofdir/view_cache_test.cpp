@@ -10,7 +10,7 @@ TEST_CASE_FIXTURE(Stage, "a cached view follows growth cheaply, and a new manife
   const auto look_later = [&]() -> const View& {
     clock.advance(1s);
     files.inject(std::nullopt);
-    return cache.look(here());
+    return cache.refresh(here());
   };
   for (int settling = 0; settling < 4; ++settling) look_later();
   write(200, "INCR n");

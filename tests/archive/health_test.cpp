@@ -1,6 +1,6 @@
 #include <aofkit/aofdir/loader.h>
-#include <aofkit/archive/writer/doubt_box.h>
 #include <aofkit/archive/writer/generation_damage.h>
+#include <aofkit/archive/writer/source_doubts.h>
 
 #include "tests/archive/stage.h"
 
@@ -25,14 +25,14 @@ TEST_CASE_FIXTURE(Stage, "the window stops from when the source fell in doubt un
   run(3);
   const Duration since = clock.uptime();
   run(2);
-  DoubtBox doubts;
+  SourceDoubts doubts;
   doubts.report(Doubt{"its link is down", since});
   doubts.apply_to(*writer);
   SUBCASE("aofd goes on") {}
   SUBCASE("aofd restarts, and has not asked the source yet") {
     stop();
     run();
-    DoubtBox fresh;
+    SourceDoubts fresh;
     fresh.expect_reports();
     fresh.apply_to(*writer);
   }
@@ -47,7 +47,7 @@ TEST_CASE_FIXTURE(Stage, "the window stops from when the source fell in doubt un
 
 TEST_CASE_FIXTURE(Stage, "a doubt that came and went between two looks still leaves its gap") {
   run(3);
-  DoubtBox doubts;
+  SourceDoubts doubts;
   doubts.report(Doubt{"its link is down", clock.uptime()});
   run(1);
   doubts.report(std::nullopt);

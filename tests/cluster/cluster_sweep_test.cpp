@@ -1,5 +1,5 @@
-#include <aofkit/archive/cluster/topology/members.h>
 #include <aofkit/archive/cluster/restore/history_restore.h>
+#include <aofkit/archive/cluster/topology/members.h>
 #include <aofkit/archive/cluster/watch/log_writer.h>
 #include <aofkit/archive/timeline/chronology.h>
 
@@ -14,15 +14,15 @@ ArchiveOptions member_options(const std::string& name, const Clock& clock) {
       .location = location_in("/cluster/" + name), .fsync = FsyncPolicy::always, .clock = &clock};
 }
 
-ClusterState two_shards(std::uint16_t border) {
-  ClusterState state{.assigned = kSlotCount, .arrived = {}};
+TopologySample two_shards(std::uint16_t border) {
+  TopologySample state{.assigned = kSlotCount, .arrived = {}};
   state.shards["shard-a"] = {"shard-a", "A", {"10.0.0.1", 1, 2}, 1, {{0, border}}};
   state.shards["shard-b"] = {
       "shard-b", "B", {"10.0.0.2", 1, 2}, 2, {{static_cast<std::uint16_t>(border + 1), 16383}}};
   return state;
 }
 
-void write_look(MemoryFileSystem& files, int second, std::uint16_t border) {
+void write_sample(MemoryFileSystem& files, int second, std::uint16_t border) {
   FakeClock clock;
   clock.advance(std::chrono::seconds{second + 1});
   LogWriter{files, member_options(Share{}.log_name(), clock), std::nullopt}.write(
@@ -52,8 +52,8 @@ void write_shard(MemoryFileSystem& files, const std::string& name, std::string_v
 }  // namespace
 
 TEST_CASE("sweep: a look is in the log whole, or not at all") {
-  CHECK(sweep({.arrange = [](MemoryFileSystem& files) { write_look(files, 0, 99); },
-               .act = [](MemoryFileSystem& files) { write_look(files, 3, 199); },
+  CHECK(sweep({.arrange = [](MemoryFileSystem& files) { write_sample(files, 0, 99); },
+               .act = [](MemoryFileSystem& files) { write_sample(files, 3, 199); },
                .states = {"0-99 100-16383 ", "0-199 200-16383 "},
                .observe = slots_in_log,
                .crashes_retries = false}) == "");
@@ -68,7 +68,7 @@ TEST_CASE("a log that has grown gets a new base, which has the looks that are to
     LogWriter writer{files, options, keep};
     // Scattered slots make each entry long.
     const auto state_at = [](int second) {
-      ClusterState state = two_shards(9000);
+      TopologySample state = two_shards(9000);
       SlotRanges& slots = state.shards["shard-a"].slots = {};
       for (auto slot = static_cast<std::uint16_t>(second); slot < 9000; slot += 2) {
         slots.push_back({slot, slot});
@@ -127,7 +127,7 @@ TEST_CASE("a log that is damaged near its end still has the looks before that") 
 TEST_CASE(
     "sweep: a restored cluster appears with all its shards and their nodes.conf, or not at all") {
   const auto arrange = [](MemoryFileSystem& files) {
-    write_look(files, 0, 99);
+    write_sample(files, 0, 99);
     write_shard(files, "shard-a", "SET a 1");
     write_shard(files, "shard-b", "SET b 2");
   };

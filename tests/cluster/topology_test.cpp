@@ -14,7 +14,7 @@ ClusterLog log_of(std::initializer_list<std::string_view> lines, int last) {
   return log;
 }
 
-/// Two shards that halve the slots, looked at from second 100 to 200, and then these entries.
+/// Two shards that halve the slots, sampled at from second 100 to 200, and then these entries.
 ClusterHistory history_with(std::initializer_list<std::string_view> lines,
                             const ShardTimes& of_b = {{seconds(90, 201)}, {unix_time(201)}}) {
   auto log = std::make_unique<ClusterLog>(
@@ -23,7 +23,7 @@ ClusterHistory history_with(std::initializer_list<std::string_view> lines,
               "100 arrived -"},
              100));
   for (const std::string_view line : lines) log->add(LogEntry::parse(line).value());
-  log->reach(std::max(unix_time(200), log->entries().back().look));
+  log->reach(std::max(unix_time(200), log->entries().back().sample));
   ClusterHistory history{
       .shards = {{"shard-a", {{seconds(90, 201)}, {unix_time(201)}}}, {"shard-b", of_b}}};
   history.times.emplace(
@@ -90,16 +90,16 @@ TEST_CASE("every shard falls in exactly one share") {
 }
 
 TEST_CASE("looks that begin anew leave a gap, and after a step back replace the later ones") {
-  CHECK(text_of(log_of({"10 begin -", "30 begin 20"}, 40).looked()) == "[10 20][30 40]");
-  CHECK(text_of(log_of({"10 begin -", "30 begin 20", "25 begin 40"}, 26).looked()) ==
+  CHECK(text_of(log_of({"10 begin -", "30 begin 20"}, 40).sampled()) == "[10 20][30 40]");
+  CHECK(text_of(log_of({"10 begin -", "30 begin 20", "25 begin 40"}, 26).sampled()) ==
         "[10 20][25 26]");
 }
 
 TEST_CASE("a log that forgets its past keeps the state of then") {
   ClusterLog log = *history_with({kOpensSlot5}).logs.front();
-  const ClusterState before = log.state_at(unix_time(160));
+  const TopologySample before = log.state_at(unix_time(160));
   log.forget_before(unix_time(160));
-  CHECK(text_of(log.looked()) == "[160 200]");
+  CHECK(text_of(log.sampled()) == "[160 200]");
   CHECK(log.state_at(unix_time(160)).shards == before.shards);
 }
 

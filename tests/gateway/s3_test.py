@@ -196,7 +196,7 @@ class Refusals(Bucket):
         self.assertIn("Odd: ***\\xc2\\x9b", self.failure(AWS_SESSION_TOKEN="hunter2"))
 
     def test_the_manuals_policy_is_enough_and_each_permission_that_it_lacks_is_named(self):
-        text, = re.findall(r"```json\n(.*?)```", (TESTS.parent / "docs/s3.md").read_text(), re.S)[:1]
+        text, = re.findall(r"```json\n(.*?)```", (TESTS.parent / "docs/store.md").read_text(), re.S)[:1]
         self.store = BucketStore(self.space, "redis")
         self.store.env |= self.store.gateway.add_user("least")
 

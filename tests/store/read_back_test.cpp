@@ -19,14 +19,14 @@ struct ReadBackStage : ShippingStage {
     }
   }
 
-  StoreLook whole_look() { return look_at_store(files, store, shipper->end()); }
+  StoreReading whole_look() { return read_store_back(files, store, store_writer->end()); }
 
   /// Waits for the first reading of a large store, which a thread does.
-  StoreLook running_look() {
+  StoreReading running_look() {
     if (!read_back) read_back.emplace(files, store, clock, 1s, Catalog::of(store));
-    read_back->note_put(shipper->take_unconfirmed());
+    read_back->note_put(store_writer->take_unconfirmed());
     for (;; std::this_thread::sleep_for(1ms)) {
-      if (auto look = read_back->look(shipper->end())) return *look;
+      if (auto look = read_back->read(store_writer->end())) return *look;
     }
   }
 
@@ -44,7 +44,7 @@ TEST_CASE_FIXTURE(ReadBackStage,
   for (const auto& object : sound) {
     INFO(object.first);
     store.objects.erase(object.first);
-    const StoreLook look = whole_look();
+    const StoreReading look = whole_look();
     faults += look.fault ? 1 : 0;
     CHECK(look.fault.has_value() == (from_store() != "0/n=6"));
     for (const TimeRange& range : look.times.restorable) {
@@ -87,7 +87,7 @@ TEST_CASE_FIXTURE(ReadBackStage,
   ShippingStage other;
   other.clock = clock;
   other.run(1);
-  Shipper{store, {.clock = &other.clock}}.ship(cargo_of_archive(other.archive(), {}), {});
+  StoreWriter{store, {.clock = &other.clock}}.ship(local_generations_of(other.archive(), {}), {});
   count_and_ship(1, 3);
   CHECK_FALSE(whole_look().fault);
   CHECK(from_store() == "0/n=8");
@@ -136,7 +136,7 @@ TEST_CASE_FIXTURE(ReadBackStage, "a loss in a large store's history is found in 
   const TimeSet before = running_look().times.restorable;
   store.objects.erase(names("/base/").front());
   clock.advance(1min);
-  StoreLook look = running_look();
+  StoreReading look = running_look();
   while (look.damaged_history.empty()) look = running_look();
   CHECK_FALSE(look.fault);
   CHECK_FALSE(without(before, look.times.restorable).empty());

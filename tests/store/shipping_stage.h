@@ -1,20 +1,21 @@
 #pragma once
 
 #include <aofkit/archive/store/read/store_reader.h>
-#include <aofkit/archive/store/ship/shipper.h>
+#include <aofkit/archive/store/ship/store_writer.h>
 
 #include "tests/archive/stage.h"
 #include "tests/support/memory_store.h"
 
 namespace aofkit::testing {
 
-/// A source, its archive, and a shipper that the test can lose and replace.
+/// A source, its archive, and a store's writer that the test can lose and replace.
 struct ShippingStage : Stage {
   std::vector<Error> ship(const Round& round = {}) {
-    if (!shipper) shipper.emplace(store, ShipperOptions{.recipients = recipients, .clock = &clock});
-    std::vector<Cargo> all = cargo_of_archive(archive(), recipients);
+    if (!store_writer)
+      store_writer.emplace(store, StoreWriterOptions{.recipients = recipients, .clock = &clock});
+    std::vector<LocalGeneration> all = local_generations_of(archive(), recipients);
     all.back().is_at_rest = round.is_last;
-    return shipper->ship(all, round);
+    return store_writer->ship(all, round);
   }
 
   /// One `INCR n` in each second, shipped at once.
@@ -68,7 +69,7 @@ struct ShippingStage : Stage {
   MemoryStore store;
   std::vector<AgeRecipient> recipients;
   std::vector<AgeIdentity> identities;
-  std::optional<Shipper> shipper;
+  std::optional<StoreWriter> store_writer;
   std::optional<Error> last_error;
 };
 

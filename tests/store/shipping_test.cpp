@@ -48,7 +48,7 @@ TEST_CASE("a failure at any request loses nothing, doubles nothing and overwrite
       stage.play([&] {
         if (!error_of([&] { stage.ship(); })) return;
         stage.store.fails_from.reset();
-        if (is_killed) stage.shipper.reset();
+        if (is_killed) stage.store_writer.reset();
         CHECK_FALSE(stage.first_wrong_second());
         CHECK(stage.from_store() != "error 3");
       });
@@ -132,7 +132,7 @@ TEST_CASE_FIXTURE(
   run();
   count_and_ship(1, 5);
   clock.step(-1h);
-  shipper.reset();
+  store_writer.reset();
   count_and_ship(1, 2);
   CHECK(from_store() == "0/n=7");
 }
@@ -142,13 +142,13 @@ TEST_CASE_FIXTURE(ShippingStage,
   run();
   count_and_ship(1, 5);
   clock.step(-1h);
-  shipper.reset();
+  store_writer.reset();
   const std::vector<std::string> first = names(".marker");
   count_and_ship(1, 2);
   for (const std::string& name : names(".marker")) {
     if (std::ranges::count(first, name) == 0) store.objects.erase(name);
   }
-  shipper.reset();
+  store_writer.reset();
   count_and_ship(1, 2);
   CHECK(from_store() == "0/n=9");
 }
@@ -164,7 +164,7 @@ TEST_CASE_FIXTURE(ShippingStage,
   write(1, "INCR n");
   run(2);
   CHECK(throws(ErrorKind::failed, "changed while it was being shipped", [this] { ship(); }));
-  shipper.reset();
+  store_writer.reset();
   count_and_ship(1, 1);
   CHECK(from_store() == "0/n=7");
 }
@@ -176,7 +176,7 @@ TEST_CASE_FIXTURE(ShippingStage, "an old copy of the archive does not take the s
   count_and_ship(1, 3);
   stop();
   files.put(kArchiveIncr, old);
-  shipper.reset();
+  store_writer.reset();
   ship({.is_last = true});
   CHECK(from_store() == "0/n=5");
 }
@@ -186,7 +186,7 @@ TEST_CASE_FIXTURE(ShippingStage, "a new writer ships again what the store has lo
   count_and_ship(1, 5);
   store.objects.erase(names("/incr-").at(2));
   CHECK(from_store() == "error 3");
-  shipper.reset();
+  store_writer.reset();
   ship();
   CHECK(from_store() == "0/n=5");
 }
@@ -210,7 +210,7 @@ TEST_CASE_FIXTURE(ThreeShipped,
   play();
   const std::string before = from_store_at(2);
   spoil(kArchiveIncr, "INCR");
-  shipper.reset();
+  store_writer.reset();
   CHECK(ship({.is_last = true}).empty());
   CHECK(from_store_at(2) == before);
 }
@@ -374,7 +374,7 @@ TEST_CASE_FIXTURE(ShippingStage,
 }
 
 TEST_CASE_FIXTURE(ShippingStage, "a backup from a clock that was ahead hides no later one") {
-  const ShipperOptions options{.clock = &clock};
+  const StoreWriterOptions options{.clock = &clock};
   for (const Duration step : {Duration{24h}, Duration{-24h}, Duration{1s}}) {
     clock.step(step);
     write(1, "INCR n");
@@ -394,7 +394,7 @@ TEST_CASE_FIXTURE(ShippingStage,
   run(3);
   ship({.is_last = true});
   stop();
-  shipper.reset();
+  store_writer.reset();
   remove_tree(files, "/archive");
   files.put(incr_path(1), commands(stamped(0, 1)));
   clock.advance(10s);

@@ -134,7 +134,7 @@ class MemoryFileSystem final : public FileSystem {
   void count(const std::string& operation, const Path& path);
   [[nodiscard]] bool fails_next() const { return fault_ && fault_->at == operations_.size(); }
 
-  void cut_power(std::uint64_t kept_names, DataFate fate);
+  void cut_power(std::uint64_t kept_names, DataFate part_repair);
   static void apply(const PendingNames& change, std::map<std::string, NodeId>& entries);
 
   mutable std::recursive_mutex mutex_;

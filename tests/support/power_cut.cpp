@@ -32,7 +32,7 @@ void MemoryFileSystem::make_durable(std::size_t serial) {
   apply(change, nodes_[change.folder].durable_entries);
 }
 
-void MemoryFileSystem::cut_power(std::uint64_t kept_names, DataFate fate) {
+void MemoryFileSystem::cut_power(std::uint64_t kept_names, DataFate part_repair) {
   for (const PendingNames& change : std::vector{pending_}) {
     if ((kept_names & 1U) != 0) make_durable(change.serial);
     kept_names >>= 1U;
@@ -42,10 +42,11 @@ void MemoryFileSystem::cut_power(std::uint64_t kept_names, DataFate fate) {
     for (const std::size_t lost : std::exchange(node.lost_bytes, {})) node.data[lost] = '\0';
     const std::size_t old_size = std::min(node.durable_data.size(), node.data.size());
     const std::size_t grown = node.data.size() - old_size;
-    if (fate == DataFate::lost) node.data = node.durable_data;
-    if (fate == DataFate::half_kept) node.data.resize(old_size + grown / 2);
-    if (fate == DataFate::zeroed) node.data.replace(old_size, grown, grown, '\0');
-    if (fate == DataFate::hole) node.data.replace(old_size + grown / 3, grown / 3, grown / 3, '\0');
+    if (part_repair == DataFate::lost) node.data = node.durable_data;
+    if (part_repair == DataFate::half_kept) node.data.resize(old_size + grown / 2);
+    if (part_repair == DataFate::zeroed) node.data.replace(old_size, grown, grown, '\0');
+    if (part_repair == DataFate::hole)
+      node.data.replace(old_size + grown / 3, grown / 3, grown / 3, '\0');
     node.durable_data = node.data;
     node.entries = node.durable_entries;
   }
@@ -78,10 +79,10 @@ void MemoryFileSystem::for_each_power_cut(
   const bool has_unsynced_data =
       std::ranges::any_of(nodes_, [](const Node& node) { return node.data != node.durable_data; });
   for (const std::uint64_t kept_names : choices) {
-    for (const DataFate fate :
+    for (const DataFate part_repair :
          {DataFate::lost, DataFate::kept, DataFate::half_kept, DataFate::zeroed, DataFate::hole}) {
       MemoryFileSystem survivor{*this};
-      survivor.cut_power(kept_names, fate);
+      survivor.cut_power(kept_names, part_repair);
       visit(survivor);
       if (!has_unsynced_data) break;
     }

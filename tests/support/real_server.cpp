@@ -14,7 +14,7 @@ RealServer::RealServer(const Path& dir, const Path& program)
   const Endpoint socket{.transport = Endpoint::Transport::unix_socket,
                         .host = (dir / "redis.sock").string()};
   const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds{60};
-  while (!attempt([&] { client_.emplace(socket).require({"DBSIZE"}); })) {
+  while (!try_quietly([&] { client_.emplace(socket).require({"DBSIZE"}); })) {
     if (process_.ending() || std::chrono::steady_clock::now() > deadline) {
       throw std::runtime_error{"redis-server did not start: " +
                                read_small_file(local_file_system(), dir / "redis.log", kMiB)};

@@ -172,7 +172,7 @@ void Console::report(const Plan& plan, bool dry_run, std::string_view if_nothing
 void Console::report(const Error& error) {
   clear_progress();
   result_.reset();
-  attempt([this] { end_line(); });
+  try_quietly([this] { end_line(); });
   std::fflush(stdout);
   print_error("aofctl", error);
   if (!json_) return;
@@ -185,7 +185,7 @@ void Console::report(const Error& error) {
       {"offset", json_of(context.offset)},
       {"line", json_of(context.line)},
       {"advice", without_credentials(context.advice)}};
-  attempt([&] { print_json({{"ok", false}, {"error", details}}); });
+  try_quietly([&] { print_json({{"ok", false}, {"error", details}}); });
 }
 
 bool Console::confirm(const Plan& plan) {

@@ -20,7 +20,7 @@ bool has_failed_to_load(FileSystem& files, const DaemonSettings& settings) {
   const Path& own = settings.archive->location.dir;
   std::optional<DrillRecord> record;
   // The driller says so if the record cannot be read.
-  attempt([&] {
+  try_quietly([&] {
     record = read_drill_record(
         files, settings.cluster ? own.parent_path() / settings.cluster->log_name() : own);
   });
@@ -81,7 +81,7 @@ bool Archiver::is_server_rewriting() const {
   bool is_rewriting = scheduled_.get().first.in_progress.value_or(false);
   if (const auto source = location_.get(); source && settings_.path && !is_rewriting) {
     // A dir that is closed to us shows no rewrite, and must not put the drill off for ever.
-    attempt([&] { is_rewriting = is_being_rewritten(files_, source->dir); });
+    try_quietly([&] { is_rewriting = is_being_rewritten(files_, source->dir); });
   }
   return is_rewriting;
 }
@@ -95,11 +95,11 @@ Directives Archiver::server_settings() const {
 std::optional<ArchiveContents> Archiver::contents() const {
   const std::scoped_lock lock{archive_views_mutex_};
   try {
-    return contents_of(archive_views_.look(settings_.archive->location));
+    return contents_of(archive_views_.refresh(settings_.archive->location));
   } catch (const Error&) {
     // A part may have been replaced or dropped between the look and the reading of its end.
     archive_views_.forget();
-    return contents_of(archive_views_.look(settings_.archive->location));
+    return contents_of(archive_views_.refresh(settings_.archive->location));
   }
 }
 
@@ -124,7 +124,7 @@ Location Archiver::current_directory() const {
 }
 
 void Archiver::start() {
-  look();
+  poll();
   // A cluster has too many members for each to be watched; they are looked at for each status.
   if (!settings_.cluster) spawn([this](const std::stop_token& stop) { watch(stop); });
   if (settings_.sentinel) {
@@ -147,7 +147,7 @@ void Archiver::spawn(std::function<void(const std::stop_token&)> work) {
 }
 
 void Archiver::stop() {
-  // The shipper is the last, and stops only once the archive has its last write.
+  // The store's writer is the last, and stops only once the archive has its last write.
   const auto others =
       std::span{threads_}.first(threads_.size() - (shipping_ && !threads_.empty() ? 1 : 0));
   for (std::jthread& thread : others) thread.request_stop();
@@ -157,9 +157,9 @@ void Archiver::stop() {
   if (const std::exception_ptr fatal = fatal_.get()) std::rethrow_exception(fatal);
 }
 
-std::optional<Path> Archiver::look() {
+std::optional<Path> Archiver::poll() {
   const std::scoped_lock lock{watcher_mutex_};
-  watcher_.look();
+  watcher_.poll();
   if (settings_.path && !settings_.redis) {
     watcher_.look_for_stopped_server();
     doubts_.report_silence(watcher_.is_server_stopped());
@@ -186,7 +186,7 @@ void Archiver::watch(const std::stop_token& stop) {
   FolderWatch changes{FolderWatch::Events::names};
   const std::stop_callback wake{stop, [&changes] { changes.wake(); }};
   while (!stop.stop_requested()) {
-    if (const auto folder = look()) changes.watch(*folder);
+    if (const auto folder = poll()) changes.watch(*folder);
     if (source_ && !first_size_.get()) note_first_size();
     sleep_unless_stopped(stop, kShortestPause);
     changes.wait(kRescan);
@@ -223,7 +223,7 @@ void Archiver::force_rewrite() {
 }
 
 DaemonStatus Archiver::status() {
-  look();
+  poll();
   DaemonStatus status{.started = started_};
   {
     const std::scoped_lock lock{watcher_mutex_};

@@ -4,7 +4,7 @@
 #include <thread>
 
 #include <aofkit/aofdir/io/folder_watch.h>
-#include <aofkit/archive/writer/doubt_box.h>
+#include <aofkit/archive/writer/source_doubts.h>
 
 #include "tools/aofd/settings.h"
 #include "tools/aofd/watcher.h"
@@ -12,7 +12,7 @@
 namespace aofkit::cli {
 
 /// All that aofd does for one server or one member of a cluster, with or without an archive. The
-/// watcher, the scheduler, the source and the shipper each have a thread, so that
+/// watcher, the scheduler, the source and the shipping each have a thread, so that
 /// none waits for another's disk or socket.
 class Archiver {
  public:
@@ -40,7 +40,7 @@ class Archiver {
   /// The watcher's, while that is sound; so that all threads mean the same AOF.
   [[nodiscard]] Location current_directory() const;
   /// Returns the folder whose changes matter, if there is one.
-  std::optional<Path> look();
+  std::optional<Path> poll();
   [[nodiscard]] std::optional<ArchiveContents> contents() const;
   void note_first_size();
 
@@ -58,11 +58,11 @@ class Archiver {
 
   mutable std::mutex archive_views_mutex_;
   mutable ViewCache archive_views_{files_, wall_clock()};
-  DoubtBox doubts_;
+  SourceDoubts doubts_;
   Guarded<std::optional<Instant>> archive_created_;
   Guarded<std::optional<SizeSample>> first_size_;
 
-  std::optional<Shipping> shipping_;
+  std::optional<ShippingLoop> shipping_;
   std::unique_ptr<ArchiveSource> source_;
   std::optional<SentinelWatch> sentinels_;
   Guarded<std::optional<Location>> location_;

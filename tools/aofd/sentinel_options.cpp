@@ -43,10 +43,7 @@ std::optional<SentinelOptions> sentinels_from(const Arguments& arguments) {
   if (const auto tls = arguments.text("sentinel-tls")) {
     access.transport = *tls == "yes" ? Endpoint::Transport::tls : Endpoint::Transport::tcp;
   }
-  if (const auto file = arguments.text("sentinel-password-file")) {
-    access.password = read_password(*file);
-    if (is_regular_file(local_file_system(), *file)) access.password_file = *file;
-  }
+  if (const auto file = arguments.text("sentinel-password-file")) take_password_from(*file, access);
   for (Endpoint& sentinel : url->sentinels) {
     access.host = sentinel.host;
     access.port = sentinel.port;

@@ -33,7 +33,7 @@ ArchiveOptions archive_from(const Arguments& arguments, const Path& dir, FileSys
   // With the source's names, the source's own redis.conf can start on a restore.
   Names names = names_from(arguments);
   if (!arguments.operands().empty()) {
-    attempt([&] {
+    try_quietly([&] {
       const Location source = locate(files, arguments.operands().front(), names);
       names = {source.name, source.aof_dir.filename().string()};
     });
@@ -113,7 +113,7 @@ void require_coherent(const Arguments& arguments) {
 /// Taken for a redis.conf, it would leave aofd running with nothing to do.
 void require_not_own_config(const Arguments& arguments, const Path& path, FileSystem& files) {
   std::vector<NumberedLine> lines;
-  attempt([&] {
+  try_quietly([&] {
     if (role_of_file(files, path) == FileRole::redis_conf) {
       lines = setting_lines(read_small_file(files, path, kMiB));
     }

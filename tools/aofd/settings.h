@@ -4,7 +4,7 @@
 #include <aofkit/archive/drill/drill_site.h>
 #include <aofkit/archive/replica/replica_source.h>
 #include <aofkit/archive/replica/sentinel_watch.h>
-#include <aofkit/archive/store/ship/shipping.h>
+#include <aofkit/archive/store/ship/shipping_loop.h>
 
 #include "tools/cli/shared_options.h"
 

@@ -1,10 +1,36 @@
 #include "tools/aofd/status.h"
 
+#include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/locate/generations.h>
+#include <aofkit/archive/timeline/chronology.h>
+#include <aofkit/archive/timeline/incr_keys.h>
+#include <aofkit/archive/timeline/provenance.h>
+#include <aofkit/manifest/archive_format.h>
 
 namespace aofkit::cli {
 
 namespace {
+
+GenerationSummary summary_of(const GenerationTimes& generation) {
+  const Part& base = generation.parts.front();
+  return {base.entry.file,         generation.ranges, total_size(generation.parts), base.size(),
+          generation.break_reason, time_taken(base),  base.entry.seq <= Seq{1}};
+}
+
+constexpr Duration kShortestSample = std::chrono::seconds{3};
+constexpr double kCenturyInSeconds = 100 * 365 * 86400.0;
+
+std::optional<SizeSample> earliest_sample(const ArchiveContents& contents,
+                                          const std::optional<SizeSample>& caught_up) {
+  const std::vector<GenerationSummary>& all = contents.timeline;
+  if (all.empty()) return std::nullopt;
+  const bool is_comparable = caught_up && caught_up->oldest_generation == all.front().file;
+  // Only the first generation that an archive ever had can hold a backlog.
+  const std::size_t first = all.front().is_first_ever && all.size() > 1 && !is_comparable ? 1 : 0;
+  if (is_comparable && all.front().is_first_ever) return caught_up;
+  if (!all[first].taken) return is_comparable ? caught_up : std::nullopt;
+  return SizeSample{*all[first].taken, all[first].base_size + (first > 0 ? all.front().size : 0)};
+}
 
 /// Nothing, for what has never happened, is earlier than any time.
 void keep_earlier(std::optional<ClockReading>& sum, const std::optional<ClockReading>& own) {
@@ -45,6 +71,95 @@ void add_shard(DaemonStatus& whole, const DaemonStatus& shard) {
 }
 
 }  // namespace
+
+std::optional<ArchiveContents> contents_of(const View& archive) {
+  if (archive.manifest_error) archive.require_complete();
+  if (!is_archive(archive.manifest)) return std::nullopt;
+  const Chronology chronology = chronology_of(archive);
+  const Timeline timeline = chronology.timeline();
+  ArchiveContents found{.restorable = timeline.restorable,
+                        .newest = chronology.newest_second(),
+                        .gaps = timeline.gaps,
+                        .generations = timeline.generations.size(),
+                        .size = total_size(archive.parts) + total_size(archive.history),
+                        .is_condemned = is_condemned(archive.manifest),
+                        .is_suspended = is_suspended(archive.manifest),
+                        .repeats_seconds = chronology.repeats_seconds(),
+                        .loads = loading_of(archive.manifest.base.value_or(Entry{})),
+                        .times = shard_times_of(chronology)};
+  for (const GenerationTimes& generation : timeline.generations) {
+    found.timeline.push_back(summary_of(generation));
+  }
+  return found;
+}
+
+TimeSet leave_out_damage(const DrillRecord& drill, const std::string& shard,
+                         ArchiveContents& contents, ShardTimes* store) {
+  TimeSet in_store;
+  for (const DrillFault& fault : drill.faults) {
+    if (fault.shard != shard) continue;
+    in_store = united(std::move(in_store), fault.seconds);
+    const auto generation =
+        std::ranges::find(contents.timeline, fault.generation, &GenerationSummary::file);
+    if (generation == contents.timeline.end()) continue;
+    if (fault.is_in_store || fault.is_in_content()) {
+      in_store = united(std::move(in_store), generation->restorable);
+    }
+    if (!fault.is_in_store) {
+      contents.damaged = united(std::move(contents.damaged), generation->restorable);
+    }
+  }
+  for (GenerationSummary& generation : contents.timeline) {
+    generation.restorable = without(generation.restorable, contents.damaged);
+  }
+  contents.restorable = without(contents.restorable, contents.damaged);
+  contents.times.restorable = without(contents.times.restorable, contents.damaged);
+  if (contents.newest && holds(contents.damaged, *contents.newest)) {
+    contents.newest =
+        contents.restorable.empty() ? std::nullopt : std::optional{contents.restorable.back().to};
+  }
+  if (store == nullptr) return {};
+  in_store = common_seconds(in_store, store->restorable);
+  store->restorable = without(store->restorable, in_store);
+  return in_store;
+}
+
+std::optional<ArchiveGrowth> growth_of(const ArchiveContents& contents,
+                                       const std::optional<SizeSample>& caught_up, Instant now) {
+  const auto from = earliest_sample(contents, caught_up);
+  if (!from || now - from->at < kShortestSample) return std::nullopt;
+  const auto added = static_cast<double>(contents.size - std::min(contents.size, from->size));
+  return ArchiveGrowth{added / as_seconds(now - from->at), now - from->at};
+}
+
+DiskOutlook outlook_for(const ArchiveContents& contents, const ArchiveGrowth& growth,
+                        ByteCount free, const Retention& retention, Instant now) {
+  const auto size = static_cast<double>(contents.size);
+  // A generation goes only as a whole, once the next has begun.
+  const double one_generation =
+      size / static_cast<double>(std::max<std::size_t>(contents.generations, 1));
+  std::optional<double> level;
+  if (retention.keep) {
+    const Duration held =
+        contents.restorable.empty() ? Duration{} : now - contents.restorable.front().from;
+    level = size +
+            growth.bytes_per_second * as_seconds(std::max(*retention.keep - held, Duration{})) +
+            one_generation;
+    // Past the window with nothing to drop, it is waiting for a rewrite that may never come.
+    if (held > *retention.keep && contents.generations < 2) level.reset();
+  } else if (retention.keep_size &&
+             (contents.size <= *retention.keep_size || contents.generations > 1)) {
+    level = std::max(size, static_cast<double>(*retention.keep_size)) + one_generation;
+  }
+  if (level && *level <= size + static_cast<double>(free)) {
+    return {.levels_off_at = static_cast<ByteCount>(*level)};
+  }
+  const double seconds = growth.bytes_per_second > 0
+                             ? static_cast<double>(free) / growth.bytes_per_second
+                             : kCenturyInSeconds;
+  return {.full_in = std::chrono::seconds{
+              static_cast<std::int64_t>(std::min(seconds, kCenturyInSeconds))}};
+}
 
 void add_up_shards(DaemonStatus& status) {
   status.directory.rewrites = 0;

@@ -1,13 +1,81 @@
 #pragma once
 
+#include <aofkit/aofdir/view.h>
+#include <aofkit/archive/cluster/topology/cluster_times.h>
 #include <aofkit/archive/cluster/watch/cluster_watch.h>
+#include <aofkit/archive/drill/drill_record.h>
 #include <aofkit/archive/drill/driller.h>
-#include <aofkit/archive/store/ship/shipping.h>
+#include <aofkit/archive/retention.h>
+#include <aofkit/archive/store/ship/shipping_loop.h>
 #include <aofkit/archive/writer/source.h>
-
-#include "tools/aofd/disk_outlook.h"
+#include <aofkit/manifest/archive_format.h>
 
 namespace aofkit::cli {
+
+struct GenerationSummary {
+  std::string file;  ///< Its first.
+  TimeSet restorable;
+  ByteCount size = 0;
+  ByteCount base_size = 0;
+  std::optional<std::string> break_reason;
+  std::optional<Instant> taken;
+  bool is_first_ever = false;
+};
+
+/// The archive, as its files show it.
+struct ArchiveContents {
+  std::vector<TimeRange> restorable;
+  TimeSet damaged;                 ///< What a drill has taken out of that.
+  std::optional<UnixTime> newest;  ///< The last to be written; after a step back not the highest.
+  std::size_t gaps = 0;
+  std::size_t generations = 0;
+  ByteCount size = 0;
+  bool is_condemned = false;
+  bool is_suspended = false;
+  bool repeats_seconds = false;  ///< The clock now shows a second that it has shown before.
+  std::optional<Loading> loads;  ///< Of the current base.
+  ShardTimes times;
+  std::vector<GenerationSummary> timeline;  ///< Oldest first. For a whole cluster, its log's.
+};
+
+/// Nothing if it is no archive.
+std::optional<ArchiveContents> contents_of(const View& archive);
+
+/// Takes out of both windows the seconds in which the last drill found damage. `shard` is empty
+/// outside a cluster. Returns those of the store.
+TimeSet leave_out_damage(const DrillRecord& drill, const std::string& shard,
+                         ArchiveContents& contents, ShardTimes* store);
+
+inline double as_seconds(Duration duration) {
+  return std::chrono::duration<double>{duration}.count();
+}
+
+/// The archive's size at some time.
+struct SizeSample {
+  Instant at;
+  ByteCount size = 0;
+  std::string oldest_generation;  ///< Once that is dropped, the size is no longer comparable.
+};
+
+/// How fast the archive grows, before retention drops anything.
+struct ArchiveGrowth {
+  double bytes_per_second = 0;
+  Duration measured_over{};
+};
+
+/// Over as much of the archive as shows it. `caught_up` is from after the first backlog was copied,
+/// which is no growth. Nothing in the first seconds.
+std::optional<ArchiveGrowth> growth_of(const ArchiveContents& contents,
+                                       const std::optional<SizeSample>& caught_up, Instant now);
+
+/// If the archive goes on so, and nothing else writes to its disk. At most one of the two is set.
+struct DiskOutlook {
+  std::optional<Duration> full_in;
+  std::optional<ByteCount> levels_off_at;  ///< Where retention holds it, before the disk is full.
+};
+
+DiskOutlook outlook_for(const ArchiveContents& contents, const ArchiveGrowth& growth,
+                        ByteCount free, const Retention& retention, Instant now);
 
 /// The watched directory, as of the last look. It holds no file open.
 struct DirectoryStatus {

@@ -171,10 +171,10 @@ void Supervisor::stop(const std::string& name) {
 bool Supervisor::ship_rest(const std::string& name) {
   const DaemonSettings settings = settings_of(name);
   if (!settings.store) return true;
-  return Shipping{files_, settings.archive->location, *settings.store}.ship_once();
+  return ShippingLoop{files_, settings.archive->location, *settings.store}.ship_once();
 }
 
-/// No shipper looks at the store of a shard that has left, and earlier seconds need it.
+/// Nothing ships to the store of a shard that has left, but earlier seconds need it.
 void Supervisor::look_at_departed_stores(const std::stop_token& stop) {
   using namespace std::chrono_literals;
   StoreAccess access = settings_.store->access;
@@ -194,8 +194,8 @@ void Supervisor::look_at_departed_stores(const std::stop_token& stop) {
       store = {.next_look = wall_clock().uptime() + 360 * settings_.store->interval};
       if (const auto failure = failure_of([&] {
             store.times =
-                look_at_store(files_, *open_store(files_, settings_of(name).store->url, access),
-                              std::nullopt)
+                read_store_back(files_, *open_store(files_, settings_of(name).store->url, access),
+                                std::nullopt)
                     .times;
           })) {
         store = {.problem = failure->what()};

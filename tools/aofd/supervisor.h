@@ -49,7 +49,7 @@ class Supervisor final : private ShardKeepers {
   Log log_;
   std::function<void()> on_fatal_;
   Warnings warnings_;
-  Turnstile compactions_;
+  JobSlot compactions_;
   Guarded<Archivers> of_shards_;
   Guarded<std::exception_ptr> fatal_;
   ClusterWatch* watch_ = nullptr;  // `lead_` owns it. Null for a single server.

@@ -7,7 +7,7 @@
 
 namespace aofkit::cli {
 
-void Watcher::look() {
+void Watcher::poll() {
   const std::string earlier_problem = std::exchange(status_.problem, "");
   const View* const earlier = std::exchange(view_, nullptr);
   status_.in_use = Answer::unknown;
@@ -17,7 +17,7 @@ void Watcher::look() {
     // Once found, an AOF stays the one, even if a copy of it turns up beside it.
     const Location location =
         earlier != nullptr && earlier_problem.empty() ? earlier->location : find_();
-    look_at(views_.look(location));
+    look_at(views_.refresh(location));
   } catch (const Error& error) {
     status_.problem = error.what();
     if (view_ == nullptr) status_.stale_temp_bytes.reset();

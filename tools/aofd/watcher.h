@@ -12,7 +12,7 @@ class Watcher {
   Watcher(FileSystem& files, std::function<Location()> find, Log log)
       : files_(files), find_(std::move(find)), log_(std::move(log)), views_(files, wall_clock()) {}
 
-  void look();
+  void poll();
   /// As of the last look.
   [[nodiscard]] DirectoryStatus status() const;
   /// Null if that found none.

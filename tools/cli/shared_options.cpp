@@ -70,15 +70,17 @@ std::optional<Endpoint> endpoint_from(const Arguments& arguments, std::string_vi
   return url ? std::optional{endpoint_at(*url, arguments)} : std::nullopt;
 }
 
+void take_password_from(const Path& file, Endpoint& endpoint) {
+  endpoint.password = read_password(file);
+  // A pipe, as from a secret store, can be read only once.
+  if (is_regular_file(local_file_system(), file)) endpoint.password_file = file;
+}
+
 Endpoint endpoint_at(const std::string& url, const Arguments& arguments) {
   Endpoint endpoint = parse_url(url);
   const auto file = arguments.text("password-file");
   const char* const from_environment = std::getenv("REDISCLI_AUTH");
-  if (endpoint.password.empty() && file) {
-    endpoint.password = read_password(*file);
-    // A pipe, as from a secret store, can be read only once.
-    if (is_regular_file(local_file_system(), *file)) endpoint.password_file = *file;
-  }
+  if (endpoint.password.empty() && file) take_password_from(*file, endpoint);
   if (endpoint.password.empty() && from_environment != nullptr) {
     endpoint.password = from_environment;
   }

@@ -30,6 +30,7 @@ OptionSpecs connection_options();
 /// The server that the option `name` gives the URL of, if it is there.
 std::optional<Endpoint> endpoint_from(const Arguments& arguments, std::string_view name);
 Endpoint endpoint_at(const std::string& url, const Arguments& arguments);
+void take_password_from(const Path& file, Endpoint& endpoint);
 
 std::optional<PartFormat> format_from(const Arguments& arguments);
 std::optional<ServerVersion> target_from(const Arguments& arguments);

@@ -112,7 +112,7 @@ UnixTime capture_cluster(FileSystem& files, const Endpoint& node, const Path& di
     const Failures seen = failures.get();
     if (standstill < kLongestStandstill && seen.most < kMostErrorsOfAShard) continue;
     const std::string cause =
-        history.last_look() ? history.why_not(*history.last_look()) : watch.status().problem;
+        history.last_sample() ? history.why_not(*history.last_sample()) : watch.status().problem;
     throw Error(ErrorKind::failed, "no copy of the whole cluster could be made: " +
                                        (seen.last.empty() ? cause : seen.last));
   }

@@ -73,7 +73,7 @@ EventShares find_last_event(const HistoryReader& source, const ClusterHistory& h
                             std::vector<std::string>& warnings) {
   std::vector<LastTwo> all;
   UnixTime latest;
-  const ClusterState now = history.times->state_at(UnixTime::max());
+  const TopologySample now = history.times->state_at(UnixTime::max());
   for (const auto& [name, needed] : history.times->needed()) {
     if (needed.empty() || (!history.shards.contains(name) && !now.shards.contains(name))) continue;
     std::optional<LastTwo> found;

@@ -72,8 +72,8 @@ ClusterHistory ClusterHistory::read(const HistoryReader& source) {
   return history;
 }
 
-std::optional<UnixTime> ClusterHistory::last_look() const {
-  return times->looked().empty() ? std::nullopt : std::optional{times->looked().back().to};
+std::optional<UnixTime> ClusterHistory::last_sample() const {
+  return times->sampled().empty() ? std::nullopt : std::optional{times->sampled().back().to};
 }
 
 bool ClusterHistory::can_restore(const std::string& shard, UnixTime second) const {
@@ -81,7 +81,7 @@ bool ClusterHistory::can_restore(const std::string& shard, UnixTime second) cons
 }
 
 std::string ClusterHistory::why_not(UnixTime second) const {
-  if (!holds(times->looked(), second)) return "aofd has no slot map for it";
+  if (!holds(times->sampled(), second)) return "aofd has no slot map for it";
   for (const auto& [name, needed] : times->needed()) {
     if (!holds(needed, second) || can_restore(name, second)) continue;
     return unreadable.contains(name) ? unreadable.at(name).what()
@@ -99,7 +99,7 @@ std::vector<std::string> ClusterHistory::problems() const {
   }
   if (found.empty() && window.restorable.empty()) {
     found.push_back("no second can be restored for the whole cluster: " +
-                    why_not(last_look().value_or(UnixTime{})));
+                    why_not(last_sample().value_or(UnixTime{})));
   }
   return found;
 }
@@ -110,7 +110,7 @@ Members members_of(const HistoryReader& source) {
   Members members{.names = source.logs(),
                   .problems = history.problems(),
                   .has_moves = history.times->sees_moves_in({UnixTime{}, kOpenEnd})};
-  const ClusterState last = history.times->state_at(UnixTime::max());
+  const TopologySample last = history.times->state_at(UnixTime::max());
   for (const auto& [name, needed] : history.times->needed()) {
     const bool is_missed = last.shards.contains(name) && last.shards.at(name).may_hold_keys();
     if (!is_missed && (!history.sizes.contains(name) || history.sizes.at(name) == 0)) continue;

@@ -22,8 +22,8 @@ struct ClusterHistory {
   SharedWindow window;
   bool is_being_written = false;
 
-  /// The last look that every log has.
-  [[nodiscard]] std::optional<UnixTime> last_look() const;
+  /// The last sample that every log has.
+  [[nodiscard]] std::optional<UnixTime> last_sample() const;
   [[nodiscard]] bool can_restore(const std::string& shard, UnixTime second) const;
   /// What keeps the newest second from being restored.
   [[nodiscard]] std::vector<std::string> problems() const;

@@ -35,16 +35,16 @@ class ClusterPointFinder {
     const UnixTime now = second_of(options_.clock->now());
     await(now);
     // Where aofd's clock is ahead of this one, the present second is an old one.
-    const bool is_present = history_.last_look() <= second_of(options_.clock->now());
+    const bool is_present = history_.last_sample() <= second_of(options_.clock->now());
     if (history_.is_being_written && is_present && can_settle(history_, now)) return at_time(now);
     if (auto ends = at_ends()) return std::move(*ends);
     const auto second = nearest_good(kOpenEnd, -1s);
     if (!second) {
-      refuse(history_.last_look().value_or(now),
-             history_.why_not(history_.last_look().value_or(now)));
+      refuse(history_.last_sample().value_or(now),
+             history_.why_not(history_.last_sample().value_or(now)));
     }
     ClusterPoint point = at_time(*second);
-    if (history_.last_look() > *second || !history_.is_being_written) {
+    if (history_.last_sample() > *second || !history_.is_being_written) {
       point.warnings.push_back(fmt::format(
           "some shards have writes after {}, the newest second that can be had for all of them",
           format_time(*second)));
@@ -195,7 +195,7 @@ class ClusterPointFinder {
     }
     point.warnings.insert(point.warnings.end(), history_.warnings.begin(), history_.warnings.end());
     if (const auto delay = first - point.settlement.reach.from;
-        delay > 2s && holds(history_.times->looked(), first - delay)) {
+        delay > 2s && holds(history_.times->sampled(), first - delay)) {
       point.warnings.push_back(
           fmt::format("a stream was behind then, so some keys may be as they were up to {} earlier",
                       format_duration(delay)));
@@ -226,26 +226,26 @@ class ClusterPointFinder {
     }
     await(last);
     point.description = "the state before that command";
-    // aofd may have been stopped before its next look.
-    if (history_.last_look() == last - 1s && !history_.times->sees_moves_in({first, last})) {
+    // aofd may have been stopped before its next sample.
+    if (history_.last_sample() == last - 1s && !history_.times->sees_moves_in({first, last})) {
       last = std::max(first, last - 1s);
     }
     const bool is_at_rest =
-        holds(history_.times->looked(), last) && !history_.times->sees_moves_in({first, last});
+        holds(history_.times->sampled(), last) && !history_.times->sees_moves_in({first, last});
     if (!is_at_rest && !holds(history_.window.restorable, last)) {
       refuse(last, history_.why_not(last));
     }
     return completed(std::move(point));
   }
 
-  /// Whether a key may have left this shard for another after the last look.
-  [[nodiscard]] bool deletes_after(UnixTime look, const std::string& shard) const {
+  /// Whether a key may have left this shard for another after the last sample.
+  [[nodiscard]] bool deletes_after(UnixTime sample, const std::string& shard) const {
     const CommandFilter deletions{{"del", "unlink", "trimslots", "restore-asking", "cluster"}};
     bool found = false;
     source_.read(shard, [&](FileSystem& files, const Location& location) {
       const View view = View::pin(files, location);
       for_commands_near(
-          view, {.parts = view.parts}, {look + 1s, kOpenEnd}, deletions.names,
+          view, {.parts = view.parts}, {sample + 1s, kOpenEnd}, deletions.names,
           [&](const Command& command, NearbyPlace /*place*/) {
             found = found || deletions.accepts(command);
           },
@@ -256,17 +256,18 @@ class ClusterPointFinder {
 
   /// Each shard's own newest state, if no key can have been between two of them.
   [[nodiscard]] std::optional<ClusterPoint> at_ends() const {
-    const auto look = history_.last_look();
-    if (!look) return std::nullopt;
+    const auto sample = history_.last_sample();
+    if (!sample) return std::nullopt;
     ClusterPoint point{.seconds = {kOpenEnd, UnixTime{}},
                        .description = "the newest state of each shard",
                        .warnings = history_.warnings};
-    if (!attempt([&] { point.settlement = settle_at_rest(history_, *look); })) return std::nullopt;
+    if (!try_quietly([&] { point.settlement = settle_at_rest(history_, *sample); }))
+      return std::nullopt;
     auto& [first, last] = point.seconds;
     for (const ShardRecord& owner : point.settlement.owners) {
       if (history_.unreadable.contains(owner.name)) throw Error{history_.unreadable.at(owner.name)};
       const std::vector<UnixTime>& ends = history_.shards.at(owner.name).stream_ends;
-      if (ends.empty() || deletes_after(*look, owner.name)) return std::nullopt;
+      if (ends.empty() || deletes_after(*sample, owner.name)) return std::nullopt;
       first = std::min(first, ends.back());
       last = std::max(last, ends.back());
       point.cuts[owner.name] = Newest{};
@@ -278,12 +279,12 @@ class ClusterPointFinder {
     }
     for (const auto& cut : point.cuts) {
       const UnixTime end = history_.shards.at(cut.first).stream_ends.back();
-      if (end + kStaleShard >= std::max(last, *look)) continue;
+      if (end + kStaleShard >= std::max(last, *sample)) continue;
       point.warnings.push_back(fmt::format("the archive of {} ends at {}, well before the others",
                                            cut.first, format_time(end)));
     }
-    // Another share's log may go on after that look.
-    if (point.cuts.empty() || history_.times->sees_moves_in({std::min(first, *look), kOpenEnd})) {
+    // Another share's log may go on after that sample.
+    if (point.cuts.empty() || history_.times->sees_moves_in({std::min(first, *sample), kOpenEnd})) {
       return std::nullopt;
     }
     return point;

@@ -77,7 +77,7 @@ void MovingKeys::note_mention(const std::string& shard, Trace& trace, const Comm
   trace.leaves_later = trace.leaves_later || is_deletion(command);
   if (std::exchange(trace.is_mentioned_later, true)) return;
   trace.next_mention = command.time;
-  trace.came_after_look = place.offset > offsets_[shard];
+  trace.came_after_sample = place.offset > offsets_[shard];
   if (is_arrival(command)) trace.comes_in_next = key_sent_by(command);
 }
 
@@ -98,7 +98,7 @@ std::optional<bool> MovingKeys::is_newer(const KeyId& key, const std::string& sh
 std::map<KeyId, KeyInFlight> MovingKeys::in_flight() const {
   // A key that went on at once comes in on several shards, and a late stream hides the order.
   const auto turn_of = [](const Trace& trace) {
-    return std::tuple{trace.came_after_look, trace.has_left, trace.next_mention};
+    return std::tuple{trace.came_after_sample, trace.has_left, trace.next_mention};
   };
   std::map<KeyId, KeyInFlight> found;
   for (const auto& [key, traces] : keys_) {
@@ -114,7 +114,7 @@ std::map<KeyId, KeyInFlight> MovingKeys::in_flight() const {
         receiver = &trace;
       }
     }
-    if (has_left && receiver != nullptr && !(is_made_anew && receiver->came_after_look)) {
+    if (has_left && receiver != nullptr && !(is_made_anew && receiver->came_after_sample)) {
       found[key] = *receiver->comes_in_next;
     }
   }
@@ -143,7 +143,7 @@ MovingKeys trace_moving_keys(const HistoryReader& source, ClusterPoint& point,
     }
   }
   settlement.moving |= keys.slots() & ~settlement.migrating;
-  // A slot that came and went between two looks is in none of that shard's records.
+  // A slot that came and went between two samples is in none of that shard's records.
   for (const std::string& shard : keys.receivers()) settlement.claims[shard] |= keys.slots();
   for (const auto& [shard, claims] : settlement.claims) {
     if ((claims & keys.slots()).none()) continue;

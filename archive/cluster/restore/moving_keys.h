@@ -46,7 +46,7 @@ class MovingKeys {
     bool leaves_later = false;
     std::optional<KeyInFlight> comes_in_next;  // If that is its first mention after the cut.
     std::optional<UnixTime> next_mention;
-    bool came_after_look = false;  // That mention, which was then not on its way at the cut.
+    bool came_after_sample = false;  // That mention, which was then not on its way at the cut.
   };
 
   void note_mention(const std::string& shard, Trace& trace, const Command& command,

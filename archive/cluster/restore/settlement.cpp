@@ -9,18 +9,18 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// Each shard's records that were in force at some look of the range, in order.
+/// Each shard's records that were in force at some sample of the range, in order.
 using RecordsByShard = std::map<std::string, std::vector<ShardRecord>>;
 
-RecordsByShard records_in(const ClusterTimes& times, TimeRange looks) {
+RecordsByShard records_in(const ClusterTimes& times, TimeRange samples) {
   RecordsByShard records;
-  for (auto& [name, shard] : times.state_at(looks.from).shards) {
+  for (auto& [name, shard] : times.state_at(samples.from).shards) {
     records[name].push_back(std::move(shard));
   }
   for (const ClusterLog* const log : times.logs()) {
     const auto& entries = log->entries();
-    for (auto entry = std::ranges::upper_bound(entries, looks.from, {}, &LogEntry::look);
-         entry != entries.end() && entry->look <= looks.to; ++entry) {
+    for (auto entry = std::ranges::upper_bound(entries, samples.from, {}, &LogEntry::sample);
+         entry != entries.end() && entry->sample <= samples.to; ++entry) {
       if (const auto* const shard = std::get_if<ShardRecord>(&entry->news)) {
         records[shard->name].push_back(*shard);
       }
@@ -30,7 +30,7 @@ RecordsByShard records_in(const ClusterTimes& times, TimeRange looks) {
 }
 
 /// Two aofd may have taken the same shard.
-std::set<std::string> doubles_in(const ClusterState& state) {
+std::set<std::string> doubles_in(const TopologySample& state) {
   std::set<std::string> primaries;
   std::set<std::string> doubles;
   for (const auto& [name, shard] : state.shards) {
@@ -39,9 +39,9 @@ std::set<std::string> doubles_in(const ClusterState& state) {
   return doubles;
 }
 
-/// As in the cluster itself, the highest epoch wins a slot. The nodes of one look answer at
+/// As in the cluster itself, the highest epoch wins a slot. The nodes of one sample answer at
 /// different moments, so a slot that none of them has stays with the shard that had it before.
-std::vector<ShardRecord> owners_of(const ClusterState& state, const RecordsByShard& records) {
+std::vector<ShardRecord> owners_of(const TopologySample& state, const RecordsByShard& records) {
   std::vector<ShardRecord> owners;
   for (const auto& [name, shard] : state.shards) {
     if (records.contains(name)) owners.push_back(shard);
@@ -117,9 +117,9 @@ UnixTime second_before(const ClusterTimes& times, UnixTime second, CutSeconds cu
   if (cut.first - second < kEverySecondFor) return second - 1s;
   UnixTime last_change;
   for (const ClusterLog* const log : times.logs()) {
-    const auto later = std::ranges::upper_bound(log->entries(), second, {}, &LogEntry::look);
+    const auto later = std::ranges::upper_bound(log->entries(), second, {}, &LogEntry::sample);
     if (later != log->entries().begin())
-      last_change = std::max(last_change, std::prev(later)->look);
+      last_change = std::max(last_change, std::prev(later)->sample);
   }
   return std::min(last_change, second) - 1s;
 }
@@ -142,7 +142,7 @@ void arrange_loans(const ClusterHistory& history, CutSeconds cut, Settlement& se
   if (lacking.any()) borrow(cut, std::nullopt);
   const UnixTime oldest = times.received_by(cut.first) - kOldestLoan;
   for (UnixTime second = std::min(cut.first, cut.last - 1s);
-       lacking.any() && second >= oldest && holds(times.looked(), second);
+       lacking.any() && second >= oldest && holds(times.sampled(), second);
        second = second_before(times, second, cut)) {
     borrow({second, second}, second);
   }
@@ -159,7 +159,7 @@ Settlement settle(const ClusterHistory& history, CutSeconds cut) {
   const ClusterTimes& times = *history.times;
   Settlement settlement{
       .reach = {times.received_by(cut.first), times.arrival_of(cut.last).value_or(cut.last + 1s)}};
-  const ClusterState state = times.state_at(cut.last);
+  const TopologySample state = times.state_at(cut.last);
   // A primary that was slow to answer has done so by the time that its stream has arrived.
   const bool has_late_answers = std::ranges::any_of(state.shards, [](const auto& shard) {
     return shard.second.is_silent && shard.second.may_hold_keys();
@@ -174,14 +174,14 @@ Settlement settle(const ClusterHistory& history, CutSeconds cut) {
 }
 
 bool can_settle(const ClusterHistory& history, UnixTime second) {
-  return holds(history.window.restorable, second) && attempt([&] {
+  return holds(history.window.restorable, second) && try_quietly([&] {
            settle(history, {second, second});
          });
 }
 
-Settlement settle_at_rest(const ClusterHistory& history, UnixTime look) {
-  const ClusterState state = history.times->state_at(look);
-  RecordsByShard records = records_in(*history.times, {look, look});
+Settlement settle_at_rest(const ClusterHistory& history, UnixTime sample) {
+  const TopologySample state = history.times->state_at(sample);
+  RecordsByShard records = records_in(*history.times, {sample, sample});
   for (const std::string& name : doubles_in(state)) records.erase(name);
   return {.owners = owners_of(state, records)};
 }

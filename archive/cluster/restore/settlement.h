@@ -23,7 +23,7 @@ struct Settlement {
   };
 
   std::vector<ShardRecord> owners;  ///< Each slot is in one at most. In the order of their slots.
-  /// For each shard, the slots that it had or had open at any look that bears on the cut.
+  /// For each shard, the slots that it had or had open at any sample that bears on the cut.
   std::map<std::string, SlotSet> claims;
   std::set<std::string> busy;  ///< Keys may have moved in or out.
   SlotSet moving;     ///< Key by key, so that their keys may be on any shard that claims them.
@@ -42,6 +42,6 @@ Settlement settle(const ClusterHistory& history, CutSeconds cut);
 bool can_settle(const ClusterHistory& history, UnixTime second);
 
 /// For a cut that no move is near.
-Settlement settle_at_rest(const ClusterHistory& history, UnixTime look);
+Settlement settle_at_rest(const ClusterHistory& history, UnixTime sample);
 
 }  // namespace aofkit

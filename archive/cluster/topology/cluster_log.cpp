@@ -61,8 +61,8 @@ void read_log_generation(const PartList& parts, const Location& location, Cluste
 
 }  // namespace
 
-void ClusterState::apply(const LogEntry& entry) {
-  if (std::holds_alternative<LooksBegin>(entry.news)) *this = {};
+void TopologySample::apply(const LogEntry& entry) {
+  if (std::holds_alternative<SamplesBegin>(entry.news)) *this = {};
   if (const auto* const shard = std::get_if<ShardRecord>(&entry.news)) shards[shard->name] = *shard;
   if (const auto* const gone = std::get_if<ShardGone>(&entry.news)) shards.erase(gone->name);
   if (const auto* const slots = std::get_if<SlotsAssigned>(&entry.news)) assigned = slots->count;
@@ -70,58 +70,58 @@ void ClusterState::apply(const LogEntry& entry) {
 }
 
 void ClusterLog::add(LogEntry entry) {
-  if (auto* const begin = std::get_if<LooksBegin>(&entry.news)) {
+  if (auto* const begin = std::get_if<SamplesBegin>(&entry.news)) {
     std::optional<UnixTime> end = begin->earlier_end ? begin->earlier_end : last_;
-    for (; !entries_.empty() && entries_.back().look >= entry.look; entries_.pop_back()) {
-      if (const auto* const dropped = std::get_if<LooksBegin>(&entries_.back().news)) {
+    for (; !entries_.empty() && entries_.back().sample >= entry.sample; entries_.pop_back()) {
+      if (const auto* const dropped = std::get_if<SamplesBegin>(&entries_.back().news)) {
         end = dropped->earlier_end;
       }
     }
     begin->earlier_end =
-        entries_.empty() ? std::nullopt : std::min(end, std::optional{entry.look - 1s});
-  } else if (entries_.empty() || entry.look < entries_.back().look) {
+        entries_.empty() ? std::nullopt : std::min(end, std::optional{entry.sample - 1s});
+  } else if (entries_.empty() || entry.sample < entries_.back().sample) {
     throw Error(ErrorKind::damaged, "the entries of a cluster's log are out of order");
   }
-  last_ = entry.look;
+  last_ = entry.sample;
   entries_.push_back(std::move(entry));
 }
 
-void ClusterLog::forget_before(UnixTime look) {
-  if (!holds(looked(), look)) return;
-  const ClusterState state = state_at(look);
+void ClusterLog::forget_before(UnixTime sample) {
+  if (!holds(sampled(), sample)) return;
+  const TopologySample state = state_at(sample);
   std::vector<LogEntry> kept{
-      {look, LooksBegin{}}, {look, SlotsAssigned{state.assigned}}, {look, state.arrived}};
-  for (const auto& shard : state.shards) kept.push_back({look, shard.second});
-  kept.insert(kept.end(), std::ranges::upper_bound(entries_, look, {}, &LogEntry::look),
+      {sample, SamplesBegin{}}, {sample, SlotsAssigned{state.assigned}}, {sample, state.arrived}};
+  for (const auto& shard : state.shards) kept.push_back({sample, shard.second});
+  kept.insert(kept.end(), std::ranges::upper_bound(entries_, sample, {}, &LogEntry::sample),
               entries_.end());
   entries_ = std::move(kept);
 }
 
-TimeSet ClusterLog::looked() const {
+TimeSet ClusterLog::sampled() const {
   std::vector<TimeRange> runs;
   for (const LogEntry& entry : entries_) {
-    const auto* const begin = std::get_if<LooksBegin>(&entry.news);
+    const auto* const begin = std::get_if<SamplesBegin>(&entry.news);
     if (begin == nullptr) continue;
     if (!runs.empty()) runs.back().to = begin->earlier_end.value_or(runs.back().from);
-    runs.push_back({entry.look, *last_});
+    runs.push_back({entry.sample, *last_});
   }
   return time_set_of(std::move(runs));
 }
 
-ClusterLog ClusterLog::up_to(UnixTime look) const {
-  const TimeSet known = common_seconds(looked(), {{UnixTime{}, std::min(look, kOpenEnd)}});
+ClusterLog ClusterLog::up_to(UnixTime sample) const {
+  const TimeSet known = common_seconds(sampled(), {{UnixTime{}, std::min(sample, kOpenEnd)}});
   ClusterLog earlier;
   if (known.empty()) return earlier;
   earlier.last_ = known.back().to;
   earlier.entries_ = {entries_.begin(),
-                      std::ranges::upper_bound(entries_, known.back().to, {}, &LogEntry::look)};
+                      std::ranges::upper_bound(entries_, known.back().to, {}, &LogEntry::sample)};
   return earlier;
 }
 
-ClusterState ClusterLog::state_at(UnixTime look) const {
-  ClusterState state;
+TopologySample ClusterLog::state_at(UnixTime sample) const {
+  TopologySample state;
   for (const LogEntry& entry : entries_) {
-    if (entry.look > look) break;
+    if (entry.sample > sample) break;
     state.apply(entry);
   }
   return state;

@@ -8,12 +8,13 @@
 
 namespace aofkit {
 
-/// The cluster as of one look.
-struct ClusterState {
+/// The cluster as of one sample.
+struct TopologySample {
   std::map<std::string, ShardRecord> shards;  ///< By name.
   std::size_t assigned = 0;
   StreamsArrived arrived{UnixTime{}};
-  /// Only of a look that is being taken: the shards that have left with writes still on their way.
+  /// Only of a sample that is being taken: the shards that have left with writes still on their
+  /// way.
   std::map<std::string, UnixTime> cut_short;
 
   void apply(const LogEntry& entry);
@@ -22,19 +23,19 @@ struct ClusterState {
 /// What one aofd has seen of a cluster, in the order of time.
 class ClusterLog {
  public:
-  /// Where the looks begin anew at a second that it has, as after a step of the clock, the entries
-  /// from that second on go.
+  /// Where the samples begin anew at a second that it has, as after a step of the clock, the
+  /// entries from that second on go.
   void add(LogEntry entry);
-  /// The looks have gone on until then with nothing more to note.
-  void reach(UnixTime look) { last_ = look; }
-  void forget_before(UnixTime look);
+  /// The samples have gone on until then with nothing more to note.
+  void reach(UnixTime sample) { last_ = sample; }
+  void forget_before(UnixTime sample);
 
   [[nodiscard]] const std::vector<LogEntry>& entries() const { return entries_; }
   [[nodiscard]] std::optional<UnixTime> last() const { return last_; }
-  [[nodiscard]] TimeSet looked() const;
-  /// As it was after that look.
-  [[nodiscard]] ClusterLog up_to(UnixTime look) const;
-  [[nodiscard]] ClusterState state_at(UnixTime look) const;
+  [[nodiscard]] TimeSet sampled() const;
+  /// As it was after that sample.
+  [[nodiscard]] ClusterLog up_to(UnixTime sample) const;
+  [[nodiscard]] TopologySample state_at(UnixTime sample) const;
 
  private:
   std::vector<LogEntry> entries_;

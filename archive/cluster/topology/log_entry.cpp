@@ -13,7 +13,7 @@ std::string word_for(const std::optional<UnixTime>& second) {
 std::string word_for(const SlotRanges& slots) { return slots.empty() ? "-" : format_slots(slots); }
 
 struct NewsWriter {
-  std::string operator()(const LooksBegin& begin) const {
+  std::string operator()(const SamplesBegin& begin) const {
     return "begin " + word_for(begin.earlier_end);
   }
   std::string operator()(const ShardGone& gone) const {
@@ -23,7 +23,7 @@ struct NewsWriter {
     return fmt::format("assigned {}", assigned.count);
   }
   std::string operator()(const StreamsArrived& arrived) const {
-    return "arrived " + word_for(arrived.look);
+    return "arrived " + word_for(arrived.sample);
   }
   std::string operator()(const ShardRecord& shard) const {
     return fmt::format("shard {} {} {} {} {} {} {} {} {:d} {:d} {}", shard.name, shard.primary,
@@ -65,27 +65,28 @@ std::optional<ShardRecord> parse_shard_record(std::span<const std::string_view> 
 }  // namespace
 
 std::string LogEntry::text() const {
-  return fmt::format("{} {}", unix_seconds(look), std::visit(NewsWriter{}, news));
+  return fmt::format("{} {}", unix_seconds(sample), std::visit(NewsWriter{}, news));
 }
 
 std::optional<LogEntry> LogEntry::parse(std::string_view text) {
   const auto words = split(text, ' ');
-  const auto look = second_in(words[0]);
-  if (!look || words.size() < 3) return std::nullopt;
+  const auto sample = second_in(words[0]);
+  if (!sample || words.size() < 3) return std::nullopt;
   const std::string_view kind = words[1];
   const auto second = second_in(words[2]);
-  if (kind == "begin" && (second || words[2] == "-")) return LogEntry{*look, LooksBegin{second}};
+  if (kind == "begin" && (second || words[2] == "-"))
+    return LogEntry{*sample, SamplesBegin{second}};
   if (kind == "arrived" && (second || words[2] == "-")) {
-    return LogEntry{*look, StreamsArrived{second}};
+    return LogEntry{*sample, StreamsArrived{second}};
   }
   if (kind == "gone" && words.size() > 3) {
-    return LogEntry{*look, ShardGone{std::string{words[2]}, second_in(words[3])}};
+    return LogEntry{*sample, ShardGone{std::string{words[2]}, second_in(words[3])}};
   }
   if (const auto count = parse_number<std::size_t>(words[2]); kind == "assigned" && count) {
-    return LogEntry{*look, SlotsAssigned{*count}};
+    return LogEntry{*sample, SlotsAssigned{*count}};
   }
   auto shard = kind == "shard" ? parse_shard_record(std::span{words}.subspan(2)) : std::nullopt;
-  return shard ? std::optional{LogEntry{*look, std::move(*shard)}} : std::nullopt;
+  return shard ? std::optional{LogEntry{*sample, std::move(*shard)}} : std::nullopt;
 }
 
 }  // namespace aofkit

@@ -8,10 +8,10 @@
 
 namespace aofkit {
 
-// aofd looks at the cluster just after each second has ended, and that look has the second's name.
-// Its log has an entry for what differs from the look before. docs/cluster.md has their grammar.
+// aofd samples the cluster just after each second has ended, and that sample has the second's name.
+// Its log has an entry for what differs from the sample before. docs/cluster.md has their grammar.
 
-/// One shard as of a look.
+/// One shard as of a sample.
 struct ShardRecord {
   std::string name;     ///< Of its archive's folder.
   std::string primary;  ///< The node's id.
@@ -19,7 +19,7 @@ struct ShardRecord {
   std::uint64_t epoch = 0;
   SlotRanges slots;
   SlotRanges open;  ///< Moving key by key.
-  // These three say what has happened since the look before.
+  // These three say what has happened since the sample before.
   SlotRanges importing;  ///< By an atomic migration, as for the next.
   SlotRanges exporting;
   bool was_given_orders = false;  ///< About slots, so that keys may have gone and come back.
@@ -36,14 +36,14 @@ struct ShardRecord {
   bool operator==(const ShardRecord&) const = default;
 };
 
-/// The looks start anew, with no shard known.
-struct LooksBegin {
+/// The samples start anew, with no shard known.
+struct SamplesBegin {
   std::optional<UnixTime> earlier_end;
 };
 
 struct ShardGone {
   std::string name;
-  std::optional<UnixTime> arrived;  ///< Its last look that did, if its stream was cut short.
+  std::optional<UnixTime> arrived;  ///< Its last sample that did, if its stream was cut short.
 };
 
 /// How many slots had an owner.
@@ -51,16 +51,16 @@ struct SlotsAssigned {
   std::size_t count = 0;
 };
 
-/// The newest look whose writes had all reached the shards' archives.
+/// The newest sample whose writes had all reached the shards' archives.
 struct StreamsArrived {
-  std::optional<UnixTime> look;  ///< Nothing for as long as each look's arrive at once.
+  std::optional<UnixTime> sample;  ///< Nothing for as long as each sample's arrive at once.
 
   bool operator==(const StreamsArrived&) const = default;
 };
 
 struct LogEntry {
-  UnixTime look;
-  std::variant<LooksBegin, ShardRecord, ShardGone, SlotsAssigned, StreamsArrived> news;
+  UnixTime sample;
+  std::variant<SamplesBegin, ShardRecord, ShardGone, SlotsAssigned, StreamsArrived> news;
 
   [[nodiscard]] std::string text() const;
   static std::optional<LogEntry> parse(std::string_view text);

@@ -9,7 +9,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// A look and the wait for its streams must fit in one second.
+// A sample and the wait for its streams must fit in one second.
 constexpr Duration kScoutPatience = 150ms;
 constexpr Duration kShardPatience = 250ms;
 
@@ -21,7 +21,7 @@ void require_cluster_node(const Endpoint& server) {
               {.advice = "leave --cluster out"});
 }
 
-ClusterSurvey::ClusterSurvey(Endpoint seed, Share share, const ClusterState& known,
+ClusterSurvey::ClusterSurvey(Endpoint seed, Share share, const TopologySample& known,
                              const Clock& clock)
     : seed_(std::move(seed)),
       share_(share),
@@ -50,7 +50,7 @@ bool ClusterSurvey::take_view(const NodeReport& report) {
   if (!problem_.empty()) return false;
   const std::string label = scout_->node().label();
   std::vector<ClusterNode> view;
-  if (!attempt([&] { view = view_in(report.nodes, scout_->node()); })) {
+  if (!try_quietly([&] { view = view_in(report.nodes, scout_->node()); })) {
     problem_ = label + ": its CLUSTER NODES cannot be read";
     return false;
   }
@@ -133,11 +133,11 @@ bool ClusterSurvey::ask_shards(UnixTime second) {
   return tracker_.shards().size() > known;
 }
 
-std::optional<ClusterState> ClusterSurvey::look(UnixTime second) {
+std::optional<TopologySample> ClusterSurvey::sample(UnixTime second) {
   scout(second);
   if (!assigned_) return std::nullopt;
   if (ask_shards(second)) ask_shards(second);
-  ClusterState state{.assigned = *assigned_};
+  TopologySample state{.assigned = *assigned_};
   std::map<std::string, SlotRanges> sent_to;
   for (const auto& shard : shards_) {
     for (const auto& [slot, target] : shard.second.targets()) {
@@ -168,12 +168,12 @@ std::optional<ClusterState> ClusterSurvey::look(UnixTime second) {
 }
 
 UnixTime ClusterSurvey::arrived() {
-  UnixTime look = UnixTime::max();
+  UnixTime sample = UnixTime::max();
   for (auto& [name, stream] : streams_) {
     stream.arrived = shards_.at(name).arrived();
-    if (stream.arrived < stream.needed_until) look = std::min(look, stream.arrived);
+    if (stream.arrived < stream.needed_until) sample = std::min(sample, stream.arrived);
   }
-  return look;
+  return sample;
 }
 
 }  // namespace aofkit

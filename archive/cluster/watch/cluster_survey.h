@@ -9,16 +9,16 @@ namespace aofkit {
 /// Throws if the server cannot be reached, and a usage Error if it is in no cluster.
 void require_cluster_node(const Endpoint& server);
 
-/// Takes the looks at a cluster: one node is asked for all the others, and each primary that
+/// Samples a cluster: one node is asked for all the others, and each primary that
 /// concerns this aofd about itself.
 class ClusterSurvey {
  public:
-  /// `known` is the last look of an earlier run. The clock must outlive it.
-  ClusterSurvey(Endpoint seed, Share share, const ClusterState& known, const Clock& clock);
+  /// `known` is the last sample of an earlier run. The clock must outlive it.
+  ClusterSurvey(Endpoint seed, Share share, const TopologySample& known, const Clock& clock);
 
   /// The shards of this share, with `arrived` still to be set. Nothing until a node has answered.
-  std::optional<ClusterState> look(UnixTime second);
-  /// The newest look whose writes have reached the archives of all those shards.
+  std::optional<TopologySample> sample(UnixTime second);
+  /// The newest sample whose writes have reached the archives of all those shards.
   UnixTime arrived();
 
   [[nodiscard]] const WatchedShard& shard(const std::string& name) const {
@@ -49,7 +49,7 @@ class ClusterSurvey {
   std::string problem_ = "no node has answered yet";
   std::string doubt_;
   struct Stream {
-    UnixTime needed_until;  // The last look at which its shard may have held keys.
+    UnixTime needed_until;  // The last sample at which its shard may have held keys.
     UnixTime arrived;
   };
   std::map<std::string, Stream> streams_;

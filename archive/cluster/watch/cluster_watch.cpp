@@ -11,7 +11,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// Into the second after the look's own, well before whose end the answer must be known.
+// Into the second after the sample's own, well before whose end the answer must be known.
 constexpr Duration kStreamsAwaitedUntil = 700ms;
 
 /// No reader sees it there, and so none sees half of it.
@@ -19,8 +19,8 @@ Path while_removed(const Path& dir, const std::string& shard) {
   return dir / (".removing-" + shard);
 }
 
-ClusterState last_state_in(LogWriter& writer) {
-  ClusterState state;
+TopologySample last_state_in(LogWriter& writer) {
+  TopologySample state;
   writer.read([&state](const ClusterLog& log) { state = log.state_at(UnixTime::max()); });
   return state;
 }
@@ -56,7 +56,7 @@ void ClusterWatch::run(const std::stop_token& stop) {
   try {
     while (!stop.stop_requested()) {
       const UnixTime running = second_of(clock.now());
-      look(running - 1s, Look::next);
+      sample(running - 1s, Sample::next);
       while (!stop.stop_requested() && second_of(clock.now()) == running) {
         sleep_unless_stopped(stop, std::clamp<Duration>(running + 1s - clock.now(), 1ms, 1s));
       }
@@ -67,25 +67,25 @@ void ClusterWatch::run(const std::stop_token& stop) {
   }
   stop_all();
   // So that the log covers the last write of every shard.
-  look(second_of(clock.now()), Look::last);
+  sample(second_of(clock.now()), Sample::last);
   log_.sync();
 }
 
-void ClusterWatch::look(UnixTime second, Look kind) {
-  auto state = survey_.look(second);
+void ClusterWatch::sample(UnixTime second, Sample kind) {
+  auto state = survey_.sample(second);
   if (!state) return note_outcome(survey_.problem());
-  state->arrived = kind == Look::next ? await_streams(second, *state) : StreamsArrived{arrived_};
-  if (kind == Look::next) keep_shards(*state);
+  state->arrived = kind == Sample::next ? await_streams(second, *state) : StreamsArrived{arrived_};
+  if (kind == Sample::next) keep_shards(*state);
   try {
     log_.write(second, *state);
     note_outcome(survey_.problem());
-    if (kind == Look::next) remove_departed();
+    if (kind == Sample::next) remove_departed();
   } catch (const Error& error) {
     note_outcome(error.what());
   }
 }
 
-StreamsArrived ClusterWatch::await_streams(UnixTime second, const ClusterState& state) {
+StreamsArrived ClusterWatch::await_streams(UnixTime second, const TopologySample& state) {
   const Clock& clock = *options_.archive.clock;
   const Instant began = clock.now();
   for (;;) {
@@ -102,13 +102,13 @@ StreamsArrived ClusterWatch::await_streams(UnixTime second, const ClusterState& 
   }
 }
 
-void ClusterWatch::keep_shards(const ClusterState& state) {
+void ClusterWatch::keep_shards(const TopologySample& state) {
   std::erase_if(stopping_, [](const auto& each) {
     return each.second.wait_for(0s) == std::future_status::ready;
   });
   for (const auto& [name, board] : std::map{kept_}) {
     const bool has_left = !state.shards.contains(name);
-    // One that left and came back within a look has a new board.
+    // One that left and came back within a sample has a new board.
     if (!has_left && survey_.shard(name).board() == board) continue;
     if (has_left) {
       options_.archive.log(LogLevel::info, name + " has left the cluster; its archive stays");
@@ -167,12 +167,12 @@ void ClusterWatch::remove_departed() {
   std::vector<std::string> expired;
   log_.read([&](const ClusterLog& log) {
     const ClusterTimes times{{&log}};
-    const ClusterState state = log.state_at(UnixTime::max());
+    const TopologySample state = log.state_at(UnixTime::max());
     // Only seconds that aofd has watched count, so that no step of the clock can age a shard.
     for (const auto& [name, needed] : times.needed()) {
       Duration since{};
       for (const TimeRange& range : without(
-               times.looked(), {{UnixTime{}, needed.empty() ? UnixTime{} : needed.back().to}})) {
+               times.sampled(), {{UnixTime{}, needed.empty() ? UnixTime{} : needed.back().to}})) {
         since += range.to - range.from;
       }
       // The cluster that goes on without it is its successor.
@@ -230,9 +230,9 @@ void ClusterWatch::note_outcome(const std::string& problem) {
   });
 }
 
-SharedWindow ClusterWatch::window(const ShardTimesByName& shards, UnixTime last_look) {
+SharedWindow ClusterWatch::window(const ShardTimesByName& shards, UnixTime last_sample) {
   ClusterLog copy;
-  log_.read([&](const ClusterLog& log) { copy = log.up_to(last_look); });
+  log_.read([&](const ClusterLog& log) { copy = log.up_to(last_sample); });
   return ClusterTimes{{&copy}}.window(shards);
 }
 

@@ -40,7 +40,7 @@ struct ShardStanding {
   std::string problem;  ///< Of asking its primary, or of opening its archive.
 };
 
-/// Looks at a cluster each second, logs what it sees, and has an archive kept for each shard. As a
+/// Samples a cluster each second, logs what it sees, and has an archive kept for each shard. As a
 /// source, it is that of the log's archive.
 class ClusterWatch final : public ArchiveSource {
  public:
@@ -51,22 +51,22 @@ class ClusterWatch final : public ArchiveSource {
 
   // These from any thread.
   [[nodiscard]] ArchiveStatus status() const override {
-    return log_.caretaker().with_own_reports(status_.get());
+    return log_.maintenance().with_own_reports(status_.get());
   }
   [[nodiscard]] std::vector<ShardStanding> shards() const { return standings_.get(); }
-  /// Of this share, for a reader whose copy of the log ends at `last_look`.
-  SharedWindow window(const ShardTimesByName& shards, UnixTime last_look = UnixTime::max());
+  /// Of this share, for a reader whose copy of the log ends at `last_sample`.
+  SharedWindow window(const ShardTimesByName& shards, UnixTime last_sample = UnixTime::max());
   /// All that the log names.
   std::vector<std::string> shard_names();
 
  private:
-  enum class Look { next, last };
+  enum class Sample { next, last };
 
-  void look(UnixTime second, Look kind);
-  void keep_shards(const ClusterState& state);
+  void sample(UnixTime second, Sample kind);
+  void keep_shards(const TopologySample& state);
   void start_shard(const std::string& name);
   void stop_shard(const std::string& name);
-  StreamsArrived await_streams(UnixTime second, const ClusterState& state);
+  StreamsArrived await_streams(UnixTime second, const TopologySample& state);
   void remove_departed();
   void remove_once_shipped(const std::string& name);
   void note_outcome(const std::string& problem);
@@ -74,7 +74,7 @@ class ClusterWatch final : public ArchiveSource {
   FileSystem& files_;
   ClusterOptions options_;
   ShardKeepers& keepers_;
-  Turnstile full_syncs_;
+  JobSlot full_syncs_;
 
   LogWriter log_;
   ClusterSurvey survey_;

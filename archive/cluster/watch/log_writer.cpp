@@ -7,15 +7,15 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// A look that comes this late still stands for the seconds that were missed.
-constexpr Duration kLatestLook = 10s;
+// A sample that comes this late still stands for the seconds that were missed.
+constexpr Duration kLatestSample = 10s;
 // About half a day of idle notes.
 constexpr ByteCount kLogGrowth = kMiB;
 
 }  // namespace
 
 LogWriter::LogWriter(FileSystem& files, ArchiveOptions options, std::optional<Duration> keep)
-    : files_(files), options_(std::move(options)), keep_(keep), caretaker_(files, options_) {
+    : files_(files), options_(std::move(options)), keep_(keep), maintenance_(files, options_) {
   open();
 }
 
@@ -33,7 +33,7 @@ void LogWriter::open() {
     needs_new_generation_ = true;
   }
   log_.update([&log](ClusterLog& kept) { kept = std::move(log); });
-  last_look_.reset();
+  last_sample_.reset();
 }
 
 void LogWriter::read(const std::function<void(const ClusterLog&)>& visit) { log_.update(visit); }
@@ -42,10 +42,10 @@ void LogWriter::sync() {
   if (archive_) archive_->sync();
 }
 
-void LogWriter::write(UnixTime look, const ClusterState& state) {
+void LogWriter::write(UnixTime sample, const TopologySample& state) {
   try {
     if (!archive_) open();
-    append(look, state);
+    append(sample, state);
   } catch (const Error&) {
     if (archive_) {
       options_.was_there = !archive_->was_deleted();
@@ -56,10 +56,10 @@ void LogWriter::write(UnixTime look, const ClusterState& state) {
   }
 }
 
-std::vector<LogEntry> LogWriter::news_of(UnixTime look, const ClusterState& state,
+std::vector<LogEntry> LogWriter::news_of(UnixTime sample, const TopologySample& state,
                                          bool begins) const {
-  const UnixTime first = begins ? look : std::min(look, *last_look_ + 1s);
-  ClusterState before = begins ? ClusterState{} : written_;
+  const UnixTime first = begins ? sample : std::min(sample, *last_sample_ + 1s);
+  TopologySample before = begins ? TopologySample{} : written_;
   std::vector<LogEntry> news;
   const auto note = [&news](UnixTime at, const auto& what) {
     news.emplace_back(LogEntry{at}).news = what;
@@ -74,33 +74,33 @@ std::vector<LogEntry> LogWriter::news_of(UnixTime look, const ClusterState& stat
                                                                      : std::nullopt});
   }
   if (state.assigned != before.assigned) note(first, SlotsAssigned{state.assigned});
-  if (first < look && !before.arrived.look) note(first, before.arrived = {last_look_});
-  if (state.arrived != before.arrived) note(look, state.arrived);
+  if (first < sample && !before.arrived.sample) note(first, before.arrived = {last_sample_});
+  if (state.arrived != before.arrived) note(sample, state.arrived);
   return news;
 }
 
-void LogWriter::append(UnixTime look, const ClusterState& state) {
-  if (caretaker_.tend(*archive_)) needs_new_generation_ = true;
+void LogWriter::append(UnixTime sample, const TopologySample& state) {
+  if (maintenance_.tend(*archive_)) needs_new_generation_ = true;
   const bool has_stepped = archive_->record_any_step() != Duration{};
-  // The clock has stepped back since that look, which would put the log's end in the future.
-  if (look + 500ms > archive_->now()) return last_look_.reset();
-  const bool begins =
-      has_stepped || !last_look_ || look < *last_look_ || look - *last_look_ > kLatestLook;
-  std::vector<LogEntry> news = news_of(look, state, begins);
+  // The clock has stepped back since that sample, which would put the log's end in the future.
+  if (sample + 500ms > archive_->now()) return last_sample_.reset();
+  const bool begins = has_stepped || !last_sample_ || sample < *last_sample_ ||
+                      sample - *last_sample_ > kLatestSample;
+  std::vector<LogEntry> news = news_of(sample, state, begins);
   log_.update([&](ClusterLog& log) {
-    if (begins) news.insert(news.begin(), {look, LooksBegin{log.last()}});
+    if (begins) news.insert(news.begin(), {sample, SamplesBegin{log.last()}});
     for (const LogEntry& entry : news) log.add(entry);
-    log.reach(look);
+    log.reach(sample);
   });
   written_ = state;
-  last_look_ = look;
-  const Instant through = look + 999ms;
+  last_sample_ = sample;
+  const Instant through = sample + 999ms;
   if (needs_new_generation_) {
-    write_base(look, true);
+    write_base(sample, true);
   } else if (news.empty()) {
     archive_->note_idle(through);
   } else {
-    archive_->open_batch(Db{0}, look);
+    archive_->open_batch(Db{0}, sample);
 
     for (const LogEntry& entry : news) archive_->stage(encode_log_entry(entry));
 
@@ -108,24 +108,24 @@ void LogWriter::append(UnixTime look, const ClusterState& state) {
   }
   if (archive_->size() >
       2 * archive_->size_of(*archive_->directory().manifest().base) + kLogGrowth) {
-    write_base(look, false);
+    write_base(sample, false);
   }
 }
 
-void LogWriter::write_base(UnixTime look, bool follows_break) {
+void LogWriter::write_base(UnixTime sample, bool follows_break) {
   std::string bytes;
   log_.update([&](ClusterLog& log) {
-    if (keep_) log.forget_before(second_of(look - *keep_));
+    if (keep_) log.forget_before(second_of(sample - *keep_));
     for (const LogEntry& entry : log.entries()) bytes += encode_log_entry(entry);
   });
   NewBase base{archive_->directory()};
   base.append(bytes);
   if (follows_break) {
-    archive_->begin_generation(base, Crc64{}.add(bytes), look, BreakReason::damaged);
+    archive_->begin_generation(base, Crc64{}.add(bytes), sample, BreakReason::damaged);
   } else {
     archive_->adopt_base(base, Crc64{}.add(bytes), archive_->rotate());
   }
-  archive_->commit("", look + 999ms);
+  archive_->commit("", sample + 999ms);
   needs_new_generation_ = false;
 }
 

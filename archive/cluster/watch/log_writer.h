@@ -1,7 +1,7 @@
 #pragma once
 
 #include <aofkit/archive/cluster/topology/cluster_log.h>
-#include <aofkit/archive/writer/caretaker.h>
+#include <aofkit/archive/writer/maintenance.h>
 
 namespace aofkit {
 
@@ -12,29 +12,30 @@ class LogWriter {
   LogWriter(FileSystem& files, ArchiveOptions options, std::optional<Duration> keep);
 
   /// Starts on retention, and on looking for damage.
-  void start() { caretaker_.start(); }
-  /// Writes what differs from the look before. After an Error the next call opens the archive anew.
-  void write(UnixTime look, const ClusterState& state);
+  void start() { maintenance_.start(); }
+  /// Writes what differs from the sample before. After an Error the next call opens the archive
+  /// anew.
+  void write(UnixTime sample, const TopologySample& state);
   void sync();
-  [[nodiscard]] const Caretaker& caretaker() const { return caretaker_; }
+  [[nodiscard]] const ArchiveMaintenance& maintenance() const { return maintenance_; }
 
   /// From any thread.
   void read(const std::function<void(const ClusterLog&)>& visit);
 
  private:
   void open();
-  std::vector<LogEntry> news_of(UnixTime look, const ClusterState& state, bool begins) const;
-  void append(UnixTime look, const ClusterState& state);
-  void write_base(UnixTime look, bool follows_break);
+  std::vector<LogEntry> news_of(UnixTime sample, const TopologySample& state, bool begins) const;
+  void append(UnixTime sample, const TopologySample& state);
+  void write_base(UnixTime sample, bool follows_break);
 
   FileSystem& files_;
   ArchiveOptions options_;
   std::optional<Duration> keep_;
   std::optional<ArchiveWriter> archive_;
-  Caretaker caretaker_;
+  ArchiveMaintenance maintenance_;
   Guarded<ClusterLog> log_;
-  ClusterState written_;
-  std::optional<UnixTime> last_look_;  // Of this run.
+  TopologySample written_;
+  std::optional<UnixTime> last_sample_;  // Of this run.
   bool needs_new_generation_ = false;
 };
 

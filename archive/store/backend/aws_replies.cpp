@@ -21,7 +21,7 @@ pugi::xml_node root_of(pugi::xml_document& document, std::string_view xml, const
 
 std::optional<Instant> parse_iso_time(const std::string& text) {
   std::optional<Instant> time;
-  if (contains(text, "T")) attempt([&] { time = parse_time(text, Instant{}); });
+  if (contains(text, "T")) try_quietly([&] { time = parse_time(text, Instant{}); });
   return time;
 }
 

@@ -152,7 +152,7 @@ class FolderStore final : public ObjectStore {
     if (!is_folder(files_, folder)) return;
     files_.sync_folder(folder);
     if (folder.parent_path() != root_ && folder != root_ &&
-        attempt([&] { files_.remove(folder); })) {
+        try_quietly([&] { files_.remove(folder); })) {
       settle(folder.parent_path());
     }
   }

@@ -193,7 +193,7 @@ Connection HttpClient::take_connection() {
     idle_.pop_back();
     lock.unlock();
     bool is_quiet = false;
-    attempt([&] { is_quiet = idle.connection.receive(0ms).empty(); });
+    try_quietly([&] { is_quiet = idle.connection.receive(0ms).empty(); });
     if (is_quiet && std::chrono::steady_clock::now() - idle.since < kLongestIdle) {
       return std::move(idle.connection);
     }
@@ -213,7 +213,7 @@ HttpReply HttpClient::send(const HttpRequest& request) {
     } catch (const Error&) {
       // A server that refuses need not wait for the body.
       HttpReply refusal;
-      if (attempt([&] { refusal = reader.read(); }) && !refusal.is_ok()) return refusal;
+      if (try_quietly([&] { refusal = reader.read(); }) && !refusal.is_ok()) return refusal;
       throw;
     }
   }

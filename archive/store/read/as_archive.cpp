@@ -12,14 +12,15 @@ using namespace std::chrono_literals;
 
 class ArchiveBuilder {
  public:
-  ArchiveBuilder(const ObjectStore& store, const Lineup& lineup) : store_(store), lineup_(lineup) {}
+  ArchiveBuilder(const ObjectStore& store, const GenerationOrder& order)
+      : store_(store), order_(order) {}
 
   StoreAsArchive build() && {
-    if (lineup_.generations.empty()) return {};
-    const Marker& newest = lineup_.generations.back().marker;
+    if (order_.generations.empty()) return {};
+    const Marker& newest = order_.generations.back().marker;
     result_.names = {newest.appendfilename, newest.appenddirname};
     std::vector<std::vector<Entry>> all;
-    for (std::size_t index = 0; index < lineup_.generations.size(); ++index) {
+    for (std::size_t index = 0; index < order_.generations.size(); ++index) {
       all.push_back(entries_of(index));
     }
     Manifest& manifest = result_.manifest;
@@ -34,7 +35,7 @@ class ArchiveBuilder {
 
  private:
   std::vector<Entry> entries_of(std::size_t index) {
-    const StoredGeneration& generation = lineup_.generations[index];
+    const StoredGeneration& generation = order_.generations[index];
     const std::vector<MarkedPart>& parts = generation.marker.parts;
     last_base_ = std::max(last_base_ + 1, parts.front().seq);
     const std::int64_t shift = std::max<std::int64_t>(last_incr_ + 1 - parts[1].seq, 0);
@@ -46,14 +47,14 @@ class ArchiveBuilder {
     }
 
     mark_as_archive_base(entries.front());
-    if (index > 0 && !lineup_.is_joined(index) && !follows_a_break(entries.front())) {
+    if (index > 0 && !order_.is_joined(index) && !follows_a_break(entries.front())) {
       const bool is_first = !generation.marker.follows && parts.front().seq <= Seq{1};
       add_keys(entries.front(),
                {.break_reason = is_first ? BreakReason::separate_copy : BreakReason::not_shipped});
     }
     if (index > 0 && !generation.marker.follows) leave_the_past(index, entries.front());
     // Some writes of the last second may not have been shipped.
-    if (!generation.marker.is_at_rest && !lineup_.is_joined(index + 1)) {
+    if (!generation.marker.is_at_rest && !order_.is_joined(index + 1)) {
       give_up_last_second(entries);
     }
     return entries;
@@ -63,9 +64,9 @@ class ArchiveBuilder {
   /// followed them then. So a later archive or copy takes no second from what the store had.
   void leave_the_past(std::size_t index, Entry& base) const {
     const ArchiveKeys keys = keys_of(base);
-    const StoredGeneration& generation = lineup_.generations[index];
+    const StoredGeneration& generation = order_.generations[index];
     const Instant taken = keys.taken ? Instant{*keys.taken} : generation.marker.shipped;
-    const Instant earlier_end = lineup_.generations[index - 1].through();
+    const Instant earlier_end = order_.generations[index - 1].through();
     if (taken < earlier_end) return;
     const UnixTime from =
         keys.taken ? second_of(taken)
@@ -111,7 +112,7 @@ class ArchiveBuilder {
   }
 
   const ObjectStore& store_;
-  const Lineup& lineup_;
+  const GenerationOrder& order_;
   StoreAsArchive result_;
   Seq last_base_;
   Seq last_incr_;
@@ -119,8 +120,8 @@ class ArchiveBuilder {
 
 }  // namespace
 
-StoreAsArchive as_archive(const ObjectStore& store, const Lineup& lineup) {
-  return ArchiveBuilder{store, lineup}.build();
+StoreAsArchive as_archive(const ObjectStore& store, const GenerationOrder& order) {
+  return ArchiveBuilder{store, order}.build();
 }
 
 }  // namespace aofkit

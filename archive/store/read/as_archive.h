@@ -3,7 +3,7 @@
 // A store's generations as the manifest and the files of one archive.
 
 #include <aofkit/aofdir/location.h>
-#include <aofkit/archive/store/layout/lineup.h>
+#include <aofkit/archive/store/layout/generation_order.h>
 
 namespace aofkit {
 
@@ -28,6 +28,6 @@ struct StoreAsArchive {
 
 /// Parts keep their numbers, except where an earlier archive in the store has used them. A hole is
 /// marked as damage, so that the seconds in it are refused.
-StoreAsArchive as_archive(const ObjectStore& store, const Lineup& lineup);
+StoreAsArchive as_archive(const ObjectStore& store, const GenerationOrder& order);
 
 }  // namespace aofkit

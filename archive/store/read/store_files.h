@@ -1,9 +1,47 @@
 #pragma once
 
+#include <deque>
+#include <future>
+#include <mutex>
+
 #include <aofkit/aofdir/io/file_system.h>
-#include <aofkit/archive/store/read/piece_cache.h>
+#include <aofkit/archive/store/read/as_archive.h>
 
 namespace aofkit {
+
+struct PieceBytes {
+  std::unique_ptr<char[]> buffer;
+  std::size_t size = 0;
+
+  [[nodiscard]] std::string_view view() const { return {buffer.get(), size}; }
+};
+
+/// The two pieces that were read last, and those that are being fetched ahead, each on a thread.
+class PieceCache {
+ public:
+  using Fetch = std::function<PieceBytes(const StoredPart&, const Piece&)>;
+
+  explicit PieceCache(Fetch fetch) : fetch_(std::move(fetch)) {}
+
+  /// Also starts on the pieces after it that begin before `ahead_until`, as far as memory allows.
+  /// The part must outlive the cache.
+  std::shared_future<PieceBytes> piece_of(const StoredPart& part, std::size_t index,
+                                          Offset ahead_until);
+
+ private:
+  struct Slot {
+    const Piece* piece = nullptr;
+    std::shared_future<PieceBytes> bytes;
+  };
+
+  Slot start(const StoredPart& part, const Piece& piece);
+
+  Fetch fetch_;
+  std::mutex mutex_;
+  Slot current_;
+  Slot previous_;
+  std::deque<Slot> ahead_;
+};
 
 /// The machine's files, and beside them a store as an archive that cannot be changed. So all that
 /// reads an archive reads a store. The archive's paths start with the store's URL.

@@ -46,11 +46,11 @@ StoreReader::~StoreReader() { is_unmounting_ = true; }
 void StoreReader::list() {
   unmount();
   catalog_ = {};
-  std::tie(catalog_, lineup_) = settled_listing_of(*store_);
-  if (lineup_.generations.empty() && !lineup_.marker_problems.empty()) {
-    throw Error{lineup_.marker_problems.front()};
+  std::tie(catalog_, order_) = settled_listing_of(*store_);
+  if (order_.generations.empty() && !order_.marker_problems.empty()) {
+    throw Error{order_.marker_problems.front()};
   }
-  if (lineup_.generations.empty()) {
+  if (order_.generations.empty()) {
     throw Error(ErrorKind::failed,
                 catalog_.generations.empty() ? "holds no store"
                                              : "holds only an upload that has not finished",
@@ -76,7 +76,7 @@ void StoreReader::mount() {
   unmount();
   const std::map<std::string, Error> bad = fetched_.get().bad;
   bad_when_mounted_ = bad.size();
-  for (StoredGeneration& generation : lineup_.generations) {
+  for (StoredGeneration& generation : order_.generations) {
     if (bad.empty()) break;
     ListedGeneration& listed = catalog_.generations.at(generation.folder);
     for (auto& part : listed.pieces) {
@@ -86,7 +86,7 @@ void StoreReader::mount() {
     }
     generation.cover_with(listed);
   }
-  files_.emplace(local_, store_->url(), as_archive(*store_, lineup_), options_.ownership,
+  files_.emplace(local_, store_->url(), as_archive(*store_, order_), options_.ownership,
                  [this](const StoredPart& part, const Piece& piece) { return fetch(part, piece); });
   location_ = files_->location();
   location_.arguments = shell_word(store_->url()) + options_.flags;
@@ -221,7 +221,7 @@ std::vector<Error> StoreReader::problems() {
     if (part.second.hole) add(*part.second.hole);
   }
   for (const auto& piece : fetched_.get().bad) add(piece.second);
-  for (const Error& problem : lineup_.marker_problems) add(problem);
+  for (const Error& problem : order_.marker_problems) add(problem);
   return found;
 }
 
@@ -235,18 +235,18 @@ Chronology StoreReader::chronology() {
 
 std::vector<std::string> StoreReader::warnings() const {
   std::vector<std::string> found;
-  for (const std::string& folder : lineup_.unfinished) {
+  for (const std::string& folder : order_.unfinished) {
     found.push_back(
         fmt::format("{} is left out: its upload has not finished, or its markers are gone",
                     store_->place_of(std::string{kStoreRoot} + folder)));
   }
-  const StoredGeneration& newest = lineup_.generations.back();
+  const StoredGeneration& newest = order_.generations.back();
   const auto other =
-      std::ranges::find_if(lineup_.generations, [&newest](const StoredGeneration& generation) {
+      std::ranges::find_if(order_.generations, [&newest](const StoredGeneration& generation) {
         return generation.through() > newest.from + std::chrono::seconds{1} &&
                source_of(generation) != source_of(newest);
       });
-  if (other != lineup_.generations.end()) {
+  if (other != order_.generations.end()) {
     found.push_back(
         fmt::format("both {0} and {1} were shipped here at the same time; the seconds that both "
                     "have come from {0}, which got further",
@@ -260,7 +260,7 @@ std::vector<std::string> StoreReader::warnings() const {
 
 StoreSummary StoreReader::summary() const {
   StoreSummary summary{.objects = catalog_.objects,
-                       .recipients = lineup_.generations.back().marker.recipients};
+                       .recipients = order_.generations.back().marker.recipients};
   for (const auto& generation : catalog_.generations) {
     summary.stored_size += generation.second.stored_size;
   }
@@ -292,14 +292,14 @@ void StoreReader::audit_generation(const StoredGeneration& generation,
     }
   }
   std::ranges::move(audit_markers(*store_, generation.folder, listed),
-                    std::back_inserter(lineup_.marker_problems));
+                    std::back_inserter(order_.marker_problems));
 }
 
 void StoreReader::audit(const Progress& progress) {
   const std::set<std::uint64_t> sound = fetched_.get().sound;
   const ByteCount total = summary().stored_size;
   ByteCount done = 0;
-  for (const StoredGeneration& generation : lineup_.generations) {
+  for (const StoredGeneration& generation : order_.generations) {
     audit_generation(generation, sound, [&](ByteCount size) {
       if (progress) progress(done += size, total);
     });

@@ -48,10 +48,10 @@ class StoreReader {
   [[nodiscard]] std::vector<Error> problems();
   [[nodiscard]] std::vector<std::string> warnings() const;
   [[nodiscard]] StoreSummary summary() const;
-  [[nodiscard]] bool is_newest_whole() const { return lineup_.generations.back().is_whole(); }
+  [[nodiscard]] bool is_newest_whole() const { return order_.generations.back().is_whole(); }
 
   /// Whether its last writer stopped of its own accord.
-  [[nodiscard]] bool is_at_rest() const { return lineup_.generations.back().marker.is_at_rest; }
+  [[nodiscard]] bool is_at_rest() const { return order_.generations.back().marker.is_at_rest; }
   /// Without what is known to be damaged. Its parts cannot be read.
   [[nodiscard]] Chronology chronology();
   /// Fetches each object that has not been, so that `problems` is complete.
@@ -75,7 +75,7 @@ class StoreReader {
   std::atomic<bool> is_unmounting_ = false;
   std::shared_ptr<ObjectStore> store_;
   Catalog catalog_;
-  Lineup lineup_;
+  GenerationOrder order_;
   struct Fetched {
     std::set<std::uint64_t> sound;  ///< By the hashes of their names.
     std::map<std::string, Error> bad;

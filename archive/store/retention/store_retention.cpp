@@ -30,16 +30,16 @@ Duration steps_in(const StoredGeneration& generation) {
   return sum;
 }
 
-bool starts_afresh(const Lineup& lineup, std::size_t index) {
-  return !lineup.is_joined(index) ||
-         marked_keys(lineup.generations[index].marker.parts.front()).break_reason;
+bool starts_afresh(const GenerationOrder& order, std::size_t index) {
+  return !order.is_joined(index) ||
+         marked_keys(order.generations[index].marker.parts.front()).break_reason;
 }
 
 /// A step of the clock that has not been shipped yet must not count as age.
-Instant unstepped_now_for(const Lineup& lineup, const Clock& clock) {
+Instant unstepped_now_for(const GenerationOrder& order, const Clock& clock) {
   const ClockReading reading = read_clocks(clock);
-  if (lineup.generations.empty()) return reading.now;
-  const StoredGeneration& newest = lineup.generations.back();
+  if (order.generations.empty()) return reading.now;
+  const StoredGeneration& newest = order.generations.back();
   const auto line = marked_keys(newest.marker.parts.back()).clock;
   return reading.now - std::max(line
                                     ? step_since({line, newest.through()}, reading, clock.boot_id())
@@ -75,10 +75,10 @@ std::optional<std::string> remove_generation(ObjectStore& store, const std::stri
 }
 
 /// Of a removal or an upload that was interrupted, and is not one that may still be going on.
-bool is_leftover(const ListedGeneration& listed, const Lineup& lineup, UnixTime oldest_kept,
+bool is_leftover(const ListedGeneration& listed, const GenerationOrder& order, UnixTime oldest_kept,
                  Instant horizon) {
-  if (lineup.generations.empty() || listed.modified > horizon ||
-      reach_by_names(listed) > lineup.generations.back().through()) {
+  if (order.generations.empty() || listed.modified > horizon ||
+      reach_by_names(listed) > order.generations.back().through()) {
     return false;
   }
   return listed.from <= oldest_kept || listed.modified <= horizon - kLongestUploadPause;
@@ -86,20 +86,20 @@ bool is_leftover(const ListedGeneration& listed, const Lineup& lineup, UnixTime 
 
 }  // namespace
 
-std::vector<std::size_t> expired_in(const Lineup& lineup, Duration keep, Instant now) {
-  const std::vector<StoredGeneration>& all = lineup.generations;
+std::vector<std::size_t> expired_in(const GenerationOrder& order, Duration keep, Instant now) {
+  const std::vector<StoredGeneration>& all = order.generations;
   std::vector<GenerationFacts> facts(all.size());
   Duration stepped{};
   for (std::size_t index = all.size(); index-- > 0;) {
     const bool is_newest = index + 1 == all.size();
-    if (!lineup.follows_previous(index + 1)) stepped = {};
+    if (!order.follows_previous(index + 1)) stepped = {};
     facts[index] = {.size = raw_size_of(all[index]),
                     .needed_until = std::max<Instant>(all[index].through(),
                                                       all[index + (is_newest ? 0 : 1)].from) +
                                     stepped,
                     .is_whole = all[index].is_whole(),
                     .loads = !marked_keys(all[index].marker.parts.front()).is_refused_as_it_is(),
-                    .may_be_only_copy = !is_newest && starts_afresh(lineup, index + 1)};
+                    .may_be_only_copy = !is_newest && starts_afresh(order, index + 1)};
     stepped += steps_in(all[index]);
   }
   return plan_retention(facts, {keep}, Dropping::any, now).expired();
@@ -107,8 +107,8 @@ std::vector<std::size_t> expired_in(const Lineup& lineup, Duration keep, Instant
 
 Expired drop_expired(ObjectStore& store, const StoreRetention& retention) {
   const Catalog catalog = Catalog::of(store, Catalog::Limit::none);
-  const Lineup lineup = Lineup::of(store, catalog);
-  const Instant now = unstepped_now_for(lineup, *retention.clock);
+  const GenerationOrder order = GenerationOrder::of(store, catalog);
+  const Instant now = unstepped_now_for(order, *retention.clock);
   Expired result{.generations_left = catalog.generations.size()};
   const auto drop = [&](const std::string& folder, std::string_view what) {
     const ListedGeneration& listed = catalog.generations.at(folder);
@@ -125,10 +125,10 @@ Expired drop_expired(ObjectStore& store, const StoreRetention& retention) {
     --result.generations_left;
   };
   const std::vector<std::size_t> expired =
-      retention.keep ? expired_in(lineup, *retention.keep, now) : std::vector<std::size_t>{};
+      retention.keep ? expired_in(order, *retention.keep, now) : std::vector<std::size_t>{};
   UnixTime oldest_kept = UnixTime::max();
-  for (std::size_t index = 0; index < lineup.generations.size(); ++index) {
-    const StoredGeneration& generation = lineup.generations[index];
+  for (std::size_t index = 0; index < order.generations.size(); ++index) {
+    const StoredGeneration& generation = order.generations[index];
     if (std::ranges::binary_search(expired, index)) {
       drop(generation.folder, "the generation");
     } else {
@@ -136,7 +136,7 @@ Expired drop_expired(ObjectStore& store, const StoreRetention& retention) {
     }
   }
   for (const auto& [folder, listed] : catalog.generations) {
-    if (listed.markers.empty() && is_leftover(listed, lineup, oldest_kept,
+    if (listed.markers.empty() && is_leftover(listed, order, oldest_kept,
                                               now - retention.keep.value_or(kLongestUploadPause))) {
       drop(folder, "what is left of a generation");
     }

@@ -2,7 +2,7 @@
 
 #include <aofkit/aofdir/io/clock.h>
 #include <aofkit/aofdir/io/file_system.h>
-#include <aofkit/archive/store/layout/lineup.h>
+#include <aofkit/archive/store/layout/generation_order.h>
 #include <aofkit/archive/timeline/time_set.h>
 #include <aofkit/core/plan.h>
 
@@ -23,7 +23,7 @@ struct Expired {
 /// The indexes of the generations that no restore within `keep` needs. Never the newest that is
 /// whole and loads, nor one that may be the only copy of the data, since a gap follows it and all
 /// after that is under half its size.
-std::vector<std::size_t> expired_in(const Lineup& lineup, Duration keep, Instant now);
+std::vector<std::size_t> expired_in(const GenerationOrder& order, Duration keep, Instant now);
 
 /// Removes those, markers first, and what interrupted runs left. It needs no key.
 Expired drop_expired(ObjectStore& store, const StoreRetention& retention);

@@ -45,11 +45,11 @@ bool is_sound_and_same(const FolderReading& before, const FolderReading& now) {
          before.reach == now.reach && before.stored->marker == now.stored->marker;
 }
 
-ShardTimes seconds_in(FileSystem& local, const ObjectStore& store, const Lineup& lineup) {
-  if (lineup.generations.empty()) return {};
+ShardTimes seconds_in(FileSystem& local, const ObjectStore& store, const GenerationOrder& order) {
+  if (order.generations.empty()) return {};
   StoreFiles files{local,
                    store.url(),
-                   as_archive(store, lineup),
+                   as_archive(store, order),
                    {},
                    [](const StoredPart& /*part*/, const Piece& /*piece*/) -> PieceBytes {
                      throw Error(ErrorKind::failed, "a store's writer reads no piece");
@@ -81,20 +81,21 @@ std::optional<Error> loss_in(const ObjectStore& store, const StoredGeneration& g
 }
 
 /// `listed` is the folder of `end`.
-void judge_end(const ObjectStore& store, const Lineup& lineup, const ListedGeneration& listed,
-               const ShippedEnd& end, StoreLook& look) {
+void judge_end(const ObjectStore& store, const GenerationOrder& order,
+               const ListedGeneration& listed, const ShippedEnd& end, StoreReading& reading) {
   const std::string place = std::string{kStoreRoot} + end.folder;
-  const std::vector<StoredGeneration>& all = lineup.generations;
+  const std::vector<StoredGeneration>& all = order.generations;
   const auto own = std::ranges::find(all, end.folder, &StoredGeneration::folder);
   if (own == all.end()) {
-    look.fault = object_fault(store, place, "it was shipped, and a listing shows no marker of it");
+    reading.fault =
+        object_fault(store, place, "it was shipped, and a listing shows no marker of it");
     return;
   }
   // A later generation of the same archive can be there before this writer knows of it.
   auto index = static_cast<std::size_t>(own - all.begin());
-  while (lineup.follows_previous(index + 1)) ++index;
+  while (order.follows_previous(index + 1)) ++index;
   const StoredGeneration& found = all[index];
-  if ((look.fault = loss_in(store, found))) return;
+  if ((reading.fault = loss_in(store, found))) return;
 
   const auto part = std::find_if(own->marker.parts.begin() + 1, own->marker.parts.end(),
                                  [&end](const MarkedPart& each) { return each.seq == end.incr; });
@@ -102,23 +103,23 @@ void judge_end(const ObjectStore& store, const Lineup& lineup, const ListedGener
       &found != &*own ||
       (part != own->marker.parts.end() && leads_to(listed.pieces_of(end.incr), end.tip, part->tip));
   if (has_end && &found == &all.back()) return;
-  look.is_only_outranked = has_end || found.through() > end.through;
-  look.fault = object_fault(
+  reading.is_only_outranked = has_end || found.through() > end.through;
+  reading.fault = object_fault(
       store, std::string{kStoreRoot} + all.back().folder,
-      look.is_only_outranked
+      reading.is_only_outranked
           ? "a restore would take another writer's data from here, which counts as newer"
           : fmt::format("a restore would end at {}, though it was shipped up to {}",
                         format_time(second_of(found.through())),
                         format_time(second_of(end.through))));
 }
 
-std::string other_source_in(const Lineup& lineup, const ShippedEnd& end) {
+std::string other_source_in(const GenerationOrder& order, const ShippedEnd& end) {
   const auto source_of = [](const StoredGeneration& generation) {
     return keys_of({.extra = generation.marker.parts.front().keys}).source.value_or("");
   };
-  const auto own = std::ranges::find(lineup.generations, end.folder, &StoredGeneration::folder);
-  if (own == lineup.generations.end()) return {};
-  for (const StoredGeneration& generation : lineup.generations) {
+  const auto own = std::ranges::find(order.generations, end.folder, &StoredGeneration::folder);
+  if (own == order.generations.end()) return {};
+  for (const StoredGeneration& generation : order.generations) {
     if (generation.through() + kAboutAsFar >= end.through &&
         source_of(generation) != source_of(*own)) {
       return source_of(generation);
@@ -127,43 +128,44 @@ std::string other_source_in(const Lineup& lineup, const ShippedEnd& end) {
   return {};
 }
 
-StoreLook look_of(const ObjectStore& store, const Lineup& lineup, ShardTimes times,
-                  const Catalog& catalog, const std::optional<ShippedEnd>& end) {
-  StoreLook look{std::move(times)};
-  for (const StoredGeneration& generation : lineup.generations) {
-    look.folders.push_back(generation.folder);
+StoreReading reading_of(const ObjectStore& store, const GenerationOrder& order, ShardTimes times,
+                        const Catalog& catalog, const std::optional<ShippedEnd>& end) {
+  StoreReading reading{std::move(times)};
+  for (const StoredGeneration& generation : order.generations) {
+    reading.folders.push_back(generation.folder);
     auto loss = loss_in(store, generation);
-    if (loss && &generation != &lineup.generations.back()) {
-      look.damaged_history.emplace(generation.folder, std::move(*loss));
+    if (loss && &generation != &order.generations.back()) {
+      reading.damaged_history.emplace(generation.folder, std::move(*loss));
     }
   }
-  std::ranges::sort(look.folders);
-  if (!end) return look;
-  look.other_source = other_source_in(lineup, *end);
+  std::ranges::sort(reading.folders);
+  if (!end) return reading;
+  reading.other_source = other_source_in(order, *end);
   const auto listed = catalog.generations.find(end->folder);
   const ListedGeneration none;
-  judge_end(store, lineup, listed != catalog.generations.end() ? listed->second : none, *end, look);
-  return look;
+  judge_end(store, order, listed != catalog.generations.end() ? listed->second : none, *end,
+            reading);
+  return reading;
 }
 
 }  // namespace
 
-StoreLook look_at_store(FileSystem& local, ObjectStore& store,
-                        const std::optional<ShippedEnd>& end) {
-  const auto [catalog, lineup] = settled_listing_of(store);
-  return look_of(store, lineup, seconds_in(local, store, lineup), catalog, end);
+StoreReading read_store_back(FileSystem& local, ObjectStore& store,
+                             const std::optional<ShippedEnd>& end) {
+  const auto [catalog, order] = settled_listing_of(store);
+  return reading_of(store, order, seconds_in(local, store, order), catalog, end);
 }
 
-void add_lost_generations(StoreLook& look, const ObjectStore& store,
+void add_lost_generations(StoreReading& reading, const ObjectStore& store,
                           const std::set<std::string>& shipped, bool spares_oldest) {
-  if (look.folders.empty()) return;
+  if (reading.folders.empty()) return;
   for (const std::string& folder : shipped) {
-    if (std::ranges::binary_search(look.folders, folder) ||
-        (spares_oldest && folder < look.folders.front())) {
+    if (std::ranges::binary_search(reading.folders, folder) ||
+        (spares_oldest && folder < reading.folders.front())) {
       continue;
     }
-    look.damaged_history.emplace(folder, object_fault(store, std::string{kStoreRoot} + folder,
-                                                      "it was shipped, and has gone"));
+    reading.damaged_history.emplace(folder, object_fault(store, std::string{kStoreRoot} + folder,
+                                                         "it was shipped, and has gone"));
   }
 }
 
@@ -221,14 +223,14 @@ void ReadBack::finish_survey() {
   readings_ = std::move(survey.readings);
   weight_ = survey.weight;
   has_surveyed_ = true;
-  lineup_.reset();
+  order_.reset();
   window_.reset();
 }
 
 void ReadBack::read_again(const std::string& folder, const Catalog& catalog) {
   read_since_survey_began_.insert(folder);
   const auto note_change = [&] {
-    lineup_.reset();
+    order_.reset();
     if (window_ && folder < window_->first_of_last) window_.reset();
   };
   const auto listed = catalog.generations.find(folder);
@@ -242,8 +244,8 @@ void ReadBack::read_again(const std::string& folder, const Catalog& catalog) {
 }
 
 /// Mostly the newest stretch of seconds has just grown, which the last few generations show.
-void ReadBack::update_window(const Lineup& lineup) {
-  const std::vector<StoredGeneration>& all = lineup.generations;
+void ReadBack::update_window(const GenerationOrder& order) {
+  const std::vector<StoredGeneration>& all = order.generations;
   const auto seconds_from = [&](auto first) {
     return seconds_in(local_, store_, {.generations = {first, all.end()}});
   };
@@ -277,33 +279,33 @@ void ReadBack::follow_newest(const std::string& folder) {
       is_trusted ? trusted_until : uptime + interval_ * further_pages(newest_.objects);
 }
 
-StoreLook ReadBack::with_sizes_judged(StoreLook look, const Catalog& catalog,
-                                      const std::optional<ShippedEnd>& end) {
-  if (look.fault || !end) return look;
+StoreReading ReadBack::with_sizes_judged(StoreReading reading, const Catalog& catalog,
+                                         const std::optional<ShippedEnd>& end) {
+  if (reading.fault || !end) return reading;
   // Older generations are a drill's to read.
   std::erase_if(sizes_, [&](const auto& sizes) {
-    return sizes.first != end->folder && std::ranges::binary_search(look.folders, sizes.first);
+    return sizes.first != end->folder && std::ranges::binary_search(reading.folders, sizes.first);
   });
   const auto& sizes = sizes_[end->folder];
   for (const auto& [part, pieces] : catalog.generations.at(end->folder).pieces) {
     for (const Piece& piece : pieces) {
       const auto put = sizes.find({piece.writer, piece.serial});
       if (put == sizes.end() || put->second == piece.stored_size) continue;
-      look.is_altered = true;
-      look.fault = Error{ErrorKind::damaged,
-                         fmt::format("was shipped with {} bytes, and is listed with {}",
-                                     put->second, piece.stored_size),
-                         {.file = store_.place_of(name_of(end->folder, part, piece)),
-                          .advice = "delete that object, and aofd ships it again",
-                          .origin = Origin::store}};
+      reading.is_altered = true;
+      reading.fault = Error{ErrorKind::damaged,
+                            fmt::format("was shipped with {} bytes, and is listed with {}",
+                                        put->second, piece.stored_size),
+                            {.file = store_.place_of(name_of(end->folder, part, piece)),
+                             .advice = "delete that object, and aofd ships it again",
+                             .origin = Origin::store}};
     }
   }
-  return look;
+  return reading;
 }
 
-std::optional<StoreLook> ReadBack::look(const std::optional<ShippedEnd>& end) {
+std::optional<StoreReading> ReadBack::read(const std::optional<ShippedEnd>& end) {
   if (further_pages(weight_) == 0 && !survey_.valid()) {
-    const auto [catalog, lineup] = settled_listing_of(store_);
+    const auto [catalog, order] = settled_listing_of(store_);
     weight_ = weight_of(catalog);
     put_.clear();
     changed_.clear();
@@ -312,12 +314,12 @@ std::optional<StoreLook> ReadBack::look(const std::optional<ShippedEnd>& end) {
       survey_.wait();
     }
     return with_sizes_judged(
-        look_of(store_, lineup, seconds_in(local_, store_, lineup), catalog, end), catalog, end);
+        reading_of(store_, order, seconds_in(local_, store_, order), catalog, end), catalog, end);
   }
 
   if (survey_.valid() && survey_.wait_for(0s) == std::future_status::ready) finish_survey();
   if (!survey_.valid() && clock_.uptime() >= next_survey_) start_survey(std::nullopt);
-  if (lineup_ && !lineup_->generations.empty()) changed_.insert(lineup_->generations.back().folder);
+  if (order_ && !order_->generations.empty()) changed_.insert(order_->generations.back().folder);
   if (end) {
     follow_newest(end->folder);
     changed_.erase(end->folder);
@@ -329,12 +331,13 @@ std::optional<StoreLook> ReadBack::look(const std::optional<ShippedEnd>& end) {
   if (survey_failure_) throw Error{*survey_failure_};
   if (!has_surveyed_) return std::nullopt;
 
-  if (!lineup_) {
-    Lineup lineup = Lineup::of(store_, readings_);
-    update_window(lineup);
-    lineup_ = std::move(lineup);
+  if (!order_) {
+    GenerationOrder order = GenerationOrder::of(store_, readings_);
+    update_window(order);
+    order_ = std::move(order);
   }
-  return with_sizes_judged(look_of(store_, *lineup_, window_->of_all, newest_, end), newest_, end);
+  return with_sizes_judged(reading_of(store_, *order_, window_->of_all, newest_, end), newest_,
+                           end);
 }
 
 }  // namespace aofkit

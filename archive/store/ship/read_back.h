@@ -6,14 +6,14 @@
 #include <future>
 #include <set>
 
-#include <aofkit/archive/store/layout/lineup.h>
-#include <aofkit/archive/store/ship/generation_shipment.h>
+#include <aofkit/archive/store/layout/generation_order.h>
+#include <aofkit/archive/store/ship/generation_upload.h>
 #include <aofkit/archive/timeline/chronology.h>
 
 namespace aofkit {
 
 /// What a reader finds there.
-struct StoreLook {
+struct StoreReading {
   ShardTimes times;
   /// Why a restore of the newest state would not give what was shipped last.
   std::optional<Error> fault;
@@ -25,11 +25,11 @@ struct StoreLook {
 };
 
 /// Lists the whole store.
-StoreLook look_at_store(FileSystem& local, ObjectStore& store,
-                        const std::optional<ShippedEnd>& end);
+StoreReading read_store_back(FileSystem& local, ObjectStore& store,
+                             const std::optional<ShippedEnd>& end);
 
 /// Adds to its damaged history those of `shipped` that it has not found at all.
-void add_lost_generations(StoreLook& look, const ObjectStore& store,
+void add_lost_generations(StoreReading& reading, const ObjectStore& store,
                           const std::set<std::string>& shipped, bool spares_oldest);
 
 /// Looks again and again, at a cost that does not grow with the store: what is too large to list
@@ -50,7 +50,7 @@ class ReadBack {
   [[nodiscard]] bool has_news() const { return !put_.empty() || !changed_.empty(); }
 
   /// Nothing while a large store is read for the first time. Throws if it cannot be read.
-  std::optional<StoreLook> look(const std::optional<ShippedEnd>& end);
+  std::optional<StoreReading> read(const std::optional<ShippedEnd>& end);
 
  private:
   struct Survey {
@@ -65,9 +65,9 @@ class ReadBack {
     ShardTimes of_last;
   };
 
-  [[nodiscard]] StoreLook with_sizes_judged(StoreLook look, const Catalog& catalog,
-                                            const std::optional<ShippedEnd>& end);
-  void update_window(const Lineup& lineup);
+  [[nodiscard]] StoreReading with_sizes_judged(StoreReading reading, const Catalog& catalog,
+                                               const std::optional<ShippedEnd>& end);
+  void update_window(const GenerationOrder& order);
   void start_survey(std::optional<Catalog> listed);
   void finish_survey();
   void follow_newest(const std::string& folder);
@@ -86,8 +86,8 @@ class ReadBack {
   std::map<std::string, std::map<std::pair<WriterId, std::uint32_t>, ByteCount>> sizes_;
   std::vector<ListedObject> put_;
   std::set<std::string> changed_;
-  std::optional<Lineup> lineup_;  // While the readings stay as they are.
-  std::optional<Window> window_;  // While those before the last few do.
+  std::optional<GenerationOrder> order_;  // While the readings stay as they are.
+  std::optional<Window> window_;          // While those before the last few do.
 
   bool has_surveyed_ = false;
   std::optional<Error> survey_failure_;

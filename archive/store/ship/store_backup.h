@@ -1,6 +1,6 @@
 #pragma once
 
-#include <aofkit/archive/store/ship/shipper.h>
+#include <aofkit/archive/store/ship/store_writer.h>
 #include <aofkit/core/plan.h>
 
 namespace aofkit {
@@ -12,7 +12,7 @@ struct StoreBackup {
 };
 
 struct StoreBackupOptions {
-  ShipperOptions shipper;
+  StoreWriterOptions store_writer;
   std::string source;  ///< What to record as the data's origin, if not the directory.
   Progress progress;
 };

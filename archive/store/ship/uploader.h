@@ -4,7 +4,7 @@
 #include <future>
 
 #include <aofkit/archive/store/backend/object_store.h>
-#include <aofkit/archive/store/ship/cargo.h>
+#include <aofkit/archive/store/ship/local_generation.h>
 
 namespace aofkit {
 

@@ -20,13 +20,13 @@ constexpr std::string_view kHistoryLeftOut =
     "up to a store such as file:///FOLDER";
 
 StoreBackupOptions shipping_options_from(const Invocation& run) {
-  return {.shipper = {.recipients = recipients_from(run.arguments),
-                      .keep = run.arguments.duration("store-keep"),
-                      .dry_run = run.dry_run()},
+  return {.store_writer = {.recipients = recipients_from(run.arguments),
+                           .keep = run.arguments.duration("store-keep"),
+                           .dry_run = run.dry_run()},
           .progress = run.console.progress("shipping")};
 }
 
-void report_shipment(const Invocation& run, const std::string& url, const StoreBackup& result) {
+void report_upload(const Invocation& run, const std::string& url, const StoreBackup& result) {
   run.console.report(result.plan, run.dry_run(), "the store has all of it already",
                      {{"store", json_of(url)},
                       {"encrypted", run.arguments.has("encrypt-to")},
@@ -49,15 +49,15 @@ int ship(const Invocation& run, const HistoryReader& history, const std::string&
     }
     StoreBackupOptions options = shipping_options_from(run);
     options.source = origin;
-    if (Share::of_log(*member)) options.shipper.recipients.clear();
+    if (Share::of_log(*member)) options.store_writer.recipients.clear();
     const auto store = open_store(run.files, url + '/' + *member, run.store_access());
     StoreBackup own;
     history.read(*member, [&](FileSystem& files, const Location& location) {
       own = backup_to_store(files, location, *store, options);
     });
     add_to_plan(all.plan, own.plan, *member);
-    if (options.shipper.keep) {
-      add_to_plan(all.plan, drop_expired(*store, {options.shipper.keep, run.dry_run()}).plan,
+    if (options.store_writer.keep) {
+      add_to_plan(all.plan, drop_expired(*store, {options.store_writer.keep, run.dry_run()}).plan,
                   *member);
     }
     all.generations += own.generations;
@@ -65,7 +65,7 @@ int ship(const Invocation& run, const HistoryReader& history, const std::string&
     all.shipped.stored += own.shipped.stored;
     all.shipped.objects += own.shipped.objects;
   }
-  report_shipment(run, url, all);
+  report_upload(run, url, all);
   return 0;
 }
 
@@ -99,7 +99,7 @@ int back_up_server(const Invocation& run) {
   std::unique_ptr<ObjectStore> store;
   if (is_store_url(destination)) {
     store = open_store(run.files, destination, run.store_access());
-    const Shipper trial{*store, shipping_options_from(run).shipper};
+    const StoreWriter trial{*store, shipping_options_from(run).store_writer};
   } else {
     require_vacant(run.files, run.files.resolve(destination));
   }
@@ -111,7 +111,7 @@ int back_up_server(const Invocation& run) {
     const Plan plan{{fmt::format("copy {}{} over replication to {}",
                                  is_cluster ? "each shard of the cluster of " : "", server.label(),
                                  Path{destination})}};
-    store ? report_shipment(run, store->url(), {plan}) : run.console.report(plan, true, "");
+    store ? report_upload(run, store->url(), {plan}) : run.console.report(plan, true, "");
     return 0;
   }
   if (!is_cluster) return ship(run, open_history(run.files, copy.string()), server.label());

@@ -1,25 +1,88 @@
 #include "tools/aofctl/verbs/cat.h"
 
+#include <fstream>
 #include <set>
+#include <vector>
 
+#include <aofkit/aofdir/io/buffered_writer.h>
 #include <aofkit/aofdir/locate/generations.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/read/live_replay.h>
 #include <aofkit/aofdir/read/search.h>
 #include <aofkit/aofdir/scan/soundness.h>
+#include <aofkit/aofdir/scratch/private_folder.h>
 #include <aofkit/aofdir/server/commands.h>
 #include <aofkit/aofdir/startup/startup.h>
 #include <aofkit/archive/cluster/restore/cluster_history.h>
 #include <aofkit/archive/timeline/continuity.h>
+#include <aofkit/core/error.h>
 #include <aofkit/core/text.h>
 
 #include "tools/aofctl/base_keys.h"
 #include "tools/aofctl/command_printer.h"
-#include "tools/aofctl/line_merger.h"
 #include "tools/cli/process.h"
 
 namespace aofkit::cli {
 namespace {
+
+/// Puts several runs of lines, each of them in order, into one order. They wait under TMPDIR.
+class LineMerger {
+ public:
+  /// Lines are ordered by their first `key_size` bytes.
+  explicit LineMerger(std::size_t key_size) : key_size_(key_size) {}
+
+  /// What takes the next run, until this is called again.
+  Sink next_run();
+  void merge_into(const Sink& sink);
+
+ private:
+  [[nodiscard]] Path path_of(std::size_t run) const { return folder_.path() / std::to_string(run); }
+  void close_run();
+
+  std::size_t key_size_;
+  PrivateFolder folder_;
+  std::size_t runs_ = 0;
+  std::ofstream out_;
+};
+
+void LineMerger::close_run() {
+  if (runs_ == 0) return;
+  out_.close();
+  if (!out_) {
+    throw Error(ErrorKind::failed, "cannot be written",
+                {.file = path_of(runs_ - 1), .advice = "point TMPDIR at a disk with room"});
+  }
+}
+
+Sink LineMerger::next_run() {
+  close_run();
+  out_.open(path_of(runs_++).string(), std::ios::binary);
+  return [this](std::string_view bytes) { out_ << bytes; };
+}
+
+void LineMerger::merge_into(const Sink& sink) {
+  close_run();
+  std::vector<std::ifstream> runs(runs_);
+  std::vector<std::string> heads(runs_);
+  std::set<std::pair<std::string_view, std::size_t>> order;
+  const auto advance = [&](std::size_t run) {
+    if (std::getline(runs[run], heads[run])) {
+      order.emplace(std::string_view{heads[run] += '\n'}.substr(0, key_size_), run);
+    } else if (!runs[run].eof()) {
+      throw Error(ErrorKind::failed, "cannot be read", {.file = path_of(run)});
+    }
+  };
+  for (std::size_t run = 0; run < runs_; ++run) {
+    runs[run].open(path_of(run).string(), std::ios::binary);
+    advance(run);
+  }
+  while (!order.empty()) {
+    throw_if_interrupted();
+    const std::size_t run = order.extract(order.begin()).value().second;
+    sink(heads[run]);
+    advance(run);
+  }
+}
 
 CommandFilter filter_from(const Invocation& run) {
   const Arguments& arguments = run.arguments;
@@ -245,7 +308,7 @@ int cat(const Invocation& run) {
           try {
             print(shard, std::move(view));
           } catch (const Error&) {
-            attempt([&printer] { printer.flush(); });
+            try_quietly([&printer] { printer.flush(); });
             throw;
           }
         },

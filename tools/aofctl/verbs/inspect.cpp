@@ -17,7 +17,7 @@ namespace {
 
 std::vector<std::string> row_of(const Part& part) {
   std::optional<RdbVersion> version;
-  attempt([&] { version = rdb_version_of(&part); });
+  try_quietly([&] { version = rdb_version_of(&part); });
   std::string extra;
   for (const auto& [key, value] : without_archive_keys(part.entry).extra) {
     extra += fmt::format("{}={} ", config_word(key), config_word(value));
@@ -161,7 +161,7 @@ struct ShardLine {
   ByteCount size = 0;
 };
 
-std::vector<ShardLine> shard_lines(const ClusterHistory& history, const ClusterState& last) {
+std::vector<ShardLine> shard_lines(const ClusterHistory& history, const TopologySample& last) {
   std::vector<ShardLine> lines;
   for (const auto& shard : history.times->needed()) {
     const std::string& name = shard.first;
@@ -208,7 +208,7 @@ Json cluster_to_json(const Path& dir, const ClusterHistory& history,
 }
 
 void report_cluster(Console& console, const Path& dir, const ClusterHistory& history) {
-  const ClusterState last = history.times->state_at(UnixTime::max());
+  const TopologySample last = history.times->state_at(UnixTime::max());
   const std::vector<ShardLine> lines = shard_lines(history, last);
   if (console.is_json()) return console.json(cluster_to_json(dir, history, lines));
   console.line(fmt::format("{}: the archive of a cluster of {}{}\n", dir,

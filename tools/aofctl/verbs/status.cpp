@@ -127,7 +127,7 @@ int run_status(const Invocation& run) {
                 {.advice = "restart it, so that it runs this release"});
   }
   std::vector<std::string> lines;
-  if (!attempt([&] {
+  if (!try_quietly([&] {
         status["summary"] = summary_in(status);
         lines =
             status_lines(run.console, status.at(topic), status.value("warnings", Json::array()));

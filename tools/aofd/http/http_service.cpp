@@ -147,7 +147,7 @@ class HttpService::Server final : public httplib::Server {
     workers_.enqueue([this, socket, accepted = Steady::now()] {
       {
         const Descriptor closer{socket};
-        attempt([&] {
+        try_quietly([&] {
           BoundedStream stream{socket, accepted, turn_};
           bool closed = false;
           process_request(stream, true, closed, nullptr);

@@ -1,0 +1,42 @@
+#pragma once
+
+// All of a store's generations, in the order in which an archive would hold them.
+
+#include <aofkit/archive/store/layout/stored_generation.h>
+
+namespace aofkit {
+
+/// What one generation's folder holds.
+struct FolderReading {
+  static FolderReading of(ObjectStore& store, const std::string& folder,
+                          const ListedGeneration& listed);
+
+  UnixTime from;
+  std::optional<Instant> reach;            ///< As by `reach_by_names`.
+  std::optional<StoredGeneration> stored;  ///< Nothing if no marker can be read.
+  std::vector<Error> problems;             ///< With its markers.
+};
+
+using FolderReadings = std::map<std::string, FolderReading>;
+
+struct GenerationOrder {
+  static GenerationOrder of(ObjectStore& store, const Catalog& catalog);
+  static GenerationOrder of(const ObjectStore& store, FolderReadings readings);
+
+  /// Those that follow one another stay together, and the run that reaches furthest comes last.
+  std::vector<StoredGeneration> generations;
+  std::vector<Error> marker_problems;
+  /// Uploads with no marker that are newer than all the rest.
+  std::vector<std::string> unfinished;
+
+  /// Whether it starts exactly where the one before it ends.
+  [[nodiscard]] bool is_joined(std::size_t index) const;
+  /// Whether it came after the one before it in the same archive.
+  [[nodiscard]] bool follows_previous(std::size_t index) const;
+};
+
+/// What is shipped or dropped during a listing can look like damage, so this lists again until it
+/// finds none that is new.
+std::pair<Catalog, GenerationOrder> settled_listing_of(ObjectStore& store);
+
+}  // namespace aofkit

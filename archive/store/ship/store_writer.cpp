@@ -1,0 +1,150 @@
+#include <algorithm>
+
+#include <aofkit/archive/store/crypto/digests.h>
+#include <aofkit/archive/store/layout/versions.h>
+#include <aofkit/archive/store/ship/store_writer.h>
+#include <aofkit/core/format.h>
+#include <aofkit/manifest/archive_keys.h>
+
+namespace aofkit {
+
+StoreWriter::StoreWriter(ObjectStore& store, StoreWriterOptions options)
+    : options_(std::move(options)),
+      catalog_(Catalog::of(store)),
+      destination_{store, options_.recipients, options_.dry_run} {
+  options_.on_listed(catalog_);
+  if (!catalog_.has_encrypted_data || !options_.recipients.empty()) return;
+  throw Error(
+      ErrorKind::refused,
+      "is encrypted, and without --encrypt-to the data would go there in the clear",
+      {.file = store.url(),
+       .advice = "add --encrypt-to with its public key; for a plain store use another prefix",
+       .origin = Origin::store});
+}
+
+GenerationUpload& StoreWriter::upload_of(const LocalGeneration& local) {
+  if (!uploads_.contains(local.folder)) {
+    // An archive that was away can bring back a generation that the store has.
+    if (!is_listing_fresh_) {
+      catalog_.generations = Catalog::of(destination_.store, local.folder).generations;
+    }
+    const auto listed = catalog_.generations.find(local.folder);
+    const bool is_listed = listed != catalog_.generations.end();
+    uploads_.try_emplace(local.folder, destination_, local.folder,
+                         is_listed ? listed->second : ListedGeneration{});
+    generations_known_ += is_listed ? 0 : 1;
+    catalog_.generations.erase(local.folder);
+  }
+  return uploads_.at(local.folder);
+}
+
+bool StoreWriter::is_past_keeping(std::size_t index,
+                                  const std::vector<LocalGeneration>& all) const {
+  if (!options_.keep || index + 1 == all.size()) return false;
+  const auto later = std::span{all}.subspan(index + 1);
+  const auto needed_until = keys_of(later.front().parts.front().part.entry).from;
+  // After a break or a step of the clock, the store's own retention must be the judge.
+  return needed_until && *needed_until <= options_.clock->now() - *options_.keep &&
+         std::ranges::all_of(later, &LocalGeneration::is_plain_sequel);
+}
+
+/// Of the listed generations that this writer has not taken up.
+void StoreWriter::note_others() {
+  for (const auto& [folder, listed] : catalog_.generations) {
+    // Its end counts, and not a time that it passed through while its clock was wrong.
+    const auto version = leading_version(versions_in(listed, listed.markers));
+    const auto reach = reach_by_names(listed);
+    if ((version ? version->through() : reach) > options_.clock->now() && reach) {
+      destination_.outdated[folder] = *reach;
+    }
+  }
+  // Their pieces are of no further use.
+  catalog_.generations.clear();
+  is_listing_fresh_ = false;
+}
+
+std::vector<Error> StoreWriter::ship(const std::vector<LocalGeneration>& all, const Round& round) {
+  std::vector<const LocalGeneration*> order;
+  std::ptrdiff_t marked = 0;
+  for (std::size_t index = 0; index < all.size(); ++index) {
+    const LocalGeneration& local = all[index];
+    if (finished_.contains(local.folder)) continue;
+    const bool is_marked = upload_of(local).is_marked();
+    if (is_marked || !is_past_keeping(index, all)) {
+      order.insert(order.begin() + marked, &local);
+    } else {
+      finished_.insert(local.folder);
+    }
+    marked += is_marked ? 1 : 0;
+  }
+  note_others();
+
+  std::vector<Error> damage;
+  for (const LocalGeneration* const local : order) {
+    GenerationUpload& upload = upload_of(*local);
+    Round its_round = round;
+    if (upload.is_marked()) its_round.is_overdue = [] { return false; };
+    try {
+      upload.ship(*local, its_round, *options_.clock);
+      if (local == &all.back()) end_ = upload.end();
+    } catch (const Error& error) {
+      if (error.kind() != ErrorKind::damaged || error.context().origin != Origin::archive) throw;
+      damage.push_back(error);
+    }
+    if (upload.is_cut_short()) {
+      damage.emplace_back(
+          ErrorKind::damaged, "its generation is damaged, and is shipped only up to there",
+          ErrorContext{.file = local->parts.front().part.path, .origin = Origin::archive});
+    }
+    if (local->is_current()) continue;
+    finished_.insert(local->folder);
+    if (upload.is_marked()) stored_.insert(local->folder);
+  }
+
+  std::set<std::string_view> present;
+  for (const LocalGeneration& local : all) present.insert(local.folder);
+  const auto is_gone = [&present](const std::string& folder) { return !present.contains(folder); };
+  std::erase_if(finished_, is_gone);
+  std::erase_if(stored_, is_gone);
+  std::erase_if(uploads_, [&](const auto& upload) {
+    return finished_.contains(upload.first) || is_gone(upload.first);
+  });
+  return damage;
+}
+
+void StoreWriter::note_dropped(const std::vector<std::string>& folders) {
+  for (const std::string& folder : folders) stored_.erase(folder);
+}
+
+bool StoreWriter::keep_up(const std::vector<LocalGeneration>& all) {
+  const auto marked_upload = [this](const LocalGeneration& local) {
+    const auto found = uploads_.find(local.folder);
+    return found != uploads_.end() && found->second.is_marked() ? &found->second : nullptr;
+  };
+  if (all.empty() || !all.back().is_current()) return false;
+  LocalGeneration newest = all.back();
+  if (marked_upload(newest) == nullptr && all.size() > 1 && newest.follows &&
+      !keys_of(newest.parts.front().part.entry).break_reason) {
+    newest = all[all.size() - 2];
+    newest.parts.insert(newest.parts.end(), all.back().parts.begin() + 1, all.back().parts.end());
+  }
+  GenerationUpload* const upload = marked_upload(newest);
+  if (upload == nullptr) return false;
+  upload->ship(newest, {.skips_idle_notes = true}, *options_.clock);
+  end_ = upload->end();
+  return true;
+}
+
+ByteCount StoreWriter::unshipped_bytes(const std::vector<LocalGeneration>& all) const {
+  ByteCount bytes = 0;
+  for (const LocalGeneration& local : all) {
+    if (const auto found = uploads_.find(local.folder); found != uploads_.end()) {
+      bytes += found->second.unshipped_bytes(local);
+    } else if (!finished_.contains(local.folder)) {
+      for (const LocalPart& part : local.parts) bytes += part.part.size();
+    }
+  }
+  return bytes;
+}
+
+}  // namespace aofkit
