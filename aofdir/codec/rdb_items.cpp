@@ -2,11 +2,20 @@
 #include <aofkit/aofdir/io/files.h>
 
 namespace aofkit {
+namespace {
+
+/// Finding the true end takes a pass, so that is done only where not even a header expands.
+Offset end_of(const UnwrappedFile& inner) {
+  const ByteCount head = read_bytes(inner, Offset{0}, kRdbHeaderSize).size();
+  return head < kRdbHeaderSize ? Offset{head} : UnwrappedFile::kUnknownEnd;
+}
+
+}  // namespace
 
 RdbItems::RdbItems(const File& file, Offset end, RdbVersion version, const Progress& progress)
     : inner_(UnwrappedFile::open(file, end, UnwrappedFile::Reading::any_order)),
       file_(inner_ ? *inner_ : file),
-      end_(inner_ ? UnwrappedFile::kUnknownEnd : end),
+      end_(inner_ ? end_of(*inner_) : end),
       walker_(file_, {Offset{0}, end_}, version,
               {.progress = inner_ ? inner_->reporting_to(progress) : progress}),
       window_(file_, {Offset{0}, end_}) {

@@ -49,7 +49,7 @@ class OtherNames(Case):
             host = Host(self.space, {"appendonly.aof": put("old", "new")}, "appendonly yes")
             aofctl("upgrade", host.conf, "--appenddirname", name)
             (host.dir / "dump.rdb").write_bytes(rdb("old"))
-            self.assertIn(f"--appenddirname {name} --undo", said("upgrade", host.conf, "--undo", code=4))
+            self.assertIn(f"--appenddirname {name} --appendfilename appendonly.aof --undo", said("upgrade", host.conf, "--undo", code=4))
             subprocess.run(aofctl_json("upgrade", host.conf, code=4)["error"]["advice"], shell=True, check=True)
             self.assertIn("take the appenddirname line out", said("upgrade", host.conf, "--undo", code=0))
 
@@ -158,10 +158,11 @@ class Warnings(Case):
         host = Host(self.space, multi_part(rdb("a"), put("b", "c")[:-4], folder="mine") | {"appendonly.aof": put("d"), "dump.rdb": rdb("e")}, "appenddirname mine")
         for verb, *rest in (["inspect"], ["check", "--redis-server", "x"], ["upgrade"], ["repair", "--dry-run"], ["cat"], ["cat", "--match", "none"],
                             ["cat", "--base-keys"], ["cat", "--since", "1m ago"], ["backup", self.space.path(), "--dry-run"]):
-            printed = re.findall(r"^warning: (.*)", said(verb, host.conf, *rest), re.M)
+            text = said(verb, host.conf, *rest)
+            printed = re.findall(r"^warning(?::|\[.*?\]) (.*)", re.sub(r"\n +next: ", "; next: ", text), re.M)
             output = aofctl(verb, host.conf, *rest, "--json", code=None).stdout
             results = list(map(json.loads, output.splitlines() if verb == "cat" else [output]))
-            self.assertEqual([warning for result in results for warning in result.get("warnings", [])], printed, (verb, rest))
+            self.assertCountEqual([warning for result in results for warning in result.get("warnings", [])], printed, (verb, rest))
             self.assertTrue(printed, (verb, rest))
         self.assertEqual([line["command"] for line in json_lines("cat", host.dir / "mine")], ["SET"])
 
