@@ -16,8 +16,9 @@ inline void sleep_unless_stopped(const std::stop_token& stop, Duration duration)
 
 /// The one backoff: `first`, doubled this many times, and never more than `longest`.
 inline Duration doubled(Duration first, std::uint64_t times, Duration longest) {
-  for (; times > 0 && first > Duration{} && first < longest; --times)
+  for (; times > 0 && first > Duration{} && first < longest; --times) {
     first = first > longest / 2 ? longest : first * 2;
+  }
   return std::min(first, longest);
 }
 

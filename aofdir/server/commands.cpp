@@ -51,8 +51,9 @@ std::size_t words_taken(Takes takes, Words words, std::size_t option_at) {
 WordRange range_of(const KeyPlaces& places, Words words, std::uint64_t word_count) {
   const auto first = static_cast<std::uint64_t>(places.first);
   const auto step = static_cast<std::uint64_t>(places.step);
-  if (places.is_counted)
+  if (places.is_counted) {
     return {first + 1, first + 1 + step * count_at(words, first), step, places.is_only_read};
+  }
   const std::int64_t last =
       places.last < 0 ? static_cast<std::int64_t>(word_count) + places.last : places.last;
   return {first, static_cast<std::uint64_t>(std::max<std::int64_t>(last + 1, 0)), step,

@@ -61,8 +61,9 @@ class IgnoredFiles {
     // An AOF directory can be mounted on its own, under a parent that is closed to us.
     try_quietly([&] { names = files_.list(location_.dir); });
     for (const std::string& name : names) {
-      if (found_.size() < kMostCopiesNamed)
+      if (found_.size() < kMostCopiesNamed) {
         try_quietly([&] { look_at_other(location_.dir / name); });
+      }
     }
     return std::move(found_);
   }
@@ -85,8 +86,9 @@ class IgnoredFiles {
   void look_at_dump() {
     const bool lists_all =
         !view_.parts.empty() || (view_.unlisted.empty() && !view_.manifest_error);
-    if (!startup_.dump || !lists_all || !may_advise_snapshot_ || !holds_data({*startup_.dump}))
+    if (!startup_.dump || !lists_all || !may_advise_snapshot_ || !holds_data({*startup_.dump})) {
       return;
+    }
     const bool is_alone = view_.layout == Layout::rdb_only;
     // A server that runs here with no AOF has it switched off.
     if (is_alone && !startup_.settings.appendonly &&
@@ -224,8 +226,9 @@ std::vector<Surprise> other_aofs(FileSystem& files, const View& view,
   // others.
   const bool has_data = holds_data(view.parts);
   if (has_data &&
-      (!location.redis_conf || !settings_for(settings.names, KnownSettings{}.names).empty()))
+      (!location.redis_conf || !settings_for(settings.names, KnownSettings{}.names).empty())) {
     return {};
+  }
   std::vector<Surprise> found;
   for (const Names& names : view.parts.empty() ? view.other_aofs : aofs_beside(files, location)) {
     Location other = location_in(location.dir, names);

@@ -99,8 +99,9 @@ class DrillRun {
                     const std::vector<PartList>& loads) const {
     if (!plan_.spares_machine) return;
     if (disk > 0) require_none(lack_of_disk(history_.local_files(), folder.path(), disk));
-    for (const PartList& parts : loads)
+    for (const PartList& parts : loads) {
       require_none(lack_of_memory(memory_for(parts), memory_room()));
+    }
   }
 
   void rehearse() {
@@ -117,8 +118,9 @@ class DrillRun {
       throw Error(ErrorKind::failed, "the archive has no generation yet");
     }
     Rehearsal named;
-    if (!generation.empty())
+    if (!generation.empty()) {
       named = {.base = generation.front().entry.file, .base_maker = maker_of(generation)};
+    }
     if (plan_.leaves_out(result_, {.file = named.base})) return;
     plan_.run_replay([&](const PrivateFolder& folder, const DrillOptions& options) {
       require_room(folder, total_size(generation), {});

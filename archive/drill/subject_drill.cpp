@@ -121,8 +121,9 @@ class SubjectDrill {
     failure_of([&] {
       for (const PartList& parts :
            generations_of(pin_view(files_, subject_.archive, {.holds_files = false}))) {
-        if (!parts.empty())
+        if (!parts.empty()) {
           tally_.generations_kept.emplace(subject_.shard, file = parts.front().entry.file);
+        }
       }
     });
     return file;
@@ -153,8 +154,9 @@ class SubjectDrill {
   }
 
   void add_checksums(const DrillResult& result) {
-    if (const auto fault = fault_in(result.of_checksums, kReadingChecksums))
+    if (const auto fault = fault_in(result.of_checksums, kReadingChecksums)) {
       tally_.add_fault(subject_, *fault);
+    }
     for (const auto& [member, reading] : result.checksums) {
       tally_.generations_read += is_log() ? 0 : reading.generations;
       tally_.bytes_read += reading.bytes;
@@ -215,8 +217,9 @@ class SubjectDrill {
   }
 
   void note_store_unread() {
-    for (const char* const step : {kReadingStore, kLoadingStore})
+    for (const char* const step : {kReadingStore, kLoadingStore}) {
       tally_.steps_not_run.emplace(subject_.shard, step);
+    }
   }
 
   /// Every restore of a cluster reads all of its log.

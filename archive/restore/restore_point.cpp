@@ -53,8 +53,7 @@ void leave_out(const View& view, const CopyOptions& options, RestorePoint& point
   for (const BeforePosition& position : options.without) {
     places.push_back(place_of(view, generations, position));
   }
-  generations.resize(place_of(view, generations, {point.parts.front().entry.file}).generation + 1);
-  generations.back() = point.parts;
+  generations = generations_up_to(view, point);
   if (options.without_last) {
     places.push_back(find_last(view, generations, point.cut, *options.without_last,
                                options.progress, point.warnings));
@@ -287,6 +286,13 @@ RestorePoint find_restore_point(const View& view, const RestoreTarget& target,
   RestorePoint point = std::visit(PointFinder{view, options}, target);
   if (!options.without.empty() || options.without_last) leave_out(view, options, point);
   return point;
+}
+
+std::vector<PartList> generations_up_to(const View& view, const RestorePoint& point) {
+  std::vector<PartList> generations = generations_of(view);
+  generations.resize(place_of(view, generations, {point.parts.front().entry.file}).generation + 1);
+  generations.back() = point.parts;
+  return generations;
 }
 
 }  // namespace aofkit

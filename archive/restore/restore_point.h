@@ -26,4 +26,7 @@ View view_to_restore(FileSystem& files, const Location& source, bool needs_past,
 RestorePoint find_restore_point(const View& view, const RestoreTarget& target,
                                 const CopyOptions& options);
 
+/// The last of them has only the point's parts.
+std::vector<PartList> generations_up_to(const View& view, const RestorePoint& point);
+
 }  // namespace aofkit

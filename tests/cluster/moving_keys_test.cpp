@@ -38,8 +38,9 @@ struct SortedCluster {
   SortedCluster(std::string_view of_a, std::string_view of_b) {
     for (const auto& [shard, names] : {std::pair{"shard-a", of_a}, std::pair{"shard-b", of_b}}) {
       std::string body;
-      for (const std::string_view name : split(names, ' '))
+      for (const std::string_view name : split(names, ' ')) {
         body += rdb_string(name, std::string_view{shard}.substr(6));
+      }
       ArchiveWriter writer{files,
                            {.location = location_in(Path{"/cluster"} / shard), .clock = &clock}};
       NewBase base{writer.directory()};

@@ -11,8 +11,9 @@ namespace aofkit::testing {
 /// A source, its archive, and a store's writer that the test can lose and replace.
 struct ShippingStage : Stage {
   std::vector<Error> ship(const Round& round = {}) {
-    if (!store_writer)
+    if (!store_writer) {
       store_writer.emplace(store, StoreWriterOptions{.recipients = recipients, .clock = &clock});
+    }
     std::vector<LocalGeneration> all = local_generations_of(archive(), recipients);
     all.back().is_at_rest = round.is_last;
     return store_writer->ship(all, round);

@@ -45,8 +45,9 @@ void MemoryFileSystem::cut_power(std::uint64_t kept_names, DataFate part_repair)
     if (part_repair == DataFate::lost) node.data = node.durable_data;
     if (part_repair == DataFate::half_kept) node.data.resize(old_size + grown / 2);
     if (part_repair == DataFate::zeroed) node.data.replace(old_size, grown, grown, '\0');
-    if (part_repair == DataFate::hole)
+    if (part_repair == DataFate::hole) {
       node.data.replace(old_size + grown / 3, grown / 3, grown / 3, '\0');
+    }
     node.durable_data = node.data;
     node.entries = node.durable_entries;
   }

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from pathlib import Path
 
 from support.case import Case
 from support.clusters import Cluster, archived_second, merged_strings, restored_strings, strings_on
@@ -44,6 +45,9 @@ class Sources(Case):
             self.assertEqual(self.piped_into_a_server(file.read_bytes()), data, point)
             aofctl("recover", source, "--into", (live := self.space.server()).url, "--match", "*", "--yes", *point, *key)
             self.assertEqual(strings_on([live]), data, point)
+        aofctl("restore", source, self.space.path(), "--without", late, "--to", then, "--dry-run", *key, code=4)
+        without_last = self.strings_in(self.space.restored(source, "--without-last", "SET", "--to", then, *key))
+        self.assertTrue(without_last.keys() < DATA.keys() - {"late"} and "key:29" not in without_last)
         first, = (f"{line['file']}:{line['offset']}" for line in lines if line["args"][0] == "key:0")
         self.assertEqual(self.strings_in(self.space.restored(source, "--without", first, *key)).keys(), newest.keys() - {"key:0"})
 
@@ -60,6 +64,7 @@ class Sources(Case):
         for source in ((server.dir,), (archive,), (store, "--identity", key)):
             with self.subTest(source[0]):
                 self.try_every_verb(source[0], then, *source[1:])
+        aofctl("export", archive, archive / "appendonlydir/then.aof", "--to", then, code=4)
 
     def test_a_snapshot(self):
         server = self.space.server(None, "--appendonly", "no")
@@ -72,6 +77,29 @@ class Sources(Case):
         aofctl("export", dump, file := self.space.path())
         aofctl("recover", dump, "--into", (live := self.space.server()).url, "--match", "*", "--yes")
         self.assertEqual([self.strings_in(self.space.restored(source)) for source in (dump, store)] + [self.piped_into_a_server(file.read_bytes()), strings_on([live])], [DATA] * 4)
+
+    def test_a_copy_of_a_store_has_its_history_once_and_its_archive_goes_on_in_it(self):
+        server, first, second = self.space.server(), FolderStore(self.space).url, FolderStore(self.space).url
+        daemon = self.space.daemon(server.dir, "--redis", server.url, "--archive", archive := self.space.path())
+        daemon.catch_up()
+        server("SET", "a", 1), server("DEL", "a"), daemon.catch_up(), daemon.compact(), server("SET", "b", 2), daemon.catch_up(), daemon.stop()
+        aofctl("backup", archive, first), aofctl("backup", first, second)
+        self.assertEqual(aofctl("cat", second, "--history").stdout, aofctl("cat", first, "--history").stdout)
+        self.assertEqual(self.strings_in(self.space.restored(second, "--without-last", "DEL")), {"a": "1", "b": "2"})
+        self.assertEqual([aofctl_json("backup", source, second)["objects"] for source in (first, archive)], [0, 0])
+        aofctl("backup", first, first, code=2)
+
+        public = subprocess.run(["age-keygen", "-o", key := self.space.path()], capture_output=True, text=True, check=True).stderr.split()[-1]
+        server("SET", "c", 3), aofctl("backup", server.dir, first)
+        encrypted = FolderStore(self.space).url
+        self.assertEqual([aofctl_json("backup", first, encrypted, "--encrypt-to", public)["objects"] > 0 for _ in range(2)], [True, False])
+        self.assertEqual(aofctl("cat", encrypted, "--history", "--identity", key).stdout, aofctl("cat", first, "--history").stdout)
+        self.assertEqual(self.strings_in(self.space.restored(encrypted, "--identity", key)), {"b": "2", "c": "3"})
+        aofctl("backup", first, encrypted, code=4)
+        piece = min(Path(first.removeprefix("file://")).glob("*/*/base/*"))
+        piece.write_bytes(piece.read_bytes()[:-1])
+        self.assertIn(piece.name.encode(), aofctl("backup", first, third := FolderStore(self.space).url, code=3).stderr)
+        self.assertEqual(self.strings_in(self.space.restored(third)), {"b": "2", "c": "3"})
 
     def archived_cluster(self):
         cluster = Cluster(self.space)
@@ -89,6 +117,11 @@ class Sources(Case):
         for source in (archive, store):
             with self.subTest(source):
                 self.try_every_verb(source, then)
+        self.assertIn(f"export {archive} ".encode(), aofctl("cat", archive, "--resp", code=4).stderr)
+        aofctl("export", archive, archive / "all.rdb", code=4)
+        min(archive.glob("shard-*/*/*.incr.aof")).unlink()
+        for verb, *rest in (["cat"], ["cat", "--base-keys"], ["backup", FolderStore(self.space).url]):
+            aofctl(verb, archive, *rest, code=3)
 
     def test_a_flush_of_all_shards_is_left_out_unless_slots_have_moved_since(self):
         cluster, daemon, archive, _ = self.archived_cluster()

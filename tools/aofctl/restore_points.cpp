@@ -35,8 +35,9 @@ void print_shard_times(Console& console, const Restored& copy) {
   const auto print = [&console](std::string_view name, UnixTime time) {
     console.line(fmt::format("{} is as of {}", name, format_time(time)));
   };
-  for (const RestoredNode& node : copy.nodes)
+  for (const RestoredNode& node : copy.nodes) {
     print(node.dir.filename().string(), copy.times.at(node.shard));
+  }
   if (!copy.nodes.empty()) return;
   for (const auto& [shard, time] : copy.times) print(shard, time);
 }
@@ -71,9 +72,7 @@ OptionSpecs point_options() {
   return joined(
       {{{"to", "TIME", "Keep every command stamped at or before this time"},
         {"before", "FILE:OFFSET", "Stop before this command, as aofctl cat --history prints it"},
-        {"before-last", "COMMAND",
-         "Stop before the last command of this name, such as FLUSHALL; with --match, the last that "
-         "can change such a key"},
+        {"before-last", "COMMAND", "Stop before the last command of this name, such as FLUSHALL"},
         {"expiry", "keep|resume|drop",
          "Keep each expiry time (the default), give each key and field the time that it had left, "
          "or remove expiries"},

@@ -23,8 +23,9 @@ Ownership ownership_of_copies(const Invocation& run) {
 
 std::string identity_flags(const Arguments& arguments) {
   std::string flags;
-  for (const std::string& file : arguments.all("identity"))
+  for (const std::string& file : arguments.all("identity")) {
     flags += " --identity " + shell_word(file);
+  }
   return arguments.has("instance-metadata") ? flags + " --instance-metadata" : flags;
 }
 
@@ -85,8 +86,9 @@ void add_to_plan(Plan& all, const Plan& own, const std::string& member) {
   for (const std::string& step : own.steps) {
     all.steps.push_back(member.empty() ? step : fmt::format("{}, in {}", step, member));
   }
-  for (const std::string& warning : own.warnings)
+  for (const std::string& warning : own.warnings) {
     all.warnings.push_back(about_member(member, warning));
+  }
 }
 
 }  // namespace aofkit::cli

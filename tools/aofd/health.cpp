@@ -88,10 +88,12 @@ std::string after_colon(const std::string& cause) { return cause.empty() ? "" : 
 std::optional<Problem> stale_source(const DaemonStatus& status) {
   if (status.server && status.server->doubt) return {{Kind::source, status.server->doubt->reason}};
   if (status.directory.is_server_stopped) return {{Kind::server_is_stopped}};
-  if (!status.server && status.directory.unwritten_for >= kLongestWithoutAof)
+  if (!status.server && status.directory.unwritten_for >= kLongestWithoutAof) {
     return {{Kind::server_logs_nothing}};
-  if (status.archive && !status.archive->doubt.empty())
+  }
+  if (status.archive && !status.archive->doubt.empty()) {
     return {{Kind::source, status.archive->doubt}};
+  }
   return std::nullopt;
 }
 
@@ -138,8 +140,9 @@ Problems drill_faults_in(const DaemonStatus& status, bool in_the_way) {
   Problems found;
   if (!status.drill || !status.drill->last) return found;
   for (const DrillFault& fault : status.drill->last->faults) {
-    if (!fault.is_of_age() && is_in_the_way(fault, status) == in_the_way)
+    if (!fault.is_of_age() && is_in_the_way(fault, status) == in_the_way) {
       add(found, Kind::drill, fault.text);
+    }
   }
   return found;
 }
@@ -260,8 +263,9 @@ Problems archive_problems_in(const DaemonStatus& status) {
   const bool is_running = status.archive->problem.empty();
   add_if(found, is_running && status.archive_lag() > kStalledAfter, Kind::archive_is_behind);
   if (!status.contents) {
-    if (is_running)
+    if (is_running) {
       found.push_back({Kind::archive_is_unreadable, after_colon(status.why_no_contents)});
+    }
     return found;
   }
   add_if(found, status.contents->is_condemned, Kind::generation_is_damaged);
@@ -275,6 +279,7 @@ Problems archive_problems_in(const DaemonStatus& status) {
 Problems store_problems_in(const DaemonStatus& status) {
   Problems found;
   if (!status.store) return found;
+  add_if(found, status.is_stale, Kind::stale_status);
   const std::string& misread = status.store->misread;
   const std::string& problem = status.store->problem;
   if (status.store_lag() > status.store_max_lag) {
@@ -303,7 +308,7 @@ Problems problems_in(const DaemonStatus& status) {
   }
   if (status.server) add(found, Kind::server, status.server->problem);
   add_all(found, archive_problems_in(status));
-  add_all(found, store_problems_in(status));
+  if (!status.is_stale) add_all(found, store_problems_in(status));
   add_all(found, drill_faults_in(status, true));
   return found;
 }

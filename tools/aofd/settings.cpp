@@ -248,8 +248,9 @@ std::optional<Error> require_startable(FileSystem& files, const DaemonSettings& 
                   {.file = archive->location.dir});
     }
     const Path dir = archive->location.dir / (settings.cluster ? settings.cluster->log_name() : "");
-    if (!archive->may_create)
+    if (!archive->may_create) {
       require_an_archive(View::pin(files, settings.cluster ? location_in(dir) : archive->location));
+    }
   }
   auto absence = failure_of([&] { find_directory(files, settings); });
   // A directory that is not there yet is waited for; a wrong command line is not.

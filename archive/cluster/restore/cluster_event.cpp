@@ -4,6 +4,7 @@
 #include <aofkit/aofdir/server/commands.h>
 #include <aofkit/archive/cluster/restore/cluster_event.h>
 #include <aofkit/archive/restore/chosen_command.h>
+#include <aofkit/archive/restore/restore_point.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/manifest/archive_keys.h>
@@ -39,14 +40,21 @@ std::optional<CommandPlace> last_place(const View& view, std::vector<PartList>& 
   }
 }
 
-std::optional<LastTwo> last_two_in(const View& view, const BeforeLast& wanted, UnixTime since,
+std::optional<LastTwo> last_two_in(const View& view, const RestoreTarget* end,
+                                   const BeforeLast& wanted, UnixTime since,
                                    const Progress& progress, std::vector<std::string>& warnings) {
   std::vector<PartList> generations = generations_of(view);
+  std::optional<Offset> cut;
+  if (end != nullptr) {
+    const RestorePoint point = find_restore_point(view, *end, {.progress = progress});
+    generations = generations_up_to(view, point);
+    cut = point.cut;
+  }
   const auto command_at = [&](CommandPlace place) {
     return approach(view, generations[place.generation], place.part, place.offset, progress)
         .command.value();
   };
-  const auto place = last_place(view, generations, std::nullopt, wanted, since, progress, warnings);
+  const auto place = last_place(view, generations, cut, wanted, since, progress, warnings);
   if (!place) return std::nullopt;
   LastTwo found{.last = command_at(*place)};
   if (!found.last.time) return std::nullopt;
@@ -70,18 +78,21 @@ bool belongs_to_earlier_event(const LastTwo& shard, const LastTwo& leader) {
 
 EventShares find_last_event(const HistoryReader& source, const ClusterHistory& history,
                             const BeforeLast& wanted, const Progress& progress,
-                            std::vector<std::string>& warnings) {
+                            std::vector<std::string>& warnings, const ClusterPoint* point) {
   std::vector<LastTwo> all;
   UnixTime latest;
   const TopologySample now = history.times->state_at(UnixTime::max());
   for (const auto& [name, needed] : history.times->needed()) {
     if (needed.empty() || (!history.shards.contains(name) && !now.shards.contains(name))) continue;
+    const RestoreTarget* const end =
+        point != nullptr && point->cuts.contains(name) ? &point->cuts.at(name) : nullptr;
     std::optional<LastTwo> found;
     source.read(name, [&](FileSystem& files, const Location& location) {
-      found = last_two_in(View::pin(files, location), wanted, latest - kLongestEvent, progress,
+      found = last_two_in(View::pin(files, location), end, wanted, latest - kLongestEvent, progress,
                           warnings);
     });
     if (!found) continue;
+    if (point != nullptr && end == nullptr && *found->last.time > point->seconds.last) continue;
     found->shard = name;
     latest = std::max(latest, *found->last.time);
     all.push_back(std::move(*found));

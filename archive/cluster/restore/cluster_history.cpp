@@ -62,6 +62,7 @@ ClusterHistory ClusterHistory::read(const HistoryReader& source) {
         if (view.manifest_error) view.require_complete();
         history.shards[shard.first] =
             view.manifest.base ? shard_times_of(chronology_of(view)) : ShardTimes{};
+        if (!view.manifest.base) history.empty.insert(shard.first);
         history.sizes[shard.first] = total_size(view.parts) + total_size(view.history);
       });
     } catch (const Error& error) {
@@ -117,7 +118,7 @@ Members members_of(const HistoryReader& source) {
     members.names.push_back(name);
     if (history.unreadable.contains(name)) {
       members.unreadable.insert(name);
-    } else if (history.shards.at(name).stream_ends.empty()) {
+    } else if (history.empty.contains(name)) {
       members.empty.insert(name);
     }
   }

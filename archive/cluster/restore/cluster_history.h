@@ -18,6 +18,7 @@ struct ClusterHistory {
   ShardTimesByName shards;
   std::map<std::string, Error> unreadable;
   std::map<std::string, ByteCount> sizes;
+  std::set<std::string> empty;  ///< Their manifests list no base yet.
   std::vector<std::string> warnings;
   SharedWindow window;
   bool is_being_written = false;

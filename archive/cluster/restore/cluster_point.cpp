@@ -75,11 +75,19 @@ class ClusterPointFinder {
     }
     if (options_.without_last) {
       events.push_back(find_last_event(source_, history_, *options_.without_last, options_.progress,
-                                       point.warnings));
+                                       point.warnings, &point));
     }
     for (const EventShares& shares : events) {
       for (auto [shard, command] : shares) {
-        if (!point.cuts.contains(shard) ||
+        const auto cut = point.cuts.find(shard);
+        const auto* const at =
+            cut == point.cuts.end() ? nullptr : std::get_if<AtTime>(&cut->second);
+        if (at != nullptr && *command.time > at->time) {
+          throw Error(ErrorKind::refused, "that command comes after the restore point",
+                      {.file = source_.place().dir,
+                       .advice = Remedy{Cure::cat_history, source_.place()}.text()});
+        }
+        if (cut == point.cuts.end() ||
             history_.times->sees_moves_in({*command.time, point.seconds.last})) {
           throw Error(ErrorKind::refused,
                       "slots may have moved between that command and the restore point, so it "
@@ -261,8 +269,9 @@ class ClusterPointFinder {
     ClusterPoint point{.seconds = {kOpenEnd, UnixTime{}},
                        .description = "the newest state of each shard",
                        .warnings = history_.warnings};
-    if (!try_quietly([&] { point.settlement = settle_at_rest(history_, *sample); }))
+    if (!try_quietly([&] { point.settlement = settle_at_rest(history_, *sample); })) {
       return std::nullopt;
+    }
     auto& [first, last] = point.seconds;
     for (const ShardRecord& owner : point.settlement.owners) {
       if (history_.unreadable.contains(owner.name)) throw Error{history_.unreadable.at(owner.name)};

@@ -118,8 +118,9 @@ UnixTime second_before(const ClusterTimes& times, UnixTime second, CutSeconds cu
   UnixTime last_change;
   for (const ClusterLog* const log : times.logs()) {
     const auto later = std::ranges::upper_bound(log->entries(), second, {}, &LogEntry::sample);
-    if (later != log->entries().begin())
+    if (later != log->entries().begin()) {
       last_change = std::max(last_change, std::prev(later)->sample);
+    }
   }
   return std::min(last_change, second) - 1s;
 }

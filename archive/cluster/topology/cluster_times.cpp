@@ -105,8 +105,9 @@ TimeSet ClusterTimes::until_arrived(std::vector<TimeRange> samples) const {
 
 UnixTime ClusterTimes::received_by(UnixTime second) const {
   UnixTime sample = second;
-  for (const Arrivals& arrivals : arrivals_)
+  for (const Arrivals& arrivals : arrivals_) {
     sample = std::min(sample, arrivals.received_by(second));
+  }
   return sample;
 }
 

@@ -74,8 +74,9 @@ std::optional<LogEntry> LogEntry::parse(std::string_view text) {
   if (!sample || words.size() < 3) return std::nullopt;
   const std::string_view kind = words[1];
   const auto second = second_in(words[2]);
-  if (kind == "begin" && (second || words[2] == "-"))
+  if (kind == "begin" && (second || words[2] == "-")) {
     return LogEntry{*sample, SamplesBegin{second}};
+  }
   if (kind == "arrived" && (second || words[2] == "-")) {
     return LogEntry{*sample, StreamsArrived{second}};
   }

@@ -307,4 +307,11 @@ void StoreReader::audit(const Progress& progress) {
   mount();
 }
 
+std::unique_ptr<File> StoreReader::open(const std::string& generation, PartKey key) {
+  const auto part = std::ranges::find_if(files_->archive().parts, [&](const auto& named) {
+    return named.second.generation == generation && named.second.key == key;
+  });
+  return files_->open_to_read(location_.aof_dir / part->first);
+}
+
 }  // namespace aofkit

@@ -48,6 +48,9 @@ class StoreReader {
   [[nodiscard]] std::vector<Error> problems();
   [[nodiscard]] std::vector<std::string> warnings() const;
   [[nodiscard]] StoreSummary summary() const;
+  /// These two hold until `read` returns.
+  [[nodiscard]] const GenerationOrder& order() const { return order_; }
+  [[nodiscard]] std::unique_ptr<File> open(const std::string& generation, PartKey key);
   [[nodiscard]] bool is_newest_whole() const { return order_.generations.back().is_whole(); }
 
   /// Whether its last writer stopped of its own accord.

@@ -87,16 +87,10 @@ ShippedEnd GenerationUpload::end() const {
 void GenerationUpload::put_marker(const Marker& marker) {
   // If the answer is lost, it is not known which marker is the newest.
   is_own_marker_ = false;
-  const std::string text = write_marker(marker);
-  MarkerName name{
-      last_revision_ += 1, marker.through(), marker.parts.back().tip.print, parent_, writer_,
-      short_digest(text)};
-  // The twin goes second, since a reader does not miss it.
-  for (const bool is_twin : {false, true}) {
-    name.is_twin = is_twin;
-    if (!destination_.dry_run) destination_.store.put(name_of(folder_, name), text);
-    destination_.note_put({name_of(folder_, name), text.size()}, 0);
-  }
+  destination_.put_marker(
+      folder_,
+      {last_revision_ += 1, marker.through(), marker.parts.back().tip.print, parent_, writer_},
+      write_marker(marker));
   marked_ = marker;
   is_own_marker_ = true;
   has_extensions_ = false;

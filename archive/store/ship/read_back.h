@@ -1,6 +1,6 @@
 #pragma once
 
-// A writer's look at its store, by the code that a restore uses.
+// A writer reads its store back, by the code that a restore uses.
 
 #include <atomic>
 #include <future>

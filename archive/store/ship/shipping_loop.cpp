@@ -68,8 +68,9 @@ void ShippingLoop::run(const std::stop_token& stop) {
 
 bool ShippingLoop::ship_once() {
   guarded_step(true);
-  if (!store_writer_ || !status().problem.empty() || status().lag_bytes != ByteCount{0})
+  if (!store_writer_ || !status().problem.empty() || status().lag_bytes != ByteCount{0}) {
     return false;
+  }
   return !store_writer_->end() || !read_store_back(files_, *store_, store_writer_->end()).fault;
 }
 
@@ -94,8 +95,9 @@ std::shared_ptr<const std::vector<LocalGeneration>> ShippingLoop::look_at_archiv
                                   : std::vector<LocalGeneration>{});
   } else if (!local_generations_->empty() && local_generations_->back().is_current()) {
     // A long upload is still going through it.
-    if (local_generations_.use_count() > 1)
+    if (local_generations_.use_count() > 1) {
       local_generations_ = std::make_shared<std::vector<LocalGeneration>>(*local_generations_);
+    }
     local_generations_->back().parts.back().part.info = view.parts.back().info;
   }
   return local_generations_;

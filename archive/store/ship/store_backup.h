@@ -1,5 +1,6 @@
 #pragma once
 
+#include <aofkit/archive/store/read/store_reader.h>
 #include <aofkit/archive/store/ship/store_writer.h>
 #include <aofkit/core/plan.h>
 
@@ -19,8 +20,13 @@ struct StoreBackupOptions {
 
 /// Ships once: all of an archive that the store lacks, or a whole copy of any other directory's
 /// newest state. The source may be live. Damage is thrown once all that is sound has been shipped.
-/// It ends with a look at the store, and throws if a reader would not find what was shipped.
+/// It ends by reading the store back, and throws if a reader would not find what was shipped.
 StoreBackup backup_to_store(FileSystem& files, const Location& source, ObjectStore& store,
+                            const StoreBackupOptions& options);
+
+/// The same from another store, within its `read`. Each whole generation keeps its pieces and its
+/// place in the history, under the keys of `options`.
+StoreBackup backup_to_store(FileSystem& files, StoreReader& source, ObjectStore& store,
                             const StoreBackupOptions& options);
 
 }  // namespace aofkit

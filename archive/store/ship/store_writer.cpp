@@ -8,18 +8,23 @@
 
 namespace aofkit {
 
-StoreWriter::StoreWriter(ObjectStore& store, StoreWriterOptions options)
-    : options_(std::move(options)),
-      catalog_(Catalog::of(store)),
-      destination_{store, options_.recipients, options_.dry_run} {
-  options_.on_listed(catalog_);
-  if (!catalog_.has_encrypted_data || !options_.recipients.empty()) return;
+void require_keys_if_encrypted(const ObjectStore& store, const Catalog& catalog,
+                               std::span<const AgeRecipient> recipients) {
+  if (!catalog.has_encrypted_data || !recipients.empty()) return;
   throw Error(
       ErrorKind::refused,
       "is encrypted, and without --encrypt-to the data would go there in the clear",
       {.file = store.url(),
        .advice = "add --encrypt-to with its public key; for a plain store use another prefix",
        .origin = Origin::store});
+}
+
+StoreWriter::StoreWriter(ObjectStore& store, StoreWriterOptions options)
+    : options_(std::move(options)),
+      catalog_(Catalog::of(store)),
+      destination_{store, options_.recipients, options_.dry_run} {
+  options_.on_listed(catalog_);
+  require_keys_if_encrypted(store, catalog_, options_.recipients);
 }
 
 GenerationUpload& StoreWriter::upload_of(const LocalGeneration& local) {

@@ -16,6 +16,9 @@ struct StoreWriterOptions {
   std::function<void(const Catalog&)> on_listed = [](const Catalog& /*catalog*/) {};
 };
 
+void require_keys_if_encrypted(const ObjectStore& store, const Catalog& catalog,
+                               std::span<const AgeRecipient> recipients);
+
 /// One writer of a store. It lists the store once, and later each generation that it takes up. It
 /// only adds. After `SourceChanged`, make a new one; after any other Error it may be used again.
 class StoreWriter {

@@ -15,12 +15,23 @@ ListedObject store_piece(const Destination& destination, const std::string& name
   const std::string stored = with_origin(Origin::archive, [&] {
     return pack_piece(name, *upload.file, span, destination.recipients, crc);
   });
-  if (crc != upload.crc_after) throw SourceChanged{upload.file->path()};
+  if (crc != upload.crc_after.value_or(crc)) throw SourceChanged{upload.file->path()};
   destination.store.put(name, stored);
   return {name, stored.size()};
 }
 
 }  // namespace
+
+void Destination::put_marker(const std::string& generation, MarkerName name,
+                             const std::string& text) {
+  name.digest = short_digest(text);
+  // The twin goes second, since a reader does not miss it.
+  for (const bool is_twin : {false, true}) {
+    name.is_twin = is_twin;
+    if (!dry_run) store.put(name_of(generation, name), text);
+    note_put({name_of(generation, name), text.size()}, 0);
+  }
+}
 
 void Uploader::send(std::optional<Upload> upload, std::function<void()> on_stored) {
   while (flights_.size() >= kUploadsAtOnce) land_oldest();

@@ -22,7 +22,10 @@ struct Destination {
   std::uint32_t last_serial = 0;
   Shipped shipped;
   std::map<std::string, Instant> outdated;  ///< As in a marker.
-  std::vector<ListedObject> unconfirmed;    ///< What was put, until a look takes it.
+  std::vector<ListedObject> unconfirmed;    ///< What was put, until it has been read back.
+
+  /// Fills in the name's digest, and puts its twin too.
+  void put_marker(const std::string& generation, MarkerName name, const std::string& text);
 
   void note_put(ListedObject object, ByteCount raw_size) {
     ++shipped.objects;
@@ -37,7 +40,7 @@ struct Upload {
   Piece piece;  ///< Its writer, serial and encryption are filled in.
   std::shared_ptr<const File> file;
   Crc64 crc_before;
-  Crc64 crc_after;
+  std::optional<Crc64> crc_after;  ///< Nothing where reading the file verifies it.
 };
 
 /// Thrown when bytes that were shipped, or were about to be, are no longer in the file.

@@ -40,6 +40,7 @@ void report_upload(const Invocation& run, const std::string& url, const StoreBac
 int ship(const Invocation& run, const HistoryReader& history, const std::string& origin) {
   const std::string url =
       open_store(run.files, run.arguments.operands()[1], run.store_access())->url();
+  if (history.url_of(kOnlyShard) == url) run.arguments.reject("both operands name the same store");
   const Members members = members_of(history);
   StoreBackup all;
   for (auto member = members.names.rbegin(); member != members.names.rend(); ++member) {
@@ -53,7 +54,9 @@ int ship(const Invocation& run, const HistoryReader& history, const std::string&
     const auto store = open_store(run.files, url + '/' + *member, run.store_access());
     StoreBackup own;
     history.read(*member, [&](FileSystem& files, const Location& location) {
-      own = backup_to_store(files, location, *store, options);
+      StoreReader* const source = history.store_of(*member);
+      own = source != nullptr ? backup_to_store(run.files, *source, *store, options)
+                              : backup_to_store(files, location, *store, options);
     });
     add_to_plan(all.plan, own.plan, *member);
     if (options.store_writer.keep) {

@@ -109,7 +109,7 @@ CommandPrinter::Style style_from(const Invocation& run) {
   return run.console.is_json() ? CommandPrinter::Style::json : CommandPrinter::Style::text;
 }
 
-void require_no_rdb(const PartList& parts, const View& view) {
+void require_no_rdb(const PartList& parts, const Location& source) {
   for (const Part& part : parts) {
     if (part.format != PartFormat::rdb || (part.type == PartType::history && holds_no_data(part))) {
       continue;
@@ -118,7 +118,7 @@ void require_no_rdb(const PartList& parts, const View& view) {
                 {.file = part.path,
                  .advice = fmt::format("add --skip-base for the commands alone, or get everything "
                                        "with: {}",
-                                       Remedy{Cure::export_commands, view.location})});
+                                       Remedy{Cure::export_commands, source})});
   }
 }
 
@@ -183,8 +183,9 @@ struct Printed {
 void heed_flush_in_shard(const Invocation& run, const Command& command, const std::string& shard) {
   const CommandFacts* const facts = find_command(command.name);
   if (facts == nullptr || facts->effect == Effect::on_keys ||
-      facts->effect == Effect::replicas_only)
+      facts->effect == Effect::replicas_only) {
     return;
+  }
   const std::string cause =
       fmt::format("{} has a {}, which in one server would reach the other shards' keys too", shard,
                   spelling_of(*facts));
@@ -193,12 +194,14 @@ void heed_flush_in_shard(const Invocation& run, const Command& command, const st
               {.advice = "add --skip-base for the commands that there are, or use aofctl export"});
 }
 
-Printed print_generations(const Invocation& run, const View& view, const std::string& shard,
-                          CommandPrinter& printer) {
+Printed print_generations(const Invocation& run, const Location& source, const View& view,
+                          const std::string& shard, CommandPrinter& printer) {
   const std::vector<PartList> generations = generations_to_read(run, view);
   const bool is_protocol = run.arguments.has("resp");
   bool skips_base = run.arguments.has("skip-base");
-  if (is_protocol && !skips_base && !generations.empty()) require_no_rdb(generations.front(), view);
+  if (is_protocol && !skips_base && !generations.empty()) {
+    require_no_rdb(generations.front(), source);
+  }
   bool has_rdb_keys = false;
   bool saw_no_time = false;
   LoadOptions options{
@@ -207,8 +210,9 @@ Printed print_generations(const Invocation& run, const View& view, const std::st
   options.on_command = [&](const Command& command) {
     if (skips_base && command.part->is_snapshot()) return;
     saw_no_time = saw_no_time || !command.time;
-    if (is_protocol && !shard.empty() && printer.filter().accepts(command))
+    if (is_protocol && !shard.empty() && printer.filter().accepts(command)) {
       heed_flush_in_shard(run, command, shard);
+    }
     printer.print(command);
   };
   options.on_rdb = [&](const Part& part, const File& /*file*/, const RdbSummary& rdb) {
@@ -278,10 +282,11 @@ int cat(const Invocation& run) {
   // The lines of several shards are merged by the time that each starts with. Protocol has none.
   const bool merges = history.is_cluster() && !run.arguments.has("resp");
   std::optional<LineMerger> merger;
-  if (merges)
+  if (merges) {
     merger.emplace(
         (run.console.is_json() ? std::string_view{R"({"time":1234567890)"} : "2026-12-21T14:30:00Z")
             .size());
+  }
   std::uint64_t keys_printed = 0;
   std::set<std::string> hints;
   const auto print = [&](const std::string& shard, View view) {
@@ -291,7 +296,8 @@ int cat(const Invocation& run) {
       return hints.merge(hints_for(run, view, false));
     }
     if (merger) printer.begin_shard(shard, merger->next_run());
-    const Printed printed = print_generations(run, view, shard, printer);
+    const Printed printed = print_generations(run, shard.empty() ? view.location : history.place(),
+                                              view, shard, printer);
     if (run.arguments.has("follow")) return follow(run, std::move(view), printed.end, printer);
     if (printer.filter().is_set()) hints.merge(hints_for(run, view, printed.has_rdb_keys));
   };

@@ -160,8 +160,9 @@ void report_members(Console& console, const Reports& reports, const Members& mem
   for (const auto& [member, report] : reports) {
     each[member] = report_to_json(report, options);
     if (console.is_json()) {
-      for (const std::string& warning : warnings_among(report.findings))
+      for (const std::string& warning : warnings_among(report.findings)) {
         console.warn_in_report(about_member(member, warning));
+      }
       continue;
     }
     console.line(about_member(member, verdict_on(console, report)));

@@ -218,8 +218,9 @@ DrillReport report_of(const DrillResult& result, bool has_history) {
   DrillReport report{result.of_newest ? std::nullopt : result.newest, has_history,
                      result.is_archive, result.generations};
   if (report.newest) report.warnings = report.newest->warnings;
-  if (result.of_newest)
+  if (result.of_newest) {
     report.problems = {"the newest second cannot be restored: " + text_of(result.of_newest)};
+  }
   for (const std::string& problem : result.problems) add_once(report.problems, problem);
   for (const auto& failure : {result.of_checksums, result.of_history, result.of_audit}) {
     if (failure) add_once(report.problems, text_of(failure));
@@ -231,8 +232,9 @@ DrillReport report_of(const DrillResult& result, bool has_history) {
     }
   }
   for (const GenerationOutcome& outcome : result.generations) {
-    for (const std::string& warning : outcome.proof.value_or(GenerationProof{}).warnings)
+    for (const std::string& warning : outcome.proof.value_or(GenerationProof{}).warnings) {
       add_once(report.warnings, warning);
+    }
   }
   for (const Error& problem : result.damaged_objects) {
     add_once(has_history ? report.problems : report.warnings, problem.what());

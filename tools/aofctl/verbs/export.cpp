@@ -1,5 +1,6 @@
 #include "tools/aofctl/verbs/export.h"
 
+#include <aofkit/aofdir/io/files.h>
 #include <aofkit/upgrade/export.h>
 
 #include "tools/aofctl/restore_points.h"
@@ -20,6 +21,11 @@ int run_export(const Invocation& run, const HistoryReader& history) {
       arguments.has("allow-rejected")};
   // A copy of a point can take long, so let a name that is taken be refused first.
   if (run.files.info(file)) export_file(run.files, history.place(), file, options);
+  const Path& own = history.is_cluster() ? history.place().dir : history.place().aof_dir;
+  if (!history.url_of(kOnlyShard) && is_within(run.files.resolve(file), run.files.resolve(own))) {
+    throw Error(ErrorKind::refused, "must be in a folder that exists, outside the AOF directory",
+                {.file = file, .advice = "choose another place"});
+  }
   Plan plan;
   const auto copy = read_point(history, point_from(run, history), copy_options_from(run, "copying"),
                                [&](FileSystem& files, const Location& location) {

@@ -141,8 +141,9 @@ Json store_to_json(const StoreSummary& store) {
 }
 
 void print_problems(Console& console, const std::vector<std::string>& problems) {
-  for (const std::string& problem : problems)
+  for (const std::string& problem : problems) {
     console.line(console.styled(Tone::bad, "problem: ") + problem);
+  }
 }
 
 std::string brief(const SlotRanges& slots) {

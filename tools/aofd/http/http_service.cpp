@@ -126,7 +126,10 @@ class HttpService::Server final : public httplib::Server {
       reply(manifest ? 200 : 503, manifest.value_or("{\"error\": \"there is no AOF to watch\"}\n"),
             "application/json");
     } else if (request.path == "/metrics") {
-      reply(200, status_to_metrics(*status_()), "text/plain; version=0.0.4; charset=utf-8");
+      // Old figures would keep the alerts quiet, and a failed scrape does not.
+      const auto status = status_();
+      reply(status->is_stale ? 503 : 200, status_to_metrics(*status),
+            "text/plain; version=0.0.4; charset=utf-8");
     } else if (request.path == "/healthz") {
       const std::vector<std::string> problems = texts_of(problems_in(*status_()));
       reply(problems.empty() ? 200 : 503,
