@@ -51,13 +51,17 @@ void run_trial(const std::vector<ExaminedPart>& parts, const Location& location,
     ranges.push_back(range_of(examined.part, examined.found));
   }
   try {
-    materialize(ranges, PrivateFolder{},
-                {.need = Need::load,
-                 .scratch = options.scratch,
-                 .inherited = location.server_settings,
-                 .progress = options.progress,
-                 .mends_base = false});
+    Materialized data = materialize(ranges, PrivateFolder{},
+                                    {.need = Need::load,
+                                     .scratch = options.scratch,
+                                     .inherited = location.server_settings,
+                                     .progress = options.progress,
+                                     .mends_base = false,
+                                     .loads_every_key = true});
     report.passed_trial = true;
+    report.trial_warnings = std::move(data.warnings);
+  } catch (const TooLittleMemory&) {
+    throw;
   } catch (const Error& error) {
     if (error.kind() != ErrorKind::damaged && error.kind() != ErrorKind::refused) throw;
     const std::string hint = !location.redis_conf

@@ -75,6 +75,7 @@ struct CheckReport {
   bool starts = true;
   /// Whether the values and the commands' words were judged, and not only the structure.
   bool read_content = false;
+  std::vector<std::string> trial_warnings;  ///< Of how the trial was run, not of the AOF.
 
   /// The gravest finding's; `warning` if the AOF is sound.
   [[nodiscard]] Severity verdict() const;

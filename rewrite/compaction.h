@@ -16,9 +16,9 @@ struct CompactionOptions {
 };
 
 /// Has a scratch server turn `sealed`, the base and the incrs before a rewrite's start, into a
-/// verified new base. It needs memory for the dataset, and disk for a copy of the parts and the
-/// snapshot. It changes nothing in `directory`, so another thread may go on appending. A command
-/// that the server rejects is a `damaged` Error.
+/// verified new base. It keeps to the scratch options' memory, and needs disk for the snapshot and
+/// a copy of the commands. It changes nothing in `directory`, so another thread may go on
+/// appending. A command that the server rejects is a `damaged` Error.
 NewBase compact(const OwnedDirectory& directory, const std::vector<Part>& sealed,
                 const CompactionOptions& options = {});
 

@@ -5,6 +5,8 @@
 
 #include <aofkit/aofdir/codec/name_hashes.h>
 #include <aofkit/aofdir/io/chunk_helpers.h>
+#include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/io/private_folder.h>
 
 namespace aofkit {
 
@@ -51,17 +53,40 @@ void NameHashes::sort_fresh() {
   batch.hashes.resize(fresh.size());
   for (const std::uint64_t hash : fresh) batch.hashes[next[hash >> kGroupShift]++] = hash;
   sorted_ += fresh.size();
+  if (!move_to_file(batch)) overflow_->held += fresh.size();
   if (fresh.size() == fresh_.size()) fresh_.resize(kBatchSize);
 }
 
+bool NameHashes::move_to_file(Batch& batch) {
+  constexpr std::uint64_t kMostHeld = 4 * kMiB / sizeof(std::uint64_t);
+  Overflow& overflow = *overflow_;
+  if (overflow.held < kMostHeld) return false;
+  const std::string_view bytes{reinterpret_cast<const char*>(batch.hashes.data()),
+                               std::span{batch.hashes}.size_bytes()};
+  const std::scoped_lock lock{overflow.mutex};
+  // A check must work on a host whose disks are full.
+  overflow.has_failed = overflow.has_failed || !try_quietly([&] {
+                          if (!overflow.file) overflow.file = create_nameless_file();
+                          overflow.file->write_at(overflow.end, bytes);
+                        });
+  if (overflow.has_failed) return false;
+  batch.in_file = std::exchange(overflow.end, overflow.end + bytes.size());
+  batch.hashes = std::vector<std::uint64_t>{};
+  return true;
+}
+
+void NameHashes::shrink() {
+  sort_fresh();
+  fresh_ = std::vector<std::uint64_t>(kFirstBatchSize);
+}
+
 void NameHashes::take(NameHashes& other, std::uint64_t scope) {
-  other.sort_fresh();
+  other.shrink();
   for (Batch& batch : std::exchange(other.batches_, {})) {
     batch.scope = scope;
     batches_.push_back(std::move(batch));
   }
   sorted_ += std::exchange(other.sorted_, 0);
-  other.fresh_ = std::vector<std::uint64_t>(kFirstBatchSize);
 }
 
 std::vector<std::uint64_t> NameHashes::repeats_in_groups(std::size_t first, std::size_t end) const {
@@ -72,8 +97,18 @@ std::vector<std::uint64_t> NameHashes::repeats_in_groups(std::size_t first, std:
     hashes.clear();
     for (const Batch& batch : batches_) {
       const std::size_t begin = hashes.size();
-      hashes.insert(hashes.end(), batch.hashes.begin() + batch.starts[group],
-                    batch.hashes.begin() + batch.starts[group + 1]);
+      const std::size_t count = batch.starts[group + 1] - batch.starts[group];
+      hashes.resize(begin + count);
+      if (!batch.hashes.empty()) {
+        std::copy_n(batch.hashes.data() + batch.starts[group], count, hashes.data() + begin);
+      } else if (const std::span room{reinterpret_cast<char*>(hashes.data() + begin),
+                                      count * sizeof(std::uint64_t)};
+                 overflow_->file->read_at(
+                     batch.in_file + batch.starts[group] * sizeof(std::uint64_t), room) !=
+                 room.size()) {
+        throw Error(ErrorKind::failed, "a temporary file was cut short",
+                    {.file = overflow_->file->path()});
+      }
       for (std::size_t at = begin; batch.scope != 0 && at < hashes.size(); ++at) {
         hashes[at] = hash_in_scope(hashes[at], batch.scope);
       }

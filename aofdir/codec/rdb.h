@@ -47,10 +47,11 @@ struct RdbSummary {
   Db highest_db;
   std::set<std::string> modules;
   std::optional<UnixTime> created;
-  std::optional<Db> stream_db;  ///< Where a replication stream that follows it starts.
-  std::string writer;           ///< The server that it names, such as "valkey-9.1.0"; or empty.
-  bool imports_slots = false;   ///< A cluster node wrote it while slots were moving in.
-  bool is_wrapped = false;      ///< Compressed as a whole. `version` is that of the RDB inside.
+  std::optional<ByteCount> used_memory;  ///< By the server that wrote it.
+  std::optional<Db> stream_db;           ///< Where a replication stream that follows it starts.
+  std::string writer;          ///< The server that it names, such as "valkey-9.1.0"; or empty.
+  bool imports_slots = false;  ///< A cluster node wrote it while slots were moving in.
+  bool is_wrapped = false;     ///< Compressed as a whole. `version` is that of the RDB inside.
 
   bool operator==(const RdbSummary&) const = default;
 };

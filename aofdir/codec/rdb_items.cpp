@@ -38,7 +38,8 @@ void RdbItems::finish() {
 std::optional<RdbItem> RdbItems::next(bool joins_strings) {
   RdbItem item{.span = {summary().end, summary().end}, .id_at = summary().end};
   const std::uint64_t keys_before = summary().keys;
-  if (!joins_strings || !walker_.walk_short_strings()) {
+  item.is_run = joins_strings && walker_.walk_short_strings();
+  if (!item.is_run) {
     do {
       item.id_at = summary().end;
       const auto id = walker_.walk_one();
@@ -61,8 +62,8 @@ bool RdbItems::describes_next_key(RdbItem& item, Span opcode) {
       item.expiry = static_cast<std::int64_t>(RdbBytes{bytes_of(opcode)}.little_endian(4)) * 1000;
       return true;
     case kExpiry: item.expiry = RdbBytes{bytes_of(opcode)}.signed_little_endian(8); return true;
-    case 249:  // How often, and how long ago, it was used.
-    case 248: return true;
+    case kFrequency:
+    case kIdleTime: item.eviction_counter = item.id; return true;
     case 107:
     case 121: item.has_vendor_mark = true; return true;
     case kNoEviction:

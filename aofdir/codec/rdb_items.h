@@ -16,6 +16,9 @@ enum RdbOpcode : std::uint8_t {
   kFunction = 245,
   kEarlyFunction = 246,
   kModuleAux = 247,
+  kIdleTime = 248,
+  kFrequency = 249,
+  kAuxField = 250,
   kTableSizes = 251,
   kExpiry = 252,
   kSelect = 254,
@@ -30,6 +33,8 @@ struct RdbItem {
   std::optional<std::int64_t> expiry;  ///< In Unix milliseconds.
   std::uint8_t redis_mark = 0;         ///< `kNoEviction` or `kKeyMetadata`, if it has either.
   bool has_vendor_mark = false;        ///< One of Redis Enterprise's, which no other server reads.
+  std::uint8_t eviction_counter = 0;   ///< `kIdleTime` or `kFrequency`, if it has either.
+  bool is_run = false;                 ///< Of short strings, with nothing that describes them.
 };
 
 /// Reads an RDB key by key, in the memory of one key at most. It throws an `RdbFault` at damage.

@@ -55,6 +55,7 @@ std::optional<RdbStretch> walk_ahead(const File& file, Span chunk, Offset end, R
   try {
     walker.walk_until(chunk.end);
     RdbStretch stretch = walker.stretch();
+    if (watch) watch->end_stretch();
     stretch.watch = watch;
     return stretch;
   } catch (const RdbFault&) {

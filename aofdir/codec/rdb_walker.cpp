@@ -177,6 +177,7 @@ void RdbWalker::take_aux_field() {
   const auto number = parse_number<std::uint32_t>(value);
   if (name == "redis-ver") summary_.writer = "redis-" + value;
   if (name == "valkey-ver") summary_.writer = "valkey-" + value;
+  if (name == "used-mem") summary_.used_memory = parse_number<ByteCount>(value);
   if (number && name == "ctime") summary_.created = unix_time(*number);
   if (number && name == "repl-stream-db") summary_.stream_db = Db{*number};
 }

@@ -17,6 +17,8 @@ class RdbWatch {
 
   /// One for a helper, which starts in mid-file. This may be called from any thread.
   [[nodiscard]] virtual std::unique_ptr<RdbWatch> for_helper() const = 0;
+  /// A helper's is shown no more, and may wait long to be adopted.
+  virtual void end_stretch() = 0;
   /// Takes over what that one saw, which is what comes next.
   virtual void adopt(RdbWatch& later) = 0;
 };

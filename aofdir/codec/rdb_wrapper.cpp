@@ -1,10 +1,9 @@
-#include <boost/filesystem/operations.hpp>
 #include <lz4frame.h>
-#include <unistd.h>
 #include <zstd.h>
 
 #include <aofkit/aofdir/codec/rdb_wrapper.h>
 #include <aofkit/aofdir/codec/read_window.h>
+#include <aofkit/aofdir/io/private_folder.h>
 
 namespace aofkit {
 namespace {
@@ -15,16 +14,6 @@ constexpr std::string_view kLz4Header = "VCS\1\1\0\1"sv;
 constexpr std::string_view kZstdHeader = "VCS\1\2\0\1"sv;
 
 constexpr ByteCount kFrameHeadSize = 5;
-
-std::unique_ptr<File> create_nameless_file() {
-  boost::system::error_code ignored;
-  const Path folder = boost::filesystem::temp_directory_path(ignored);
-  const Path path = (folder.empty() ? "/tmp" : folder) /
-                    boost::filesystem::unique_path("aofkit-unwrapped-%%%%%%%%%%%%");
-  auto file = local_file_system().create(path, {::geteuid(), ::getegid(), 0600});
-  local_file_system().remove(path);
-  return file;
-}
 
 }  // namespace
 

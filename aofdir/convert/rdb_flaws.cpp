@@ -4,6 +4,8 @@
 #include <aofkit/aofdir/convert/conversion.h>
 #include <aofkit/aofdir/convert/function_library.h>
 #include <aofkit/aofdir/convert/rdb_flaws.h>
+#include <aofkit/aofdir/io/mapped_array.h>
+#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/aofdir/read/replay.h>
 #include <aofkit/aofdir/server/releases.h>
 #include <aofkit/core/format.h>
@@ -11,7 +13,7 @@
 namespace aofkit {
 namespace {
 
-// Beyond these, the names are gone through in several passes.
+// Beyond these in memory, the names are gone through in several passes.
 constexpr std::uint64_t kMostHashes = 256 * kMiB / sizeof(std::uint64_t);
 // Function libraries have names too, in a scope that is no database's.
 constexpr std::uint64_t kLibraryScope = std::uint64_t{1} << 32U;
@@ -86,7 +88,7 @@ class FlawWatch final : public RdbWatch {
       : loader_(loader), version_(version), keys_(loader, version) {}
 
   [[gnu::flatten]] std::uint64_t see_short_strings(RdbInput& input, Offset until) override {
-    is_suspect_ = is_suspect_ || placed_.size() > kMostHashes;
+    is_suspect_ = is_suspect_ || placed_.held() > kMostHashes;
     if (is_suspect_) return input.skip_short_string_entries(until);
     NameHashes& hashes = db_ ? placed_ : unplaced_;
     const std::uint64_t scope = db_.value_or(0);
@@ -105,9 +107,17 @@ class FlawWatch final : public RdbWatch {
 
   void see(std::uint8_t id, const File& file, Span body, std::string_view bytes) override {
     if (is_suspect_) return;
+    std::optional<MappedBytes> mapped;
     const auto read = [&](ByteCount most) -> std::string_view {
       if (!bytes.empty()) return bytes;
-      return body_ = read_bytes(file, body.begin, std::min(most, body.size()));
+      const ByteCount size = std::min(most, body.size());
+      // A large value is held where the kernel can page it out, if there is a disk for that.
+      if (size > 2 * kMiB &&
+          try_quietly([&] { mapped.emplace(temporary_folder()).grow_to(size); })) {
+        char* const copy = static_cast<char*>(mapped->data());
+        return {copy, file.read_at(body.begin, {copy, size})};
+      }
+      return body_ = read_bytes(file, body.begin, size);
     };
     if (id <= kHighestRdbType) {
       is_suspect_ =
@@ -130,12 +140,21 @@ class FlawWatch final : public RdbWatch {
   [[nodiscard]] std::unique_ptr<RdbWatch> for_helper() const override {
     auto helper = std::make_unique<FlawWatch>(loader_, version_);
     helper->db_.reset();
+    helper->placed_ = placed_.companion();
+    helper->unplaced_ = placed_.companion();
     return helper;
+  }
+
+  void end_stretch() override {
+    placed_.shrink();
+    unplaced_.shrink();
+    keys_ = {loader_, version_};
+    std::string{}.swap(body_);
   }
 
   void adopt(RdbWatch& later) override {
     auto& helper = dynamic_cast<FlawWatch&>(later);
-    is_suspect_ = is_suspect_ || helper.is_suspect_ || placed_.size() > kMostHashes;
+    is_suspect_ = is_suspect_ || helper.is_suspect_ || placed_.held() > kMostHashes;
     if (is_suspect_) return;
     placed_.take(helper.unplaced_, *db_);
     placed_.take(helper.placed_, 0);

@@ -44,7 +44,8 @@ void for_each_item(RdbItems& items, const std::vector<ItemRun>& runs, bool joins
 /// to 256 MB.
 RdbFlaws find_flaws(RdbItems& items, const std::vector<ItemRun>& runs, const Loader& loader);
 
-/// As `examine`, and the flaws of an RDB that it can walk. One with none is read once.
+/// As `examine`, and the flaws of an RDB that it can walk. One with none is read once, in a few
+/// megabytes: large values and the hashes of names go through nameless files under TMPDIR.
 std::pair<Examination, std::vector<RdbFlaw>> examine_for(const Loader& loader, const Part& part,
                                                          ExamineOptions options = {});
 

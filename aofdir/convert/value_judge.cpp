@@ -142,9 +142,17 @@ void ValueJudge::require_whole_pack(RdbBytes& input, bool is_intset) {
 void ValueJudge::require_distinct_elements(const StoredValue& value) {
   const bool may_repeat = value.facts().kind == ValueKind::list;
   hashes_.clear();
-  const auto take = [this, may_repeat](std::string_view name, double score) {
+  std::optional<NameHashes> many;  // For more than are to be held in memory.
+  const auto hand_on = [&] {
+    if (!many) many.emplace();
+    for (const std::uint64_t hash : hashes_) many->add(hash);
+    hashes_.clear();
+  };
+  const auto take = [&](std::string_view name, double score) {
+    constexpr std::size_t kMostAtHand = 128 * kKiB;
     if (std::isnan(score)) throw_broken("a score is not a number");
     if (!may_repeat) hashes_.push_back(hash_of_name(name));
+    if (hashes_.size() == kMostAtHand) hand_on();
   };
   if (value.type == 2 || value.type == 4 || value.type == 5) {
     // Large sets, hashes and sorted sets have most of a snapshot's elements, and are worth a loop
@@ -158,7 +166,8 @@ void ValueJudge::require_distinct_elements(const StoredValue& value) {
   } else {
     for_each_element(value, [&take](const Element& element) { take(element.name, element.score); });
   }
-  const std::vector<std::uint64_t> suspects = finder_.repeats_in(hashes_);
+  if (many) hand_on();
+  const std::vector<std::uint64_t> suspects = many ? many->repeats() : finder_.repeats_in(hashes_);
   if (suspects.empty()) return;
   std::set<std::string, std::less<>> names;
   for_each_element(value, [&](const Element& element) {

@@ -13,15 +13,16 @@ using Sink = std::function<void(std::string_view)>;
 /// Gathers many small writes into few large ones. What is not flushed is not written.
 class BufferedWriter {
  public:
-  explicit BufferedWriter(Sink sink) : sink_(std::move(sink)) {}
+  explicit BufferedWriter(Sink sink, std::size_t size = kMiB)
+      : sink_(std::move(sink)), size_(size) {}
 
   void write(std::string_view bytes) {
-    if (bytes.size() >= kMiB) {
+    if (bytes.size() >= size_) {
       flush();
       return sink_(bytes);
     }
     buffer_ += bytes;
-    if (buffer_.size() >= kMiB) flush();
+    if (buffer_.size() >= size_) flush();
   }
 
   void flush() {
@@ -31,6 +32,7 @@ class BufferedWriter {
 
  private:
   Sink sink_;
+  std::size_t size_;
   std::string buffer_;
 };
 

@@ -19,15 +19,19 @@ cpu_set_t usable_cores() {
 
 }  // namespace
 
+std::size_t usable_core_count() {
+  const cpu_set_t cores = usable_cores();
+  return static_cast<std::size_t>(CPU_COUNT(&cores));
+}
+
 Sharing Sharing::for_reading(const File& file, ByteCount size) {
   constexpr ByteCount kSmallestChunk = 8 * kMiB;
   constexpr ByteCount kMostChunks = 64;
   constexpr unsigned kMostThreads = 8;
   const auto chunks = static_cast<unsigned>(std::min(size / kSmallestChunk, kMostChunks));
   if (chunks < 2 || as_remote(file) != nullptr) return {};
-  const cpu_set_t cores = usable_cores();
   const unsigned threads =
-      std::min({static_cast<unsigned>(CPU_COUNT(&cores)), chunks, kMostThreads});
+      std::min({static_cast<unsigned>(usable_core_count()), chunks, kMostThreads});
   return threads < 2 ? Sharing{} : Sharing{chunks, threads - 1};
 }
 

@@ -22,6 +22,9 @@ struct Sharing {
   static Sharing for_reading(const File& file, ByteCount size);
 };
 
+/// The cores that this thread may run on.
+std::size_t usable_core_count();
+
 /// Starts `work` on another core than the caller's. Not joinable if no thread can be had.
 std::jthread start_elsewhere(const std::function<void()>& work);
 

@@ -1,5 +1,7 @@
 #include <fstream>
 
+#include <malloc.h>
+
 #include <aofkit/aofdir/io/memory.h>
 #include <aofkit/core/text.h>
 
@@ -60,6 +62,19 @@ std::optional<MemoryRoom> memory_room(const Path& root) {
     }
   }
   return room;
+}
+
+std::optional<ProcessMemory> memory_of_process(std::int64_t id) {
+  const Path status = Path{"/proc"} / std::to_string(id) / "status";
+  const auto resident = kernel_figure(status, "RssAnon:");
+  const auto mapped = kernel_figure(status, "VmData:");
+  if (!resident || !mapped) return std::nullopt;
+  return ProcessMemory{*resident * kKiB, *mapped * kKiB};
+}
+
+ByteCount own_memory() {
+  ::malloc_trim(0);
+  return kernel_figure("/proc/self/status", "RssAnon:").value_or(0) * kKiB;
 }
 
 }  // namespace aofkit

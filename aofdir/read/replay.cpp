@@ -48,6 +48,19 @@ void replay(const Part& part, const File& file, ReplayCursor& cursor, Offset end
   if (cursor.offset < end) throw_changed(part, cursor.offset);
 }
 
+void replay_ranges(std::span<const PartRange> ranges, const OnCommand& on_command,
+                   const Progress& progress) {
+  for (const PartRange& range : ranges) {
+    const auto file = range.part.open();
+    ReplayCursor cursor{range.commands_begin};
+    for (const Span& omitted : range.omitted) {
+      replay(range.part, *file, cursor, std::min(omitted.begin, range.end), on_command, progress);
+      cursor.offset = omitted.end;
+    }
+    replay(range.part, *file, cursor, range.end, on_command, progress);
+  }
+}
+
 std::string DatabaseCarrier::select_before(const Command& command) {
   const bool differs = std::exchange(db_, command.db) != command.db;
   return differs && !equals_ignoring_case(command.name, "select") ? encode_select(db_)

@@ -29,6 +29,10 @@ const CommandFacts* facts_of(const Command& command);
 void replay(const Part& part, const File& file, ReplayCursor& cursor, Offset end,
             const OnCommand& on_command, const Progress& progress = {});
 
+/// Hands over the commands of each range, in order.
+void replay_ranges(std::span<const PartRange> ranges, const OnCommand& on_command,
+                   const Progress& progress);
+
 /// For joining files, or some of their commands, into one stream. Each file starts in database 0.
 class DatabaseCarrier {
  public:

@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <array>
 
 #include <aofkit/aofdir/codec/record_reader.h>
 #include <aofkit/aofdir/codec/resp_scanner.h>
@@ -25,44 +24,14 @@ class Prefilter {
 
  private:
   enum class Test { never, always, first_word, every_word };
-  struct Known {
-    std::string name;
-    Test test = Test::always;
-  };
 
   [[nodiscard]] Test test_for(std::string_view name) const;
 
   const CommandFilter& filter_;
   const Part& part_;
-  std::array<Known, 128> known_;
+  CommandNameCache<Test> tests_;
   std::vector<std::string_view> words_;
 };
-
-/// A name is too short to be worth a call of `memcmp`.
-bool is_same(std::string_view left, std::string_view right) {
-  if (left.size() != right.size()) return false;
-  for (std::size_t at = 0; at < left.size(); ++at) {
-    if (left[at] != right[at]) return false;
-  }
-  return true;
-}
-
-/// Steps over a count or length line that the scanner has accepted.
-std::size_t take_number(const char*& at) {
-  std::size_t number = 0;
-  for (++at; *at != '\r'; ++at) number = number * 10 + static_cast<std::size_t>(*at - '0');
-  at += 2;
-  return number;
-}
-
-std::string_view first_argument(std::string_view command) {
-  const char* at = command.data();
-  take_number(at);
-  const std::size_t name_size = take_number(at);
-  at += name_size + 2;
-  const std::size_t size = take_number(at);
-  return {at, size};
-}
 
 Prefilter::Test Prefilter::test_for(std::string_view name) const {
   if (!filter_.accepts_name(&part_, name)) return Test::never;
@@ -81,14 +50,10 @@ Prefilter::Test Prefilter::test_for(std::string_view name) const {
 
 bool Prefilter::passes(std::string_view name, std::uint64_t words, std::string_view bytes) {
   if (name.empty() || name.size() >= kWordHeadSize) return true;
-  Known& known = known_[(name.size() + 7 * static_cast<std::size_t>(name.front()) +
-                         31 * static_cast<std::size_t>(name[name.size() / 2]) +
-                         131 * static_cast<std::size_t>(name.back())) %
-                        known_.size()];
-  if (!is_same(known.name, name)) known = {std::string{name}, test_for(name)};
-  if (known.test == Test::never) return false;
-  if (known.test == Test::always || bytes.empty()) return true;
-  if (known.test == Test::first_word) {
+  const Test test = tests_.of(name, [&] { return test_for(name); });
+  if (test == Test::never) return false;
+  if (test == Test::always || bytes.empty()) return true;
+  if (test == Test::first_word) {
     return words > 1 && filter_.keys.matches(first_argument(bytes));
   }
   // One that is not known may be a flush under another name.

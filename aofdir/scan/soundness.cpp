@@ -14,7 +14,10 @@ PartRange range_of(const Part& part, const Examination& found) {
           found.commands_begin,
           found.rdb && found.rdb->imports_slots,
           found.commands,
-          found.rdb && found.rdb->problem.empty()};
+          found.rdb && found.rdb->problem.empty(),
+          {},
+          found.rdb ? found.rdb->keys : 0,
+          found.rdb ? found.rdb->used_memory : std::nullopt};
 }
 
 void require_sound(const Examination& found, const Part& part, const Operand& operand,

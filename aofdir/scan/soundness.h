@@ -20,6 +20,8 @@ struct PartRange {
   std::uint64_t commands = 0;
   bool is_walkable = false;   ///< It starts with an RDB of which aofkit knows every item.
   std::vector<Span> omitted;  ///< Commands that are not to be used.
+  std::uint64_t keys = 0;     ///< In its RDB.
+  std::optional<ByteCount> used_memory;  ///< As its RDB says.
 };
 
 /// Up to the first damage.

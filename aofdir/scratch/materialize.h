@@ -1,8 +1,9 @@
 #pragma once
 
 #include <aofkit/aofdir/convert/rdb_flaws.h>
-#include <aofkit/aofdir/scratch/private_folder.h>
+#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/aofdir/scratch/rejections.h>
+#include <aofkit/core/glob_set.h>
 
 namespace aofkit {
 
@@ -25,6 +26,12 @@ struct MaterializeOptions {
   Progress progress;
   /// A base that the server refuses for a flaw that costs no data is mended, with a warning.
   bool mends_base = true;
+  /// Otherwise a key that no command touches goes from the base into the result, past any server.
+  bool loads_every_key = false;
+  /// One server loads it all where that fits, since slices load faster than a real start does.
+  bool times_load = false;
+  /// If it has any glob, the result may lack the keys that do not match.
+  GlobSet keys;
 };
 
 /// The data that some ranges give.
@@ -36,16 +43,24 @@ struct Materialized {
   std::vector<std::string> warnings;
   bool is_importing = false;  ///< Slots are moving in. A snapshot of commands lacks their keys.
   ScratchProgram server;
+  // These are of what the servers loaded, added up.
   std::uint64_t keys = 0;
   std::uint64_t expiring_keys = 0;
   ByteCount memory = 0;
   Duration load_time{};
+  std::size_t loads = 0;
 };
 
-/// The one way to have commands carried out: a scratch server loads its own copies of the ranges,
-/// in `folder`. Throws a `damaged` Error if it refuses them or, unless that is allowed, any of
-/// their commands; a `refused` one if it has too few databases; and a `failed` one if its snapshot
-/// does not load.
+/// The work does not fit the memory that it may use. That says nothing of the data.
+struct TooLittleMemory : Error {
+  explicit TooLittleMemory(const Error& error) : Error(error) {}
+};
+
+/// The one way to have commands carried out. Scratch servers in `folder` each load a slice of the
+/// keys or, where keys cannot be known, one loads them all; the result is the same. Throws a
+/// `damaged` Error if they refuse the ranges or, unless that is allowed, any of their commands; a
+/// `refused` one if they have too few databases or too little memory; and a `failed` one if a
+/// snapshot of theirs does not load.
 Materialized materialize(const std::vector<PartRange>& ranges, const PrivateFolder& folder,
                          const MaterializeOptions& options);
 

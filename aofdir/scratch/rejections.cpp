@@ -59,7 +59,7 @@ Survey survey(const std::vector<PartRange>& ranges, const ScratchProgram& progra
 }
 
 /// The log blames EXEC for whatever fails inside a transaction. The counters know which.
-std::map<std::string, ScratchLog::Refusal> refusals_of(ScratchServer& server) {
+std::map<std::string, ScratchLog::Refusal> refusals_by_name(ScratchServer& server) {
   auto refusals = server.log().refusals();
   const auto in_transactions = refusals.extract("exec");
   if (!in_transactions) return refusals;
@@ -86,20 +86,27 @@ std::map<std::string, ScratchLog::Refusal> refusals_of(ScratchServer& server) {
 
 }  // namespace
 
-std::optional<Rejections> rejections_of(ScratchServer* server, const ScratchProgram& program,
-                                        const std::vector<PartRange>& ranges,
-                                        const CopyPatches& patches, const Progress& progress) {
-  const auto failed = static_cast<std::uint64_t>(
-      server != nullptr ? server->client().info("stats").number("unexpected_error_replies") : 0);
-  const auto refusals =
-      server != nullptr ? refusals_of(*server) : std::map<std::string, ScratchLog::Refusal>{};
-  if (failed == 0 && refusals.empty() && patches.left_out.empty() &&
-      !patches.leaves_out_short_commands) {
-    return std::nullopt;
+void Refusals::add(const Refusals& more) {
+  failed += more.failed;
+  for (const auto& [name, refusal] : more.by_name) {
+    by_name.try_emplace(name, ScratchLog::Refusal{0, refusal.first_error}).first->second.count +=
+        refusal.count;
   }
+  unknown.insert(more.unknown.begin(), more.unknown.end());
+  has_short_commands = has_short_commands || more.has_short_commands;
+  if (!stop) stop = more.stop;
+}
 
-  Survey found = survey(ranges, program, patches.left_out, progress);
-  for (const auto& [name, refusal] : refusals) {
+Refusals refusals_of(ScratchServer& server) {
+  return {
+      static_cast<std::uint64_t>(server.client().info("stats").number("unexpected_error_replies")),
+      refusals_by_name(server)};
+}
+
+Rejections rejections_of(const Refusals& refusals, const ScratchProgram& program,
+                         const std::vector<PartRange>& ranges, const Progress& progress) {
+  Survey found = survey(ranges, program, refusals.unknown, progress);
+  for (const auto& [name, refusal] : refusals.by_name) {
     if (refusal.count <= found.explained[name]) continue;
     const CommandFacts facts{name};
     found.kinds[printable(spelling_of(facts))] = {refusal.count - found.explained[name],
@@ -112,12 +119,13 @@ std::optional<Rejections> rejections_of(ScratchServer* server, const ScratchProg
     texts.push_back(fmt::format("{} {} ({}{})", kind.count, what, kind.reason,
                                 kind.first_place.empty() ? "" : "; first at " + kind.first_place));
   }
-  const std::uint64_t count = std::max(named, failed + found.unknown_count);
+  const std::uint64_t count = std::max(named, refusals.failed + found.unknown_count);
+  if (count == 0 && refusals.stop) throw UnknownCommand{*refusals.stop};
   if (count > named) texts.push_back(fmt::format("{} that it does not name", count - named));
   return Rejections{count,
                     fmt::format("the scratch server, {}, rejected {}: {}", program.name(),
                                 counted(count, "command"), fmt::join(texts, ", ")),
-                    found.takers.value_or(Since{}), found.takers || !patches.left_out.empty()};
+                    found.takers.value_or(Since{}), found.takers || !refusals.unknown.empty()};
 }
 
 void Rejections::raise() const {

@@ -23,10 +23,25 @@ struct Rejections {
   [[noreturn]] void raise() const;
 };
 
-/// `server` has loaded `ranges`, less the commands that `patches` leave out; it is null if it
-/// stopped at one of those. Nothing if no command was rejected.
-std::optional<Rejections> rejections_of(ScratchServer* server, const ScratchProgram& program,
-                                        const std::vector<PartRange>& ranges,
-                                        const CopyPatches& patches, const Progress& progress);
+/// What one or more scratch servers did not carry out.
+struct Refusals {
+  std::uint64_t failed = 0;  ///< By their own count.
+  std::map<std::string, ScratchLog::Refusal> by_name;
+  std::set<std::string> unknown;  ///< Names in lower case, which were left out.
+  bool has_short_commands = false;
+  std::optional<UnknownCommand> stop;  ///< If the load was given up at an unknown command.
+
+  [[nodiscard]] bool empty() const {
+    return failed == 0 && by_name.empty() && unknown.empty() && !has_short_commands;
+  }
+  void add(const Refusals& more);
+};
+
+/// Those that a server which has loaded can tell of.
+Refusals refusals_of(ScratchServer& server);
+
+/// Finds the commands in `ranges` that were refused. Throws the `stop`, if they do not explain it.
+Rejections rejections_of(const Refusals& refusals, const ScratchProgram& program,
+                         const std::vector<PartRange>& ranges, const Progress& progress);
 
 }  // namespace aofkit

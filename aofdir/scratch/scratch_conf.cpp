@@ -4,7 +4,7 @@
 #include <netinet/in.h>
 #include <sys/socket.h>
 
-#include <aofkit/aofdir/scratch/private_folder.h>
+#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/aofdir/scratch/scratch_conf.h>
 #include <aofkit/aofdir/server/scratch_settings.h>
 #include <aofkit/core/error.h>
@@ -23,6 +23,7 @@ crash-memcheck-enabled no
 propagation-error-behavior ignore
 daemonize no
 save ""
+rdb-save-incremental-fsync no
 appendonly yes
 appendfsync no
 aof-load-truncated no
@@ -90,8 +91,8 @@ std::vector<std::string> write_scratch_conf(const Location& location, const Dire
     for (const std::string& argument : directive.arguments) text += ' ' + config_word(argument);
     text += '\n';
   }
-  text += fmt::format("{}unixsocket {}\nappendfilename {}\n", kFixedSettings, kScratchSocketName,
-                      location.name);
+  text += fmt::format("{}unixsocket {}\nappendfilename {}\ndbfilename {}\n", kFixedSettings,
+                      kScratchSocketName, location.name, kScratchSnapshotName);
   if (switch_in(settings, "cluster-enabled").value_or(false)) {
     const Path nodes = write_private(location.dir / "nodes.conf", nodes_of_nobody());
     text += fmt::format("cluster-config-file {}\ncluster-port {}\n", nodes.filename(),

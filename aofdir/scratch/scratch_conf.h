@@ -6,6 +6,7 @@
 namespace aofkit {
 
 inline constexpr std::string_view kScratchSocketName = "scratch.sock";
+inline constexpr const char* kScratchSnapshotName = "scratch.rdb";
 
 /// Throws a usage Error for a setting that would give a scratch server a port, a primary or
 /// another folder.

@@ -2,8 +2,8 @@
 
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/io/buffered_writer.h>
+#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/aofdir/read/word_heads.h>
-#include <aofkit/aofdir/scratch/private_folder.h>
 #include <aofkit/aofdir/scratch/scratch_copy.h>
 #include <aofkit/aofdir/server/commands.h>
 #include <aofkit/core/text.h>
@@ -12,16 +12,6 @@ namespace aofkit {
 namespace {
 
 constexpr std::string_view kYear3000 = "32503680000000";
-
-void replay_range(const PartRange& range, const OnCommand& on_command, const Progress& progress) {
-  ReplayCursor cursor{range.commands_begin};
-  for (const Span& omitted : range.omitted) {
-    replay(range.part, *range.part.open(), cursor, std::min(omitted.begin, range.end), on_command,
-           progress);
-    cursor.offset = omitted.end;
-  }
-  replay(range.part, *range.part.open(), cursor, range.end, on_command, progress);
-}
 
 /// `HPERSIST key FIELDS n field...` gives `HPEXPIREAT key <far ahead> XX FIELDS n field...`.
 std::string revival_for(const Command& persist) {
@@ -33,7 +23,7 @@ std::string revival_for(const Command& persist) {
   return encoded;
 }
 
-bool consults_fields(const CommandFacts& facts, const Command& command) {
+bool rests_on_a_field(const CommandFacts& facts, const Command& command) {
   if (facts.name != "hsetex" && facts.name != "sort") return facts.name == "hincrby";
   const WordHeads heads{command};
   return std::ranges::any_of(options_in(facts, heads.words()), [&heads](const UsedOption& option) {
@@ -53,10 +43,14 @@ Offset write_unwrapped(const UnwrappedFile& inner, File& to, const Progress& pro
   return end;
 }
 
-void copy_range(const PartRange& range, const CopyPatches& patches, File& to,
+void copy_range(const PartRange& range, const CopyPatches& patches, const Path& path,
                 const Progress& progress) {
-  const bool is_patched = patches.revives_persisted_fields || !patches.left_out.empty() ||
-                          patches.leaves_out_short_commands || !range.omitted.empty();
+  const bool is_patched = range.end > range.commands_begin &&
+                          (patches.revives_persisted_fields || !patches.left_out.empty() ||
+                           patches.leaves_out_short_commands || !range.omitted.empty());
+  if (patches.may_link && !is_patched && local_file_system().link(range.part.path, path)) return;
+  const auto copy = local_file_system().create(path, only_us(FileKind::regular));
+  File& to = *copy;
   const auto file = range.part.open();
   // The scratch server may not know the wrapper.
   const auto inner = UnwrappedFile::open(*file, range.end, UnwrappedFile::Reading::in_order);
@@ -71,8 +65,8 @@ void copy_range(const PartRange& range, const CopyPatches& patches, File& to,
     to.write_at(end, bytes);
     end += bytes.size();
   }};
-  replay_range(
-      range,
+  replay_ranges(
+      {&range, 1},
       [&](const Command& command) {
         const std::string name = lower_case(command.name);
         if (patches.left_out.contains(name) ||
@@ -90,28 +84,28 @@ void copy_range(const PartRange& range, const CopyPatches& patches, File& to,
 
 }  // namespace
 
-void replay_ranges(const std::vector<PartRange>& ranges, const OnCommand& on_command,
-                   const Progress& progress) {
-  for (const PartRange& range : ranges) replay_range(range, on_command, progress);
+void LoadNeeds::note(const Command& command, const CommandFacts& facts) {
+  has_short_commands |= is_too_short(command.word_count, &facts);
+  cluster_mode |= facts.needs_cluster;
+  persists_fields |= facts.name == "hpersist";
+  consults_fields |= rests_on_a_field(facts, command);
+  if (facts.needs_cluster) {
+    open_imports = std::max(open_imports + imports_opened_by(WordHeads{command}.words()), 0);
+  }
+  expires_fields |= facts.name == "hpexpireat" || facts.name == "hsetex";
+}
+
+LoadNeeds needs_of_base(const std::vector<PartRange>& ranges) {
+  const bool starts_importing = !ranges.empty() && ranges.front().imports_slots;
+  return {.cluster_mode = starts_importing, .open_imports = starts_importing ? 1 : 0};
 }
 
 LoadNeeds needs_of(const std::vector<PartRange>& ranges, const Progress& progress) {
-  const bool starts_importing = !ranges.empty() && ranges.front().imports_slots;
-  LoadNeeds needs{.cluster_mode = starts_importing, .open_imports = starts_importing ? 1 : 0};
+  LoadNeeds needs = needs_of_base(ranges);
   replay_ranges(
       ranges,
       [&needs](const Command& command) {
-        const CommandFacts* const facts = facts_of(command);
-        if (facts == nullptr) return;
-        needs.has_short_commands |= is_too_short(command.word_count, facts);
-        needs.cluster_mode |= facts->needs_cluster;
-        needs.persists_fields |= facts->name == "hpersist";
-        needs.consults_fields |= consults_fields(*facts, command);
-        if (facts->needs_cluster) {
-          needs.open_imports =
-              std::max(needs.open_imports + imports_opened_by(WordHeads{command}.words()), 0);
-        }
-        needs.expires_fields |= facts->name == "hpexpireat" || facts->name == "hsetex";
+        if (const CommandFacts* const facts = facts_of(command)) needs.note(command, *facts);
       },
       progress);
   return needs;
@@ -128,10 +122,10 @@ void copy_for_scratch(const std::vector<PartRange>& ranges, const CopyPatches& p
     } else {
       manifest.incrs.push_back({name, Seq{std::ssize(manifest.incrs) + 1}});
     }
-    return files.create(to.aof_dir / name, only_us(FileKind::regular));
+    return to.aof_dir / name;
   };
   if (patches.ignores_deadlines) {
-    add(to.name + ".prologue", PartType::incr)
+    files.create(add(to.name + ".prologue", PartType::incr), only_us(FileKind::regular))
         ->write_at(Offset{0}, encode_command({"DEBUG", "SET-ALLOW-ACCESS-EXPIRED", "1"}));
   }
   for (const PartRange& range : ranges) {
@@ -139,7 +133,7 @@ void copy_for_scratch(const std::vector<PartRange>& ranges, const CopyPatches& p
     const bool is_base = &range == &ranges.front() && range.part.type != PartType::incr &&
                          (!patches.ignores_deadlines || range.commands_begin > Offset{0});
     copy_range(range, patches,
-               *add(range.part.entry.file, is_base ? PartType::base : PartType::incr), progress);
+               add(range.part.entry.file, is_base ? PartType::base : PartType::incr), progress);
   }
   files.create(to.manifest, only_us(FileKind::regular))
       ->write_at(Offset{0}, write_manifest(manifest));

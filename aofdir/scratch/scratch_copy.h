@@ -9,10 +9,6 @@
 
 namespace aofkit {
 
-/// Hands over the commands of each range, in order.
-void replay_ranges(const std::vector<PartRange>& ranges, const OnCommand& on_command,
-                   const Progress& progress);
-
 /// What in the parts a scratch server must be set up for.
 struct LoadNeeds {
   bool cluster_mode = false;
@@ -21,8 +17,11 @@ struct LoadNeeds {
   int open_imports = 0;          ///< Of slots, at the end of the parts.
   bool expires_fields = false;
   bool has_short_commands = false;
+
+  void note(const Command& command, const CommandFacts& facts);
 };
 
+LoadNeeds needs_of_base(const std::vector<PartRange>& ranges);
 LoadNeeds needs_of(const std::vector<PartRange>& ranges, const Progress& progress);
 
 /// Changes to the copy, so that the server replays it as the commands first ran.
@@ -34,6 +33,8 @@ struct CopyPatches {
   bool ignores_deadlines = false;
   std::set<std::string> left_out;  ///< Names of commands, in lower case.
   bool leaves_out_short_commands = false;
+  /// The parts are whole files of our own, so that a link will do where nothing is changed.
+  bool may_link = false;
 };
 
 /// Writes the parts and their manifest at `to`. The names stay, so that the server's complaints

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <array>
 #include <csignal>
 #include <cstring>
@@ -12,6 +13,7 @@ namespace aofkit {
 namespace {
 
 constexpr std::string_view kRefusalSign = "to its AOF-loading-client: '";
+constexpr std::string_view kCrashDumpSign = "------ INFO OUTPUT";
 constexpr std::size_t kMostRefusedNames = 100;
 
 /// A line of the log that gives a failure's cause away.
@@ -25,7 +27,6 @@ struct Sign {
 constexpr const char* kAddModule =
     "give the redis.conf as PATH, or add --server-arg 'loadmodule FILE'";
 constexpr const char* kFreeSpace = "free some space on that disk, then run the command again";
-constexpr const char* kFindMemory = "run it where there is memory for the whole dataset";
 
 // The first that is found decides, so a cause stands before its consequences.
 std::vector<Sign> signs() {
@@ -33,10 +34,6 @@ std::vector<Sign> signs() {
       {"No space left on device", ErrorKind::failed, "the scratch server's disk is full",
        kFreeSpace},
       {"Disk quota exceeded", ErrorKind::failed, "the scratch server's disk is full", kFreeSpace},
-      {"Out Of Memory allocating", ErrorKind::failed, "the scratch server ran out of memory",
-       kFindMemory},
-      {"Cannot allocate memory", ErrorKind::failed, "the scratch server ran out of memory",
-       kFindMemory},
       {"failed to load", ErrorKind::failed, "the scratch server cannot load a module",
        "correct its loadmodule line, or name the server that it was built for with --redis-server"},
       {"Can't load module", ErrorKind::failed, "the scratch server cannot load a module",
@@ -92,12 +89,16 @@ std::string without_error_replies(const std::string& failure) {
     return failure.substr(0, at + kBeforeKey.size());
   }
   const std::size_t reply = failure.find(kLead);
-  if (reply == std::string::npos) return failure;
+  if (reply == std::string::npos || contains(failure, kBeforeKeyName)) {
+    return failure.substr(0, failure.find(kBeforeKeyName));
+  }
   return failure.substr(0, failure.find_first_of(" )", reply + kLead.size())) + " ...)";
 }
 
 std::string without_quotations(const std::string& failure) {
-  if (contains(failure, ", rejected ")) return without_error_replies(failure);
+  if (contains(failure, ", rejected ") || contains(failure, kBeforeKeyName)) {
+    return without_error_replies(failure);
+  }
   return failure.substr(0, failure.find(": ", failure.find("scratch server")));
 }
 
@@ -112,7 +113,7 @@ std::string ScratchLog::line_with(std::string_view piece) const {
   for_each_line([&](std::string_view line) {
     // A refusal quotes the user's own words, and a crash report goes on to dump them.
     if (!contains(line, piece) || contains(line, kRefusalSign)) {
-      return !contains(line, "------ INFO OUTPUT");
+      return !contains(line, kCrashDumpSign);
     }
     found = printable(trimmed(level_and_text(line).second).substr(0, 400));
     return false;
@@ -151,7 +152,24 @@ std::string ScratchLog::last_words() const {
   return complaints.empty() ? "it gave no reason" : fmt::format("{}", fmt::join(complaints, "; "));
 }
 
+void ScratchLog::require_enough_memory() const {
+  constexpr std::array kSigns{"Out Of Memory allocating", "failed allocating", "OOM in dict",
+                              "OOM in hashtable", "Cannot allocate memory"};
+  std::ifstream log{path_.string()};
+  log.seekg(static_cast<std::streamoff>(free_of_signs_.value()));
+  for (std::string line; std::getline(log, line) && !log.eof() && !contains(line, kCrashDumpSign);
+       free_of_signs_ += line.size() + 1) {
+    const auto is_in_line = [&line](const char* sign) { return contains(line, sign); };
+    if (std::ranges::none_of(kSigns, is_in_line) || contains(line, kRefusalSign)) continue;
+    throw OutOfScratchMemory{
+        {ErrorKind::failed, "the scratch server ran out of memory: " +
+                                printable(trimmed(level_and_text(line).second).substr(0, 400))},
+        parse_number<ByteCount>(between(line, "allocating ", " bytes")).value_or(0)};
+  }
+}
+
 void ScratchLog::throw_cause(ScratchWork work, std::optional<ProcessEnding> ending) const {
+  require_enough_memory();
   const bool was_loading = work == ScratchWork::loading;
   const auto fail = [](ErrorKind kind, const std::string& cause, std::string_view advice) {
     throw Error(kind, cause, {.advice = std::string{advice}});

@@ -15,6 +15,8 @@ struct UnfitScratchServer : Error {
   explicit UnfitScratchServer(const Error& error) : Error(error) {}
 };
 
+inline constexpr std::string_view kBeforeKeyName = "; that key is ";
+
 /// A scratch server's failure without the server's own words, which may quote a key or a value.
 std::string without_quotations(const std::string& failure);
 /// The same for just its error replies, of which the first word stays.
@@ -26,6 +28,12 @@ struct UnknownCommand : Error {
       : Error(error), name(std::move(its_name)) {}
 
   std::string name;
+};
+
+struct OutOfScratchMemory : Error {
+  OutOfScratchMemory(const Error& error, ByteCount size) : Error(error), asked_for(size) {}
+
+  ByteCount asked_for;  ///< In the one request that failed; 0 if the server does not say.
 };
 
 enum class ScratchWork { loading, saving };
@@ -47,6 +55,9 @@ class ScratchLog {
   /// Throws the Error that names why the work failed. `ending` is nothing if the server still runs.
   [[noreturn]] void throw_cause(ScratchWork work, std::optional<ProcessEnding> ending) const;
 
+  /// Throws `OutOfScratchMemory` if the server was refused some. It reads only what is new.
+  void require_enough_memory() const;
+
   /// Its last two complaints.
   [[nodiscard]] std::string last_words() const;
 
@@ -54,6 +65,7 @@ class ScratchLog {
   void for_each_line(const std::function<bool(std::string_view line)>& goes_on) const;
 
   Path path_;
+  mutable Offset free_of_signs_;  // Of a lack of memory, up to here.
 };
 
 }  // namespace aofkit

@@ -1,5 +1,5 @@
+#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/aofdir/scan/examine.h>
-#include <aofkit/aofdir/scratch/private_folder.h>
 #include <aofkit/aofdir/scratch/scratch_program.h>
 #include <aofkit/aofdir/scratch/scratch_server.h>
 #include <aofkit/core/format.h>

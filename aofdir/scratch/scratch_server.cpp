@@ -1,9 +1,9 @@
+#include <algorithm>
 #include <thread>
 
 #include <fcntl.h>
 
 #include <aofkit/aofdir/io/files.h>
-#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/aofdir/scratch/scratch_conf.h>
 #include <aofkit/aofdir/scratch/scratch_server.h>
 #include <aofkit/core/format.h>
@@ -34,13 +34,13 @@ Location scratch_location(const Path& folder) {
 }
 
 ScratchServer::ScratchServer(const Path& program, Path folder, const Directives& settings,
-                             Progress progress)
+                             Progress progress, std::optional<ByteCount> data_limit)
     : folder_(std::move(folder)),
       progress_(std::move(progress)),
       log_(new_log_in(folder_)),
       folder_handle_(::open(folder_.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC)),
       process_(program, write_scratch_conf(scratch_location(folder_), settings, bus_port_), folder_,
-               folder_ / kScratchLogName) {
+               folder_ / kScratchLogName, data_limit) {
   // A socket's path is limited to about 100 bytes, and the folder's is not.
   const Endpoint socket{
       .transport = Endpoint::Transport::unix_socket,
@@ -52,24 +52,51 @@ ScratchServer::ScratchServer(const Path& program, Path folder, const Directives&
       throw Error(ErrorKind::failed,
                   "the scratch server did not start within a minute: " + log_.last_words());
     }
+    log_.require_enough_memory();
     if (progress_) progress_(0, 0);
-    std::this_thread::sleep_for(2ms);
+    std::this_thread::sleep_for(1ms);
   }
   wait_for([](const ServerInfo& info) { return info.text("loading") == "0"; },
            ScratchWork::loading);
+  // It takes a RESTORE that it has no memory for as a bad payload, and goes on.
+  log_.require_enough_memory();
+}
+
+Reply ScratchServer::ask(std::initializer_list<std::string_view> words, ScratchWork work) {
+  const auto deadline = Steady::now() + kReplyTimeout;
+  std::exception_ptr interruption;
+  const auto on_silence = [&] {
+    try {
+      // A server with no memory left can take long to end, since its crash report needs some too.
+      log_.require_enough_memory();
+      if (progress_) progress_(0, 0);
+    } catch (...) {
+      interruption = std::current_exception();
+      throw;
+    }
+    if (work == ScratchWork::loading && Steady::now() > deadline) {
+      client_->connection().fail("it does not answer");
+    }
+  };
+  Reply reply;
+  if (try_quietly([&] { reply = client_->await(words, on_silence); })) return reply;
+  if (interruption) std::rethrow_exception(interruption);
+  throw_why_it_stopped(work);
 }
 
 void ScratchServer::wait_for(const std::function<bool(const ServerInfo&)>& is_done,
                              ScratchWork work) {
-  for (Duration pause = 1ms;; pause = doubled(pause, 1, 50ms)) {
-    std::optional<ServerInfo> info;
-    if (!try_quietly([&] { info = client_->info("persistence"); })) throw_why_it_stopped(work);
-    if (is_done(*info)) return;
+  for (const auto began = Steady::now();;) {
+    const Reply reply = ask({"INFO", "persistence"}, work);
+    if (reply.is_error) throw_why_it_stopped(work);
+    const ServerInfo info{reply.text};
+    if (is_done(info)) return;
     if (progress_) {
-      progress_(static_cast<ByteCount>(info->number("loading_loaded_bytes")),
-                static_cast<ByteCount>(info->number("loading_total_bytes")));
+      progress_(static_cast<ByteCount>(info.number("loading_loaded_bytes")),
+                static_cast<ByteCount>(info.number("loading_total_bytes")));
     }
-    std::this_thread::sleep_for(pause);
+    std::this_thread::sleep_for(
+        std::clamp<Steady::duration>((Steady::now() - began) / 64, 1ms, 50ms));
   }
 }
 
@@ -87,6 +114,13 @@ void ScratchServer::rewrite() {
   if (!has_started || client_->info("persistence").text("aof_last_bgrewrite_status") != "ok") {
     log_.throw_cause(ScratchWork::saving, std::nullopt);
   }
+}
+
+Path ScratchServer::save() {
+  if (ask({"SAVE"}, ScratchWork::saving).is_error) {
+    log_.throw_cause(ScratchWork::saving, std::nullopt);
+  }
+  return folder_ / kScratchSnapshotName;
 }
 
 }  // namespace aofkit

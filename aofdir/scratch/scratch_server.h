@@ -16,16 +16,22 @@ Location scratch_location(const Path& folder);
 class ScratchServer {
  public:
   /// Returns once it has loaded. Throws a `damaged` Error if it refuses the files, and a `failed`
-  /// one if it does not get that far. `progress` is called many times a second.
-  ScratchServer(const Path& program, Path folder, const Directives& settings, Progress progress);
+  /// one if it does not get that far. `progress` is called many times a second. Any call
+  /// throws `OutOfScratchMemory` if it needs more than `data_limit`, which is as for a
+  /// `ChildProcess`.
+  ScratchServer(const Path& program, Path folder, const Directives& settings, Progress progress,
+                std::optional<ByteCount> data_limit = std::nullopt);
 
-  /// Has it write a new base, and waits for that.
+  /// Has it write a new base, and waits for that. It forks to do so.
   void rewrite();
+  /// Has it write a snapshot without a fork, and returns that file.
+  Path save();
 
   [[nodiscard]] Client& client() { return *client_; }
   [[nodiscard]] const ScratchLog& log() const { return log_; }
 
  private:
+  Reply ask(std::initializer_list<std::string_view> words, ScratchWork work);
   void wait_for(const std::function<bool(const ServerInfo&)>& is_done, ScratchWork work);
   [[noreturn]] void throw_why_it_stopped(ScratchWork work) const;
 

@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 
 #include <aofkit/aofdir/io/descriptor.h>
@@ -16,15 +17,25 @@
 namespace aofkit {
 namespace {
 
+bool lower_limit(decltype(RLIMIT_DATA) resource, ByteCount most) {
+  rlimit limit{};
+  if (::getrlimit(resource, &limit) != 0) return false;
+  limit.rlim_cur = std::min<rlim_t>(limit.rlim_cur, most);
+  return ::setrlimit(resource, &limit) == 0;
+}
+
 /// Between fork and exec, so only async-signal-safe calls.
-[[noreturn]] void become(char* const* argv, const char* folder, int output, pid_t parent) {
+[[noreturn]] void become(char* const* argv, const char* folder, int output, pid_t parent,
+                         std::optional<ByteCount> data_limit) {
   sigset_t none;
   sigemptyset(&none);
   const bool ready = ::prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && ::getppid() == parent &&
                      ::setpgid(0, 0) == 0 && ::sigprocmask(SIG_SETMASK, &none, nullptr) == 0 &&
                      ::chdir(folder) == 0 && ::dup2(output, STDOUT_FILENO) >= 0 &&
                      ::dup2(output, STDERR_FILENO) >= 0;
-  if (ready) {
+  // A server that meets its limit aborts, and a core dump of that would only fill the disk.
+  if (ready &&
+      (!data_limit || (lower_limit(RLIMIT_DATA, *data_limit) && lower_limit(RLIMIT_CORE, 0)))) {
     ::close_range(STDERR_FILENO + 1, ~0U, 0);
     ::execv(argv[0], argv);
   }
@@ -47,11 +58,12 @@ bool is_program(const Path& path) {
 }  // namespace
 
 ChildProcess::ChildProcess(const Path& program, std::vector<std::string> arguments,
-                           const Path& folder, const Path& log)
-    : ChildProcess(program, std::move(arguments), folder, create_log(log)) {}
+                           const Path& folder, const Path& log, std::optional<ByteCount> data_limit)
+    : ChildProcess(program, std::move(arguments), folder, create_log(log), data_limit) {}
 
 ChildProcess::ChildProcess(const Path& program, std::vector<std::string> arguments,
-                           const Path& folder, const Descriptor& output) {
+                           const Path& folder, const Descriptor& output,
+                           std::optional<ByteCount> data_limit) {
   std::string name = program.string();
   std::vector<char*> argv{name.data()};
   for (std::string& argument : arguments) argv.push_back(argument.data());
@@ -60,7 +72,7 @@ ChildProcess::ChildProcess(const Path& program, std::vector<std::string> argumen
   const pid_t parent = ::getpid();
   id_ = ::fork();
   if (id_ < 0) throw Error::from_errno(errno, "start", program);
-  if (id_ == 0) become(argv.data(), folder.c_str(), output.get(), parent);
+  if (id_ == 0) become(argv.data(), folder.c_str(), output.get(), parent, data_limit);
 }
 
 ChildProcess::~ChildProcess() {

@@ -20,11 +20,12 @@ struct ProcessEnding {
 /// the kernel when the thread that started it ends.
 class ChildProcess {
  public:
-  /// Runs in `folder`, with its output in the new file `log`.
+  /// Runs in `folder`, with its output in the new file `log`. The kernel refuses it more than
+  /// `data_limit` of writable memory, used or not.
   ChildProcess(const Path& program, std::vector<std::string> arguments, const Path& folder,
-               const Path& log);
+               const Path& log, std::optional<ByteCount> data_limit = std::nullopt);
   ChildProcess(const Path& program, std::vector<std::string> arguments, const Path& folder,
-               const Descriptor& output);
+               const Descriptor& output, std::optional<ByteCount> data_limit = std::nullopt);
   ChildProcess(const ChildProcess&) = delete;
   ChildProcess& operator=(const ChildProcess&) = delete;
   ~ChildProcess();

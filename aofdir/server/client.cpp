@@ -119,6 +119,19 @@ Reply Client::call(std::span<const std::string_view> words) {
   connection_.fail("the reply is larger than the limit of 1 MiB");
 }
 
+Reply Client::await(std::initializer_list<std::string_view> words,
+                    const std::function<void()>& on_silence) {
+  connection_.send(encode_command(words));
+  for (ReplyReader reader;;) {
+    const std::string_view bytes = connection_.receive(Duration{20});
+    if (bytes.empty()) {
+      on_silence();
+    } else if (auto reply = reader.take(bytes, connection_)) {
+      return std::move(*reply);
+    }
+  }
+}
+
 void Client::exchange(std::string_view commands, std::size_t count,
                       const std::function<void(Reply)>& take) {
   // The timeout is on each send.

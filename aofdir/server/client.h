@@ -48,6 +48,10 @@ class Client {
   /// An error reply is returned. Silence, garbage or a reply above 1 MiB throws.
   Reply call(std::span<const std::string_view> words);
   Reply call(std::initializer_list<std::string_view> words) { return call(std::span{words}); }
+  /// For a command that may take any time. `on_silence` is called many times a second until the
+  /// reply comes, and may throw to give up.
+  Reply await(std::initializer_list<std::string_view> words,
+              const std::function<void()>& on_silence);
   /// Here an error reply throws too.
   Reply require(std::initializer_list<std::string_view> words);
 

@@ -15,15 +15,25 @@ constexpr Keys kOneKey = key_range(1, 1);
 constexpr Keys kTwoKeys = key_range(1, 2);
 constexpr Keys kAllKeys = key_range(1, -1);
 constexpr Keys kSecondWord = key_range(2, 2);
-constexpr KeyPlaces only_read(KeyPlaces places) {
-  places.is_only_read = true;
+
+constexpr KeyPlaces used_as(KeyUse use, KeyPlaces places) {
+  places.use = use;
   return places;
 }
+constexpr KeyPlaces only_read(KeyPlaces places) { return used_as(KeyUse::read, places); }
+constexpr KeyPlaces replaced(KeyPlaces places) { return used_as(KeyUse::replaced, places); }
 
 constexpr Keys kOneSource{only_read(kOneKey[0])};
-constexpr Keys kFromCounted{kOneKey[0], only_read(counted_keys(2)[0])};
-constexpr Keys kFromSecond{kOneKey[0], only_read(kSecondWord[0])};
-constexpr Keys kFromTheRest{kOneKey[0], only_read({2, -1})};
+constexpr Keys kOneReplaced{replaced(kOneKey[0])};
+constexpr Keys kAllReplaced{replaced(kAllKeys[0])};
+constexpr Keys kFromCounted{kOneReplaced[0], only_read(counted_keys(2)[0])};
+constexpr Keys kFromSecond{kOneReplaced[0], only_read(kSecondWord[0])};
+constexpr Keys kFromTheRest{kOneReplaced[0], only_read({2, -1})};
+
+constexpr CommandFacts hiding_keys(CommandFacts command) {
+  command.hides_keys = true;
+  return command;
+}
 
 // Older than any release that aofkit knows.
 constexpr Since kAlways = from_redis(1);
@@ -38,7 +48,7 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
     {"arseek", 3, from_redis(8, 8)},
     {"arset", -4, from_redis(8, 8)},
     {"bitfield", -2, from_redis(3, 2)},
-    {"bitop", -4, kAlways, Keys{kSecondWord[0], only_read({3, -1})}},
+    {"bitop", -4, kAlways, Keys{replaced(kSecondWord[0]), only_read({3, -1})}},
     {"blmove", 6, from_redis(6, 2), kTwoKeys},
     {"blmovem", -6, from_redis(8, 10), kTwoKeys},
     {"blmpop", -5, from_redis(7), counted_keys(2)},
@@ -67,15 +77,15 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
     {"copy", -3, from_redis(6, 2), Keys{kOneSource[0], kSecondWord[0]}, 3},
     {"decr", 2},
     {"decrby", 3},
-    {.name = "del", .arity = -2, .keys = kAllKeys, .treats_keys_apart = true},
+    {.name = "del", .arity = -2, .keys = kAllReplaced, .treats_keys_apart = true},
     {"delex", -2, from_redis(8, 4)},
     {"delifeq", 3, from_valkey(9)},
-    {"eval", -3, kAlways, counted_keys(2)},
-    {"evalsha", -3, kAlways, counted_keys(2)},
+    hiding_keys({"eval", -3, kAlways, counted_keys(2)}),
+    hiding_keys({"evalsha", -3, kAlways, counted_keys(2)}),
     {"exec", 1, kAlways, kNoKeys},
     {"expire", -3, kAlways, kOneKey, 3, TimeUnit::seconds, "PEXPIREAT"},
     {"expireat", -3, kAlways, kOneKey, 3},
-    {"fcall", -3, from_redis(7), counted_keys(2)},
+    hiding_keys({"fcall", -3, from_redis(7), counted_keys(2)}),
     {.name = "flushall",
      .arity = -1,
      .keys = kNoKeys,
@@ -102,7 +112,7 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
     {"hexpireat", -6, {{7, 4}, {9, 0}}},
     {"hgetdel", -5, {{8, 0}, {9, 1}}},
     {"hgetex", -5, {{8, 0}, {9, 0}}, kOneKey, 2, TimeUnit::none, "HPEXPIREAT"},
-    {"himport|set", -5, from_redis(8, 10), kSecondWord},
+    hiding_keys({"himport|set", -5, from_redis(8, 10), kSecondWord}),
     {"hincrby", 4},
     {"hincrbyfloat", 4},
     {"hmset", -4},
@@ -126,9 +136,9 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
     {"lrem", 4},
     {"lset", 4},
     {"ltrim", 4},
-    {"migrate", -6, kAlways, key_range(3, 3)},
+    hiding_keys({"migrate", -6, kAlways, key_range(3, 3)}),
     {"move", 3},
-    {.name = "mset", .arity = -3, .keys = key_range(1, -1, 2), .treats_keys_apart = true},
+    {.name = "mset", .arity = -3, .keys = {replaced({1, -1, 2})}, .treats_keys_apart = true},
     {"msetex", -4, {{8, 4}, {9, 1}}, counted_keys(1, 2), 2},
     {"msetnx", -3, kAlways, key_range(1, -1, 2)},
     {"multi", 1, kAlways, kNoKeys},
@@ -138,19 +148,19 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
     {"pfadd", -2, from_redis(2, 8)},
     {"pfcount", -2, from_redis(2, 8), kAllKeys},
     {"pfdebug", 3, from_redis(2, 8), kSecondWord},
-    {"pfmerge", -2, from_redis(2, 8), kFromTheRest},
+    {"pfmerge", -2, from_redis(2, 8), Keys{kOneKey[0], only_read({2, -1})}},
     {.name = "ping", .arity = -1, .keys = kNoKeys, .effect = Effect::replicas_only},
-    {"psetex", 4, kAlways, kOneKey, 0, TimeUnit::milliseconds, "SET"},
+    {"psetex", 4, kAlways, kOneReplaced, 0, TimeUnit::milliseconds, "SET"},
     {.name = "publish", .arity = 3, .keys = kNoKeys, .effect = Effect::replicas_only},
-    {"rename", 3, kAlways, kTwoKeys},
+    {"rename", 3, kAlways, Keys{used_as(KeyUse::removed, kOneKey[0]), replaced(kSecondWord[0])}},
     {"renamenx", 3, kAlways, kTwoKeys},
     {.name = "replconf",
      .arity = -1,
      .since = from_redis(3),
      .keys = kNoKeys,
      .effect = Effect::replicas_only},
-    {"restore", -4, kAlways, kOneKey, 4, TimeUnit::milliseconds},
-    {"restore-asking", -4, from_redis(3), kOneKey, 4, TimeUnit::milliseconds},
+    {"restore", -4, kAlways, kOneReplaced, 4, TimeUnit::milliseconds},
+    {"restore-asking", -4, from_redis(3), kOneReplaced, 4, TimeUnit::milliseconds},
     {"rpop", -2},
     {"rpoplpush", 3, kAlways, kTwoKeys},
     {"rpush", -3},
@@ -160,9 +170,9 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
     {"script|load", 3, kAlways, kNoKeys},
     {"sdiffstore", -3, kAlways, kFromTheRest},
     {"select", 2, kAlways, kNoKeys},
-    {"set", -3, kAlways, kOneKey, 3},
+    {"set", -3, kAlways, kOneReplaced, 3},
     {"setbit", 4},
-    {"setex", 4, kAlways, kOneKey, 0, TimeUnit::seconds, "SET"},
+    {"setex", 4, kAlways, kOneReplaced, 0, TimeUnit::seconds, "SET"},
     {"setnx", 3},
     {"setrange", 4},
     {.name = "sflush",
@@ -196,7 +206,7 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
     {.name = "unlink",
      .arity = -2,
      .since = from_redis(4),
-     .keys = kAllKeys,
+     .keys = kAllReplaced,
      .treats_keys_apart = true},
     {"xack", -4, from_redis(5)},
     {"xackdel", -6, from_redis(8, 2)},
@@ -213,7 +223,7 @@ constexpr auto kCommands = std::to_array<CommandFacts>({
     {"xgroup|setid", -5, from_redis(5), kSecondWord, 5},
     {"xidmprecord", 5, from_redis(8, 6)},
     {"xnack", -7, from_redis(8, 8)},
-    {"xreadgroup", -7, from_redis(5), kNoKeys},
+    hiding_keys({"xreadgroup", -7, from_redis(5), kNoKeys}),
     {"xsetid", -3, from_redis(5), kOneKey, 3},
     {"xtrim", -4, from_redis(5), kOneKey, 2},
     {"zadd", -4, kAlways, kOneKey, 2},

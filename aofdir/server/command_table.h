@@ -9,13 +9,21 @@
 
 namespace aofkit {
 
+/// What a command that succeeds does with a key.
+enum class KeyUse : std::uint8_t {
+  written,   ///< It may be read too.
+  read,      ///< It stays as it is.
+  replaced,  ///< What it held before makes no difference, to it or to any other key.
+  removed,   ///< It is read, and is gone afterwards.
+};
+
 /// Which words of a command are keys. The command's name is word 0.
 struct KeyPlaces {
   int first = 0;  ///< 0 for none.
   int last = 0;   ///< Below 0 it counts from the end: -1 is the last word.
   int step = 1;
   bool is_counted = false;  ///< The word at `first` says how many keys follow it.
-  bool is_only_read = false;
+  KeyUse use = KeyUse::written;
 };
 
 enum class Effect : std::uint8_t {
@@ -40,6 +48,8 @@ struct CommandFacts {
   bool needs_cluster = false;
   /// What it does to one of its keys does not depend on the others, so that it can be split.
   bool treats_keys_apart = false;
+  /// It may use keys that `keys` does not name, or rests on what its connection did before.
+  bool hides_keys = false;
 };
 
 /// What follows an option's name.

@@ -52,12 +52,31 @@ WordRange range_of(const KeyPlaces& places, Words words, std::uint64_t word_coun
   const auto first = static_cast<std::uint64_t>(places.first);
   const auto step = static_cast<std::uint64_t>(places.step);
   if (places.is_counted) {
-    return {first + 1, first + 1 + step * count_at(words, first), step, places.is_only_read};
+    return {first + 1, first + 1 + step * count_at(words, first), step, places.use};
   }
   const std::int64_t last =
       places.last < 0 ? static_cast<std::int64_t>(word_count) + places.last : places.last;
-  return {first, static_cast<std::uint64_t>(std::max<std::int64_t>(last + 1, 0)), step,
-          places.is_only_read};
+  return {first, static_cast<std::uint64_t>(std::max<std::int64_t>(last + 1, 0)), step, places.use};
+}
+
+bool are_all_the_options(const CommandFacts& command, const std::vector<UsedOption>& options,
+                         std::uint64_t word_count) {
+  return options.empty() ? std::cmp_equal(word_count, command.first_option)
+                         : options.back().end == word_count;
+}
+
+/// Some commands replace their key only with the right options.
+bool keeps_old_value(const CommandFacts& command, const std::vector<UsedOption>& options,
+                     std::uint64_t word_count) {
+  const auto name_of = [](const UsedOption& option) { return option.facts->name; };
+  if (command.name.starts_with("restore")) {
+    return std::ranges::count(options, "replace", name_of) == 0;
+  }
+  const auto sets_expiry = [](std::string_view name) {
+    return name.starts_with("ex") || name.starts_with("px");
+  };
+  return command.name == "set" && !(are_all_the_options(command, options, word_count) &&
+                                    std::ranges::all_of(options, sets_expiry, name_of));
 }
 
 bool is_in_form(const FormFacts& form, Words words, std::uint64_t word_count) {
@@ -154,10 +173,23 @@ std::vector<WordRange> keys_in(const CommandFacts& command, Words words, std::ui
   for (const KeyPlaces& places : command.keys) {
     if (places.first != 0) ranges.push_back(range_of(places, words, word_count));
   }
-  for (const UsedOption& option : options_in(command, words)) {
+  const std::vector<UsedOption> options = options_in(command, words);
+  if (keeps_old_value(command, options, word_count)) ranges.front().use = KeyUse::written;
+  for (const UsedOption& option : options) {
     if (option.facts->takes == Takes::key) ranges.push_back({option.at + 1, option.end});
   }
   return ranges;
+}
+
+bool names_all_its_keys(const CommandFacts& command, Words words, std::uint64_t word_count) {
+  if (command.hides_keys) return false;
+  // Only in these does an option say which key is meant.
+  if (command.keys[0].use != KeyUse::read) return true;
+  const std::vector<UsedOption> options = options_in(command, words);
+  return are_all_the_options(command, options, word_count) &&
+         std::ranges::none_of(options, [](const UsedOption& option) {
+           return option.facts->name == "by" || option.facts->name == "get";
+         });
 }
 
 std::optional<Novelty> novelty_for(const ServerVersion& server, Words words,

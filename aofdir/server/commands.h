@@ -42,7 +42,7 @@ struct WordRange {
   std::uint64_t first = 0;
   std::uint64_t end = 0;
   std::uint64_t step = 1;
-  bool is_only_read = false;  ///< Of keys. The others may be written.
+  KeyUse use = KeyUse::written;  ///< Of keys.
 
   [[nodiscard]] bool holds(std::uint64_t index) const {
     return first <= index && index < end && (index - first) % step == 0;
@@ -54,6 +54,10 @@ bool keys_depend_on_words(const CommandFacts& command);
 
 /// `words` may be only the first of the command's `word_count`.
 std::vector<WordRange> keys_in(const CommandFacts& command, Words words, std::uint64_t word_count);
+
+/// Whether `keys_in` has every key that the command may read or write, in its own database or the
+/// one that it names. `words` may be only the first of its `word_count`.
+bool names_all_its_keys(const CommandFacts& command, Words words, std::uint64_t word_count);
 
 /// The part of a command that a server is too old for, or of the wrong family.
 struct Novelty {

@@ -10,6 +10,12 @@ struct ScratchOptions {
   /// Added to its configuration, such as `databases` and `cluster-enabled`. Those that would give
   /// it a port, a primary or another folder are refused.
   Directives settings;
+  /// The most that this process and its scratch servers hold together. By default it is what the
+  /// machine and the control group can spare. Work that cannot fit is a `refused` Error.
+  std::optional<ByteCount> memory;
+  /// One server loads all of the data at once, where otherwise several each load a slice of the
+  /// keys.
+  bool whole_replay = false;
 };
 
 }  // namespace aofkit

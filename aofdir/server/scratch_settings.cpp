@@ -73,9 +73,9 @@ bool is_module_setting(std::string_view name) {
 /// No AOF holds the commands that a scratch server is driven by, so those keep their names.
 bool renames_a_logged_command(const Directive& directive) {
   if (directive.name != "rename-command" || directive.arguments.empty()) return false;
-  return std::ranges::none_of(std::array{"info", "bgrewriteaof", "debug"}, [&](const char* ours) {
-    return equals_ignoring_case(directive.arguments.front(), ours);
-  });
+  return std::ranges::none_of(
+      std::array{"info", "bgrewriteaof", "save", "command", "debug"},
+      [&](const char* ours) { return equals_ignoring_case(directive.arguments.front(), ours); });
 }
 
 }  // namespace

@@ -95,13 +95,9 @@ class DrillRun {
     });
   }
 
-  void require_room(const PrivateFolder& folder, ByteCount disk,
-                    const std::vector<PartList>& loads) const {
+  void require_room(const PrivateFolder& folder, ByteCount size) const {
     if (!plan_.spares_machine) return;
-    if (disk > 0) require_none(lack_of_disk(history_.local_files(), folder.path(), disk));
-    for (const PartList& parts : loads) {
-      require_none(lack_of_memory(memory_for(parts), memory_room()));
-    }
+    require_none(lack_of_disk(history_.local_files(), folder.path(), size));
   }
 
   void rehearse() {
@@ -123,7 +119,7 @@ class DrillRun {
     }
     if (plan_.leaves_out(result_, {.file = named.base})) return;
     plan_.run_replay([&](const PrivateFolder& folder, const DrillOptions& options) {
-      require_room(folder, total_size(generation), {});
+      require_room(folder, total_size(generation));
       result_.newest = restored(named, folder.path() / "restored", options);
       with_scratch_server(generation, folder, options, [&] {
         result_.newest = loaded(*result_.newest, folder.path() / "restored", folder, options);
@@ -157,18 +153,20 @@ class DrillRun {
     for (const std::string& entry : files.list(dir)) {
       const View view = View::pin(files, locate(files, dir / entry));
       view.require_complete();
-      require_room(folder, 0, {view.parts});
       const Materialized data = materialize(
           require_sound_ranges(view.parts, view.location, TornEnd::refuse, options.progress),
           folder,
           {.need = Need::load,
            .scratch = options.scratch,
            .inherited = history_.place().server_settings,
-           .progress = options.progress});
+           .progress = options.progress,
+           .loads_every_key = true,
+           .times_load = true});
       rehearsal.server = data.server.name();
       rehearsal.keys += data.keys;
       rehearsal.expiring_keys += data.expiring_keys;
       rehearsal.memory += data.memory;
+      rehearsal.is_sliced = rehearsal.is_sliced || data.loads > 1;
       rehearsal.load_time = std::max(rehearsal.load_time, data.load_time);
       rehearsal.warnings.insert(rehearsal.warnings.end(), data.warnings.begin(),
                                 data.warnings.end());
@@ -206,8 +204,7 @@ class DrillRun {
   void prove(GenerationOutcome& outcome, const PrivateFolder& folder,
              const DrillOptions& options) const {
     const auto replay = [&](const View& view, const PartList& generation, const PartList& next) {
-      require_room(folder, total_size(generation) + next.front().size(),
-                   {generation, {next.front()}});
+      require_room(folder, total_size(generation) + next.front().size());
       with_scratch_server(generation, folder, options, [&] {
         outcome.proof = prove_generation(view, generation, next, folder, options);
       });

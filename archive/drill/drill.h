@@ -20,7 +20,8 @@ struct Rehearsal {
   std::uint64_t keys = 0;
   std::uint64_t expiring_keys = 0;
   ByteCount memory = 0;
-  Duration load_time{};  ///< For a cluster, of the slowest shard, since they load side by side.
+  Duration load_time{};    ///< For a cluster, of the slowest shard, since they load side by side.
+  bool is_sliced = false;  ///< Then one server would take longer than `load_time`.
   std::vector<std::string> warnings;
 
   [[nodiscard]] Duration recovery_time() const { return restore_time + load_time; }

@@ -28,7 +28,7 @@ Part replayed_in(const PrivateFolder& folder, const View& view, PartList parts,
                 .parts;
   }
   RestorePoint point{.parts = std::move(parts)};
-  Part snapshot = snapshot_of(view, point, folder, copying, Need::keys);
+  Part snapshot = snapshot_of(view, point, folder, copying, {.loads_every_key = true});
   warnings.insert(warnings.end(), point.warnings.begin(), point.warnings.end());
   return snapshot;
 }

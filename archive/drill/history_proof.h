@@ -1,7 +1,7 @@
 #pragma once
 
+#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/aofdir/locate/generations.h>
-#include <aofkit/aofdir/scratch/private_folder.h>
 #include <aofkit/aofdir/server/scratch_options.h>
 #include <aofkit/archive/drill/snapshot_comparison.h>
 #include <aofkit/archive/timeline/provenance.h>

@@ -195,11 +195,7 @@ class Recovery {
     const KeySurvey& survey = result_.survey;
     for (std::string& warning : losses_.warnings()) warnings.push_back(std::move(warning));
     // Whoever asks for every key means to have all of the data back.
-    const auto is_any = [](const std::string& glob) {
-      return !glob.empty() && glob.find_first_not_of('*') == std::string::npos;
-    };
-    if (!libraries_.empty() &&
-        (options_.keys.empty() || std::ranges::any_of(options_.keys, is_any))) {
+    if (!libraries_.empty() && narrowing(options_.keys).empty()) {
       warnings.push_back(
           fmt::format("functions are not keys, and are not put back: {}; if the server lacks them, "
                       "load them again, or start a server on a restore, and copy them with "
@@ -261,6 +257,13 @@ class Recovery {
 
 }  // namespace
 
+GlobSet narrowing(const std::vector<std::string>& globs) {
+  const auto is_any = [](const std::string& glob) {
+    return !glob.empty() && glob.find_first_not_of('*') == std::string::npos;
+  };
+  return std::ranges::any_of(globs, is_any) ? GlobSet{} : GlobSet{globs};
+}
+
 void require_recoverable(std::optional<UnixTime> time, const RecoverOptions& options) {
   const CopyOptions& copy = options.copy;
   deadlines_for(copy.expiry, time, LiveServer{options.into, *copy.clock, copy.progress}.now());
@@ -274,7 +277,7 @@ PointData data_to_recover(FileSystem& files, const Location& source, const Resto
   RestorePoint point = find_restore_point(view, target, options.copy);
   data.time = time_of(view, point, *options.copy.clock);
   require_recoverable(data.time, options);
-  data.snapshot = snapshot_of(view, point, folder, options.copy, Need::keys);
+  data.snapshot = snapshot_of(view, point, folder, options.copy, {.keys = narrowing(options.keys)});
   data.heading = {point.description, point.chosen};
   data.warnings.insert(data.warnings.end(), point.warnings.begin(), point.warnings.end());
   return data;

@@ -1,8 +1,9 @@
 #pragma once
 
-#include <aofkit/aofdir/scratch/private_folder.h>
+#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/archive/recover/key_writer.h>
 #include <aofkit/archive/restore.h>
+#include <aofkit/core/glob_set.h>
 
 namespace aofkit {
 
@@ -45,6 +46,9 @@ struct PointData {
   KeySurvey heading;  ///< With no counts yet.
   std::vector<std::string> warnings;
 };
+
+/// Empty if they match every key.
+GlobSet narrowing(const std::vector<std::string>& globs);
 
 /// A replay can take long, so this finds a wrong URL or option first.
 void require_recoverable(std::optional<UnixTime> time, const RecoverOptions& options);

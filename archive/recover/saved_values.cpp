@@ -1,8 +1,8 @@
 #include <aofkit/aofdir/convert/payload.h>
+#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/aofdir/io/unique_staging.h>
 #include <aofkit/aofdir/read/stored_keys.h>
 #include <aofkit/aofdir/scan/examine.h>
-#include <aofkit/aofdir/scratch/private_folder.h>
 #include <aofkit/aofdir/server/releases.h>
 #include <aofkit/archive/recover/saved_values.h>
 #include <aofkit/core/format.h>

@@ -47,13 +47,15 @@ std::vector<PartRange> ranges_of(const View& view, const RestorePoint& point,
   return ranges;
 }
 
-MaterializeOptions options_for(Need need, const View& view, const CopyOptions& options) {
-  return {need,
-          options.scratch,
-          view.location.server_settings,
-          PartFormat::rdb,
-          options.allow_rejected || need == Need::load,
-          options.progress};
+MaterializeOptions options_for(const SnapshotUse& use, const View& view,
+                               const CopyOptions& options) {
+  return {.need = use.need,
+          .scratch = options.scratch,
+          .inherited = view.location.server_settings,
+          .allow_rejected = options.allow_rejected || use.need == Need::load,
+          .progress = options.progress,
+          .loads_every_key = use.loads_every_key,
+          .keys = use.keys};
 }
 
 }  // namespace
@@ -71,20 +73,20 @@ Part private_copy(const Part& part, const PrivateFolder& folder, const Progress&
 }
 
 Part snapshot_of(const View& view, RestorePoint& point, const PrivateFolder& folder,
-                 const CopyOptions& options, Need need) {
+                 const CopyOptions& options, const SnapshotUse& use) {
   const std::vector<PartRange> ranges = ranges_of(view, point, options.progress);
   const auto has_commands = [](const PartRange& range) {
     return range.commands > 0 && range.end > range.commands_begin;
   };
   if (ranges.front().is_walkable && std::ranges::none_of(ranges, has_commands)) {
     const Part& base = ranges.front().part;
-    if (need != Need::keys) {
+    if (use.need != Need::keys) {
       require_no_flaw(costly_flaws_of(base, options.progress), base, view.location);
     }
     // A store is read once, and no fault of it may come half-way through what the caller does.
     return as_remote(*base.open()) != nullptr ? private_copy(base, folder, options.progress) : base;
   }
-  Materialized data = materialize(ranges, folder, options_for(need, view, options));
+  Materialized data = materialize(ranges, folder, options_for(use, view, options));
   point.warnings.insert(point.warnings.end(), data.warnings.begin(), data.warnings.end());
   return std::move(*data.snapshot);
 }
@@ -93,7 +95,7 @@ void warn_of_rejections(const View& view, RestorePoint& point, const CopyOptions
   const std::vector<PartRange> ranges = ranges_of(view, point, options.progress);
   try {
     if (const auto rejections =
-            materialize(ranges, PrivateFolder{}, options_for(Need::load, view, options))
+            materialize(ranges, PrivateFolder{}, options_for({Need::load}, view, options))
                 .rejections) {
       point.warnings.push_back(
           rejections->description +

@@ -6,10 +6,17 @@
 
 namespace aofkit {
 
+/// As in `MaterializeOptions`.
+struct SnapshotUse {
+  Need need = Need::keys;
+  GlobSet keys;
+  bool loads_every_key = false;
+};
+
 /// The data of a restore point as one RDB: its base if no command follows, and otherwise a scratch
 /// server's snapshot, which is in `folder`. Its warnings are added to the point's.
 Part snapshot_of(const View& view, RestorePoint& point, const PrivateFolder& folder,
-                 const CopyOptions& options, Need need);
+                 const CopyOptions& options, const SnapshotUse& use);
 
 /// For a snapshot that must outlast the reading of its source.
 Part private_copy(const Part& part, const PrivateFolder& folder, const Progress& progress);

@@ -54,7 +54,7 @@ CopyResult restore_with_new_expiries(FileSystem& files, const View& view, Restor
   }
   if (!options.dry_run) {
     const PrivateFolder folder;
-    const Part snapshot = snapshot_of(view, point, folder, options, Need::mended_snapshot);
+    const Part snapshot = snapshot_of(view, point, folder, options, {Need::mended_snapshot});
     const auto target = target_for(view, point, snapshot, options.progress);
     const Conversion conversion{
         .target = target, .deadlines = deadlines_for(options.expiry, then, options.clock->now())};

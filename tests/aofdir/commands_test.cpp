@@ -64,7 +64,8 @@ std::set<std::string> keys_by_the_table(const std::vector<std::string_view>& wor
   std::set<std::string> keys;
   for (const WordRange& range : keys_in(*find_command(words), words, words.size())) {
     for (auto index = range.first; index < range.end; index += range.step) {
-      keys.insert(fmt::format("{} {}", range.is_only_read ? "reads" : "writes", words.at(index)));
+      keys.insert(
+          fmt::format("{} {}", range.use == KeyUse::read ? "reads" : "writes", words.at(index)));
     }
   }
   return keys;

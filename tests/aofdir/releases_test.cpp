@@ -1,6 +1,6 @@
+#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/aofdir/scan/examine.h>
 #include <aofkit/aofdir/scratch/materialize.h>
-#include <aofkit/aofdir/scratch/private_folder.h>
 #include <aofkit/aofdir/server/releases.h>
 
 #include "tests/support/real_server.h"

@@ -8,23 +8,29 @@ import time
 from pathlib import Path
 
 from bench.measure import MB, median_of, peak_mb_of, pipelined, report, seconds_of
-from support.programs import BIN, Workspace, aofctl_json, last_incr, protocol
+from support.programs import BIN, Workspace, aofctl_json, last_incr, protocol, wait_for
 
 AOFCTL = BIN / "aofctl"
 SET = protocol("SET", "key:000000000000", "x" * 12)
 
 
-def workload(space: Workspace, name: str) -> Path:
+def workload(space: Workspace, name: str, times: int = 1) -> Path:
     server = space.server(None, "--appendfsync", "no", "--aof-timestamp-enabled", "yes")
     if name == "small":
         pipelined(server, "-t set,incr,lpush,sadd,hset -n 1000000 -r 1000000 -d 16")
     elif name == "large":
         pipelined(server, "-t set -n 120000 -r 10000 -d 4096")
     else:
-        server("DEBUG", "POPULATE", 4_000_000, "key", 40)
-        pipelined(server, "-n 1000000 -r 100000 hset h:__rand_int__ f:__rand_int__ __rand_int__")
-        pipelined(server, "-n 1000000 -r 2000 zadd z:__rand_int__ __rand_int__ m:__rand_int__")
-        server.rewrite()
+        for count in range(1, times + 1):
+            server("DEBUG", "POPULATE", 4_000_000, "key" if count == 1 else f"k{count:02}", 40)
+        pipelined(server, f"-n {1000000 * times} -r {100000 * times} hset h:__rand_int__ f:__rand_int__ __rand_int__")
+        pipelined(server, f"-n {1000000 * times} -r {2000 * times} zadd z:__rand_int__ __rand_int__ m:__rand_int__")
+        server("BGREWRITEAOF")
+        wait_for(lambda: server.info("aof_rewrite_in_progress") == "0", seconds=600)
+    if name == "busy":
+        for count, keys, command in ((1000000, 200000, "-d 40 -t set"), (1000000, 20000, "hincrby h:__rand_int__ visits 1"),
+                                     (500000, 100000, "incr c:__rand_int__"), (500000, 200, "zincrby z:__rand_int__ 1 m:__rand_int__")):
+            pipelined(server, f"-n {count * times} -r {keys * times} {command}")
     server.stop()
     os.sync()
     return server.dir

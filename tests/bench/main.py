@@ -1,21 +1,22 @@
 import sys
 from collections.abc import Callable
 
-from bench import clusters, daemons, drills, files, limits, soak, stores
+from bench import clusters, daemons, drills, files, limits, slices, soak, stores
 from support.programs import Workspace
 
 BENCHMARKS: dict[str, Callable[[Workspace], None]] = {
     "check": files.check, "fleet": files.fleet, "convert": files.convert, "search": files.search, "recover": files.recover,
     "scale": files.scale, "parts": files.parts, "limits": limits.limits, "copy": files.copy,
     "idle": daemons.idle, "history": daemons.history, "incrs": daemons.incrs, "archive": daemons.archive, "replica": daemons.replica, "wait": daemons.wait,
-    "store": stores.store, "ship": stores.ship, "cluster": clusters.cluster, "drill": drills.drill, "soak": soak.soak,
+    "store": stores.store, "ship": stores.ship, "cluster": clusters.cluster, "drill": drills.drill,
+    "slices": slices.slices, "tenfold": slices.tenfold, "soak": soak.soak,
 }
 
 
 def main(names: list[str]) -> None:
     if unknown := set(names) - set(BENCHMARKS):
         sys.exit(f"unknown: {' '.join(unknown)}; choose from {' '.join(BENCHMARKS)}")
-    for name in names or [name for name in BENCHMARKS if name != "soak"]:
+    for name in names or [name for name in BENCHMARKS if name not in ("tenfold", "soak")]:
         print(f"\n{name}", flush=True)
         with Workspace() as space:
             BENCHMARKS[name](space)

@@ -3,7 +3,7 @@
 #include <boost/filesystem/operations.hpp>
 
 #include <aofkit/aofdir/io/files.h>
-#include <aofkit/aofdir/scratch/private_folder.h>
+#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/archive/drill/drill_room.h>
 
 #include "tests/support/testing.h"
@@ -45,9 +45,8 @@ TEST_CASE(
 }
 
 TEST_CASE("a drill leaves a tenth of the memory, and gives up below a twentieth") {
-  CHECK_FALSE(lack_of_memory(400, MemoryRoom{500, 1000}));
-  CHECK(lack_of_memory(401, MemoryRoom{500, 1000}));
-  CHECK(lack_of_memory(1, std::nullopt));
+  CHECK(MemoryRoom{500, 1000}.spare() == 400);
+  CHECK(MemoryRoom{100, 1000}.spare() == 50);
   CHECK_FALSE(is_memory_running_out(MemoryRoom{50, 1000}));
   CHECK(is_memory_running_out(MemoryRoom{49, 1000}));
 }

@@ -162,6 +162,12 @@ def a_compaction_fails(world, _):
     yield from compact_with(world, '[ "$1" != --version ] && exit 1')
 
 
+@fault("compaction", 3, modes=MODES[1:])
+def a_compaction_runs_out_of_memory(world, _):
+    """In every other scratch server, so that slices are tried again, split or refused."""
+    yield from compact_with(world, '[ -d appendonlydir ] && [ $(($$ % 2)) = 0 ] && echo "Out Of Memory allocating 1 bytes" && exit 1')
+
+
 @fault("compaction", 3, modes=MODES[1:], apart=True)
 def a_compaction_saves_what_does_not_load(world, _):
     yield from compact_with(world, SPOIL_SAVED_BASE)

@@ -112,7 +112,7 @@ class World:
             self.store = FolderStore(space, self.store_volume.path)
             self.judges_env = self.store.env
         self.options = [*getattr(self, f"_start_{self.mode}")(), "--archive", self.archive, "--store", self.store.url,
-                        "--store-interval", "400ms", "--store-max-lag", f"{MAX_LAG}s", *self.clock.options,
+                        "--store-interval", "400ms", "--store-max-lag", f"{MAX_LAG}s", "--memory", "96mb", *self.clock.options,
                         *self.chance.choice([(), (), ("--keep", "3s"), ("--keep", "2s", "--store-keep", "4s")])]
         self.log, self.config = space.path(), space.path()
         self.config.touch()

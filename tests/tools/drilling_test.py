@@ -3,7 +3,6 @@
 import os
 import re
 import signal
-import struct
 import subprocess
 import time
 from pathlib import Path
@@ -101,17 +100,13 @@ class Drilling(Case):
         self.assertTrue(last["ok"])
         self.assertIn("rejected 1 command", last["skipped"][0])
 
-    def test_no_server_is_started_where_the_memory_is_not_there(self):
-        self.server.rewrite()
-        self.server.stop()
-        base, = self.server.dir.glob("appendonlydir/*.rdb")
-        greedy = re.sub(rb"used-mem\xc2....", b"used-mem\x10" + b"1" * 16, base.read_bytes(), count=1, flags=re.S)
-        base.write_bytes(greedy[:-8] + struct.pack("Q", 0))
-        self.server.start()
-        options, started, _ = self.gated_scratch_server()
-        daemon, _ = archiver(self.space, self.server, "--drill-every", "24h", *options)
-        self.assertRegex(last_drill(daemon)["skipped"][0], r"it needs about 1010\.\d TiB of memory")
-        self.assertEqual(started(), [])
+    def test_a_key_that_does_not_fit_the_memory_is_no_damage_and_is_not_named(self):
+        self.server("SETRANGE", "secret-key", 400 << 20, "x")
+        daemon, _ = archiver(self.space, self.server, "--drill-every", "24h", "--memory", "300mb")
+        last = last_drill(daemon)
+        self.assertTrue(last["ok"])
+        self.assertRegex(last["skipped"][0], r"needs about \d+\.\d MiB of memory, and --memory allows 300")
+        self.assertNotIn("secret-key", daemon.get("/status")[1])
 
     def test_it_runs_at_low_priority_and_never_beside_a_compaction(self):
         options, started, gate = self.gated_scratch_server()

@@ -28,16 +28,22 @@ ClaimOptions claim_from(const Arguments& arguments) {
 }
 
 OptionSpecs scratch_options() {
-  return {{"redis-server", "PROGRAM",
-           "The scratch server (default: redis-server, then valkey-server, on PATH)"},
-          {"server-arg", "SETTING",
-           "A setting for the scratch server, such as 'databases 64'; may be repeated", true}};
+  return {
+      {"redis-server", "PROGRAM",
+       "The scratch server (default: redis-server, then valkey-server, on PATH)"},
+      {"server-arg", "SETTING",
+       "A setting for the scratch server, such as 'databases 64'; may be repeated", true},
+      {"memory", "SIZE",
+       "The most memory for this program and its scratch servers together, such as 256mb "
+       "(default: what the machine and the cgroup can spare)"},
+      {"whole-replay", "", "Have one scratch server load all the data at once, and not in slices"}};
 }
 
 ScratchOptions scratch_from(const Arguments& arguments) {
   return {arguments.text("redis-server").value_or(""),
           with_modules_found_from(local_file_system(), local_file_system().resolve("."),
-                                  parse_server_arguments(arguments.all("server-arg")))};
+                                  parse_server_arguments(arguments.all("server-arg"))),
+          arguments.size("memory"), arguments.has("whole-replay")};
 }
 
 OptionSpecs retention_options() {

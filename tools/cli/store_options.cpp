@@ -78,6 +78,9 @@ StoreAccess access_from(const Arguments& arguments) {
   StoreAccess access{.asks_instance_metadata = arguments.has("instance-metadata")};
   access.timeout = arguments.seconds("store-timeout").value_or(access.timeout);
   if (access.timeout <= Duration{}) arguments.reject("--store-timeout must be above 0");
+  if (const auto memory = arguments.size("memory")) {
+    access.memory_ahead = std::min(access.memory_ahead, *memory / 8);
+  }
   return access;
 }
 

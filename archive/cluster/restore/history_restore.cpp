@@ -199,8 +199,8 @@ PointData data_of_shards(const HistoryReader& source, const RestoreTarget& targe
   ClusterPoint point = find_cluster_point(source, target, copy);
   require_recoverable(point.seconds.last, options);
   const Path merged = folder.path() / "merged";
-  KeySorter{source, point, copy}.publish(local_file_system(), merged, point.settlement.owners,
-                                         GlobSet{options.keys});
+  KeySorter{source, point, copy, narrowing(options.keys)}.publish(local_file_system(), merged,
+                                                                  point.settlement.owners);
   return {*View::pin(local_file_system(), location_in(merged)).base(),
           point.seconds.last,
           {point.description, point.chosen},

@@ -21,10 +21,12 @@ RdbVersion newer_of(RdbVersion left, RdbVersion right) { return reads(left, righ
 
 }  // namespace
 
-KeySorter::KeySorter(const HistoryReader& source, ClusterPoint& point, const CopyOptions& options)
+KeySorter::KeySorter(const HistoryReader& source, ClusterPoint& point, const CopyOptions& options,
+                     GlobSet keys)
     : source_(source),
       point_(point),
       options_(options),
+      keys_(std::move(keys)),
       moves_(trace_moving_keys(source, point, options)),
       in_flight_(moves_.in_flight()) {}
 
@@ -50,7 +52,8 @@ const KeySorter::Snapshot& KeySorter::snapshot_of_shard(const std::string& shard
         newer_of(rdb_version_of(&point.parts.front()).value_or(kOldestWithParts), kOldestWithParts);
     snapshot.ownership = point.parts.back().info->ownership;
     snapshot.ownership.mode |= 0600U;
-    snapshot.part = snapshot_of(view, point, *snapshot.folder, options_, Need::mended_snapshot);
+    snapshot.part =
+        snapshot_of(view, point, *snapshot.folder, options_, {Need::mended_snapshot, keys_});
     if (snapshot.part.path == point.parts.front().path) {
       snapshot.part = private_copy(snapshot.part, *snapshot.folder, options_.progress);
     }
@@ -120,14 +123,14 @@ std::vector<KeySorter::Supply> KeySorter::supplies_for(std::span<const ShardReco
   return supplies;
 }
 
-void KeySorter::write_supply(SnapshotJoiner& out, const Supply& supply, const GlobSet& keys) {
+void KeySorter::write_supply(SnapshotJoiner& out, const Supply& supply) {
   const SlotSet in_motion = point_.settlement.moving | point_.settlement.migrating;
   std::uint64_t strays = 0;
   std::string example;
   for_each_key(
       supply.snapshot->part,
       [&](const StoredKey& key) {
-        if (!keys.empty() && !keys.matches(key.name)) return;
+        if (!keys_.empty() && !keys_.matches(key.name)) return;
         const std::uint16_t slot = slot_of(key.name);
         if (supply.whole[slot] ||
             (supply.moving[slot] && holders_.at({key.db, key.name}) == supply.shard)) {
@@ -146,15 +149,15 @@ void KeySorter::write_supply(SnapshotJoiner& out, const Supply& supply, const Gl
 }
 
 void KeySorter::write(SnapshotJoiner& out, const std::vector<Supply>& supplies,
-                      const SlotSet& slots, const GlobSet& keys) {
+                      const SlotSet& slots) {
   for (const Supply& supply : supplies) {
     if (supply.is_owners) out.add_surroundings(supply.snapshot->part, options_.progress);
   }
-  for (const Supply& supply : supplies) write_supply(out, supply, keys);
+  for (const Supply& supply : supplies) write_supply(out, supply);
   const SlotSet moving = slots & point_.settlement.moving;
   for (const auto& [key, sent] : in_flight_) {
     if (!moving[slot_of(key.second)] || holders_.contains(key) ||
-        (!keys.empty() && !keys.matches(key.second))) {
+        (!keys_.empty() && !keys_.matches(key.second))) {
       continue;
     }
     const auto value = read_payload(sent.payload);
@@ -169,7 +172,7 @@ void KeySorter::write(SnapshotJoiner& out, const std::vector<Supply>& supplies,
 }
 
 RdbSummary KeySorter::publish(FileSystem& files, const Path& destination,
-                              std::span<const ShardRecord> owners, const GlobSet& keys) {
+                              std::span<const ShardRecord> owners) {
   SlotSet slots;
   for (const ShardRecord& owner : owners) slots |= slot_set_of(owner.slots);
   if ((slots & point_.settlement.moving).any()) choose_holders();
@@ -190,7 +193,7 @@ RdbSummary KeySorter::publish(FileSystem& files, const Path& destination,
         {location_in(destination), Layout::multi_part, supplies.front().snapshot->ownership},
         [&](const Sink& sink) {
           SnapshotJoiner out{version, deadlines, sink, losses};
-          write(out, supplies, slots, keys);
+          write(out, supplies, slots);
           losses.require_no_loss(oldest_writer_of(version));
         },
         options_.progress);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <aofkit/aofdir/scratch/private_folder.h>
+#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/archive/cluster/restore/moving_keys.h>
 #include <aofkit/archive/cluster/restore/snapshot_joiner.h>
 #include <aofkit/core/glob_set.h>
@@ -12,16 +12,17 @@ namespace aofkit {
 /// TMPDIR.
 class KeySorter {
  public:
-  /// The arguments must outlive it. It adds its warnings to the point's.
-  KeySorter(const HistoryReader& source, ClusterPoint& point, const CopyOptions& options);
+  /// The arguments must outlive it. It adds its warnings to the point's. If `keys` has any glob,
+  /// it takes only the keys that match.
+  KeySorter(const HistoryReader& source, ClusterPoint& point, const CopyOptions& options,
+            GlobSet keys = {});
 
   /// Whether the shard's own cut may hold a key that is not to be its, or lack one that is.
   [[nodiscard]] bool is_unsettled(const std::string& shard) const;
 
-  /// Publishes a server's `dir` with the keys of these shards' slots; only those that match, if
-  /// `keys` has any glob.
+  /// Publishes a server's `dir` with the keys of these shards' slots.
   RdbSummary publish(FileSystem& files, const Path& destination,
-                     std::span<const ShardRecord> owners, const GlobSet& keys = GlobSet{});
+                     std::span<const ShardRecord> owners);
 
  private:
   struct Snapshot {
@@ -46,13 +47,13 @@ class KeySorter {
                                               const std::string& other) const;
   void choose_holders();
   std::vector<Supply> supplies_for(std::span<const ShardRecord> owners, const SlotSet& slots);
-  void write(SnapshotJoiner& out, const std::vector<Supply>& supplies, const SlotSet& slots,
-             const GlobSet& keys);
-  void write_supply(SnapshotJoiner& out, const Supply& supply, const GlobSet& keys);
+  void write(SnapshotJoiner& out, const std::vector<Supply>& supplies, const SlotSet& slots);
+  void write_supply(SnapshotJoiner& out, const Supply& supply);
 
   const HistoryReader& source_;
   ClusterPoint& point_;
   const CopyOptions& options_;
+  GlobSet keys_;
   MovingKeys moves_;
   std::map<KeyId, KeyInFlight> in_flight_;
   std::map<KeyId, std::string> holders_;  // Of the keys in slots that are moving.

@@ -63,6 +63,8 @@ struct StoreAccess {
   bool asks_instance_metadata = false;
   /// Called often, from any thread, while a call waits. It throws to give up.
   std::function<void()> keep_going = [] {};
+  /// For pieces that are fetched before they are read.
+  ByteCount memory_ahead = 24 * kMiB;
 };
 
 }  // namespace aofkit

@@ -8,7 +8,6 @@ namespace aofkit {
 namespace {
 
 constexpr std::size_t kMostAhead = 8;
-constexpr ByteCount kMemoryAhead = 24 * kMiB;
 
 [[noreturn]] void refuse_to_change_store(const Path& path);
 
@@ -137,20 +136,20 @@ std::shared_future<PieceBytes> PieceCache::piece_of(const StoredPart& part, std:
        ++count) {
     const Piece& next = part.pieces[index + 1 + count];
     memory += next.span().size() + next.stored_size;
-    if (next.begin.at >= ahead_until || memory > kMemoryAhead) break;
+    if (next.begin.at >= ahead_until || memory > memory_ahead_) break;
     if (count == ahead_.size()) ahead_.push_back(start(part, next));
   }
   return current_.bytes;
 }
 
 StoreFiles::StoreFiles(FileSystem& local, const std::string& url, StoreAsArchive archive,
-                       Ownership ownership, PieceCache::Fetch fetch)
+                       Ownership ownership, PieceCache::Fetch fetch, ByteCount memory_ahead)
     : local_(local),
       archive_(std::move(archive)),
       location_(location_in(url, archive_.names)),
       manifest_(write_manifest(archive_.manifest)),
       ownership_(ownership),
-      cache_(std::move(fetch)) {}
+      cache_(std::move(fetch), memory_ahead) {}
 
 bool StoreFiles::is_stored(const Path& path) const {
   return (path.string() + '/').starts_with(location_.dir.string() + '/');

@@ -21,7 +21,8 @@ class PieceCache {
  public:
   using Fetch = std::function<PieceBytes(const StoredPart&, const Piece&)>;
 
-  explicit PieceCache(Fetch fetch) : fetch_(std::move(fetch)) {}
+  PieceCache(Fetch fetch, ByteCount memory_ahead)
+      : fetch_(std::move(fetch)), memory_ahead_(memory_ahead) {}
 
   /// Also starts on the pieces after it that begin before `ahead_until`, as far as memory allows.
   /// The part must outlive the cache.
@@ -37,6 +38,7 @@ class PieceCache {
   Slot start(const StoredPart& part, const Piece& piece);
 
   Fetch fetch_;
+  ByteCount memory_ahead_;
   std::mutex mutex_;
   Slot current_;
   Slot previous_;
@@ -48,7 +50,7 @@ class PieceCache {
 class StoreFiles final : public FileSystem {
  public:
   StoreFiles(FileSystem& local, const std::string& url, StoreAsArchive archive, Ownership ownership,
-             PieceCache::Fetch fetch);
+             PieceCache::Fetch fetch, ByteCount memory_ahead = 0);
 
   [[nodiscard]] const Location& location() const { return location_; }
   [[nodiscard]] StoreAsArchive& archive() { return archive_; }

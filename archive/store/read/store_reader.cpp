@@ -86,8 +86,10 @@ void StoreReader::mount() {
     }
     generation.cover_with(listed);
   }
-  files_.emplace(local_, store_->url(), as_archive(*store_, order_), options_.ownership,
-                 [this](const StoredPart& part, const Piece& piece) { return fetch(part, piece); });
+  files_.emplace(
+      local_, store_->url(), as_archive(*store_, order_), options_.ownership,
+      [this](const StoredPart& part, const Piece& piece) { return fetch(part, piece); },
+      options_.access.memory_ahead);
   location_ = files_->location();
   location_.arguments = shell_word(store_->url()) + options_.flags;
   const View view = View::pin(*files_, location_);
@@ -279,7 +281,8 @@ void StoreReader::audit_generation(const StoredGeneration& generation,
       return !sound.contains(std::hash<std::string>{}(name_of(rest.generation, rest.key, piece)));
     });
     PieceCache cache{
-        [this](const StoredPart& part, const Piece& piece) { return fetch(part, piece); }};
+        [this](const StoredPart& part, const Piece& piece) { return fetch(part, piece); },
+        options_.access.memory_ahead};
     for (std::size_t index = 0; index < rest.pieces.size(); ++index) {
       try {
         cache.piece_of(rest, index, Offset{~ByteCount{0}}).get();

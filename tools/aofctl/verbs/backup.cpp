@@ -1,7 +1,7 @@
 #include "tools/aofctl/verbs/backup.h"
 
+#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/aofdir/locate/remedy.h>
-#include <aofkit/aofdir/scratch/private_folder.h>
 #include <aofkit/archive/cluster/backup/cluster_capture.h>
 #include <aofkit/archive/cluster/watch/cluster_survey.h>
 #include <aofkit/archive/replica/remote_backup.h>

@@ -5,12 +5,12 @@
 #include <vector>
 
 #include <aofkit/aofdir/io/buffered_writer.h>
+#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/aofdir/locate/generations.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/read/live_replay.h>
 #include <aofkit/aofdir/read/search.h>
 #include <aofkit/aofdir/scan/soundness.h>
-#include <aofkit/aofdir/scratch/private_folder.h>
 #include <aofkit/aofdir/server/commands.h>
 #include <aofkit/aofdir/startup/startup.h>
 #include <aofkit/archive/cluster/restore/cluster_history.h>

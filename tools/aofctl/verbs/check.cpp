@@ -143,7 +143,7 @@ CheckReport check_member(const HistoryReader& history, const std::string& member
 }
 
 CheckOptions check_options_from(const Invocation& run) {
-  for (const std::string_view option : {"redis-server", "server-arg"}) {
+  for (const std::string_view option : {"redis-server", "server-arg", "memory", "whole-replay"}) {
     if (run.arguments.has(option) && !run.arguments.has("trial")) {
       run.console.warn(fmt::format("--{} has no effect without --trial", option));
     }
@@ -191,7 +191,9 @@ int run_check(const Invocation& run) {
   for (const std::string& member : members.names) {
     if (members.unreadable.contains(member)) continue;
     reports.emplace_back(member, check_member(history, member, options));
-    worst = std::max(worst, reports.back().second.verdict());
+    const CheckReport& report = reports.back().second;
+    for (const std::string& warning : report.trial_warnings) run.console.warn(warning);
+    worst = std::max(worst, report.verdict());
   }
   if (history.is_cluster()) {
     report_members(run.console, reports, members, options, worst == Severity::warning);

@@ -103,6 +103,7 @@ Json newest_to_json(const Rehearsal& newest) {
           {"base_made_by", newest.base.empty() ? Json() : Json(word_for(newest.base_maker))},
           {"restore_seconds", seconds(newest.restore_time)},
           {"load_seconds", seconds(newest.load_time)},
+          {"load_sliced", newest.is_sliced},
           {"recovery_seconds", seconds(newest.recovery_time())}};
 }
 
@@ -128,12 +129,13 @@ void print_newest(Console& console, const Rehearsal& newest) {
     console.line(
         fmt::format("its base is {}; {}", printable(newest.base), phrase_for(newest.base_maker)));
   }
-  console.line(fmt::format("{} loaded {} in {}: {} ({} with an expiry), in {} of memory",
+  console.line(fmt::format("{} loaded {}{} in {}: {} ({} with an expiry), in {} of memory",
                            newest.server, newest.shards > 0 ? "the slowest shard" : "it",
-                           format_roughly(newest.load_time),
+                           newest.is_sliced ? ", in slices," : "", format_roughly(newest.load_time),
                            counted(newest.keys, "key") + (newest.shards > 0 ? " in all" : ""),
                            newest.expiring_keys, format_size(newest.memory)));
-  console.line(fmt::format("a real recovery would take about {} on this machine",
+  console.line(fmt::format("a real recovery would take {} {} on this machine",
+                           newest.is_sliced ? "at least" : "about",
                            format_roughly(newest.recovery_time())));
 }
 
@@ -290,8 +292,8 @@ Verb drill_verb() {
        "Prove that a restore works, and say how long a recovery would take",
        "It restores the newest second into a private folder under TMPDIR, has a scratch server "
        "load it, and removes "
-       "the folder again. That takes memory for the dataset, and disk for up to three copies of "
-       "it. PATH is never changed.\n"
+       "the folder again. What does not fit --memory is loaded in slices. It takes disk for two "
+       "copies of the data. PATH is never changed.\n"
        "It exits 3 if the data does not load, is too old or, with --all, if a generation does not "
        "replay to "
        "the data of the base "

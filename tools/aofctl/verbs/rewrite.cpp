@@ -66,8 +66,9 @@ Verb rewrite_verb() {
       {"aofctl rewrite",
        "[PATH]",
        "Compact the AOF into a new base",
-       "On a stopped directory a scratch server makes the base, which takes memory for the "
-       "dataset and disk for a copy of the parts. On a live one, --redis asks that server and "
+       "On a stopped directory scratch servers make the base, within --memory, which takes "
+       "disk for the new base and a copy of the commands. On a live one, --redis asks that server "
+       "and "
        "waits for the outcome. An archive always keeps its history.",
        for_writing(joined(
            {{{"format", "rdb|aof",

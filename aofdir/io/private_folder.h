@@ -7,6 +7,9 @@ namespace aofkit {
 /// The owner and mode of a file or folder that only this user may use.
 Ownership only_us(FileKind kind);
 
+/// TMPDIR, or else `/tmp`.
+Path temporary_folder();
+
 /// A folder that only this user can enter, removed with all that is in it.
 class PrivateFolder {
  public:
@@ -23,5 +26,8 @@ class PrivateFolder {
  private:
   Path path_;
 };
+
+/// A file under TMPDIR that goes when it is closed.
+std::unique_ptr<File> create_nameless_file();
 
 }  // namespace aofkit

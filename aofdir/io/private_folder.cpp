@@ -1,11 +1,17 @@
 #include <cstdlib>
 
+#include <boost/filesystem/operations.hpp>
 #include <unistd.h>
 
 #include <aofkit/aofdir/io/files.h>
-#include <aofkit/aofdir/scratch/private_folder.h>
+#include <aofkit/aofdir/io/private_folder.h>
 
 namespace aofkit {
+
+Path temporary_folder() {
+  const char* const tmpdir = std::getenv("TMPDIR");
+  return local_file_system().resolve(tmpdir != nullptr && *tmpdir != '\0' ? tmpdir : "/tmp");
+}
 
 Ownership only_us(FileKind kind) {
   return {::geteuid(), ::getegid(), kind == FileKind::folder ? 0700U : 0600U};
@@ -17,9 +23,7 @@ PrivateFolder::PrivateFolder(Path path) : path_(std::move(path)) {
 }
 
 PrivateFolder::PrivateFolder() {
-  const char* const tmpdir = std::getenv("TMPDIR");
-  const Path parent =
-      local_file_system().resolve(tmpdir != nullptr && *tmpdir != '\0' ? tmpdir : "/tmp");
+  const Path parent = temporary_folder();
   std::string pattern = (parent / "aofkit-XXXXXX").string();
   if (::mkdtemp(pattern.data()) == nullptr) {
     throw Error::from_errno(errno, "create a private folder", parent);
@@ -29,6 +33,13 @@ PrivateFolder::PrivateFolder() {
 
 PrivateFolder::~PrivateFolder() {
   try_quietly([this] { remove_tree(local_file_system(), path_); });
+}
+
+std::unique_ptr<File> create_nameless_file() {
+  const Path path = temporary_folder() / boost::filesystem::unique_path("aofkit-%%%%%%%%%%%%");
+  auto file = local_file_system().create(path, only_us(FileKind::regular));
+  local_file_system().remove(path);
+  return file;
 }
 
 }  // namespace aofkit
