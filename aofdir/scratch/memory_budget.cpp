@@ -91,8 +91,9 @@ ByteCount LoadGauge::need_after(const OutOfScratchMemory& failure, const ServerS
   const ByteCount foretold =
       fraction > 0.001 ? static_cast<ByteCount>(static_cast<double>(share.for_data) / fraction)
                        : guess;
-  return share.overhead +
-         std::max(foretold, share.for_data + std::min(failure.asked_for, kBeyondAnyMachine));
+  // Saving a large string takes its size once more, to compress it.
+  const ByteCount asked_for = std::min(failure.asked_for, kBeyondAnyMachine);
+  return share.overhead + std::max({foretold, share.for_data + asked_for, asked_for / 4 * 9});
 }
 
 ByteCount memory_for_base(const std::vector<PartRange>& ranges) {

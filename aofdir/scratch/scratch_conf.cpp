@@ -13,12 +13,12 @@
 namespace aofkit {
 namespace {
 
+// Near its limit on memory, a server can crash as it starts one of jemalloc's threads.
 constexpr std::string_view kFixedSettings = R"(port 0
 bind 127.0.0.1
 unixsocketperm 700
 dir .
 logfile ""
-loglevel notice
 crash-memcheck-enabled no
 propagation-error-behavior ignore
 daemonize no
@@ -30,6 +30,7 @@ aof-load-truncated no
 auto-aof-rewrite-percentage 0
 maxmemory 0
 hz 100
+jemalloc-bg-thread no
 )";
 
 // A primary expires keys as soon as it has loaded, and would lose one whose PERSIST comes later.
@@ -93,6 +94,8 @@ std::vector<std::string> write_scratch_conf(const Location& location, const Dire
   }
   text += fmt::format("{}unixsocket {}\nappendfilename {}\ndbfilename {}\n", kFixedSettings,
                       kScratchSocketName, location.name, kScratchSnapshotName);
+  // A quieter log would not say why the server stops.
+  if (setting(settings, "loglevel") != "debug") text += "loglevel notice\n";
   if (switch_in(settings, "cluster-enabled").value_or(false)) {
     const Path nodes = write_private(location.dir / "nodes.conf", nodes_of_nobody());
     text += fmt::format("cluster-config-file {}\ncluster-port {}\n", nodes.filename(),

@@ -45,6 +45,9 @@ Directives settings_for(const ScratchProgram& program, const std::vector<PartRan
   settings.push_back(
       enough_databases(ranges, settings, has_own_count ? "cluster-databases" : "databases"));
   settings.push_back({"aof-use-rdb-preamble", {request.format == PartFormat::rdb ? "yes" : "no"}});
+  if (!has(program.version, Feature::warns_of_failed_allocations)) {
+    settings.push_back({"loglevel", {"debug"}});
+  }
   return settings;
 }
 
@@ -87,6 +90,7 @@ class ScratchLoad {
   Loaded run(const std::vector<PartRange>& ranges) &&;
 
  private:
+  Loaded load_and_save(const std::vector<PartRange>& ranges);
   void load(const std::vector<PartRange>& ranges);
   void save();
   [[nodiscard]] Part saved_base() const;
@@ -103,6 +107,16 @@ class ScratchLoad {
 };
 
 Loaded ScratchLoad::run(const std::vector<PartRange>& ranges) && {
+  try {
+    return load_and_save(ranges);
+  } catch (const Error&) {
+    // Even a question takes it some memory, and one that has none left just hangs up.
+    if (server_) server_->log().require_enough_memory();
+    throw;
+  }
+}
+
+Loaded ScratchLoad::load_and_save(const std::vector<PartRange>& ranges) {
   load(ranges);
   if (!server_ || (!data_.refusals.empty() && !options_.allow_rejected)) return std::move(data_);
   count_keys(server_->client(), data_);

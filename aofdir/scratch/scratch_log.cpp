@@ -63,9 +63,10 @@ std::pair<char, std::string_view> level_and_text(std::string_view line) {
   if (colon == std::string_view::npos || !parse_number<unsigned>(head.substr(0, colon))) {
     return {' ', line};
   }
-  const std::size_t mark = std::min(head.find(" # "), head.find(" * "));
+  const std::size_t mark =
+      std::min({head.find(" # "), head.find(" * "), head.find(" - "), head.find(" . ")});
   if (mark == std::string_view::npos) return {' ', line};
-  return {line[mark + 1], line.substr(mark + 3)};
+  return {line[mark + 1] == '#' ? '#' : '*', line.substr(mark + 3)};
 }
 
 std::string_view between(std::string_view line, std::string_view before, std::string_view after) {

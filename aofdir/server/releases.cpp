@@ -56,6 +56,7 @@ Since since_of(Feature feature) {
     case Feature::checks_logged_arity:
     case Feature::fits_sync_to_replica:
     case Feature::cluster_databases: return from_valkey(9, 0);
+    case Feature::warns_of_failed_allocations: return from_redis(7, 2);
     case Feature::narrow_trailers: return {{8, 8}, {9, 1}};
     case Feature::compressed_rdb: break;
   }

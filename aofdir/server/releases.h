@@ -54,6 +54,7 @@ enum class Feature {
   slot_sizes,               ///< It reads the opcode for them.
   checks_stream_counts,     ///< It refuses a node with no live entry, which any server can save.
   checks_logged_arity,      ///< It stops at a command with too many words, too.
+  warns_of_failed_allocations,  ///< In a logged `RESTORE`. Otherwise only its debug log tells.
   preload_file,
   compressed_rdb,
 };

@@ -289,7 +289,7 @@ class Workspace(contextlib.ExitStack):
         return self.script(f'if [ "$1" != --version ]; then\n{text}\nfi\nexec redis-server "$@"')
 
     def copy(self, folder: Path) -> Path:
-        return Path(shutil.copytree(folder, self.path()))
+        return Path(shutil.copytree(folder, self.path(), ignore=shutil.ignore_patterns("scratch.sock")))
 
     def server(self, folder: Path | None = None, *options: object, tcp: bool = False, **how: Any) -> Server:
         (private := self.folder()).chmod(0o777)

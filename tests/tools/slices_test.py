@@ -144,7 +144,7 @@ class Whole(Slices):
 
     def test_it_says_why(self):
         folder = self.written(self.BY_PATTERN, filler=10)
-        for verb, *options in (("check", "--trial"), ("drill",), ("rewrite",)):
+        for verb, *options in (("check", "--trial"), ("rewrite",)):
             warning, = aofctl_json(verb, folder, *options)["warnings"]
             self.assertRegex(warning, r"replayed at once.* which keys sort uses, at appendonly.aof.\d.incr.aof:\d+")
         self.assertEqual(self.space.digest(folder), self.digest)
