@@ -34,6 +34,7 @@ target_link_libraries(aofkit INTERFACE aofkit_upgrade aofkit_rewrite aofkit_repa
 if(AOFKIT_BUILD_TOOLS OR AOFKIT_BUILD_TESTS)
   add_subdirectory(archive/store)
   add_subdirectory(archive/cluster)
+  add_subdirectory(archive/past)
   add_subdirectory(archive/drill)
 endif()
 if(AOFKIT_BUILD_TOOLS)

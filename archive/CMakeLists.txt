@@ -1,3 +1,3 @@
 aofkit_folder(archive USES aofdir rewrite
-              SUBFOLDERS timeline retention restore recover writer directory replica
+              SUBFOLDERS timeline retention restore writer directory replica
               PUBLIC_HEADERS restore.h retention.h rewrite_archive.h timeline.h)

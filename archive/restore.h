@@ -27,6 +27,15 @@ struct BeforeLast {
   std::optional<Db> db;
 };
 
+/// Both ends are included. `SELECT`, `MULTI` and `EXEC` are in no range.
+struct CommandRange {
+  BeforePosition first;
+  BeforePosition last;
+  std::vector<std::string>
+      keys;  ///< Globs. If there are any, only commands that can change such a key.
+  std::optional<Db> db;
+};
+
 /// A cut that would fall inside a transaction falls before it.
 using RestoreTarget = std::variant<Newest, AtTime, BeforePosition, BeforeLast>;
 
@@ -60,6 +69,8 @@ struct CopyOptions {
   /// A copy of a lone snapshot also gets an AOF with it as the base, since a server under
   /// `appendonly yes` would otherwise start empty.
   bool adds_aof = false;
+  /// As `without`, for all the commands from one to another.
+  std::vector<CommandRange> without_ranges;
 };
 
 struct CopyResult {

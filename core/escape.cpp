@@ -1,5 +1,8 @@
 #include <algorithm>
+#include <array>
 #include <charconv>
+#include <cstring>
+#include <utility>
 
 #include <boost/locale/utf.hpp>
 
@@ -46,7 +49,91 @@ bool is_harmless_on_screen(utf::code_point point) {
 
 bool is_visible_ascii(char byte) { return byte > ' ' && byte < '\x7f'; }
 
+void append_json_unit(std::string& out, utf::code_point unit) {
+  out += "\\u";
+  for (const unsigned shift : {12U, 8U, 4U, 0U}) out += "0123456789abcdef"[(unit >> shift) & 0xFU];
+}
+
+void append_json_character(std::string& out, utf::code_point point) {
+  constexpr std::string_view kShort = "\"\\\n\r\t\b\f";
+  const std::size_t place = point < 0x80 ? kShort.find(static_cast<char>(point)) : kShort.size();
+  if (place < kShort.size()) {
+    (out += '\\') += "\"\\nrtbf"[place];
+  } else if (point < 0x10000) {
+    append_json_unit(out, point);
+  } else {
+    append_json_unit(out, 0xD7C0U + (point >> 10U));
+    append_json_unit(out, 0xDC00U + (point & 0x3FFU));
+  }
+}
+
+/// For one that is not plain ASCII. Returns how many bytes it had.
+std::size_t append_character(std::string& out, std::string_view rest, Quoting quoting) {
+  const auto* next = rest.begin();
+  const utf::code_point point = utf::utf_traits<char>::decode(next, rest.end());
+  const bool is_text = point != utf::illegal && point != utf::incomplete;
+  const std::string_view character{rest.begin(), next};
+  if (quoting == Quoting::terminal && !(is_text && point > 0x7F && is_harmless_on_screen(point))) {
+    append_escaped(out, rest.substr(0, 1));
+    return 1;
+  }
+  if (!is_text || leading_hex_escape(rest) >= 0 ||
+      (quoting == Quoting::csv && !is_harmless_on_screen(point) && point != '\n' && point != '\r' &&
+       point != '\t')) {
+    if (quoting == Quoting::json) out += '\\';
+    append_hex_escape(out, rest.front());
+    return 1;
+  }
+  if (quoting == Quoting::json) {
+    append_json_character(out, point);
+  } else {
+    out.append(point == '"' ? "\"\"" : character);
+  }
+  return character.size();
+}
+
 }  // namespace
+
+std::size_t append_quoted(std::string& out, std::string_view bytes, Quoting quoting, bool is_last) {
+  struct Spelling {
+    std::array<char, 7> text{};
+    std::uint8_t size = 0;  // 0 where it depends on the bytes that follow.
+  };
+  static const auto spellings = [] {
+    std::array<std::array<Spelling, 256>, 3> all{};
+    for (std::size_t style = 0; style < all.size(); ++style) {
+      for (std::size_t byte = 0; byte < 0x80; ++byte) {
+        std::string text(1, static_cast<char>(byte));
+        if (byte < ' ' || byte == '"' || byte == 0x7F) {
+          append_character(text, std::exchange(text, {}), static_cast<Quoting>(style));
+        }
+        Spelling& spelling = all.at(style).at(byte);
+        if (byte != '\\')
+          spelling.size = static_cast<std::uint8_t>(text.copy(spelling.text.data(), 7));
+      }
+    }
+    return all;
+  }();
+  const std::array<Spelling, 256>& table = spellings.at(static_cast<std::size_t>(quoting));
+  const std::size_t end =
+      is_last ? bytes.size() : bytes.size() - std::min<std::size_t>(bytes.size(), 3);
+  std::size_t at = 0;
+  while (at < end) {
+    constexpr std::size_t kAtOnce = 128;
+    std::array<char, kAtOnce * sizeof(Spelling)> buffer;  // NOLINT(*-member-init)
+    char* to = buffer.data();
+    const std::size_t stop = std::min(end, at + kAtOnce);
+    for (; at < stop; ++at) {
+      const Spelling& spelling = table[static_cast<unsigned char>(bytes[at])];
+      if (spelling.size == 0) break;
+      std::memcpy(to, &spelling, sizeof spelling);
+      to += spelling.size;
+    }
+    out.append(buffer.data(), static_cast<std::size_t>(to - buffer.data()));
+    if (at < stop) at += append_character(out, bytes.substr(at), quoting);
+  }
+  return at;
+}
 
 std::string printable(std::string_view bytes) {
   return escape_unless(bytes, [](utf::code_point point, std::string_view /*rest*/) {

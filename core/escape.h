@@ -18,6 +18,18 @@ std::string shell_word(std::string_view bytes);
 /// so does a backslash that would be mistaken for the start of such an escape.
 std::string to_json_text(std::string_view bytes);
 
+/// What stands between double quotes.
+enum class Quoting {
+  json,      ///< `to_json_text`, in ASCII.
+  csv,       ///< `to_json_text`, with control characters other than line ends and tabs as `\xHH`.
+  terminal,  ///< As redis-cli reads it, but with harmless UTF-8 as it is.
+};
+
+/// Returns how many of the bytes it has appended. Unless they are the last of their text, it
+/// leaves up to three, whose spelling may depend on those that follow.
+std::size_t append_quoted(std::string& out, std::string_view bytes, Quoting quoting,
+                          bool is_last = true);
+
 /// The inverse of `to_json_text`.
 std::string from_json_text(std::string_view text);
 

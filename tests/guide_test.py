@@ -12,7 +12,7 @@ import socket
 from support.case import Case
 from support.clusters import Cluster, archived_second
 from support.histories import replace_in
-from support.programs import DRILL_SECONDS, SAMPLES, TESTS, last_incr, wait_for
+from support.programs import DRILL_SECONDS, SAMPLES, TESTS, last_incr, protocol, wait_for, whole_second
 from support.stage_host import StageHost
 from support.transcript import Transcript, gist
 
@@ -130,6 +130,34 @@ class Guide(Case):
         self.host.stop_server()
         replace_in(last_incr(self.host.dir), b"*7\r\n$4\r\nMSET", bytes(12))
         self.follow()
+
+    def incident(self, before, stretch, since):
+        """The stretch starts with a DEL, whose second the guide calls 14:00:01."""
+        self.host.start_server()
+        self.host.cli("CONFIG", "SET", "aof-timestamp-enabled", "yes")
+        client = self.space.enter_context(socket.create_connection(("127.0.0.1", self.host.port)))
+
+        def run(commands):
+            client.sendall(b"".join(protocol(*command.split()) for command in f"{commands}|ECHO done".split("|")))
+            said = b""
+            while b"done" not in said:
+                said += client.recv(4096)
+
+        run(before), whole_second()
+        run(stretch), (end := whole_second()), run(since)
+        second = int(re.findall(rb"#TS:(\d+)", last_incr(self.host.dir).read_bytes().split(b"DEL")[0])[-1])
+        self.host.real_names |= {"14:00:01": str(second), "14:00": str(second - 1), "14:02": str(end), "/root/aofkit-": f"{self.host.root}/aofkit-"}
+
+    def test_a_bad_deploy(self):
+        self.incident("HSET user:1 plan pro visits 4|HSET user:2 plan pro visits 7|SET motd hello", "DEL motd|HSET user:1 plan free|HSET user:2 plan free|SET migrated 1",
+                      "HINCRBY user:2 visits 1")
+        self.begin("A bad deploy")
+        self.follow(4)
+
+    def test_a_wiped_job_queue(self):
+        self.incident("RPUSH jobs mail:1 mail:2", "DEL jobs", "RPUSH jobs mail:3")
+        self.begin("A wiped job queue")
+        self.follow(2)
 
     def test_migrate_from_6_2(self):
         self.put_sample("redis-6.2")

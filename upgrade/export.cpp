@@ -17,13 +17,6 @@
 namespace aofkit {
 namespace {
 
-void require_absent(FileSystem& files, const Path& file) {
-  if (!files.info(file)) return;
-  // It may be the file of a run that stopped before its last sync.
-  sync_if_permitted(files, files.resolve(file).parent_path());
-  throw Error(ErrorKind::refused, "already exists", {.file = file, .advice = "choose a new name"});
-}
-
 /// Needs a scratch server only where commands must be carried out, or for a value that only a
 /// server can spell as commands.
 class Exporter {

@@ -4,6 +4,7 @@
 
 #include <aofkit/aofdir/codec/packed.h>
 #include <aofkit/aofdir/codec/rdb_collections.h>
+#include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 
 namespace aofkit {
@@ -30,17 +31,20 @@ std::optional<std::int64_t> unless_none(std::int64_t expiry, std::int64_t none) 
 /// length from the earliest, or `m` eight bytes.
 class CollectionReader {
  public:
-  CollectionReader(RdbBytes input, const OnElement& visit) : input_(input), visit_(visit) {}
+  CollectionReader(const ValueSource& value, const OnElement& visit)
+      : input_(value), visit_(visit) {}
 
   CollectionReader& after_earliest_expiry() {
-    earliest_ = input_.little_endian(8);
+    earliest_ = input_.read([](RdbBytes& input) { return input.little_endian(8); });
     return *this;
   }
 
   void listed(std::string_view layout) {
     for (std::uint64_t left = input_.length(); left > 0; --left) {
       Element element;
-      for (const char part : layout) read_part(part, element);
+      input_.read([&](RdbBytes& input) {
+        for (const char part : layout) read_part(part, input, element);
+      });
       visit_(element);
     }
   }
@@ -48,7 +52,7 @@ class CollectionReader {
   void packed(Packing packing, std::string_view layout) {
     std::size_t next = 0;
     Element element;
-    for_each_packed(packing, input_.string(pack_), [&](std::string_view entry) {
+    for_each_packed(packing, string(pack_), [&](std::string_view entry) {
       const char part = layout[next++];
       if (part == 'n') element.name = name_ = entry;
       if (part == 'v') element.value = value_ = entry;
@@ -64,7 +68,7 @@ class CollectionReader {
     constexpr std::uint64_t kPlainNode = 1;
     for (std::uint64_t left = input_.length(); left > 0; --left) {
       if (packing == Packing::listpack && input_.length() == kPlainNode) {
-        visit_({input_.string(name_)});
+        visit_({string(name_)});
       } else {
         packed(packing, "n");
       }
@@ -73,14 +77,14 @@ class CollectionReader {
 
   void listed_by_template(RdbItems& items) {
     for (const std::string& field : items.template_fields(input_.length())) {
-      visit_({field, input_.string(value_)});
+      visit_({field, string(value_)});
     }
   }
 
   void packed_by_template(RdbItems& items) {
     const std::vector<std::string>* fields = nullptr;
     std::size_t next = 0;
-    for_each_packed(Packing::listpack, input_.string(pack_), [&](std::string_view entry) {
+    for_each_packed(Packing::listpack, string(pack_), [&](std::string_view entry) {
       if (fields == nullptr) {
         fields = &items.template_fields(number_in<std::uint64_t>(entry));
       } else if (next++ < fields->size()) {
@@ -93,30 +97,34 @@ class CollectionReader {
   }
 
  private:
-  void read_part(char part, Element& element) {
+  std::string_view string(std::string& room) {
+    return input_.read([&room](RdbBytes& input) { return input.string(room); });
+  }
+
+  void read_part(char part, RdbBytes& input, Element& element) {
     switch (part) {
-      case 'n': element.name = input_.string(name_); break;
-      case 'v': element.value = input_.string(value_); break;
-      case 'd': element.score = std::bit_cast<double>(input_.little_endian(8)); break;
-      case 't': element.score = text_score(); break;
-      case 'a': element.expiry = unless_none(static_cast<std::int64_t>(input_.length()), 0); break;
-      case 'm': element.expiry = unless_none(input_.signed_little_endian(8), -1); break;
+      case 'n': element.name = input.string(name_); break;
+      case 'v': element.value = input.string(value_); break;
+      case 'd': element.score = std::bit_cast<double>(input.little_endian(8)); break;
+      case 't': element.score = text_score(input); break;
+      case 'a': element.expiry = unless_none(static_cast<std::int64_t>(input.length()), 0); break;
+      case 'm': element.expiry = unless_none(input.signed_little_endian(8), -1); break;
       default:
-        if (const std::uint64_t after = input_.length()) {
+        if (const std::uint64_t after = input.length()) {
           element.expiry = static_cast<std::int64_t>(earliest_ + after - 1);
         }
     }
   }
 
-  double text_score() {
+  static double text_score(RdbBytes& input) {
     constexpr double kInfinity = std::numeric_limits<double>::infinity();
-    const std::uint8_t size = input_.byte();
+    const std::uint8_t size = input.byte();
     if (size == 253) throw_broken("a score is not a number");
     if (size > 253) return size == 254 ? kInfinity : -kInfinity;
-    return number_in<double>(input_.take(size));
+    return number_in<double>(input.take(size));
   }
 
-  RdbBytes input_;
+  ValueInput input_;
   const OnElement& visit_;
   std::uint64_t earliest_ = 0;
   std::string pack_;
@@ -126,11 +134,11 @@ class CollectionReader {
 
 }  // namespace
 
-void for_each_element(const StoredValue& value, const OnElement& visit) {
+void for_each_element(const ValueSource& value, const OnElement& visit) {
   if (value.needs_template() && value.templates == nullptr) {
     throw_broken("a hash lacks its template");
   }
-  CollectionReader reader{RdbBytes{value.bytes}, visit};
+  CollectionReader reader{value, visit};
   switch (value.type) {
     case 1:
     case 2: return reader.listed("n");
@@ -154,6 +162,24 @@ void for_each_element(const StoredValue& value, const OnElement& visit) {
     case 30: return reader.packed_by_template(*value.templates);
     case 32: return reader.listed_by_template(*value.templates);
     default: throw_broken("a value is not a collection");
+  }
+}
+
+void for_each_array_element(const ValueSource& value, const OnElement& visit) {
+  constexpr std::uint64_t kInteger = 1;
+  constexpr std::uint64_t kDouble = 2;
+  ValueInput elements{value};
+  std::uint64_t left = elements.length();
+  if (elements.length() == 1) elements.length();  // Where the next insert goes.
+  std::string room;
+  for (; left > 0; --left) {
+    const std::string index = std::to_string(elements.length());
+    const std::uint64_t tag = elements.length();
+    visit({index, elements.read([&](RdbBytes& input) -> std::string_view {
+             if (tag == kInteger) return room = std::to_string(input.signed_little_endian(8));
+             if (tag != kDouble) return input.string(room);
+             return room = fmt::format("{}", std::bit_cast<double>(input.little_endian(8)));
+           })});
   }
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <aofkit/aofdir/codec/stored_value.h>
+#include <aofkit/aofdir/codec/value_input.h>
 
 namespace aofkit {
 
@@ -14,6 +14,10 @@ struct Element {
 
 /// Decodes a value of one of those four kinds, in any encoding. Throws an `RdbFault` if it is
 /// damaged.
-void for_each_element(const StoredValue& value, const std::function<void(const Element&)>& visit);
+void for_each_element(const ValueSource& value, const std::function<void(const Element&)>& visit);
+
+/// The same for one of Redis 8.8's arrays. Each element's `name` is its index.
+void for_each_array_element(const ValueSource& value,
+                            const std::function<void(const Element&)>& visit);
 
 }  // namespace aofkit

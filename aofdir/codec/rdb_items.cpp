@@ -76,7 +76,7 @@ bool RdbItems::describes_next_key(RdbItem& item, Span opcode) {
 }
 
 std::string_view RdbItems::bytes_of(Span span) {
-  const std::string_view at_hand = window_.from(span.begin);
+  const std::string_view at_hand = expects_jumps_ ? std::string_view{} : window_.from(span.begin);
   if (at_hand.size() >= span.size()) return at_hand.substr(0, span.size());
   joined_ = std::string{};
   joined_.reserve(span.size());
@@ -85,6 +85,7 @@ std::string_view RdbItems::bytes_of(Span span) {
 }
 
 void RdbItems::copy(Span span, const Sink& sink) {
+  if (expects_jumps_) return read_in_pieces(file_, span, sink);
   while (span.begin < span.end) {
     const std::string_view piece = window_.from(span.begin).substr(0, span.size());
     if (piece.empty()) throw_broken("the file shrank while it was being read");

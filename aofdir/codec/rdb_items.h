@@ -69,6 +69,8 @@ class RdbItems {
   /// Without reading a large value, unless the name is large too.
   std::string name_of(const RdbItem& key);
 
+  /// From now on those three read just what they are asked for, since it lies anywhere.
+  void expect_jumps() { expects_jumps_ = true; }
   /// The fields of a hash template that has been passed.
   const std::vector<std::string>& template_fields(std::uint64_t id);
 
@@ -81,9 +83,23 @@ class RdbItems {
   RdbWalker walker_;
   ReadWindow window_;
   std::string joined_;
+  bool expects_jumps_ = false;
   std::map<std::uint64_t, Span> templates_;
   std::optional<std::uint64_t> last_template_;
   std::vector<std::string> last_fields_;
 };
+
+/// Hands over the name and the bytes of each key in a run of short strings, as `RdbItems` finds it.
+template <class Visit>
+void for_each_short_string(std::string_view run, const Visit& visit) {
+  const auto size_at = [](const char* at) { return std::size_t{static_cast<std::uint8_t>(*at)}; };
+  for (const char* key = run.data(); key != run.end();) {
+    const char* const value = key + 2 + size_at(key + 1);
+    const char* const end =
+        size_at(value) < 0x40 ? value + 1 + size_at(value) : value + 3 + size_at(value + 1);
+    visit(std::string_view{key + 2, value}, std::string_view{key, end});
+    key = end;
+  }
+}
 
 }  // namespace aofkit

@@ -10,8 +10,6 @@
 namespace aofkit {
 namespace {
 
-using OnEntry = std::function<void(StreamId, const std::vector<std::string>&)>;
-
 constexpr std::array<std::uint8_t, 5> kStreamTypes{15, 19, 21, 26, 27};
 
 int level_of(std::uint8_t type) {
@@ -109,6 +107,19 @@ class NodeReader {
   std::size_t next_ = 0;
 };
 
+void read_nodes(ValueInput& nodes, const OnEntry& visit) {
+  const auto next_string = [](RdbBytes& input) { return input.string(); };
+  for (std::uint64_t left = nodes.length(); left > 0; --left) {
+    const std::string key = nodes.read(next_string);
+    RdbBytes id{key};
+    if (visit) {
+      NodeReader{nodes.read(next_string)}.read(StreamId::read(id), visit);
+    } else {
+      nodes.skip_string();
+    }
+  }
+}
+
 }  // namespace
 
 StreamId StreamId::read(RdbBytes& input) { return {input.big_endian(8), input.big_endian(8)}; }
@@ -164,12 +175,16 @@ void write_stream(const StoredStream& stream, std::uint8_t type, RdbOutput& out)
 }
 
 void for_each_entry(const StoredStream& stream, const OnEntry& visit) {
-  RdbBytes nodes{stream.nodes};
-  for (std::uint64_t left = nodes.length(); left > 0; --left) {
-    const std::string key = nodes.string();
-    RdbBytes id{key};
-    NodeReader{nodes.string()}.read(StreamId::read(id), visit);
-  }
+  ValueInput nodes{StoredValue{.bytes = stream.nodes}};
+  read_nodes(nodes, visit);
+}
+
+StoredStream read_stream(const ValueSource& value, const OnEntry& visit, std::string& room) {
+  ValueInput input{value};
+  read_nodes(input, visit);
+  room = rdb_length(0);
+  input.read_rest([&room](std::string_view bytes) { room += bytes; });
+  return read_stream(value.type, RdbBytes{room});
 }
 
 }  // namespace aofkit

@@ -2,6 +2,7 @@
 
 #include <aofkit/aofdir/codec/rdb_bytes.h>
 #include <aofkit/aofdir/codec/rdb_output.h>
+#include <aofkit/aofdir/codec/value_input.h>
 
 namespace aofkit {
 
@@ -54,8 +55,13 @@ std::uint8_t stream_type_for(RdbVersion version);
 /// As a type of a lower level.
 void write_stream(const StoredStream& stream, std::uint8_t type, RdbOutput& out);
 
+using OnEntry = std::function<void(StreamId, const std::vector<std::string>&)>;
+
 /// Hands over each entry that is not deleted, with its fields and values in turn.
-void for_each_entry(const StoredStream& stream,
-                    const std::function<void(StreamId, const std::vector<std::string>&)>& visit);
+void for_each_entry(const StoredStream& stream, const OnEntry& visit);
+
+/// The same for a stream of any size; with no `visit` it steps over them. Returns the stream
+/// without its nodes, whose views are into `room`.
+StoredStream read_stream(const ValueSource& value, const OnEntry& visit, std::string& room);
 
 }  // namespace aofkit

@@ -1,3 +1,5 @@
+#include <array>
+
 #include <aofkit/aofdir/codec/rdb_types.h>
 
 namespace aofkit {
@@ -49,6 +51,16 @@ ValueType value_type(std::uint8_t type, RdbVersion version) {
       version.dialect == RdbDialect::redis ? redis_type(type, version) : valkey_type(type);
   own.dialect = version.dialect;
   return own;
+}
+
+std::string_view type_name(ValueKind kind) {
+  constexpr std::array<std::string_view, 8> kNames{"string", "list",   "set",    "zset",
+                                                   "hash",   "stream", "module", "other"};
+  return kNames.at(static_cast<std::size_t>(kind));
+}
+
+std::string_view type_name(std::uint8_t type, RdbVersion version) {
+  return is_array(type, version) ? "array" : type_name(value_type(type, version).kind);
 }
 
 }  // namespace aofkit

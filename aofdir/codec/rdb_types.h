@@ -21,4 +21,13 @@ struct ValueType {
 
 ValueType value_type(std::uint8_t type, RdbVersion version);
 
+/// One of the kind `other`, which `for_each_array_element` can read.
+inline bool is_array(std::uint8_t type, RdbVersion version) {
+  return type == 28 && version.dialect == RdbDialect::redis;
+}
+
+/// As `TYPE` says it.
+std::string_view type_name(ValueKind kind);
+std::string_view type_name(std::uint8_t type, RdbVersion version);
+
 }  // namespace aofkit

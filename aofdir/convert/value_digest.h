@@ -4,6 +4,7 @@
 #include <bit>
 #include <functional>
 
+#include <aofkit/aofdir/codec/rdb_collections.h>
 #include <aofkit/aofdir/codec/rdb_stream.h>
 #include <aofkit/aofdir/codec/stored_value.h>
 #include <aofkit/aofdir/convert/deadlines.h>
@@ -26,14 +27,17 @@ class ValueDigest {
   std::uint64_t value_ = 0;
 };
 
-/// Of a list, a set, a sorted set or a hash, in any encoding. Fields that have run out by `gone`
-/// are left out, and the result is nothing if no element is left. Without `by_deadline` it counts
-/// only whether a field expires, and not when.
-std::optional<std::uint64_t> digest_of_elements(const StoredValue& collection, bool by_deadline,
-                                                const Deadlines& gone = {});
+/// Of an element, wherever it stands. Without `by_deadline` it counts only whether a field expires,
+/// and not when.
+std::uint64_t digest_of_element(const Element& element, bool by_deadline = true);
+std::uint64_t digest_of_entry(StreamId id, const std::vector<std::string>& pairs);
 
-/// Of its entries and its last id. `on_entry` sees each entry's id.
-ValueDigest digest_of_entries(const StoredStream& stream,
-                              const std::function<void(StreamId)>& on_entry = {});
+/// Whether aofkit can only copy it. Its bytes may then differ where its data does not.
+bool is_opaque(const StoredValue& value);
+
+/// Of what clients can read from a value, in any encoding; of an opaque one, of its bytes. Fields
+/// that have run out by `gone` are left out, and the result is nothing if no field is left.
+std::optional<std::uint64_t> digest_of_value(const ValueSource& value, const Deadlines& gone = {},
+                                             bool by_deadline = true);
 
 }  // namespace aofkit

@@ -106,6 +106,13 @@ void sync_if_permitted(FileSystem& files, const Path& folder) {
   }
 }
 
+void require_absent(FileSystem& files, const Path& file) {
+  if (!files.info(file)) return;
+  // It may be the file of a run that stopped before its last sync.
+  sync_if_permitted(files, files.resolve(file).parent_path());
+  throw Error(ErrorKind::refused, "already exists", {.file = file, .advice = "choose a new name"});
+}
+
 void create_folders(FileSystem& files, const Path& folder, Ownership ownership) {
   // An interrupted run may have made it, and not synced.
   if (is_folder(files, folder)) return sync_if_permitted(files, folder.parent_path());

@@ -40,6 +40,9 @@ Ownership nearest_ownership(FileSystem& files, const Path& path);
 /// open holds no change of ours.
 void sync_if_permitted(FileSystem& files, const Path& folder);
 
+/// Throws a `refused` Error if a file that is to be new is there.
+void require_absent(FileSystem& files, const Path& file);
+
 /// Creates a folder, and any that are missing above it, durably. One that exists is left alone.
 void create_folders(FileSystem& files, const Path& folder, Ownership ownership);
 

@@ -35,6 +35,7 @@ Spelling spelling_of(Cure cure) {
     case Cure::backup_to: return {"backup", "ARCHIVE"};
     case Cure::recover: return {"recover", "--into URL --match GLOB"};
     case Cure::recover_all: return {"recover", "--match '*' --replace --into"};
+    case Cure::revert: return {"revert"};
     case Cure::export_commands: return {"export", "FILE --format aof"};
     case Cure::export_for: return {"export", "appendonly.aof --format aof --target"};
   }

@@ -45,6 +45,7 @@ enum class Cure {
   backup_to,   ///< Its value is the store.
   recover,
   recover_all,  ///< Its value is the server, with its options.
+  revert,
   export_commands,
   export_for,  ///< Its value is the server.
 };

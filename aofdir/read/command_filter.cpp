@@ -9,13 +9,6 @@
 namespace aofkit {
 namespace {
 
-/// Without the redis.conf, only its form can show that.
-bool may_be_renamed_flush(const Command& command) {
-  return command.word_count == 1 ||
-         (command.word_count == 2 && (equals_ignoring_case(command.argument, "async") ||
-                                      equals_ignoring_case(command.argument, "sync")));
-}
-
 /// Also true of a command that can change keys which it does not name.
 bool has_key_like(const Command& command, const GlobSet& globs) {
   const CommandFacts* const facts = facts_of(command);
@@ -48,6 +41,12 @@ bool can_change(const Command& command, Db db) {
 
 }  // namespace
 
+bool may_be_renamed_flush(const Command& command) {
+  return command.word_count == 1 ||
+         (command.word_count == 2 && (equals_ignoring_case(command.argument, "async") ||
+                                      equals_ignoring_case(command.argument, "sync")));
+}
+
 bool CommandFilter::accepts_name(const Part* part, std::string_view name) const {
   return names.empty() || std::ranges::any_of(names, [part, name](const std::string& wanted) {
            return equals_ignoring_case(wanted, name) ||
@@ -61,8 +60,10 @@ bool CommandFilter::accepts(const Command& command) const {
       !accepts_name(command.part, command.name)) {
     return false;
   }
-  if (keys.empty()) return !db || command.db == db || can_change(command, *db);
-  return (!db || can_change(command, *db)) && has_key_like(command, keys);
+  const bool is_of_key = keys.empty()
+                             ? !db || command.db == db || can_change(command, *db)
+                             : (!db || can_change(command, *db)) && has_key_like(command, keys);
+  return is_of_key && (!test || test(command));
 }
 
 }  // namespace aofkit

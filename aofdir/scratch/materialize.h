@@ -3,7 +3,7 @@
 #include <aofkit/aofdir/convert/rdb_flaws.h>
 #include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/aofdir/scratch/rejections.h>
-#include <aofkit/core/glob_set.h>
+#include <aofkit/core/key_filter.h>
 
 namespace aofkit {
 
@@ -30,8 +30,8 @@ struct MaterializeOptions {
   bool loads_every_key = false;
   /// One server loads it all where that fits, since slices load faster than a real start does.
   bool times_load = false;
-  /// If it has any glob, the result may lack the keys that do not match.
-  GlobSet keys;
+  /// The result may lack the keys that do not match.
+  KeyFilter keys;
 };
 
 /// The data that some ranges give.

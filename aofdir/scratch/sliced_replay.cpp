@@ -151,10 +151,10 @@ void SlicedReplay::deal_all() {
       deals_every_key ? base_memory_ : scaled(base_memory_, std::min(commands / 2, keys), keys);
   // How much a few keys need shows only once they are dealt.
   const std::size_t count =
-      options_.keys.empty() ? slices_for(touched + memory_for_commands(job_.ranges)) : 1;
+      options_.keys.is_all() ? slices_for(touched + memory_for_commands(job_.ranges)) : 1;
 
   DealOptions how = deal_options({.count = count});
-  how.wanted = options_.keys.empty() ? nullptr : &options_.keys;
+  how.wanted = options_.keys.is_all() ? nullptr : &options_.keys;
   how.deals_every_key = deals_every_key;
   how.untouched = joined_ ? joined_->untouched() : nullptr;
   how.observe = [&needs](const Command& command, const CommandFacts& facts) {
@@ -204,7 +204,7 @@ std::size_t SlicedReplay::slices_for(ByteCount memory) const {
 
 void SlicedReplay::queue(std::vector<Slice> slices, const Task& whole) {
   const std::vector<PartRange>& source = whole.slice.ranges;
-  const bool is_unsized = !whole.slice.owners && !options_.keys.empty();
+  const bool is_unsized = !whole.slice.owners && !options_.keys.is_all();
   std::vector<Task> tasks;
   for (Slice& slice : slices) {
     slice.is_first = slice.is_first && whole.slice.is_first;
@@ -240,7 +240,7 @@ void SlicedReplay::split(Task task) {
     owners.set_apart = slice.keys.heaviest;
   }
   DealOptions how = deal_options(std::move(owners));
-  how.wanted = options_.keys.empty() ? nullptr : &options_.keys;
+  how.wanted = options_.keys.is_all() ? nullptr : &options_.keys;
   how.joins_owners = !task.has_overflowed;
   Dealt dealt = deal(slice.ranges, folder_.path(), how);
   has_repeated_ = has_repeated_ || dealt.has_repeated;

@@ -32,6 +32,13 @@ std::uint16_t slot_of(std::string_view key) {
   return crc.checksum() & 0x3FFFU;
 }
 
+std::string slot_tag_of(std::string_view key) {
+  const std::uint16_t slot = slot_of(key);
+  std::uint32_t tag = 0;
+  while (slot_of(std::to_string(tag)) != slot) ++tag;
+  return fmt::format("{{{}}}", tag);
+}
+
 Pipeline::Pipeline(Endpoint server, Progress progress) : progress_(std::move(progress)) {
   Client client{server, kPatience};
   nodes_.push_back({std::move(server), std::move(client)});
@@ -64,8 +71,9 @@ void Pipeline::run(Db db, std::span<const Request> requests, const OnReply& take
         size += requests[rest[count].index].reply_size;
       }
       send(db, requests, rest.first(count), [&](Errand errand, Reply reply) {
-        const auto next = round < kMostRounds ? next_try(errand, reply, requests[errand.index].key)
-                                              : std::nullopt;
+        const auto next = round < kMostRounds && !requests[errand.index].stays
+                              ? next_try(errand, reply, requests[errand.index].key)
+                              : std::nullopt;
         if (next) return again.push_back(*next);
         take(errand.index, std::move(reply));
       });
@@ -73,6 +81,15 @@ void Pipeline::run(Db db, std::span<const Request> requests, const OnReply& take
     }
     errands = std::move(again);
   }
+}
+
+Reply Pipeline::ask(std::string_view address, Db db, Request request) {
+  if (progress_) progress_(0, 0);
+  const Errand errand{.node = address.empty() ? 0 : node_at(address, 0)};
+  Reply answer;
+  send(db, {&request, 1}, {&errand, 1},
+       [&answer](Errand /*errand*/, Reply reply) { answer = std::move(reply); });
+  return answer;
 }
 
 void Pipeline::send(Db db, std::span<const Request> requests, std::span<const Errand> errands,

@@ -10,12 +10,16 @@ namespace aofkit {
 /// The slot of a cluster that a key belongs to.
 std::uint16_t slot_of(std::string_view key);
 
+/// A text in braces that puts any name into the slot of this key.
+std::string slot_tag_of(std::string_view key);
+
 /// One command on a key, or one transaction from `MULTI` to `EXEC`.
 struct Request {
   std::string_view key;
   std::string commands;
   std::size_t count = 1;
   ByteCount reply_size = 0;  ///< Roughly. A server holds all replies that have not been read.
+  bool stays = false;        ///< It is sent once, since it rests on an earlier `WATCH`.
 };
 
 /// Requests to a server, many at a time. In a cluster, each goes to the node that has its key.
@@ -29,6 +33,9 @@ class Pipeline {
   /// if a node is out of reach, or has no such database.
   void run(Db db, std::span<const Request> requests, const OnReply& take);
   Reply run(Db db, Request request);
+
+  /// To the node at `HOST:PORT`, or with no address to the one that was named.
+  Reply ask(std::string_view address, Db db, Request request);
 
   /// The one that was named.
   Client& first_node() { return nodes_.front().client; }

@@ -5,14 +5,14 @@
 #include <aofkit/aofdir/slices/command_keys.h>
 #include <aofkit/aofdir/slices/slice.h>
 #include <aofkit/aofdir/slices/snapshot_writer.h>
-#include <aofkit/core/glob_set.h>
+#include <aofkit/core/key_filter.h>
 
 namespace aofkit {
 
 struct DealOptions {
   KeyOwners owners;
-  const GlobSet* wanted = nullptr;  ///< Null for all keys.
-  bool joins_owners = true;         ///< See `Dependencies::join_owners`.
+  const KeyFilter* wanted = nullptr;  ///< Null for all keys.
+  bool joins_owners = true;           ///< See `Dependencies::join_owners`.
   /// For commands of which some fail: none is trusted to replace or remove a key.
   bool is_cautious = false;
   bool deals_every_key = true;          ///< Otherwise no slice gets a key that no command touches.

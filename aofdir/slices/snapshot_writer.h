@@ -57,17 +57,4 @@ class SnapshotWriter {
 /// Whether it only says how many keys some table has, which holds for its own file alone.
 bool is_size_hint(RdbItems& items, const RdbItem& opcode);
 
-/// Hands over the name and the bytes of each key in a run of short strings, as `RdbItems` finds it.
-template <class Visit>
-void for_each_short_string(std::string_view run, const Visit& visit) {
-  const auto size_at = [](const char* at) { return std::size_t{static_cast<std::uint8_t>(*at)}; };
-  for (const char* key = run.data(); key != run.end();) {
-    const char* const value = key + 2 + size_at(key + 1);
-    const char* const end =
-        size_at(value) < 0x40 ? value + 1 + size_at(value) : value + 3 + size_at(value + 1);
-    visit(std::string_view{key + 2, value}, std::string_view{key, end});
-    key = end;
-  }
-}
-
 }  // namespace aofkit

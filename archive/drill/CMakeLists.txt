@@ -2,4 +2,4 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_library(aofkit_drill STATIC ${sources})
 aofkit_compile(aofkit_drill)
-target_link_libraries(aofkit_drill PUBLIC aofkit_cluster PRIVATE Threads::Threads)
+target_link_libraries(aofkit_drill PUBLIC aofkit_past PRIVATE Threads::Threads)

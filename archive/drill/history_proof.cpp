@@ -79,8 +79,8 @@ GenerationProof prove_generation(const View& view, const PartList& generation, c
 
 std::string describe_differences(const SnapshotComparison& comparison) {
   if (comparison.differing == 0) return "the function libraries differ";
-  return fmt::format("{}{} differ{}{}", comparison.is_count_exact ? "" : "at least ",
-                     counted(comparison.differing, "key"), comparison.differing == 1 ? "s" : "",
+  return fmt::format("{} differ{}{}", counted(comparison.differing, "key"),
+                     comparison.differing == 1 ? "s" : "",
                      comparison.functions_differ ? ", and so do the function libraries" : "");
 }
 

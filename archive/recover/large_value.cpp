@@ -91,10 +91,7 @@ class Builder {
 }  // namespace
 
 std::string workbench_for(std::string_view key) {
-  const std::uint16_t slot = slot_of(key);
-  std::uint32_t tag = 0;
-  while (slot_of(std::to_string(tag)) != slot) ++tag;
-  return fmt::format("aofkit-partial:{{{}}}:{}", tag, Crc64{}.add(key).text());
+  return fmt::format("aofkit-partial:{}:{}", slot_tag_of(key), Crc64{}.add(key).text());
 }
 
 std::optional<std::string> build_large_value(LiveServer& server, const KeyCopy& key,

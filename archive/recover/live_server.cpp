@@ -1,10 +1,14 @@
 #include <algorithm>
+#include <set>
 
 #include <aofkit/aofdir/codec/rdb_items.h>
 #include <aofkit/aofdir/codec/rdb_output.h>
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/convert/conversion.h>
+#include <aofkit/aofdir/convert/payload.h>
+#include <aofkit/aofdir/convert/value_digest.h>
 #include <aofkit/aofdir/scratch/scratch_program.h>
+#include <aofkit/archive/cluster/topology/cluster_nodes.h>
 #include <aofkit/archive/recover/live_server.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
@@ -24,13 +28,35 @@ std::int64_t number_in(const Reply& reply) {
                   describe_key(key.name, key.db, printable(reply.text.substr(0, 300))));
 }
 
+[[noreturn]] void throw_unlisted(const Reply& reply) {
+  throw Error(ErrorKind::failed,
+              "the server would not list its keys: " + printable(reply.text.substr(0, 300)),
+              {.advice = "let its user run INFO, SCAN and CLUSTER NODES"});
+}
+
 }  // namespace
 
-LiveServer::LiveServer(const Endpoint& endpoint, const Clock& clock, const Progress& progress)
+std::optional<KeyCopy> fitted(const StoredKey& key, const Fitting& fitting, Losses& losses) {
+  if (fitting.deadlines.has_run_out(key.item.expiry)) return std::nullopt;
+  return decoding(key.db, key.name, [&]() -> std::optional<KeyCopy> {
+    const StoredValue value = key.value();
+    if (has_run_out(value, fitting.deadlines)) return std::nullopt;
+    KeyCopy copy{key.db, key.name, "", fitting.deadlines.moved(key.item.expiry)};
+    auto what = make_payload(value, fitting, copy.payload, losses);
+    if (key.item.redis_mark == kKeyMetadata) what = "a module's metadata";
+    if (!what) return copy;
+    losses.lose(describe_key(key.name, key.db, *what));
+    return std::nullopt;
+  });
+}
+
+LiveServer::LiveServer(const Endpoint& endpoint, const Clock& clock, const Progress& progress,
+                       Use use)
     : pipeline_(endpoint, progress), clock_(clock) {
   Client& client = pipeline_.first_node();
   const ServerInfo info{client.call({"INFO"}).text};
-  if (info.text("role") == "slave" && !info.flag("cluster_enabled")) {
+  is_cluster_ = info.flag("cluster_enabled");
+  if (use == Use::writing && info.text("role") == "slave" && !is_cluster_) {
     throw Error(
         ErrorKind::refused, endpoint.label() + " is a replica",
         {.advice = fmt::format("give its primary, {}:{}, as --into",
@@ -41,7 +67,13 @@ LiveServer::LiveServer(const Endpoint& endpoint, const Clock& clock, const Progr
              clock.now();
   }
   const auto release = released_version_in(info);
-  format_ = release ? release->rdb() : observe_format();
+  const RdbVersion newest =
+      newest_release(info.text("server_name") == "valkey" ? ServerVersion::Family::valkey
+                                                          : ServerVersion::Family::redis)
+          .rdb;
+  // A user who may only read cannot ask which format it takes.
+  format_ = use == Use::reading ? newest : RdbVersion{};
+  if (release || use == Use::writing) format_ = release ? release->rdb() : observe_format();
   trailers_ = trailers_of(release.value_or(oldest_writer_of(format_)));
   if (format_.number < kOldestFormat) {
     throw Error(ErrorKind::refused, endpoint.label() + " is older than Redis 5.0");
@@ -96,38 +128,124 @@ std::vector<std::optional<ByteCount>> LiveServer::sizes_of(std::span<const KeyCo
   return refused ? sizes_of(keys) : sizes;
 }
 
-void LiveServer::fetch(std::span<const KeyCopy> keys,
-                       std::span<const std::optional<ByteCount>> sizes,
-                       const std::function<void(const KeyCopy& ours, const KeyCopy& live)>& take) {
-  std::vector<const KeyCopy*> asked;
+void LiveServer::read(std::span<const KeyCopy> keys,
+                      const std::function<void(std::size_t, const KeyCopy&)>& take) {
+  if (keys.empty()) return;
+  const auto sizes = sizes_of(keys);
+  std::vector<std::size_t> asked;
   std::vector<Request> requests;
   for (std::size_t index = 0; index < keys.size(); ++index) {
-    if (!sizes[index]) continue;
-    asked.push_back(&keys[index]);
-    requests.push_back(reading(keys[index], *sizes[index], ""));
+    const std::string& name = keys[index].name;
+    if (!sizes[index]) {
+      take(index, {keys[index].db, name});
+      continue;
+    }
+    asked.push_back(index);
+    requests.push_back({name, encode_command({tells_deadlines() ? "PEXPIRETIME" : "PTTL", name})});
+  }
+  // A server that is out of memory takes no transaction. A write between the two readings shows
+  // when the key is compared again.
+  std::vector<std::optional<std::int64_t>> expiries(asked.size());
+  pipeline_.run(keys.front().db, requests, [&](std::size_t index, const Reply& reply) {
+    if (reply.is_error) throw_unreadable(keys[asked[index]], reply);
+    if (const std::int64_t expiry = number_in(reply); expiry >= 0) {
+      expiries[index] = expiry + (tells_deadlines() ? 0 : now().time_since_epoch().count());
+    }
+  });
+  for (std::size_t index = 0; index < asked.size(); ++index) {
+    const std::string& name = keys[asked[index]].name;
+    requests[index] = {name, encode_command({"DUMP", name}), 1, sizes[asked[index]].value_or(0)};
   }
   pipeline_.run(keys.front().db, requests, [&](std::size_t index, Reply reply) {
-    take(*asked[index], read_by(*asked[index], reply));
+    const KeyCopy& key = keys[asked[index]];
+    if (reply.is_error) throw_unreadable(key, reply);
+    KeyCopy live{key.db, key.name, std::move(reply.text)};
+    if (!live.payload.empty()) live.expiry = expiries[index];
+    take(asked[index], live);
   });
 }
 
-Request LiveServer::reading(const KeyCopy& key, ByteCount size, std::string_view command) const {
-  std::string commands = "*1\r\n$5\r\nMULTI\r\n" + encode_command({"DUMP", key.name});
-  commands += encode_command({tells_deadlines() ? "PEXPIRETIME" : "PTTL", key.name});
-  commands.append(command).append("*1\r\n$4\r\nEXEC\r\n");
-  return {key.name, std::move(commands), command.empty() ? 4U : 5U, size};
+/// Their addresses, as `Pipeline::ask` takes them.
+std::vector<std::string> LiveServer::primaries() {
+  if (!is_cluster_) return {""};
+  const Reply reply = pipeline_.ask("", Db{0}, {"", encode_command({"CLUSTER", "NODES"})});
+  if (reply.is_error) throw_unlisted(reply);
+  std::vector<std::string> addresses;
+  for (const ClusterNode& node : parse_cluster_nodes(reply.text)) {
+    // One with no slot may be taking in its first.
+    if (!node.is_primary || (node.has_failed && node.slots.empty())) continue;
+    addresses.push_back(node.is_myself ? ""
+                                       : fmt::format("{}:{}", node.address.ip, node.address.port));
+  }
+  return addresses;
 }
 
-KeyCopy LiveServer::read_by(const KeyCopy& key, Reply& reply) const {
-  if (reply.items.size() < 2) throw_unreadable(key, reply);
-  for (const Reply& item : std::span{reply.items}.first(2)) {
-    if (item.is_error) throw_unreadable(key, item);
+std::vector<Db> LiveServer::databases_of(const std::string& node) {
+  const Reply reply = pipeline_.ask(node, Db{0}, {"", encode_command({"INFO", "keyspace"})});
+  if (reply.is_error) throw_unlisted(reply);
+  std::vector<Db> databases;
+  for (const std::string_view line : split(reply.text, '\n')) {
+    if (!line.starts_with("db")) continue;
+    if (const auto number = parse_number<std::uint32_t>(line.substr(2, line.find(':') - 2))) {
+      databases.emplace_back(*number);
+    }
   }
-  KeyCopy live{key.db, key.name, std::move(reply.items[0].text)};
-  if (const std::int64_t expiry = number_in(reply.items[1]); expiry >= 0) {
-    live.expiry = expiry + (tells_deadlines() ? 0 : now().time_since_epoch().count());
+  return databases;
+}
+
+void LiveServer::scan(const KeyChoice& keys,
+                      const std::function<void(std::span<const KeyCopy>)>& take) {
+  constexpr std::size_t kNamesAtOnce = 250;
+  std::vector<KeyCopy> batch;
+  const auto add = [&](Db db, const std::string& name) {
+    if (!batch.empty() && (batch.size() == kNamesAtOnce || batch.back().db != db)) {
+      take(std::exchange(batch, {}));
+    }
+    if (keys.matches(db, name)) batch.push_back({db, name});
+  };
+  std::set<Db> all_databases;
+  for (const std::string& node : primaries()) {
+    for (const Db db : databases_of(node)) {
+      all_databases.insert(db);
+      if (db != keys.db.value_or(db) || keys.names.names() != nullptr) continue;
+      std::string cursor = "0";
+      do {
+        const Reply reply = pipeline_.ask(
+            node, db,
+            {"", encode_command({"SCAN", cursor, "COUNT", std::to_string(kNamesAtOnce)})});
+        if (reply.items.size() != 2) throw_unlisted(reply);
+        cursor = reply.item(0);
+        for (const Reply& name : reply.items[1].items) add(db, name.text);
+      } while (cursor != "0");
+    }
   }
-  return live;
+  for (const Db db : keys.names.names() != nullptr ? all_databases : std::set<Db>{}) {
+    for (const std::string& name : *keys.names.names()) add(db, name);
+  }
+  if (!batch.empty()) take(batch);
+}
+
+std::optional<std::uint64_t> LiveServer::digest_of(const KeyCopy& key, bool by_deadline) const {
+  if (key.payload.empty()) return std::nullopt;
+  const auto value = read_payload(key.payload);
+  return value ? digest_of_value(*value, {now()}, by_deadline)
+               : ValueDigest{}.add(key.payload).value();
+}
+
+bool LiveServer::shows_expiry(const KeyCopy& live, std::optional<std::int64_t> expiry) const {
+  const bool is_exact =
+      tells_deadlines() && Instant{Duration{expiry.value_or(0)}} >= now() + kNearDeadline;
+  return is_same_expiry(live.expiry, expiry, is_exact ? Duration{} : kCountdownSlack);
+}
+
+bool LiveServer::is_same(const KeyCopy& ours, const KeyCopy& live, bool by_deadline) const {
+  if (ours.payload != live.payload) {
+    const auto digest = digest_of(ours, by_deadline);
+    if (digest != digest_of(live, by_deadline)) return false;
+    if (!digest) return true;
+  }
+  return by_deadline ? shows_expiry(live, ours.expiry)
+                     : ours.expiry.has_value() == live.expiry.has_value();
 }
 
 }  // namespace aofkit

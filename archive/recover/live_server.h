@@ -2,8 +2,10 @@
 
 #include <aofkit/aofdir/codec/rdb.h>
 #include <aofkit/aofdir/convert/listpack_trailers.h>
+#include <aofkit/aofdir/convert/reencode.h>
 #include <aofkit/aofdir/io/clock.h>
 #include <aofkit/aofdir/server/pipeline.h>
+#include <aofkit/archive/past/key_comparison.h>
 
 namespace aofkit {
 
@@ -15,33 +17,50 @@ struct KeyCopy {
   std::optional<std::int64_t> expiry;  ///< In Unix milliseconds.
 };
 
-/// The server that keys go back into, and what it can take.
+/// The key in the fitting's form. Nothing if it has run out, or is lost, which `losses` then say.
+std::optional<KeyCopy> fitted(const StoredKey& key, const Fitting& fitting, Losses& losses);
+
+/// A running server or cluster, and what it can take.
 class LiveServer {
  public:
-  /// Throws a `refused` Error for a replica. It writes nothing.
-  LiveServer(const Endpoint& endpoint, const Clock& clock, const Progress& progress);
+  enum class Use { reading, writing };
+
+  /// For writing, it throws a `refused` Error at a replica. It writes nothing itself.
+  LiveServer(const Endpoint& endpoint, const Clock& clock, const Progress& progress,
+             Use use = Use::writing);
 
   [[nodiscard]] RdbVersion format() const { return format_; }
-  [[nodiscard]] Trailers trailers() const { return trailers_; }
+  [[nodiscard]] Fitting fitting(const Deadlines& deadlines) const {
+    return {format_, deadlines, trailers_};
+  }
   [[nodiscard]] ByteCount largest_word() const { return largest_word_; }
+  /// Otherwise it gives only the time that a key has left.
+  [[nodiscard]] bool tells_deadlines() const { return format_.number >= 10; }
   /// By the server's own clock.
   [[nodiscard]] Instant now() const { return clock_.now() + ahead_; }
   [[nodiscard]] Pipeline& pipeline() { return pipeline_; }
 
-  /// For each of the keys, which are in one database: roughly the size of the live one, or nothing.
-  std::vector<std::optional<ByteCount>> sizes_of(std::span<const KeyCopy> keys);
-  /// Hands over the live key of each name that has a size.
-  void fetch(std::span<const KeyCopy> keys, std::span<const std::optional<ByteCount>> sizes,
-             const std::function<void(const KeyCopy& ours, const KeyCopy& live)>& take);
+  /// Hands over the live key of each of these names, which are in one database, in no set order.
+  void read(std::span<const KeyCopy> keys,
+            const std::function<void(std::size_t index, const KeyCopy& live)>& take);
 
-  /// A transaction that reads the key, and then runs `command`, if there is one.
-  [[nodiscard]] Request reading(const KeyCopy& key, ByteCount size, std::string_view command) const;
-  /// From the reply to that.
-  [[nodiscard]] KeyCopy read_by(const KeyCopy& key, Reply& reply) const;
+  /// Hands over the names that match, a few at a time and perhaps twice, from one primary after the
+  /// other. They have no payloads.
+  void scan(const KeyChoice& keys, const std::function<void(std::span<const KeyCopy>)>& take);
+
+  /// Of all that clients can read from it now. Nothing if it is not there.
+  [[nodiscard]] std::optional<std::uint64_t> digest_of(const KeyCopy& key,
+                                                       bool by_deadline = true) const;
+  /// Whether a live key's expiry stands for the other.
+  [[nodiscard]] bool shows_expiry(const KeyCopy& live, std::optional<std::int64_t> expiry) const;
+  /// Without `by_deadline` it counts only whether a key or a field expires, and not when.
+  [[nodiscard]] bool is_same(const KeyCopy& ours, const KeyCopy& live, bool by_deadline) const;
 
  private:
   RdbVersion observe_format();
-  [[nodiscard]] bool tells_deadlines() const { return format_.number >= 10; }
+  std::vector<std::optional<ByteCount>> sizes_of(std::span<const KeyCopy> keys);
+  std::vector<std::string> primaries();
+  std::vector<Db> databases_of(const std::string& node);
 
   Pipeline pipeline_;
   const Clock& clock_;
@@ -50,6 +69,13 @@ class LiveServer {
   Trailers trailers_ = Trailers::wide;
   ByteCount largest_word_ = 0;
   bool tells_sizes_ = true;
+  bool is_cluster_ = false;
 };
+
+/// A deadline that is nearer than this is sent as a countdown. Given one that has passed on the
+/// way, a server would delete the live key and say OK.
+inline constexpr Duration kNearDeadline = std::chrono::minutes{5};
+/// A countdown is no more exact than this.
+inline constexpr Duration kCountdownSlack = std::chrono::seconds{2};
 
 }  // namespace aofkit

@@ -1,291 +1,455 @@
-#include <aofkit/aofdir/codec/rdb_stream.h>
-#include <aofkit/aofdir/codec/stored_value.h>
 #include <aofkit/aofdir/convert/function_library.h>
-#include <aofkit/aofdir/convert/payload.h>
 #include <aofkit/aofdir/convert/value_digest.h>
-#include <aofkit/aofdir/read/stored_keys.h>
+#include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/server/releases.h>
 #include <aofkit/archive/recover/recover.h>
+#include <aofkit/archive/recover/saved_values.h>
 #include <aofkit/archive/restore/point_replay.h>
 #include <aofkit/core/format.h>
-#include <aofkit/core/glob_set.h>
 #include <aofkit/core/quantities.h>
 
 namespace aofkit {
 namespace {
 
-std::uint64_t digest_of(const StoredStream& stream) {
-  ValueDigest digest = digest_of_entries(stream);
-  for (const StoredStream::Group& group : stream.groups) {
-    digest.add(group.name).add(group.last_delivered);
-    for (const StoredStream::Consumer& consumer : group.consumers) {
-      digest.add(consumer.name).add(consumer.pending_ids);
+/// A live key that is to be replaced or deleted.
+struct Target {
+  KeyCopy key;                          ///< With no payload; its expiry is the live one's.
+  std::optional<RdbItem> item;          ///< In the snapshot. Nothing if it is to be deleted.
+  std::optional<std::uint64_t> digest;  ///< Of the live value, as the plan saw it.
+  Seen seen;
+  bool is_written_later = true;
+};
+
+std::uint64_t id_of(Db db, std::string_view name) {
+  return ValueDigest{}.add(db.value()).add(name).value();
+}
+
+/// Hands over runs of keys that are in one database, with the index of the first.
+void for_each_run(const std::vector<Target>& targets,
+                  const std::function<void(std::size_t, std::span<const KeyCopy>)>& take) {
+  for (std::size_t first = 0; first < targets.size();) {
+    std::vector<KeyCopy> keys;
+    ByteCount size = 0;
+    for (const Target& target : std::span{targets}.subspan(first)) {
+      if (target.key.db != targets[first].key.db || is_full_batch(keys.size(), size)) break;
+      keys.push_back(target.key);
+      size += target.item ? target.item->span.size() : 0;
     }
-  }
-  return digest.value();
-}
-
-/// Whether clients would read the same from both, however each is encoded. Without `by_deadline` it
-/// counts only whether a field expires, and not when.
-bool is_same_value(const StoredValue& left, const StoredValue& right, bool by_deadline) {
-  if (left.type == right.type && left.bytes == right.bytes) return true;
-  const ValueKind kind = left.facts().kind;
-  if (kind != right.facts().kind || kind == ValueKind::module || kind == ValueKind::other) {
-    return false;
-  }
-  if (kind == ValueKind::stream) {
-    return digest_of(read_stream(left.type, RdbBytes{left.bytes})) ==
-           digest_of(read_stream(right.type, RdbBytes{right.bytes}));
-  }
-  if (kind != ValueKind::string) {
-    return digest_of_elements(left, by_deadline) == digest_of_elements(right, by_deadline);
-  }
-  std::string left_room;
-  std::string right_room;
-  return RdbBytes{left.bytes}.string(left_room) == RdbBytes{right.bytes}.string(right_room);
-}
-
-using namespace std::chrono_literals;
-
-constexpr std::size_t kKeysAtOnce = 2000;
-constexpr ByteCount kBytesAtOnce = 4 * kMiB;
-
-/// A name that no earlier run has used.
-Path path_to_save_to(FileSystem& files, const Path& folder, Instant now) {
-  std::string time = format_time(second_of(now));
-  std::erase_if(time, [](char letter) { return letter == '-' || letter == ':'; });
-  for (int number = 1;; ++number) {
-    Path path = files.resolve(folder) / fmt::format("aofkit-replaced-{}-{}.rdb", time, number);
-    if (!files.info(path)) return path;
+    take(first, keys);
+    first += keys.size();
   }
 }
 
 class Recovery {
  public:
-  Recovery(FileSystem& files, const Part& snapshot, std::optional<UnixTime> then,
-           const RecoverOptions& options)
-      : snapshot_(snapshot),
-        then_(then),
+  Recovery(const HistoryReader& source, const RestoreTarget& target, const RecoverOptions& options)
+      : source_(source),
+        is_of_newest_(std::holds_alternative<Newest>(target)),
         options_(options),
-        copy_(options.copy),
-        globs_(options.keys),
-        server_(std::in_place, options.into, *copy_.clock, copy_.progress),
-        saved_(files, path_to_save_to(files, options.save_to, copy_.clock->now()),
-               server_->format()) {}
-
-  RecoverResult run(KeySurvey heading, std::vector<std::string> warnings) && {
-    const bool may_save = options_.replace && !copy_.dry_run;
-    result_.survey = compare(std::move(heading), may_save && !options_.confirm);
-    const KeySurvey& survey = result_.survey;
-    losses_.require_no_loss(oldest_writer_of(server_->format()));
-    if (survey.missing.count + survey.different.count + survey.same.count + survey.expired.count ==
-        0) {
-      throw Error(ErrorKind::refused, "no key matches in " + survey.as_of,
-                  {.advice = "for keys that were deleted, give a time before that with --to, or "
-                             "the command with --before-last"});
-    }
-    if (options_.on_survey) options_.on_survey(survey);
-    result_.plan = {steps_for(survey.missing, options_.replace ? survey.different : KeyCount{}),
-                    std::move(warnings)};
-    add_warnings();
-    if (copy_.dry_run || result_.plan.steps.empty()) return std::move(result_);
-    if (options_.confirm) {
-      if (!options_.confirm(result_.plan)) {
-        throw Error(ErrorKind::refused, "not confirmed, so nothing was changed",
-                    {.advice = "add --yes"});
-      }
-      // A server may have hung up meanwhile, and its keys have moved on.
-      server_.emplace(options_.into, *copy_.clock, copy_.progress);
-      if (may_save) compare({}, true);
-    }
-    write();
-    return std::move(result_);
+        live_(options.live),
+        copy_(live_.copy),
+        // A replay can take long, so a wrong URL or option is found first.
+        data_(data_at(source, target, live_.keys.names, copy_,
+                      [this](std::optional<UnixTime> then) {
+                        deadlines_for(copy_.expiry, then,
+                                      LiveServer{live_.into, *copy_.clock, copy_.progress}.now());
+                      })),
+        snapshot_(data_.snapshot, copy_.progress) {
+    connect();
   }
+
+  RecoverResult run() &&;
 
  private:
-  /// Hands over the keys that match and have not expired, in the server's format.
-  void for_each_batch(KeyCount& expired,
-                      const std::function<void(std::span<const KeyCopy>)>& take) {
-    std::vector<KeyCopy> batch;
-    ByteCount size = 0;
-    Fitting fitting;
-    const auto flush = [&] {
-      if (!batch.empty()) take(batch);
-      batch.clear();
-      size = 0;
-      fitting = {server_->format(), deadlines_for(copy_.expiry, then_, server_->now()),
-                 server_->trailers()};
-    };
-    flush();
-    for_each_key(
-        snapshot_,
-        [&](const StoredKey& key) {
-          if (key.db != options_.db.value_or(key.db) || !globs_.matches(key.name)) return;
-          if (batch.size() == kKeysAtOnce || size >= kBytesAtOnce ||
-              (!batch.empty() && batch.back().db != key.db)) {
-            flush();
-          }
-          const StoredValue value = key.value();
-          if (fitting.deadlines.has_run_out(key.item.expiry) ||
-              has_run_out(value, fitting.deadlines)) {
-            return expired.add(key.db, key.name);
-          }
-          KeyCopy copy{key.db, options_.prefix + key.name, "",
-                       fitting.deadlines.moved(key.item.expiry)};
-          auto what = make_payload(value, fitting, copy.payload, losses_);
-          if (key.item.redis_mark == kKeyMetadata) what = "a module's metadata";
-          if (what) return losses_.lose(describe_key(key.name, key.db, *what));
-          size += copy.payload.size();
-          batch.push_back(std::move(copy));
-        },
-        copy_.progress,
-        [this](std::string_view code) { libraries_.insert(config_word(library_name(code))); });
-    flush();
-  }
+  struct Batch {
+    std::vector<KeyCopy> keys;
+    std::vector<RdbItem> items;
+    std::vector<std::size_t> places;  // Among the keys that match.
+  };
 
-  [[nodiscard]] bool is_same(const KeyCopy& ours, const KeyCopy& live) const {
-    const bool keeps = copy_.expiry == Expiry::keep;
-    // A near deadline is sent as a countdown, and an old server gives one back.
-    constexpr Duration kSlack = 2s;
-    if (ours.expiry.has_value() != live.expiry.has_value()) return false;
-    if (keeps && std::abs(ours.expiry.value_or(0) - live.expiry.value_or(0)) > kSlack.count()) {
-      return false;
-    }
-    const auto value = read_payload(live.payload);
-    try {
-      return value && is_same_value(*read_payload(ours.payload), *value, keeps);
-    } catch (const RdbFault&) {
-      return false;
-    }
+  void connect() {
+    server_.emplace(live_.into, *copy_.clock, copy_.progress);
+    writer_.emplace(*server_);
   }
-
-  KeySurvey compare(KeySurvey survey, bool saves) {
-    for_each_batch(survey.expired, [&](std::span<const KeyCopy> keys) {
-      const auto sizes = server_->sizes_of(keys);
-      for (std::size_t index = 0; index < keys.size(); ++index) {
-        if (!sizes[index]) survey.missing.add(keys[index].db, keys[index].name);
-      }
-      server_->fetch(keys, sizes, [&](const KeyCopy& ours, const KeyCopy& live) {
-        if (live.payload.empty()) return survey.missing.add(ours.db, ours.name);
-        if (is_same(ours, live)) return survey.same.add(ours.db, ours.name);
-        survey.different.add(ours.db, ours.name);
-        if (saves) saved_.add(live);
-      });
-    });
-    return survey;
+  [[nodiscard]] Fitting fitting() const {
+    return server_->fitting(deadlines_for(copy_.expiry, data_.time, server_->now()));
   }
+  void for_each_batch(const std::function<bool(std::size_t place, const StoredKey&)>& wants,
+                      KeyCount& expired, const std::function<void(Batch&)>& take);
+  void compare();
+  void find_extra();
+  void note_target(const KeyCopy& live, std::optional<RdbItem> item);
+  void find_later_writes();
+  [[nodiscard]] std::vector<std::string> steps_for(const KeyCount& added, const KeyCount& replaced,
+                                                   const KeyCount& deleted) const;
+  void add_warnings();
+  void write();
+  void add_missing();
+  void save_targets();
+  void replace_targets();
 
-  [[nodiscard]] std::vector<std::string> steps_for(const KeyCount& added,
-                                                   const KeyCount& replaced) const {
-    std::vector<std::string> steps;
-    if (added.count > 0) {
-      steps.push_back(
-          fmt::format("put back {}: {}", counted(added.count, "missing key"), added.names()));
-    }
-    if (replaced.count > 0) {
-      steps.push_back(fmt::format("save the live values in {}", saved_.path()));
-      steps.push_back(fmt::format("replace {}: {}", counted(replaced.count, "different key"),
-                                  replaced.names()));
-    }
-    return steps;
-  }
-
-  void add_warnings() {
-    std::vector<std::string>& warnings = result_.plan.warnings;
-    const KeySurvey& survey = result_.survey;
-    for (std::string& warning : losses_.warnings()) warnings.push_back(std::move(warning));
-    // Whoever asks for every key means to have all of the data back.
-    if (!libraries_.empty() && narrowing(options_.keys).empty()) {
-      warnings.push_back(
-          fmt::format("functions are not keys, and are not put back: {}; if the server lacks them, "
-                      "load them again, or start a server on a restore, and copy them with "
-                      "FUNCTION DUMP and FUNCTION RESTORE",
-                      fmt::join(libraries_, ", ")));
-    }
-    if (survey.different.count > 0 && !options_.replace) {
-      warnings.push_back(
-          fmt::format("left as they are, since the live ones are different: {}; --replace replaces "
-                      "them, and --prefix puts copies beside them",
-                      survey.different.names()));
-    }
-    if (survey.expired.count > 0) {
-      warnings.push_back(fmt::format(
-          "not put back, since they {} expired: {}{}",
-          copy_.expiry == Expiry::keep ? "have" : "had already", survey.expired.names(),
-          copy_.expiry == Expiry::keep ? "; --expiry resume gives them the time that they had left"
-                                       : ""));
-    }
-  }
-
-  void write() {
-    saved_.publish();
-    if (!saved_.empty()) result_.saved_in = saved_.path();
-    if (result_.saved_in && options_.on_saved) options_.on_saved(saved_.path());
-    Written& written = result_.written;
-    KeyCount expired;
-    try {
-      for_each_batch(expired, [&](std::span<const KeyCopy> keys) {
-        write_keys(*server_, keys, saved_, written);
-      });
-    } catch (const Error& error) {
-      saved_.settle();
-      throw Error(ErrorKind::failed,
-                  fmt::format("{}; {} had been put back by then", error.what(),
-                              counted(written.added.count + written.replaced.count, "key")),
-                  {.advice = "run the command again for the rest"});
-    }
-    saved_.settle();
-    result_.plan.steps = steps_for(written.added, written.replaced);
-    if (const std::uint64_t late = written.too_late.count + expired.count;
-        late > result_.survey.expired.count) {
-      result_.plan.warnings.push_back(counted(late - result_.survey.expired.count, "key") +
-                                      " expired before its turn came");
-    }
-  }
-
-  const Part& snapshot_;
-  std::optional<UnixTime> then_;
+  const HistoryReader& source_;
+  bool is_of_newest_;
   const RecoverOptions& options_;
+  const LiveOptions& live_;
   const CopyOptions& copy_;
-  GlobSet globs_;
+  PointData data_;
+  SnapshotReader snapshot_;
+  RdbItems* items_ = nullptr;
   std::optional<LiveServer> server_;
-  SavedValues saved_;
+  std::optional<CompareAndSet> writer_;
+  std::optional<SavedValues> saved_;
   Losses losses_;
   std::set<std::string> libraries_;
+  std::vector<bool> is_missing_;    // By place.
+  std::vector<std::uint64_t> ids_;  // Of the keys that match, under their live names.
+  std::vector<Target> targets_;
+  KeyCount too_late_;
   RecoverResult result_;
 };
 
+RecoverResult Recovery::run() && {
+  KeySurvey& survey = result_.survey = {data_.description, data_.chosen};
+  result_.plan.warnings = data_.warnings;
+  saved_.emplace(
+      source_.local_files(),
+      path_to_save_to(source_.local_files(), live_.save_to, "replaced", "rdb", copy_.clock->now()),
+      server_->format());
+  compare();
+  losses_.require_no_loss(oldest_writer_of(server_->format()));
+  if (options_.replace || options_.deletes_extra) find_extra();
+  if (is_missing_.empty() && targets_.empty()) {
+    throw Error(ErrorKind::refused, "no key matches in " + survey.as_of,
+                {.advice = "for keys that were deleted, give a time before that with --to, or "
+                           "the command with --before-last"});
+  }
+  for_each_run(targets_, [this](std::size_t /*first*/, std::span<const KeyCopy> keys) {
+    writer_->require_allowed(keys);
+  });
+  find_later_writes();
+  if (options_.on_survey) options_.on_survey(survey);
+  result_.plan.steps = steps_for(survey.missing, options_.replace ? survey.different : KeyCount{},
+                                 options_.deletes_extra ? *survey.extra : KeyCount{});
+  add_warnings();
+  if (copy_.dry_run || result_.plan.steps.empty()) return std::move(result_);
+  live_.require_consent(result_.plan);
+  connect();  // A server may have hung up meanwhile.
+  write();
+  return std::move(result_);
+}
+
+/// Hands over the keys that match and have not expired, in the server's format.
+void Recovery::for_each_batch(const std::function<bool(std::size_t, const StoredKey&)>& wants,
+                              KeyCount& expired, const std::function<void(Batch&)>& take) {
+  Batch batch;
+  ByteCount size = 0;
+  Fitting form = fitting();
+  const auto flush = [&] {
+    if (!batch.keys.empty()) take(batch);
+    batch = {};
+    size = 0;
+    form = fitting();
+  };
+  std::size_t count = 0;
+  snapshot_.for_each(
+      [&](const StoredKey& key) {
+        items_ = key.items;
+        if (!live_.keys.matches(key.db, key.name) || !wants(count++, key)) return;
+        if (is_full_batch(batch.keys.size(), size) || (size > 0 && batch.keys.back().db != key.db))
+          flush();
+        auto copy = fitted(key, form, losses_);
+        if (!copy) return expired.add(key.db, key.name);
+        copy->name.insert(0, live_.prefix);
+        size += copy->payload.size();
+        batch.keys.push_back(std::move(*copy));
+        batch.items.push_back(key.item);
+        batch.places.push_back(count - 1);
+      },
+      [this](std::string_view code) { libraries_.insert(config_word(library_name(code))); });
+  flush();
+}
+
+void Recovery::compare() {
+  KeySurvey& survey = result_.survey;
+  const auto note = [this](std::size_t /*place*/, const StoredKey& key) {
+    is_missing_.push_back(false);
+    if (options_.replace || options_.deletes_extra)
+      ids_.push_back(id_of(key.db, live_.prefix + key.name));
+    return true;
+  };
+  for_each_batch(note, survey.expired, [&](Batch& batch) {
+    server_->read(batch.keys, [&](std::size_t index, const KeyCopy& live) {
+      if (live.payload.empty()) {
+        is_missing_[batch.places[index]] = true;
+        return survey.missing.add(live.db, live.name);
+      }
+      if (server_->is_same(batch.keys[index], live, copy_.expiry == Expiry::keep)) {
+        return survey.same.add(live.db, live.name);
+      }
+      survey.different.add(live.db, live.name);
+      result_.different_keys.emplace_back(live.db, live.name);
+      if (options_.replace) note_target(live, batch.items[index]);
+    });
+  });
+}
+
+void Recovery::note_target(const KeyCopy& live, std::optional<RdbItem> item) {
+  targets_.push_back({{live.db, live.name, "", live.expiry}, item, server_->digest_of(live)});
+}
+
+void Recovery::find_extra() {
+  std::ranges::sort(ids_);
+  KeyChoice chosen = live_.keys;
+  if (!live_.prefix.empty()) {
+    chosen.names = KeyFilter{[this](std::string_view name) {
+      return name.starts_with(live_.prefix) &&
+             live_.keys.names.matches(name.substr(live_.prefix.size()));
+    }};
+  }
+  KeyCount extra;
+  std::unordered_set<std::uint64_t> met;  // A scan may give a name twice.
+  const auto take = [&](std::span<const KeyCopy> names) {
+    std::vector<KeyCopy> keys;
+    std::ranges::copy_if(names, std::back_inserter(keys), [&](const KeyCopy& key) {
+      const std::uint64_t id = id_of(key.db, key.name);
+      return !std::ranges::binary_search(ids_, id) && met.insert(id).second;
+    });
+    if (!options_.deletes_extra && chosen.names.names() == nullptr) {
+      for (const KeyCopy& key : keys) extra.add(key.db, key.name);
+      return;
+    }
+    server_->read(keys, [&](std::size_t /*index*/, const KeyCopy& live) {
+      if (live.payload.empty()) return;
+      extra.add(live.db, live.name);
+      if (options_.deletes_extra) note_target(live, std::nullopt);
+    });
+  };
+  const auto failure = failure_of([&] { server_->scan(chosen, take); });
+  if (!failure) {
+    result_.survey.extra = std::move(extra);
+    return;
+  }
+  if (options_.deletes_extra) throw Error{*failure};
+  result_.plan.warnings.push_back(fmt::format(
+      "the keys that only the live server has could not be counted: {}", failure->what()));
+  connect();
+}
+
+/// A live value that the source's newest state lacks was written after the source ends.
+void Recovery::find_later_writes() {
+  if (!is_of_newest_ && live_.prefix.empty() && !targets_.empty()) {
+    std::map<std::pair<Db, std::string_view>, Target*> by_name;
+    NameSet names;
+    for (Target& target : targets_) {
+      by_name[{target.key.db, target.key.name}] = &target;
+      names.insert(target.key.name);
+    }
+    const auto note = [&](const StoredKey& key) {
+      const auto found = by_name.find({key.db, key.name});
+      if (found == by_name.end()) return;
+      Target& target = *found->second;
+      target.is_written_later = digest_of_value(key.source(), {server_->now()}) != target.digest ||
+                                !server_->shows_expiry(target.key, key.item.expiry);
+    };
+    // If the end of the source is damaged, it vouches for none of them.
+    failure_of([&] {
+      const PointData newest = data_at(source_, Newest{}, KeyFilter{std::move(names)}, copy_);
+      for_each_key(newest.snapshot, note, copy_.progress);
+    });
+  }
+  for (const Target& target : targets_) {
+    if (target.is_written_later) result_.written_later.add(target.key.db, target.key.name);
+  }
+}
+
+std::vector<std::string> Recovery::steps_for(const KeyCount& added, const KeyCount& replaced,
+                                             const KeyCount& deleted) const {
+  std::vector<std::string> steps;
+  const auto add = [&steps](std::string_view verb, const KeyCount& keys, std::string_view noun) {
+    if (keys.count == 0) return;
+    steps.push_back(fmt::format("{} {}: {}", verb, counted(keys.count, noun), keys.names()));
+  };
+  add("put back", added, "missing key");
+  if (replaced.count + deleted.count > 0) {
+    steps.push_back(fmt::format("save the live values in {}", saved_->path()));
+  }
+  add("replace", replaced, "different key");
+  add("delete", deleted, "extra key");
+  return steps;
+}
+
+void Recovery::add_warnings() {
+  std::vector<std::string>& warnings = result_.plan.warnings;
+  const KeySurvey& survey = result_.survey;
+  for (std::string& warning : losses_.warnings()) warnings.push_back(std::move(warning));
+  // Whoever asks for every key means to have all of the data back.
+  if (!libraries_.empty() && live_.keys.names.is_all()) {
+    warnings.push_back(
+        fmt::format("functions are not keys, and are not put back: {}; if the server lacks them, "
+                    "load them again, or start a server on a restore, and copy them with "
+                    "FUNCTION DUMP and FUNCTION RESTORE",
+                    fmt::join(libraries_, ", ")));
+  }
+  if (survey.different.count > 0 && !options_.replace) {
+    warnings.push_back(
+        fmt::format("left as they are, since the live ones are different: {}; --replace replaces "
+                    "them, and --prefix puts copies beside them",
+                    survey.different.names()));
+  }
+  if (result_.written_later.count > 0) {
+    warnings.push_back(fmt::format(
+        "{} written after the source ends, or by commands that it lacks, and those writes are "
+        "lost: {}; {} keeps later writes",
+        counted(result_.written_later.count, "key") +
+            (result_.written_later.count == 1 ? " was" : " were"),
+        result_.written_later.names(), Remedy{Cure::revert}));
+  }
+  if (survey.extra && survey.extra->count > 0 && !options_.deletes_extra) {
+    warnings.push_back(
+        fmt::format("only the live server has {}: {}; --delete-extra deletes such keys",
+                    counted(survey.extra->count, "matching key"), survey.extra->names()));
+  }
+  if (survey.expired.count > 0) {
+    warnings.push_back(fmt::format(
+        "not put back, since they {} expired: {}{}",
+        copy_.expiry == Expiry::keep ? "have" : "had already", survey.expired.names(),
+        copy_.expiry == Expiry::keep ? "; --expiry resume gives them the time that they had left"
+                                     : ""));
+  }
+}
+
+void Recovery::write() {
+  const std::uint64_t planned_later = result_.written_later.count;
+  save_targets();
+  try {
+    for (int tries = 1; !targets_.empty(); ++tries) {
+      replace_targets();
+      if (tries == kMostWriteTries) break;
+      save_targets();
+    }
+    for (const Target& target : targets_) {
+      result_.conflicts.add(target.key.db, target.key.name, "it keeps changing");
+    }
+    saved_->publish();
+    add_missing();
+  } catch (const Error& error) {
+    try_quietly([this] { saved_->publish(); });
+    throw Error(ErrorKind::failed,
+                fmt::format("{}; {} had been put back by then", error.what(),
+                            counted(result_.added.count + result_.replaced.count, "key")),
+                {.advice = "run the command again for the rest"});
+  }
+  if (saved_->is_published()) result_.saved_in = saved_->path();
+  result_.plan.steps = steps_for(result_.added, result_.replaced, result_.deleted);
+  std::vector<std::string>& warnings = result_.plan.warnings;
+  if (too_late_.count > 0) {
+    warnings.push_back(counted(too_late_.count, "key") + " expired before its turn came");
+  }
+  if (const std::uint64_t more = result_.written_later.count - planned_later; more > 0) {
+    warnings.push_back(fmt::format(
+        "clients wrote to {} after the plan was made; the saved values have those writes",
+        counted(more, "more key")));
+  }
+}
+
+void Recovery::add_missing() {
+  if (result_.survey.missing.count == 0) return;
+  const auto is_missing = [this](std::size_t place, const StoredKey& /*key*/) -> bool {
+    return is_missing_[place];
+  };
+  for_each_batch(is_missing, too_late_, [this](Batch& batch) {
+    std::vector<Replacements> groups;
+    groups.reserve(batch.keys.size());
+    for (KeyCopy& key : batch.keys) groups.emplace_back().push_back({std::move(key)});
+    writer_->write(groups, [&](std::size_t index, const WriteOutcome& outcome) {
+      const KeyCopy& key = groups[index].front().wanted;
+      switch (outcome.kind) {
+        case WriteOutcome::Kind::written: return result_.added.add(key.db, key.name);
+        case WriteOutcome::Kind::changed:
+          return result_.conflicts.add(key.db, key.name, "a client has made it");
+        case WriteOutcome::Kind::too_late: return too_late_.add(key.db, key.name);
+        case WriteOutcome::Kind::failed:
+          return result_.failed.add(key.db, key.name, outcome.complaint);
+      }
+    });
+  });
+}
+
+/// Reads the live keys anew, and keeps them durably.
+void Recovery::save_targets() {
+  std::vector<Target> kept;
+  for_each_run(targets_, [&](std::size_t first, std::span<const KeyCopy> keys) {
+    server_->read(keys, [&](std::size_t index, const KeyCopy& live) {
+      Target target = targets_[first + index];
+      target.seen = Seen::of(live);
+      if (live.payload.empty()) {
+        if (target.item) result_.conflicts.add(live.db, live.name, "it has just been deleted");
+        return;
+      }
+      if (!writer_->can_guard(target.seen)) {
+        return result_.conflicts.add(live.db, live.name, "a stream cannot be guarded without EVAL");
+      }
+      if (!target.is_written_later && server_->digest_of(live) != target.digest) {
+        target.is_written_later = true;
+        result_.written_later.add(live.db, live.name);
+      }
+      saved_->add(live);
+      kept.push_back(std::move(target));
+    });
+  });
+  targets_ = std::move(kept);
+  const bool is_first = !saved_->is_published();
+  saved_->publish();
+  if (is_first && saved_->is_published() && options_.on_saved) options_.on_saved(saved_->path());
+}
+
+/// Leaves those that have changed since they were saved.
+void Recovery::replace_targets() {
+  std::vector<Target> changed;
+  for_each_run(targets_, [&](std::size_t first, std::span<const KeyCopy> keys) {
+    const Fitting form = fitting();
+    std::vector<Replacements> groups;
+    std::vector<const Target*> sent;
+    for (const Target& target : std::span{targets_}.subspan(first, keys.size())) {
+      const KeyCopy& key = target.key;
+      auto wanted = target.item ? fitted({key.db, key.name, *target.item, items_}, form, losses_)
+                                : KeyCopy{key.db, key.name};
+      if (!wanted) {
+        too_late_.add(key.db, key.name);
+        saved_->drop(key.db, key.name);
+        continue;
+      }
+      groups.emplace_back().push_back({std::move(*wanted), target.seen});
+      sent.push_back(&target);
+    }
+    writer_->write(groups, [&](std::size_t index, const WriteOutcome& outcome) {
+      const Target& target = *sent[index];
+      const KeyCopy& key = target.key;
+      if (outcome.kind != WriteOutcome::Kind::written) saved_->drop(key.db, key.name);
+      switch (outcome.kind) {
+        case WriteOutcome::Kind::written:
+          return (target.item ? result_.replaced : result_.deleted).add(key.db, key.name);
+        case WriteOutcome::Kind::changed: return changed.push_back(target);
+        case WriteOutcome::Kind::too_late: return too_late_.add(key.db, key.name);
+        case WriteOutcome::Kind::failed:
+          return result_.failed.add(key.db, key.name, outcome.complaint);
+      }
+    });
+  });
+  targets_ = std::move(changed);
+}
+
 }  // namespace
 
-GlobSet narrowing(const std::vector<std::string>& globs) {
-  const auto is_any = [](const std::string& glob) {
-    return !glob.empty() && glob.find_first_not_of('*') == std::string::npos;
-  };
-  return std::ranges::any_of(globs, is_any) ? GlobSet{} : GlobSet{globs};
+void LiveOptions::require_consent(const Plan& plan) const {
+  if (!confirm || confirm(plan)) return;
+  throw Error(ErrorKind::refused, "not confirmed, so nothing was changed", {.advice = "add --yes"});
 }
 
-void require_recoverable(std::optional<UnixTime> time, const RecoverOptions& options) {
-  const CopyOptions& copy = options.copy;
-  deadlines_for(copy.expiry, time, LiveServer{options.into, *copy.clock, copy.progress}.now());
-}
-
-PointData data_to_recover(FileSystem& files, const Location& source, const RestoreTarget& target,
-                          const RecoverOptions& options, const PrivateFolder& folder) {
-  PointData data;
-  const View view =
-      view_to_restore(files, source, !std::holds_alternative<Newest>(target), data.warnings);
-  RestorePoint point = find_restore_point(view, target, options.copy);
-  data.time = time_of(view, point, *options.copy.clock);
-  require_recoverable(data.time, options);
-  data.snapshot = snapshot_of(view, point, folder, options.copy, {.keys = narrowing(options.keys)});
-  data.heading = {point.description, point.chosen};
-  data.warnings.insert(data.warnings.end(), point.warnings.begin(), point.warnings.end());
-  return data;
-}
-
-RecoverResult recover(FileSystem& files, PointData data, const RecoverOptions& options) {
-  return Recovery{files, data.snapshot, data.time, options}.run(std::move(data.heading),
-                                                                std::move(data.warnings));
+RecoverResult recover(const HistoryReader& source, const RestoreTarget& target,
+                      const RecoverOptions& options) {
+  return Recovery{source, target, options}.run();
 }
 
 }  // namespace aofkit

@@ -1,11 +1,23 @@
 #pragma once
 
-#include <aofkit/aofdir/io/private_folder.h>
-#include <aofkit/archive/recover/key_writer.h>
-#include <aofkit/archive/restore.h>
-#include <aofkit/core/glob_set.h>
+#include <aofkit/archive/past/point_data.h>
+#include <aofkit/archive/recover/compare_and_set.h>
 
 namespace aofkit {
+
+/// What `recover` and `revert` share.
+struct LiveOptions {
+  Endpoint into;
+  KeyChoice keys;
+  std::string prefix;
+  Path save_to;      ///< The folder for the values that are replaced.
+  CopyOptions copy;  ///< It leaves no command out.
+  /// Is shown the plan before anything changes, and may decline it.
+  std::function<bool(const Plan&)> confirm;
+
+  /// Throws a `refused` Error if the plan is declined.
+  void require_consent(const Plan& plan) const;
+};
 
 /// How the keys of the restore point stand to the live ones.
 struct KeySurvey {
@@ -15,19 +27,15 @@ struct KeySurvey {
   KeyCount different;
   KeyCount same;
   KeyCount expired;  ///< Since the restore point, so that they are not put back.
+  /// Those that only the live server has. It is asked only if keys are to be replaced or deleted.
+  std::optional<KeyCount> extra;
 };
 
 struct RecoverOptions {
-  Endpoint into;
-  std::vector<std::string> keys;  ///< Globs.
-  std::optional<Db> db;
+  LiveOptions live;
   bool replace = false;
-  std::string prefix;
-  Path save_to;      ///< The folder for the values that are replaced.
-  CopyOptions copy;  ///< It leaves no command out.
+  bool deletes_extra = false;
   std::function<void(const KeySurvey&)> on_survey;
-  /// Is shown the plan before anything changes, and may decline it.
-  std::function<bool(const Plan&)> confirm;
   /// Before the first key is replaced.
   std::function<void(const Path& saved_in)> on_saved;
 };
@@ -35,31 +43,20 @@ struct RecoverOptions {
 struct RecoverResult {
   Plan plan;
   KeySurvey survey;
-  Written written;
+  std::vector<std::pair<Db, std::string>> different_keys;
+  KeyCount written_later;  ///< To be replaced or deleted, though the source never had their values.
+  KeyCount added;
+  KeyCount replaced;
+  KeyCount deleted;
+  KeyCount conflicts;  ///< They are left alone.
+  KeyCount failed;
   std::optional<Path> saved_in;
 };
-
-/// A restore point as one RDB.
-struct PointData {
-  Part snapshot;
-  std::optional<UnixTime> time;
-  KeySurvey heading;  ///< With no counts yet.
-  std::vector<std::string> warnings;
-};
-
-/// Empty if they match every key.
-GlobSet narrowing(const std::vector<std::string>& globs);
-
-/// A replay can take long, so this finds a wrong URL or option first.
-void require_recoverable(std::optional<UnixTime> time, const RecoverOptions& options);
-
-/// The result lasts as long as `folder`.
-PointData data_to_recover(FileSystem& files, const Location& source, const RestoreTarget& target,
-                          const RecoverOptions& options, const PrivateFolder& folder);
 
 /// Puts the keys that match into a live server. Each key changes in one step, so that a run which
 /// was stopped can be made again. Throws a `refused` Error, with nothing changed, if no key
 /// matches, the server cannot hold one, or the plan is declined.
-RecoverResult recover(FileSystem& files, PointData data, const RecoverOptions& options);
+RecoverResult recover(const HistoryReader& source, const RestoreTarget& target,
+                      const RecoverOptions& options);
 
 }  // namespace aofkit

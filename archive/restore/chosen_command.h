@@ -2,6 +2,7 @@
 
 #include <span>
 
+#include <aofkit/aofdir/loader.h>
 #include <aofkit/aofdir/locate/generations.h>
 #include <aofkit/aofdir/scan/committed_scan.h>
 #include <aofkit/archive/restore.h>
@@ -13,16 +14,20 @@ struct CommandPlace {
   std::size_t generation = 0;
   std::size_t part = 0;
   Offset offset;
+
+  auto operator<=>(const CommandPlace&) const = default;
 };
 
 /// Throws a `refused` Error if no part has that name.
 CommandPlace place_of(const View& view, const std::vector<PartList>& generations,
                       const BeforePosition& position);
 
-/// `cut` ends the last part of all. Throws a `refused` Error if there is no such command.
+/// `cut` ends the last part of all. Throws a `refused` Error if there is no such command. It warns
+/// if that is the last of a burst, whose files it names with `shard`.
 CommandPlace find_last(const View& view, const std::vector<PartList>& generations,
                        std::optional<Offset> cut, const BeforeLast& wanted,
-                       const Progress& progress, std::vector<std::string>& warnings);
+                       const Progress& progress, std::vector<std::string>& warnings,
+                       const std::string& shard = {});
 
 /// What a scan of a part finds up to a place in it.
 struct Approach {
@@ -36,6 +41,12 @@ struct Approach {
 /// Throws a `refused` Error unless the offset is between two records of an incr.
 Approach approach(const View& view, const PartList& parts, std::size_t index, Offset offset,
                   const Progress& progress);
+
+/// Safe to print.
+std::string first_words(const Command& command);
+
+/// The time of the commands before a part's first stamp, if the files tell.
+std::optional<UnixTime> time_at_start(const PartList& parts, std::size_t index);
 
 Offset commands_begin(const Part& part, const File& file);
 /// Throws a `damaged` Error if one is missing.

@@ -11,28 +11,14 @@
 namespace aofkit {
 namespace {
 
-/// Damage past the cut is no obstacle.
-PartRange range_up_to(Offset cut, const PartList& parts, const Location& location,
-                      const Progress& progress) {
-  const Part& part = parts.back();
-  const Examination found = examine_among(parts, parts.size() - 1, progress);
-  if (found.has_bad_rdb() || found.sound_end() < cut) {
-    require_sound(found, part, location, TornEnd::refuse);
-  }
-  if (const auto fault = checksum_fault(part, *part.open()); fault && fault->from < cut) {
-    throw_checksum_fault(*fault, part, location);
-  }
-  PartRange range = range_of(part, found);
-  range.end = cut;
-  return range;
-}
-
 std::vector<PartRange> ranges_of(const View& view, const RestorePoint& point,
                                  const Progress& progress) {
   const PartList whole{point.parts.begin(), point.parts.end() - (point.cut ? 1 : 0)};
   std::vector<PartRange> ranges = require_sound_ranges(
       whole, view.location, point.cut ? TornEnd::refuse : TornEnd::leave_out, progress);
-  if (point.cut) ranges.push_back(range_up_to(*point.cut, point.parts, view.location, progress));
+  if (point.cut) {
+    ranges.push_back(sound_range_of(view, point.parts, whole.size(), point.cut, progress));
+  }
   for (PartRange& range : ranges) {
     if (const auto spans = point.omitted.find(range.part.entry.file);
         spans != point.omitted.end()) {
@@ -59,6 +45,22 @@ MaterializeOptions options_for(const SnapshotUse& use, const View& view,
 }
 
 }  // namespace
+
+PartRange sound_range_of(const View& view, const PartList& parts, std::size_t index,
+                         std::optional<Offset> cut, const Progress& progress) {
+  const Part& part = parts[index];
+  const Examination found = examine_among(parts, index, progress);
+  if (!cut || found.has_bad_rdb() || found.sound_end() < *cut) {
+    require_sound(found, part, view.location,
+                  !cut && found.is_last ? TornEnd::leave_out : TornEnd::refuse);
+  }
+  if (const auto fault = checksum_fault(part, *part.open()); fault && (!cut || fault->from < cut)) {
+    throw_checksum_fault(*fault, part, view.location);
+  }
+  PartRange range = range_of(part, found);
+  range.end = cut.value_or(range.end);
+  return range;
+}
 
 Part private_copy(const Part& part, const PrivateFolder& folder, const Progress& progress) {
   FileSystem& files = local_file_system();

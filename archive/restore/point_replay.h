@@ -9,7 +9,7 @@ namespace aofkit {
 /// As in `MaterializeOptions`.
 struct SnapshotUse {
   Need need = Need::keys;
-  GlobSet keys;
+  KeyFilter keys;
   bool loads_every_key = false;
 };
 
@@ -17,6 +17,10 @@ struct SnapshotUse {
 /// server's snapshot, which is in `folder`. Its warnings are added to the point's.
 Part snapshot_of(const View& view, RestorePoint& point, const PrivateFolder& folder,
                  const CopyOptions& options, const SnapshotUse& use);
+
+/// Of one part of a generation. Throws at damage, unless that lies past `cut` or is a torn end.
+PartRange sound_range_of(const View& view, const PartList& parts, std::size_t index,
+                         std::optional<Offset> cut, const Progress& progress);
 
 /// For a snapshot that must outlast the reading of its source.
 Part private_copy(const Part& part, const PrivateFolder& folder, const Progress& progress);

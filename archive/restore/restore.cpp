@@ -82,7 +82,8 @@ CopyResult restore_with_new_expiries(FileSystem& files, const View& view, Restor
 CopyResult restore(FileSystem& files, const Location& source, const Path& destination,
                    const RestoreTarget& target, const CopyOptions& options) {
   const Path resolved = require_vacant_outside(files, destination, source.aof_dir);
-  const bool omits = !options.without.empty() || options.without_last;
+  const bool omits =
+      !options.without.empty() || options.without_last || !options.without_ranges.empty();
   std::vector<std::string> warnings;
   const View view =
       view_to_restore(files, source, omits || !std::holds_alternative<Newest>(target), warnings);

@@ -5,8 +5,11 @@
 #include <aofkit/aofdir/io/remote_file.h>
 #include <aofkit/aofdir/locate/lone_file.h>
 #include <aofkit/aofdir/locate/remedy.h>
+#include <aofkit/aofdir/read/command_filter.h>
+#include <aofkit/aofdir/read/replay.h>
 #include <aofkit/aofdir/startup/startup.h>
 #include <aofkit/archive/restore/chosen_command.h>
+#include <aofkit/archive/restore/point_replay.h>
 #include <aofkit/archive/restore/restore_point.h>
 #include <aofkit/archive/restore/stamp_order.h>
 #include <aofkit/archive/retention/data_loss.h>
@@ -20,8 +23,9 @@
 namespace aofkit {
 namespace {
 
-void omit(const View& view, const std::vector<PartList>& generations, CommandPlace at,
-          const Progress& progress, RestorePoint& point) {
+/// The command at a place, which must be one that a restore to the point would replay.
+Approach command_to_omit(const View& view, const std::vector<PartList>& generations,
+                         CommandPlace at, const Progress& progress, const RestorePoint& point) {
   const bool is_kept =
       at.generation < generations.size() && at.part < generations[at.generation].size();
   const bool is_in_last =
@@ -29,19 +33,79 @@ void omit(const View& view, const std::vector<PartList>& generations, CommandPla
   if (!is_kept || (is_in_last && point.cut && at.offset >= *point.cut)) {
     refuse_choice(view, "a command to leave out comes after the restore point");
   }
-  const Approach found = approach(view, generations[at.generation], at.part, at.offset, progress);
+  Approach found = approach(view, generations[at.generation], at.part, at.offset, progress);
   const std::string& file = generations[at.generation][at.part].entry.file;
   if (!found.command) {
     refuse_choice(view, fmt::format("no command starts at {}:{}", printable(file), at.offset));
   }
+  return found;
+}
+
+void omit(const View& view, const std::vector<PartList>& generations, CommandPlace at,
+          const Progress& progress, RestorePoint& point) {
+  const Approach found = command_to_omit(view, generations, at, progress, point);
   if (found.steers) {
     refuse_choice(view,
                   found.command->text + " cannot be left out; name each command that it governs");
   }
-  std::vector<Span>& spans = point.omitted[file];
+  std::vector<Span>& spans = point.omitted[found.command->file];
   if (!spans.empty() && spans.back().begin == at.offset) return;
   spans.push_back({at.offset, found.command_end});
   point.chosen.push_back(*found.command);
+}
+
+/// Returns how many commands it has. The first and the last of them count as chosen.
+std::uint64_t omit_range(const View& view, const std::vector<PartList>& generations,
+                         const CommandRange& range, const Progress& progress, RestorePoint& point) {
+  const CommandPlace first = place_of(view, generations_of(view), range.first);
+  const CommandPlace last = place_of(view, generations_of(view), range.last);
+  if (last < first) refuse_choice(view, "a range to leave out ends before it begins");
+  const Approach start = command_to_omit(view, generations, first, progress, point);
+  const Offset end = command_to_omit(view, generations, last, progress, point).command_end;
+  const CommandFilter filter{.keys = GlobSet{range.keys}, .db = range.db};
+  std::vector<ChosenCommand> ends;
+  std::uint64_t count = 0;
+  const auto add = [&](const Command& command) {
+    const CommandFacts* const facts = facts_of(command);
+    const std::string_view name = facts != nullptr ? facts->name : "";
+    if (name == "select" || name == "multi" || name == "exec" || !filter.accepts(command)) return;
+    std::vector<Span>& spans = point.omitted[command.part->entry.file];
+    if (spans.empty() || spans.back().end != command.span.begin) spans.push_back(command.span);
+    spans.back().end = command.span.end;
+    ends.resize(++count > 1 ? 1 : 0);
+    ends.push_back({command.part->entry.file, command.span.begin, command.db, command.time,
+                    first_words(command)});
+  };
+  for (CommandPlace at{first.generation, first.part}; at <= last; at = {at.generation + 1}) {
+    const PartList& parts = generations[at.generation];
+    require_present(view, parts);
+    for (; at.part < parts.size() && at <= last; ++at.part) {
+      const Part& part = parts[at.part];
+      if (part.is_snapshot()) continue;
+      const auto holds = [at](CommandPlace place) {
+        return at.generation == place.generation && at.part == place.part;
+      };
+      const PartRange sound = sound_range_of(
+          view, parts, at.part, holds(last) ? std::optional{end} : std::nullopt, progress);
+      ReplayCursor cursor = holds(first) ? ReplayCursor{first.offset, start.command->db, start.time}
+                                         : ReplayCursor{sound.commands_begin};
+      replay(part, *part.open(), cursor, sound.end, add, progress);
+    }
+  }
+  if (count == 0) refuse_choice(view, "no command of a range to leave out matches");
+  point.chosen.insert(point.chosen.end(), ends.begin(), ends.end());
+  return count;
+}
+
+/// Puts them in order, and joins those that overlap.
+void tidy(std::vector<Span>& spans) {
+  std::ranges::sort(spans, {}, &Span::begin);
+  std::vector<Span> joined;
+  for (const Span& span : spans) {
+    if (joined.empty() || joined.back().end <= span.begin) joined.push_back(span);
+    joined.back().end = std::max(joined.back().end, span.end);
+  }
+  spans = std::move(joined);
 }
 
 /// Makes `point` start in the generation of the first command that the options leave out, and go on
@@ -58,12 +122,16 @@ void leave_out(const View& view, const CopyOptions& options, RestorePoint& point
     places.push_back(find_last(view, generations, point.cut, *options.without_last,
                                options.progress, point.warnings));
   }
-  std::ranges::sort(places, {}, [](const CommandPlace& at) {
-    return std::tuple{at.generation, at.part, at.offset};
-  });
+  std::ranges::sort(places);
   for (const CommandPlace& place : places) omit(view, generations, place, options.progress, point);
-
-  const std::size_t first = places.front().generation;
+  std::size_t first = places.empty() ? generations.size() : places.front().generation;
+  std::string ranges;
+  for (const CommandRange& range : options.without_ranges) {
+    const std::uint64_t count = omit_range(view, generations, range, options.progress, point);
+    ranges += fmt::format("{}{}", ranges.empty() ? "" : " and ", counted(count, "command"));
+    first = std::min(first, place_of(view, generations, range.first).generation);
+  }
+  for (auto& [file, spans] : point.omitted) tidy(spans);
   point.parts = generations[first];
   for (std::size_t next = first + 1; next < generations.size(); ++next) {
     if (const auto gap = gap_between(generations[next - 1], generations[next])) {
@@ -80,9 +148,15 @@ void leave_out(const View& view, const CopyOptions& options, RestorePoint& point
   if (first + 1 < generations.size() && !is_archive(view.manifest)) {
     point.warnings.emplace_back(kUnrecordedGaps);
   }
-  point.description += point.omitted.size() == 1 && point.omitted.begin()->second.size() == 1
-                           ? ", without that command"
-                           : ", without those commands";
+  if (!ranges.empty()) {
+    point.description +=
+        fmt::format(", without {} in {}{}", ranges,
+                    options.without_ranges.size() == 1 ? "that range" : "those ranges",
+                    places.empty() ? "" : ", or the others that are named");
+  } else {
+    point.description +=
+        places.front() == places.back() ? ", without that command" : ", without those commands";
+  }
   point.warnings.emplace_back(
       "the later commands ran on the data as it was after the mistake; they are replayed as they "
       "were sent, not as they would have been without it");
@@ -284,7 +358,9 @@ RestorePoint find_restore_point(const View& view, const RestoreTarget& target,
   if (view.history.empty() || view.manifest_error) view.require_complete();
   require_known_archive_version(view.manifest);
   RestorePoint point = std::visit(PointFinder{view, options}, target);
-  if (!options.without.empty() || options.without_last) leave_out(view, options, point);
+  if (!options.without.empty() || options.without_last || !options.without_ranges.empty()) {
+    leave_out(view, options, point);
+  }
   return point;
 }
 

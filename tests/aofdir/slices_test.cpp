@@ -1,10 +1,11 @@
 // Slices against a whole replay, on random commands. AOFKIT_SEEDS=FIRST:COUNT runs other seeds.
 
 #include <aofkit/aofdir/codec/resp_writer.h>
+#include <aofkit/aofdir/convert/value_digest.h>
+#include <aofkit/aofdir/read/stored_keys.h>
 #include <aofkit/aofdir/scratch/sliced_replay.h>
 #include <aofkit/aofdir/server/pipeline.h>
 #include <aofkit/aofdir/slices/joined_snapshot.h>
-#include <aofkit/archive/drill/snapshot_comparison.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 
@@ -137,15 +138,15 @@ std::string digest_by_server(const Part& snapshot, const Path& program) {
 }
 
 /// The value and the expiry of each key that matches, and each function library.
-std::set<std::string> content_of(const Part& snapshot, const GlobSet& keys = {}) {
+std::set<std::string> content_of(const Part& snapshot, const KeyFilter& keys = {}) {
   std::set<std::string> lines;
   for_each_key(
       snapshot,
       [&](const StoredKey& key) {
-        if (!keys.empty() && !keys.matches(key.name)) return;
-        const auto digest = digest_of_key(key, {});
+        if (!keys.matches(key.name)) return;
+        const auto digest = is_opaque(key.form()) ? 0 : digest_of_value(key.source());
         CHECK(lines
-                  .insert(fmt::format("{} {} {} {}", key.db, key.name, digest.value().value,
+                  .insert(fmt::format("{} {} {} {}", key.db, key.name, digest.value(),
                                       key.item.expiry.value_or(-1)))
                   .second);
       },
@@ -213,7 +214,8 @@ bool compare_on(std::uint64_t seed, const ScratchProgram& program) {
   if (options.loads_every_key) CHECK(all.keys == whole.keys);
 
   for (int question = 0; question < 2; ++question) {
-    options.keys = GlobSet{{fmt::format("*{}*:{}", "slezh"[random.below(5)], random.below(3))}};
+    options.keys =
+        KeyFilter{{}, {fmt::format("*{}*:{}", "slezh"[random.below(5)], random.below(3))}};
     const PrivateFolder for_few;
     bool ignored = false;
     CHECK(difference(content_of(*in_slices(for_few, ignored).snapshot, options.keys),

@@ -79,9 +79,9 @@ TEST_CASE("sweep: saving live values, and then one that changed before it was re
     saved.add(string_key("a", "1"));
     saved.add(string_key("b", "1"));
     saved.publish();
-    saved.note_replaced(string_key("a", "1"));
-    saved.note_replaced(string_key("b", "2"));
-    saved.settle();
+    saved.drop(Db{0}, "b");
+    saved.add(string_key("b", "2"));
+    saved.publish();
   };
   CHECK(sweep({.arrange = [](MemoryFileSystem& files) { files.add_folder(kDir); },
                .act = save,

@@ -1,7 +1,7 @@
 import sys
 from collections.abc import Callable
 
-from bench import clusters, daemons, drills, files, limits, slices, soak, stores
+from bench import clusters, daemons, drills, files, limits, past, slices, soak, stores
 from support.programs import Workspace
 
 BENCHMARKS: dict[str, Callable[[Workspace], None]] = {
@@ -9,14 +9,14 @@ BENCHMARKS: dict[str, Callable[[Workspace], None]] = {
     "scale": files.scale, "parts": files.parts, "limits": limits.limits, "copy": files.copy,
     "idle": daemons.idle, "history": daemons.history, "incrs": daemons.incrs, "archive": daemons.archive, "replica": daemons.replica, "wait": daemons.wait,
     "store": stores.store, "ship": stores.ship, "cluster": clusters.cluster, "drill": drills.drill,
-    "slices": slices.slices, "tenfold": slices.tenfold, "soak": soak.soak,
+    "slices": slices.slices, "tenfold": slices.tenfold, "past": past.past, "past-tenfold": past.past_tenfold, "soak": soak.soak,
 }
 
 
 def main(names: list[str]) -> None:
     if unknown := set(names) - set(BENCHMARKS):
         sys.exit(f"unknown: {' '.join(unknown)}; choose from {' '.join(BENCHMARKS)}")
-    for name in names or [name for name in BENCHMARKS if name not in ("tenfold", "soak")]:
+    for name in names or [name for name in BENCHMARKS if name not in ("tenfold", "past-tenfold", "soak")]:
         print(f"\n{name}", flush=True)
         with Workspace() as space:
             BENCHMARKS[name](space)

@@ -82,6 +82,29 @@ class Page(Case):
         self.assertTrue(self.browser.text("#command").endswith(utc(oldest)))
         self.assertEqual(self.browser.complaints(), [])
 
+    def test_the_bad_second_can_be_seen_and_the_other_commands_go_back_before_it(self):
+        server = self.space.server()
+        daemon, _ = archiver(self.space, server)
+        server("MSET", "secret", "hidden", "other", 1)
+        good = whole_second()
+        server("DEL", "secret", "other"), server("SET", "junk", 1), server("FLUSHALL")
+        end = whole_second()
+        daemon.catch_up()
+        self.browser.open(daemon)
+        wait_for(lambda: "The last flush was at" in self.browser.text("#peaks"), "the counts")
+        self.assertEqual([self.browser.run(f"return document.querySelectorAll('.rates i.{kind}').length") > 0 for kind in ("writes", "deletes", "flush")], [True] * 3)
+        self.assertNotRegex(self.browser.driver.page_source, "secret|junk")
+        self.type_moment(utc(good))
+
+        def run(verb, *more):
+            words = {"KEY": "secret", "END": end, "URL": server.url}
+            return aofctl(*(words.get(word, word) for word in shlex.split(self.browser.text(f"#{verb}-command"))[1:]), *more).stdout
+
+        self.assertIn(b'"hidden"', run("get"))
+        self.assertIn(b"removed secret", run("diff"))
+        run("revert", "--yes", "--save-to", self.space.folder())
+        self.assertEqual(server("GET", "secret"), "hidden")
+
     def test_gaps_damage_and_what_only_the_store_holds_are_shown(self):
         server, env = self.space.server(), without_cloud_settings()
         shipping = ("--store", store := f"file://{self.space.path()}", "--store-interval", "100ms")

@@ -111,6 +111,8 @@ class Oracles:
 
     def check(self, chance, seconds, count=1):
         """`seconds` are those worth asking for."""
+        if self.status():
+            self.world.daemon.get("/activity")  # It counts only while it is asked, and must get through the faults too.
         for source in ("archiving", "store"):
             for second in chance.sample(seconds, min(count, len(seconds))):
                 self.a_second_restores_its_own_data_or_is_refused(source, second)
@@ -137,3 +139,20 @@ class Oracles:
                     if time.monotonic() > deadline:
                         raise Violation(f"{source} never comes to give {wanted}, but {found}: {self.status()['problems']}")
                     time.sleep(0.5)
+
+    def the_activity_is_that_of_the_archive(self):
+        deadline = time.monotonic() + GRACE
+        while True:
+            activity = json.loads(self.world.daemon.get("/activity")[1])
+            done = aofctl("cat", self.world.archive, "--history", "--skip-base", "--json", code=None, env=self.world.judges_env)
+            if done.returncode or b"lacks a file" in done.stderr:
+                return
+            commands = [line for line in map(json.loads, done.stdout.splitlines()) if line.get("time") is not None]
+            wanted = sum(len(line["args"]) if line["command"].upper() in ("DEL", "UNLINK") else line["command"].upper() not in ("SELECT", "MULTI", "EXEC") for line in commands)
+            found = sum(column["writes"] + column["deletes"] + column["flushes"] for column in activity["columns"])
+            if activity["complete"] and found == wanted:
+                self.counts["activity"] += 1
+                return
+            if time.monotonic() > deadline:
+                raise Violation(f"the page counts {found} writes, and the archive has {wanted}: {activity['problem']}")
+            time.sleep(0.5)

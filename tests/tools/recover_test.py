@@ -68,6 +68,24 @@ class Plan(Recover):
         self.run_as_printed(report["undo"])
         self.assertEqual((self.live("GET", "different"), self.live("PEXPIRETIME", "different")), ("2", 4_000_000_000_000))
 
+    def test_keys_that_only_the_server_has_are_counted_and_deleted_on_request(self):
+        self.live("MSET", "extra", 1, "unchosen", 1)
+        before = self.live.digest()
+        report = self.recover(self.source, "--replace", "--dry-run", match="[de]*")
+        self.assertEqual((report["extra"], report["different_keys"]), (1, [{"key": "different", "db": 0}]))
+        self.assertEqual(self.recover(self.source, "--replace", "--dry-run", "--match", "nowhere", match="extra", code=4)["ok"], False)
+        report = self.recover(self.source, "--replace", "--delete-extra", match="[de]*")
+        self.assertEqual((report["deleted"], self.live("MGET", "extra", "unchosen", "different")), (1, [None, "1", "1"]))
+        self.run_as_printed(report["undo"])
+        self.assertEqual(self.live.digest(), before)
+
+    def test_it_warns_of_keys_that_were_written_after_the_source_ends(self):
+        source = self.past(put("a", "b"), protocol("MSET", "a", "bad", "b", "bad"))
+        self.live("MSET", "a", "bad", "b", "newer")
+        report = self.recover(source, "--before-last", "MSET", "--replace", "--dry-run", match="[ab]")
+        self.assertEqual((report["different"], report["written_later"]), (2, 1))
+        self.assertRegex(report["warnings"][0], "1 key was written after the source ends.*: b; aofctl revert")
+
     def test_nothing_is_replaced_if_it_cannot_be_saved(self):
         self.recover(self.source, "--replace", "--save-to", self.here / "absent", code=5)
         self.assertEqual(self.live("MGET", "missing", "different"), [None, "2"])
@@ -172,13 +190,17 @@ class Interruption(Recover):
         self.recover(source.dir)
         self.assertEqual(self.live.digest(), source.digest())
 
-    def test_what_is_saved_is_the_very_value_that_was_replaced(self):
-        counts = []
-        with repeating(self.live, lambda client: counts.append(client("INCR", "n")), 0):
-            wait_for(lambda: counts)
-            report = self.recover(self.past(protocol("SET", "n", -10**9)), "--replace")
-        self.run_as_printed(report["undo"])
-        self.assertEqual(int(self.live("GET", "n")), max(counts))
+    def test_a_busy_key_is_left_alone_or_saved_as_it_was_replaced(self):
+        for pause in (0, 0.02):
+            counts = []
+            self.live("DEL", "n")
+            with repeating(self.live, lambda client: counts.append(client("INCR", "n")), pause):
+                wait_for(lambda: counts)
+                report = self.recover(self.past(protocol("SET", "n", -10**9)), "--replace", code=None)
+            self.assertEqual((report["replaced"] + report["left_alone"], report["ok"], bool(report["undo"])), (1, *[report["replaced"] == 1] * 2))
+            if report["undo"]:
+                self.run_as_printed(report["undo"])
+            self.assertEqual(int(self.live("GET", "n")), max(counts))
 
 
 class Cluster(Recover):

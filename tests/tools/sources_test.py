@@ -6,6 +6,7 @@ from pathlib import Path
 
 from support.case import Case
 from support.clusters import Cluster, archived_second, merged_strings, restored_strings, strings_on
+from support.past import lines as lines_of
 from support.programs import aofctl, aofctl_json, wait_for, whole_second
 from support.stores import FolderStore
 
@@ -45,6 +46,17 @@ class Sources(Case):
             self.assertEqual(self.piped_into_a_server(file.read_bytes()), data, point)
             aofctl("recover", source, "--into", (live := self.space.server()).url, "--match", "*", "--yes", *point, *key)
             self.assertEqual(strings_on([live]), data, point)
+            aofctl("diff", source, "--against", live.url, "--exit-code", *point, *key)
+            self.assertEqual({line["key"]: line["value"] for line in lines_of("get", source, *data, *point, *key)}, data, point)
+            self.assertEqual(len(aofctl("export", source, "-", "--format", "csv", *point, *key).stdout.splitlines()), len(data) + 1, point)
+        self.assertEqual([line["command"] for line in lines_of("get", source, "late", "key:3", "--versions", *key)], ["SET late 1", "SET key:3 3"])
+        self.assertEqual([(line["key"], line["change"]) for line in lines_of("diff", source, "--from", then, *key)], [("late", "added")])
+        report = aofctl_json("analyze", source, "--from", then, *key)
+        self.assertEqual((report["keys"], report["growth"]["added"], report["growth"]["writes"]), (len(newest), 1, 1))
+        live("SET", "late", 1)
+        aofctl("revert", source, "--since", then + 1, "--until", "now", "--into", live.url, "--yes", "--save-to", self.space.folder(), *key)
+        self.assertEqual(strings_on([live]), DATA)
+        self.assertEqual(self.strings_in(self.space.restored(source, "--without", f"{late}..{late}", *key)), DATA)
         aofctl("restore", source, self.space.path(), "--without", late, "--to", then, "--dry-run", *key, code=4)
         without_last = self.strings_in(self.space.restored(source, "--without-last", "SET", "--to", then, *key))
         self.assertTrue(without_last.keys() < DATA.keys() - {"late"} and "key:29" not in without_last)
@@ -70,9 +82,10 @@ class Sources(Case):
         server = self.space.server(None, "--appendonly", "no")
         server("MSET", *(word for pair in DATA.items() for word in pair)), server("SAVE"), server.stop()
         dump = server.dir / "dump.rdb"
-        for verb in ("inspect", "check", "drill"):
+        for verb in ("inspect", "check", "drill", "analyze"):
             aofctl(verb, dump)
         self.assertEqual(len(aofctl("cat", dump, "--base-keys").stdout.splitlines()), len(DATA))
+        self.assertEqual([lines_of("get", dump, "key:3", *flag)[0]["value"] for flag in ((), ("--versions",))], ["3", "3"])
         aofctl("backup", dump, store := FolderStore(self.space).url)
         aofctl("export", dump, file := self.space.path())
         aofctl("recover", dump, "--into", (live := self.space.server()).url, "--match", "*", "--yes")

@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include <aofkit/aofdir/convert/text_search.h>
 #include <aofkit/aofdir/read/replay.h>
 #include <aofkit/aofdir/read/stored_keys.h>
 #include <aofkit/aofdir/read/word_heads.h>
@@ -20,16 +21,10 @@ struct KeyLine {
   std::string_view type;
   ByteCount size = 0;                  ///< In the file.
   std::optional<std::int64_t> expiry;  ///< In Unix milliseconds.
+  bool has_text = false;               ///< The one that is searched for, if any.
 };
 
 using OnKey = std::function<void(const KeyLine&)>;
-
-/// As `TYPE` says it.
-std::string_view type_name(ValueKind kind) {
-  constexpr std::array<std::string_view, 8> kNames{"string", "list",   "set",    "zset",
-                                                   "hash",   "stream", "module", "other"};
-  return kNames.at(static_cast<std::size_t>(kind));
-}
 
 ValueKind kind_made_by(std::string_view command) {
   static const std::map<std::string, ValueKind> kinds{
@@ -56,7 +51,8 @@ void print(Console& console, const std::string& file, const KeyLine& key) {
 }
 
 /// A server writes all the commands of a key one after the other.
-void list_commands(const PartRange& base, const OnKey& on_key, const Progress& progress) {
+void list_commands(const PartRange& base, const std::optional<std::string>& text,
+                   const OnKey& on_key, const Progress& progress) {
   std::optional<KeyLine> key;
   const auto on_command = [&](const Command& command) {
     const CommandFacts* const facts = find_command(command.name, command.argument);
@@ -72,6 +68,7 @@ void list_commands(const PartRange& base, const OnKey& on_key, const Progress& p
     }
     if (!key) key = {command.db, name, type_name(kind_made_by(command.name))};
     key->size += command.span.size();
+    key->has_text = key->has_text || (text && holds_text(command, *text));
     if (equals_ignoring_case(command.name, "pexpireat") && command.word_count > 2) {
       key->expiry = parse_number<std::int64_t>(WordHeads{command}.words()[2]);
     }
@@ -84,30 +81,34 @@ void list_commands(const PartRange& base, const OnKey& on_key, const Progress& p
 }  // namespace
 
 std::uint64_t print_base_keys(Console& console, const Part& base, const Path& folder,
-                              const Location& location, const CommandFilter& filter) {
+                              const Location& location, const CommandFilter& filter,
+                              const std::optional<std::string>& text) {
   const Progress progress = [](ByteCount /*done*/, ByteCount /*total*/) { throw_if_interrupted(); };
   const PartRange range =
       require_sound_ranges({base}, location, TornEnd::leave_out, progress).front();
   const std::string file = (folder / base.entry.file).string();
   std::uint64_t printed = 0;
+  const auto is_chosen = [&filter](Db db, std::string_view name) {
+    return db == filter.db.value_or(db) && (filter.keys.empty() || filter.keys.matches(name));
+  };
   const OnKey on_key = [&](const KeyLine& key) {
-    if (key.db != filter.db.value_or(key.db) ||
-        (!filter.keys.empty() && !filter.keys.matches(key.name))) {
-      return;
-    }
+    if (!is_chosen(key.db, key.name) || (text && !key.has_text)) return;
     print(console, file, key);
     ++printed;
   };
   if (base.format == PartFormat::aof) {
-    list_commands(range, on_key, progress);
+    list_commands(range, text, on_key, progress);
     return printed;
   }
   for_each_key(
       base,
       [&](const StoredKey& key) {
+        if (!is_chosen(key.db, key.name)) return;
+        const auto has_text = [&] { return holds_text(key.source(), *text); };
         on_key({key.db, key.name,
                 type_name(value_type(key.item.id, *key.items->summary().version).kind),
-                key.item.span.size(), key.item.expiry});
+                key.item.span.size(), key.item.expiry,
+                text && decoding(key.db, key.name, has_text)});
       },
       progress);
   return printed;

@@ -88,8 +88,8 @@ int dispatch(std::vector<std::string> words, Console& console) {
     console.write(fmt::format("{}\n{}", help_text(verb.spec), wrapped(kAboutPath, 0)));
     return 0;
   }
-  return verb.spec.repeats_operand() ? run_on_each_path(verb, arguments, console)
-                                     : verb.run({arguments, console, local_file_system()});
+  return verb.spec.takes_several_paths() ? run_on_each_path(verb, arguments, console)
+                                         : verb.run({arguments, console, local_file_system()});
 }
 
 int run(const std::vector<std::string>& words) {

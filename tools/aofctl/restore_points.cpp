@@ -1,13 +1,47 @@
 #include "tools/aofctl/restore_points.h"
 
+#include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/core/text.h>
+#include <aofkit/core/text_encoding.h>
 
 #include "tools/cli/view_json.h"
 
 namespace aofkit::cli {
 
 namespace {
+
+OptionSpecs target_options() {
+  return {
+      {"to", "TIME", "Keep every command stamped at or before this time"},
+      {"before", "FILE:OFFSET", "Stop before this command, as aofctl cat --history prints it"},
+      {"before-last", "COMMAND", "Stop before the last command of this name, such as FLUSHALL"}};
+}
+
+/// A line in double quotes is read as redis-cli reads a word. Any other is the name as it stands.
+NameSet names_in(FileSystem& files, const Path& file) {
+  constexpr ByteCount kLargestList = 256 * kMiB;
+  const std::string text = decode_text(read_small_file(files, file, kLargestList)).text;
+  NameSet names;
+  std::size_t number = 0;
+  for (std::string_view line : split(text, '\n')) {
+    ++number;
+    if (line.ends_with('\r')) line.remove_suffix(1);
+    if (line.empty()) continue;
+    const auto words = line.starts_with('"') ? split_words(line) : std::vector{std::string{line}};
+    if (!words || words->size() != 1) {
+      throw Error(ErrorKind::usage, "a line that starts with a quote must be one quoted name",
+                  {.file = file, .line = number});
+    }
+    names.insert(words->front());
+  }
+  return names;
+}
+
+std::string line_for(std::string_view label, const ChosenCommand& command) {
+  return fmt::format("{}: {} db{} {}:{} {}", label, command.time ? format_time(*command.time) : "-",
+                     command.db, printable(command.file), command.offset, command.text);
+}
 
 Json copy_to_json(const Restored& copy) {
   const CopyResult& whole = copy.whole;
@@ -68,21 +102,47 @@ void print_how_to_start(Console& console, const Restored& copy) {
 
 }  // namespace
 
-OptionSpecs point_options() {
+OptionSpecs point_options() { return joined({target_options(), replay_options()}); }
+
+OptionSpecs viewing_options() {
+  OptionSpecs options = point_options();
+  std::erase_if(options, [](const OptionSpec& option) { return option.name == "expiry"; });
+  return options;
+}
+
+OptionSpecs replay_options() {
   return joined(
-      {{{"to", "TIME", "Keep every command stamped at or before this time"},
-        {"before", "FILE:OFFSET", "Stop before this command, as aofctl cat --history prints it"},
-        {"before-last", "COMMAND", "Stop before the last command of this name, such as FLUSHALL"},
-        {"expiry", "keep|resume|drop",
+      {{{"expiry", "keep|resume|drop",
          "Keep each expiry time (the default), give each key and field the time that it had left, "
          "or remove expiries"},
         {"allow-rejected", "", "Go on without the commands that the scratch server rejects"}},
        scratch_options()});
 }
 
-BeforeLast last_from(const Arguments& arguments, const std::string& command) {
+OptionSpecs key_options() {
+  return {
+      {"match", "GLOB", "Only keys that match, as in KEYS; may be repeated", true},
+      {"keys-from", "FILE", "Only the keys in this file, one to a line, beside those that --match"},
+      {"exclude", "GLOB", "No keys that match; may be repeated", true},
+      {"db", "N", "Only the keys of this database (default: all)"}};
+}
+
+KeyChoice keys_from(const Invocation& run) {
+  const Arguments& arguments = run.arguments;
+  const auto file = arguments.text("keys-from");
+  KeyFilter names;
+  if (file || arguments.has("match"))
+    names = KeyFilter{file ? names_in(run.files, *file) : NameSet{}, arguments.all("match")};
+  return {names.without(arguments.all("exclude")), db_from(arguments)};
+}
+
+std::optional<Db> db_from(const Arguments& arguments) {
   const auto db = arguments.number("db");
-  return {command, arguments.all("match"), db ? std::optional{Db{*db}} : std::nullopt};
+  return db ? std::optional{Db{*db}} : std::nullopt;
+}
+
+BeforeLast last_from(const Arguments& arguments, const std::string& command) {
+  return {command, arguments.all("match"), db_from(arguments)};
 }
 
 BeforePosition position_from(const Arguments& arguments, const std::string& text,
@@ -108,6 +168,17 @@ RestoreTarget point_from(const Invocation& run, const HistoryReader& history) {
   return Newest{};
 }
 
+Endpoint server_from(const Arguments& arguments, std::string_view option) {
+  const auto url = arguments.text(option);
+  if (!url) arguments.reject(fmt::format("--{} URL is missing", option));
+  if (!url->starts_with("unix:") && parse_number<unsigned>(url->substr(url->rfind('/') + 1)) > 0U) {
+    arguments.reject(fmt::format(
+        "--{} cannot name a database, since each key belongs in its own; --db picks one{}", option,
+        option == "into" ? ", and --prefix puts copies beside the live keys" : ""));
+  }
+  return endpoint_from(arguments, option).value();
+}
+
 CopyOptions copy_options_from(const Invocation& run, std::string progress_label) {
   CopyOptions options{.dry_run = run.dry_run(),
                       .progress = run.console.progress(std::move(progress_label)),
@@ -120,11 +191,13 @@ CopyOptions copy_options_from(const Invocation& run, std::string progress_label)
 
 void print_chosen(Console& console, std::string_view label, std::span<const ChosenCommand> chosen) {
   if (console.is_json()) return;
-  for (const ChosenCommand& command : chosen) {
-    console.line(fmt::format("{}: {} db{} {}:{} {}", label,
-                             command.time ? format_time(*command.time) : "-", command.db,
-                             printable(command.file), command.offset, command.text));
-  }
+  for (const ChosenCommand& command : chosen) console.line(line_for(label, command));
+}
+
+void note_point(Console& console, const PointData& data) {
+  for (const ChosenCommand& command : data.chosen)
+    console.note(line_for("stopping before", command));
+  for (const std::string& warning : data.warnings) console.warn(warning);
 }
 
 Json chosen_to_json(const std::vector<ChosenCommand>& chosen) {

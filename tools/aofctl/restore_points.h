@@ -4,23 +4,37 @@
 
 #include <span>
 
+#include <aofkit/aofdir/server/endpoint.h>
 #include <aofkit/archive/cluster/restore/history_restore.h>
+#include <aofkit/archive/past/point_data.h>
 
 #include "tools/aofctl/verb.h"
 
 namespace aofkit::cli {
 
 OptionSpecs point_options();
+/// The same without `--expiry`, for a verb that shows the data as it was.
+OptionSpecs viewing_options();
+/// All that have to do with expiries and the scratch server.
+OptionSpecs replay_options();
+
+OptionSpecs key_options();
+KeyChoice keys_from(const Invocation& run);
+std::optional<Db> db_from(const Arguments& arguments);
 /// With the `--match` and `--db` that are given.
 BeforeLast last_from(const Arguments& arguments, const std::string& command);
 BeforePosition position_from(const Arguments& arguments, const std::string& text,
                              const HistoryReader& history);
 RestoreTarget point_from(const Invocation& run, const HistoryReader& history);
+/// The server that an option gives, whose URL may name no database.
+Endpoint server_from(const Arguments& arguments, std::string_view option);
 /// All but the commands to leave out.
 CopyOptions copy_options_from(const Invocation& run, std::string progress_label);
 
 /// As `cat` prints them, each after `label`. Nothing under `--json`.
 void print_chosen(Console& console, std::string_view label, std::span<const ChosenCommand> chosen);
+/// For a verb whose stdout has only data: the command that a point stops before, and its warnings.
+void note_point(Console& console, const PointData& data);
 Json chosen_to_json(const std::vector<ChosenCommand>& chosen);
 
 /// What `restore` and `backup` print.

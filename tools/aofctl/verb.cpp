@@ -32,7 +32,10 @@ std::string identity_flags(const Arguments& arguments) {
 }  // namespace
 
 HistoryReader Invocation::history() const {
-  const std::string source = arguments.operands().empty() ? "." : arguments.operands().front();
+  return history_at(arguments.operands().empty() ? "." : arguments.operands().front());
+}
+
+HistoryReader Invocation::history_at(const std::string& source) const {
   HistoryOptions options{.names = names_from(arguments),
                          .warn = [this](const std::string& text) { console.warn(text); }};
   if (is_store_url(source)) {

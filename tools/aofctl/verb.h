@@ -18,6 +18,7 @@ struct Invocation {
   FileSystem& files;
   /// From the first operand, or the working directory.
   [[nodiscard]] HistoryReader history() const;
+  [[nodiscard]] HistoryReader history_at(const std::string& source) const;
   /// The same for a verb that changes the files of one server.
   [[nodiscard]] Location location() const;
   /// One whose waits end at an interrupt.

@@ -45,7 +45,9 @@ void serve(Configuration& configuration) {
   const Log log = make_log();
   Supervisor daemon{local_file_system(), settings, log, [] { ::kill(::getpid(), SIGTERM); },
                     [&configuration] { return configuration.warnings(); }};
-  const HttpService http{settings.listen, [&daemon] { return daemon.status(); }};
+  ActivityWatch activity{local_file_system(),
+                         settings.archive ? settings.archive->location.dir : Path{}};
+  const HttpService http{settings.listen, [&daemon] { return daemon.status(); }, activity};
   log(LogLevel::info, fmt::format("aofd {} is listening on {}:{}", version(),
                                   printable(settings.listen.host), http.port()));
   for (const std::string& warning : configuration.warnings()) log(LogLevel::warning, warning);

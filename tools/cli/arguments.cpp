@@ -77,9 +77,10 @@ void Arguments::require_operands() const {
   if (operands_.size() < names.size() && !names[operands_.size()].starts_with('[')) {
     reject(fmt::format("{} is missing", split(names[operands_.size()], '|').front()));
   }
-  if (std::ranges::count(operands_, "") > 0) reject("a path is empty");
   for (std::size_t index = 0; index < operands_.size(); ++index) {
     const std::string& operand = operands_[index];
+    if (names[index] == "KEY...") continue;
+    if (operand.empty()) reject("a path is empty");
     if (contains(names[index], "HOST:PORT")) continue;
     if (is_store_url(operand) && !contains(names[index], "|STORE")) {
       reject(

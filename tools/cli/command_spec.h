@@ -27,8 +27,11 @@ struct CommandSpec {
   OptionSpecs options;
   std::vector<std::string_view> examples;
 
-  /// As in "[PATH]...".
+  /// As in "[PATH]..." or "PATH KEY...".
   [[nodiscard]] bool repeats_operand() const { return operands.ends_with("..."); }
+  [[nodiscard]] bool takes_several_paths() const {
+    return repeats_operand() && !operands.ends_with("KEY...");
+  }
 };
 
 OptionSpecs joined(std::initializer_list<OptionSpecs> groups);

@@ -23,17 +23,19 @@ struct LastTwo {
   std::string shard;
   ChosenCommand last;
   std::optional<UnixTime> previous;
+  std::vector<std::string> warnings;
 };
 
 std::optional<CommandPlace> last_place(const View& view, std::vector<PartList>& generations,
                                        std::optional<Offset> cut, const BeforeLast& wanted,
                                        UnixTime since, const Progress& progress,
-                                       std::vector<std::string>& warnings) {
+                                       std::vector<std::string>& warnings,
+                                       const std::string& shard = {}) {
   std::erase_if(generations, [since](const PartList& parts) {
     return parts.empty() || keys_of(parts.back().entry).to.value_or(since) < since;
   });
   try {
-    return find_last(view, generations, cut, wanted, progress, warnings);
+    return find_last(view, generations, cut, wanted, progress, warnings, shard);
   } catch (const Error& error) {
     if (error.kind() != ErrorKind::refused || error.context().origin == Origin::store) throw;
     return std::nullopt;
@@ -42,7 +44,8 @@ std::optional<CommandPlace> last_place(const View& view, std::vector<PartList>& 
 
 std::optional<LastTwo> last_two_in(const View& view, const RestoreTarget* end,
                                    const BeforeLast& wanted, UnixTime since,
-                                   const Progress& progress, std::vector<std::string>& warnings) {
+                                   const Progress& progress, const std::string& shard) {
+  std::vector<std::string> warnings;
   std::vector<PartList> generations = generations_of(view);
   std::optional<Offset> cut;
   if (end != nullptr) {
@@ -54,9 +57,9 @@ std::optional<LastTwo> last_two_in(const View& view, const RestoreTarget* end,
     return approach(view, generations[place.generation], place.part, place.offset, progress)
         .command.value();
   };
-  const auto place = last_place(view, generations, cut, wanted, since, progress, warnings);
+  const auto place = last_place(view, generations, cut, wanted, since, progress, warnings, shard);
   if (!place) return std::nullopt;
-  LastTwo found{.last = command_at(*place)};
+  LastTwo found{.shard = shard, .last = command_at(*place), .warnings = std::move(warnings)};
   if (!found.last.time) return std::nullopt;
   generations.resize(place->generation + 1);
   generations.back().resize(place->part + 1);
@@ -89,11 +92,10 @@ EventShares find_last_event(const HistoryReader& source, const ClusterHistory& h
     std::optional<LastTwo> found;
     source.read(name, [&](FileSystem& files, const Location& location) {
       found = last_two_in(View::pin(files, location), end, wanted, latest - kLongestEvent, progress,
-                          warnings);
+                          name);
     });
     if (!found) continue;
     if (point != nullptr && end == nullptr && *found->last.time > point->seconds.last) continue;
-    found->shard = name;
     latest = std::max(latest, *found->last.time);
     all.push_back(std::move(*found));
   }
@@ -116,6 +118,7 @@ EventShares find_last_event(const HistoryReader& source, const ClusterHistory& h
     if (belongs_to_earlier_event(shard, all.front())) continue;
     earliest = *shard.last.time;
     shares[shard.shard] = shard.last;
+    warnings.insert(warnings.end(), shard.warnings.begin(), shard.warnings.end());
   }
   for (const LastTwo& shard : all) {
     if (longest_pause == 0s || shares.contains(shard.shard) ||

@@ -77,8 +77,21 @@ class ClusterPointFinder {
       events.push_back(find_last_event(source_, history_, *options_.without_last, options_.progress,
                                        point.warnings, &point));
     }
-    for (const EventShares& shares : events) {
-      for (auto [shard, command] : shares) {
+    const std::size_t single_events = events.size();
+    for (CommandRange range : options_.without_ranges) {
+      const auto shard = event_at(source_, range.first, options_.progress);
+      const auto last_shard = event_at(source_, range.last, options_.progress);
+      if (shard.begin()->first != last_shard.begin()->first) {
+        throw Error(ErrorKind::usage, "a range to leave out must lie in one shard",
+                    {.advice = "give --without once for each shard"});
+      }
+      range.first.file = shard.begin()->second.file;
+      range.last.file = last_shard.begin()->second.file;
+      point.omitted_ranges[shard.begin()->first].push_back(range);
+      events.insert(events.end(), {shard, last_shard});
+    }
+    for (std::size_t index = 0; index < events.size(); ++index) {
+      for (auto [shard, command] : events[index]) {
         const auto cut = point.cuts.find(shard);
         const auto* const at =
             cut == point.cuts.end() ? nullptr : std::get_if<AtTime>(&cut->second);
@@ -96,7 +109,7 @@ class ClusterPointFinder {
                        .advice = "end before they move with --to, or put chosen keys back with: " +
                                  Remedy{Cure::recover, source_.place()}.text()});
         }
-        point.omitted[shard].push_back({command.file, command.offset});
+        if (index < single_events) point.omitted[shard].push_back({command.file, command.offset});
         command.file.insert(0, shard + '/');
         point.chosen.push_back(std::move(command));
       }
@@ -316,6 +329,8 @@ ClusterPoint find_cluster_point(const HistoryReader& source, const RestoreTarget
 
 CopyOptions ClusterPoint::options_for(const std::string& shard, CopyOptions options) const {
   options.without_last.reset();
+  options.without_ranges =
+      omitted_ranges.contains(shard) ? omitted_ranges.at(shard) : std::vector<CommandRange>{};
   options.without = omitted.contains(shard) ? omitted.at(shard) : std::vector<BeforePosition>{};
   return options;
 }

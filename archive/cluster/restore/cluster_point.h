@@ -16,6 +16,7 @@ struct ClusterPoint {
   std::vector<ChosenCommand> chosen;  ///< Their files are named with their shards.
   std::size_t stops = 0;              ///< How many of those it stops before. The rest are left out.
   std::map<std::string, std::vector<BeforePosition>> omitted;
+  std::map<std::string, std::vector<CommandRange>> omitted_ranges;
   std::vector<std::string> warnings;
 
   /// Those of the whole cluster, with only the commands that this shard leaves out.

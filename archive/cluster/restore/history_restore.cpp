@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/read/search.h>
 #include <aofkit/aofdir/startup/known_settings.h>
@@ -191,22 +192,6 @@ Restored restore_shards(const HistoryReader& source, const Path& destination,
   return result;
 }
 
-/// The keys that match, from all shards.
-PointData data_of_shards(const HistoryReader& source, const RestoreTarget& target,
-                         const RecoverOptions& options, const PrivateFolder& folder) {
-  CopyOptions copy = options.copy;
-  copy.expiry = Expiry::keep;
-  ClusterPoint point = find_cluster_point(source, target, copy);
-  require_recoverable(point.seconds.last, options);
-  const Path merged = folder.path() / "merged";
-  KeySorter{source, point, copy, narrowing(options.keys)}.publish(local_file_system(), merged,
-                                                                  point.settlement.owners);
-  return {*View::pin(local_file_system(), location_in(merged)).base(),
-          point.seconds.last,
-          {point.description, point.chosen},
-          point.warnings};
-}
-
 }  // namespace
 
 Restored restore_history(const HistoryReader& source, const Path& destination,
@@ -245,20 +230,6 @@ std::optional<Restored> read_point(const HistoryReader& source, const RestoreTar
   location.server_settings = source.place().server_settings;
   work(source.local_files(), location);
   return copy;
-}
-
-RecoverResult recover_history(const HistoryReader& source, const RestoreTarget& target,
-                              const RecoverOptions& options) {
-  const PrivateFolder folder;
-  PointData data;
-  if (source.is_cluster()) {
-    data = data_of_shards(source, target, options, folder);
-  } else {
-    source.read(kOnlyShard, [&](FileSystem& files, const Location& location) {
-      data = data_to_recover(files, location, target, options, folder);
-    });
-  }
-  return recover(source.local_files(), std::move(data), options);
 }
 
 }  // namespace aofkit

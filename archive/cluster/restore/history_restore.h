@@ -1,7 +1,7 @@
 #pragma once
 
 #include <aofkit/archive/cluster/restore/cluster_point.h>
-#include <aofkit/archive/recover/recover.h>
+#include <aofkit/archive/restore.h>
 
 namespace aofkit {
 
@@ -40,10 +40,5 @@ Restored restore_history(const HistoryReader& source, const Path& destination,
 /// TMPDIR unless the source is just that. Returns what became of such a copy.
 std::optional<Restored> read_point(const HistoryReader& source, const RestoreTarget& target,
                                    const CopyOptions& options, const ReadMember& work);
-
-/// As `recover`, with the keys of all shards at a point. It has read all that it needs before it
-/// asks or writes anything.
-RecoverResult recover_history(const HistoryReader& source, const RestoreTarget& target,
-                              const RecoverOptions& options);
 
 }  // namespace aofkit

@@ -22,7 +22,7 @@ RdbVersion newer_of(RdbVersion left, RdbVersion right) { return reads(left, righ
 }  // namespace
 
 KeySorter::KeySorter(const HistoryReader& source, ClusterPoint& point, const CopyOptions& options,
-                     GlobSet keys)
+                     KeyFilter keys)
     : source_(source),
       point_(point),
       options_(options),
@@ -130,7 +130,7 @@ void KeySorter::write_supply(SnapshotJoiner& out, const Supply& supply) {
   for_each_key(
       supply.snapshot->part,
       [&](const StoredKey& key) {
-        if (!keys_.empty() && !keys_.matches(key.name)) return;
+        if (!keys_.matches(key.name)) return;
         const std::uint16_t slot = slot_of(key.name);
         if (supply.whole[slot] ||
             (supply.moving[slot] && holders_.at({key.db, key.name}) == supply.shard)) {
@@ -156,8 +156,7 @@ void KeySorter::write(SnapshotJoiner& out, const std::vector<Supply>& supplies,
   for (const Supply& supply : supplies) write_supply(out, supply);
   const SlotSet moving = slots & point_.settlement.moving;
   for (const auto& [key, sent] : in_flight_) {
-    if (!moving[slot_of(key.second)] || holders_.contains(key) ||
-        (!keys_.empty() && !keys_.matches(key.second))) {
+    if (!moving[slot_of(key.second)] || holders_.contains(key) || (!keys_.matches(key.second))) {
       continue;
     }
     const auto value = read_payload(sent.payload);

@@ -3,7 +3,7 @@
 #include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/archive/cluster/restore/moving_keys.h>
 #include <aofkit/archive/cluster/restore/snapshot_joiner.h>
-#include <aofkit/core/glob_set.h>
+#include <aofkit/core/key_filter.h>
 
 namespace aofkit {
 
@@ -12,10 +12,10 @@ namespace aofkit {
 /// TMPDIR.
 class KeySorter {
  public:
-  /// The arguments must outlive it. It adds its warnings to the point's. If `keys` has any glob,
-  /// it takes only the keys that match.
+  /// The arguments must outlive it. It adds its warnings to the point's. It takes only the
+  /// keys that match.
   KeySorter(const HistoryReader& source, ClusterPoint& point, const CopyOptions& options,
-            GlobSet keys = {});
+            KeyFilter keys = {});
 
   /// Whether the shard's own cut may hold a key that is not to be its, or lack one that is.
   [[nodiscard]] bool is_unsettled(const std::string& shard) const;
@@ -53,7 +53,7 @@ class KeySorter {
   const HistoryReader& source_;
   ClusterPoint& point_;
   const CopyOptions& options_;
-  GlobSet keys_;
+  KeyFilter keys_;
   MovingKeys moves_;
   std::map<KeyId, KeyInFlight> in_flight_;
   std::map<KeyId, std::string> holders_;  // Of the keys in slots that are moving.

@@ -32,6 +32,8 @@ std::string sha256(std::string_view bytes) { return digest_of(bytes, EVP_sha256(
 
 std::string md5(std::string_view bytes) { return digest_of(bytes, EVP_md5(), 16); }
 
+std::string sha1(std::string_view bytes) { return digest_of(bytes, EVP_sha1(), 20); }
+
 std::string hmac_sha256(std::string_view key, std::string_view bytes) {
   std::string mac(kSha256Size, '\0');
   const bool worked =

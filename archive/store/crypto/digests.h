@@ -10,6 +10,8 @@ namespace aofkit {
 std::string sha256(std::string_view bytes);
 /// Only for S3's `Content-MD5`.
 std::string md5(std::string_view bytes);
+/// Only since a server's scripts have no other hash.
+std::string sha1(std::string_view bytes);
 std::string hmac_sha256(std::string_view key, std::string_view bytes);
 /// 32 bytes of HKDF-SHA-256.
 std::string derive_key(std::string_view secret, std::string_view salt, std::string_view purpose);

@@ -1,11 +1,11 @@
 #include "tools/aofctl/verbs/cat.h"
 
-#include <fstream>
 #include <set>
 #include <vector>
 
+#include <aofkit/aofdir/convert/text_search.h>
 #include <aofkit/aofdir/io/buffered_writer.h>
-#include <aofkit/aofdir/io/private_folder.h>
+#include <aofkit/aofdir/io/record_sorter.h>
 #include <aofkit/aofdir/locate/generations.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/read/live_replay.h>
@@ -25,64 +25,37 @@
 namespace aofkit::cli {
 namespace {
 
-/// Puts several runs of lines, each of them in order, into one order. They wait under TMPDIR.
+/// Puts the lines of several shards into the order of the times that they start with.
 class LineMerger {
  public:
-  /// Lines are ordered by their first `key_size` bytes.
-  explicit LineMerger(std::size_t key_size) : key_size_(key_size) {}
+  explicit LineMerger(std::size_t time_size) : time_size_(time_size) {}
 
-  /// What takes the next run, until this is called again.
-  Sink next_run();
-  void merge_into(const Sink& sink);
+  /// What takes the lines of the next shard. Their own order stands, whatever its clock did.
+  Sink next_shard() {
+    latest_.clear();
+    return [this](std::string_view bytes) {
+      for (std::size_t end = bytes.find('\n'); end != std::string_view::npos;
+           end = bytes.find('\n')) {
+        line_ += bytes.substr(0, end + 1);
+        bytes.remove_prefix(end + 1);
+        latest_ = std::max(latest_, line_.substr(0, time_size_));
+        lines_.add(latest_, std::exchange(line_, {}));
+      }
+      line_ += bytes;
+    };
+  }
+
+  void merge_into(const Sink& sink) {
+    lines_.for_each([&sink](std::string_view /*time*/, std::string_view line) { sink(line); },
+                    [](ByteCount /*done*/, ByteCount /*total*/) { throw_if_interrupted(); });
+  }
 
  private:
-  [[nodiscard]] Path path_of(std::size_t run) const { return folder_.path() / std::to_string(run); }
-  void close_run();
-
-  std::size_t key_size_;
-  PrivateFolder folder_;
-  std::size_t runs_ = 0;
-  std::ofstream out_;
+  std::size_t time_size_;
+  std::string latest_;
+  std::string line_;
+  RecordSorter lines_{8 * kMiB};
 };
-
-void LineMerger::close_run() {
-  if (runs_ == 0) return;
-  out_.close();
-  if (!out_) {
-    throw Error(ErrorKind::failed, "cannot be written",
-                {.file = path_of(runs_ - 1), .advice = "point TMPDIR at a disk with room"});
-  }
-}
-
-Sink LineMerger::next_run() {
-  close_run();
-  out_.open(path_of(runs_++).string(), std::ios::binary);
-  return [this](std::string_view bytes) { out_ << bytes; };
-}
-
-void LineMerger::merge_into(const Sink& sink) {
-  close_run();
-  std::vector<std::ifstream> runs(runs_);
-  std::vector<std::string> heads(runs_);
-  std::set<std::pair<std::string_view, std::size_t>> order;
-  const auto advance = [&](std::size_t run) {
-    if (std::getline(runs[run], heads[run])) {
-      order.emplace(std::string_view{heads[run] += '\n'}.substr(0, key_size_), run);
-    } else if (!runs[run].eof()) {
-      throw Error(ErrorKind::failed, "cannot be read", {.file = path_of(run)});
-    }
-  };
-  for (std::size_t run = 0; run < runs_; ++run) {
-    runs[run].open(path_of(run).string(), std::ios::binary);
-    advance(run);
-  }
-  while (!order.empty()) {
-    throw_if_interrupted();
-    const std::size_t run = order.extract(order.begin()).value().second;
-    sink(heads[run]);
-    advance(run);
-  }
-}
 
 CommandFilter filter_from(const Invocation& run) {
   const Arguments& arguments = run.arguments;
@@ -95,6 +68,9 @@ CommandFilter filter_from(const Invocation& run) {
   CommandFilter filter{std::move(names), GlobSet{arguments.all("match")},
                        db ? std::optional{Db{*db}} : std::nullopt, arguments.time("since", now),
                        arguments.time("until", now)};
+  if (const auto text = arguments.text("grep")) {
+    filter.test = [text](const Command& command) { return holds_text(command, *text); };
+  }
   if (filter.since) run.console.note("since " + format_time(*filter.since));
   if (filter.until) run.console.note("until " + format_time(*filter.until));
   return filter;
@@ -150,7 +126,7 @@ std::set<std::string> hints_for(const Invocation& run, const View& view, bool ha
   if (run.arguments.has("command") && !view.location.redis_conf) {
     hints.insert("if the server has that command under rename-command, give that name");
   }
-  if (has_rdb_keys && run.arguments.has("match")) {
+  if (has_rdb_keys && (run.arguments.has("match") || run.arguments.has("grep"))) {
     hints.insert("no command matches; --base-keys looks among the keys of a base");
   }
   return hints;
@@ -164,7 +140,8 @@ std::uint64_t list_bases(const Invocation& run, const View& view, const CommandF
     const bool has_base = !parts.empty() && parts.front().info &&
                           (parts.front().is_snapshot() || parts.front().format == PartFormat::rdb);
     if (has_base) {
-      printed += print_base_keys(run.console, parts.front(), folder, view.location, filter);
+      printed += print_base_keys(run.console, parts.front(), folder, view.location, filter,
+                                 run.arguments.text("grep"));
     } else if (!parts.empty()) {
       run.console.warn(fmt::format(
           "{} is missing, or is no snapshot; without --base-keys any commands in it are shown",
@@ -295,7 +272,7 @@ int cat(const Invocation& run) {
       keys_printed += list_bases(run, view, printer.filter(), shard);
       return hints.merge(hints_for(run, view, false));
     }
-    if (merger) printer.begin_shard(shard, merger->next_run());
+    if (merger) printer.begin_shard(shard, merger->next_shard());
     const Printed printed = print_generations(run, shard.empty() ? view.location : history.place(),
                                               view, shard, printer);
     if (run.arguments.has("follow")) return follow(run, std::move(view), printed.end, printer);
@@ -344,6 +321,9 @@ Verb cat_verb() {
              {"match", "GLOB",
               "Only commands that can change a key which matches, as in KEYS; may be repeated",
               true},
+             {"grep", "TEXT",
+              "Only commands with this text in a value, a field or a member; with --base-keys, "
+              "only such keys"},
              {"db", "N", "Only commands for this database"},
              {"since", "TIME", "Only commands stamped at or after this time"},
              {"until", "TIME", "Only commands stamped at or before this time"},

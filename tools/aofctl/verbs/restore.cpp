@@ -9,11 +9,29 @@
 namespace aofkit::cli {
 namespace {
 
+/// The two dots after the first offset, since a file's name may have such dots too.
+std::size_t range_mark_in(std::string_view text) {
+  std::size_t dots = text.find("..");
+  while (dots != std::string_view::npos) {
+    const std::size_t colon = text.rfind(':', dots);
+    if (colon != std::string_view::npos &&
+        parse_number<ByteCount>(text.substr(colon + 1, dots - colon - 1)))
+      break;
+    dots = text.find("..", dots + 1);
+  }
+  return dots;
+}
+
 void require_command_for_match(const Arguments& arguments) {
+  const auto is_range = [](const std::string& text) {
+    return range_mark_in(text) != std::string::npos;
+  };
+  if (std::ranges::any_of(arguments.all("without"), is_range)) return;
   if ((arguments.has("match") || arguments.has("db")) && !arguments.has("before-last") &&
       !arguments.has("without-last")) {
     arguments.reject(
-        "--match and --db only pick the command for --before-last or --without-last; aofctl "
+        "--match and --db only pick the command for --before-last, --without-last or a range of "
+        "--without; aofctl "
         "recover puts back chosen keys");
   }
 }
@@ -57,7 +75,17 @@ int run_restore(const Invocation& run, const HistoryReader& history) {
                          arguments.has("merge")};
   options.copy.adds_aof = true;
   for (const std::string& text : arguments.all("without")) {
-    options.copy.without.push_back(position_from(arguments, text, history));
+    if (const std::size_t dots = range_mark_in(text); dots != std::string::npos) {
+      const BeforePosition first = position_from(arguments, text.substr(0, dots), history);
+      const std::string rest = text.substr(dots + 2);
+      const auto offset = parse_number<ByteCount>(rest);
+      options.copy.without_ranges.push_back({first,
+                                             offset ? BeforePosition{first.file, Offset{*offset}}
+                                                    : position_from(arguments, rest, history),
+                                             arguments.all("match"), db_from(arguments)});
+    } else {
+      options.copy.without.push_back(position_from(arguments, text, history));
+    }
   }
   if (const auto command = arguments.text("without-last")) {
     options.copy.without_last = last_from(arguments, *command);
@@ -88,14 +116,17 @@ Verb restore_verb() {
        "seconds. aofctl "
        "inspect shows what can be restored.",
        for_writing(joined(
-           {{{"without", "FILE:OFFSET", "Replay everything but this command; may be repeated",
+           {{{"without", "FILE:OFFSET",
+              "Replay everything but this command, or all from one to another with "
+              "FILE:OFFSET..FILE:OFFSET; may be repeated",
               true},
              {"without-last", "COMMAND", "Replay everything but the last command of this name"},
              {"match", "GLOB",
-              "For --before-last and --without-last: only a command that can change such a key; "
+              "For --before-last, --without-last and a range: only a command that can change such "
+              "a key; "
               "may be repeated",
               true},
-             {"db", "N", "For those two: only a command for this database"},
+             {"db", "N", "For those three: only a command for this database"},
              {"nodes", "IP:PORT,...",
               "For a cluster: the new address of each shard, in the order of their slots (default: "
               "those of its primaries)",

@@ -86,7 +86,8 @@ class AtOnce final : public httplib::TaskQueue {
 
 class HttpService::Server final : public httplib::Server {
  public:
-  explicit Server(StatusSource status) : status_(std::move(status)) {
+  Server(StatusSource status, ActivityWatch& activity)
+      : status_(std::move(status)), activity_(activity) {
     new_task_queue = [] { return new AtOnce; };
     // The library's default lets a second aofd share the port without a word.
     set_socket_options([](socket_t socket) {
@@ -121,6 +122,8 @@ class HttpService::Server final : public httplib::Server {
       reply(405, "aofd's HTTP is read-only\n");
     } else if (request.path == "/status") {
       reply(200, status_to_json(*status_()), "application/json");
+    } else if (request.path == "/activity") {
+      reply(200, activity_to_json(activity_.ask()), "application/json");
     } else if (request.path == "/manifest") {
       const auto manifest = manifest_to_json(*status_());
       reply(manifest ? 200 : 503, manifest.value_or("{\"error\": \"there is no AOF to watch\"}\n"),
@@ -137,7 +140,7 @@ class HttpService::Server final : public httplib::Server {
     } else if (const auto file = page_file_at(request.path)) {
       reply(200, std::string{file->content}, file->type);
     } else {
-      reply(404, "the routes are /, /status, /manifest, /healthz and /metrics\n");
+      reply(404, "the routes are /, /status, /activity, /manifest, /healthz and /metrics\n");
     }
   }
 
@@ -164,6 +167,7 @@ class HttpService::Server final : public httplib::Server {
   }
 
   StatusSource status_;
+  ActivityWatch& activity_;
   // The workers wait for their clients together but work in turn, so that HTTP takes one core at
   // most.
   std::mutex turn_;
@@ -173,8 +177,8 @@ class HttpService::Server final : public httplib::Server {
   httplib::ThreadPool workers_{kWorkers};
 };
 
-HttpService::HttpService(const ListenAddress& address, StatusSource status)
-    : server_(std::make_unique<Server>(std::move(status))) {
+HttpService::HttpService(const ListenAddress& address, StatusSource status, ActivityWatch& activity)
+    : server_(std::make_unique<Server>(std::move(status), activity)) {
   errno = EADDRNOTAVAIL;
   port_ = address.port == 0 ? server_->bind_to_any_port(address.host) : address.port;
   if (port_ < 0 || (address.port != 0 && !server_->bind_to_port(address.host, address.port))) {

@@ -3,6 +3,7 @@
 #include <memory>
 #include <thread>
 
+#include "tools/aofd/activity.h"
 #include "tools/aofd/settings.h"
 #include "tools/aofd/status.h"
 
@@ -16,7 +17,7 @@ class HttpService {
  public:
   /// Throws if the address cannot be had. `status` is called from the service's threads, one at a
   /// time.
-  HttpService(const ListenAddress& address, StatusSource status);
+  HttpService(const ListenAddress& address, StatusSource status, ActivityWatch& activity);
   HttpService(const HttpService&) = delete;
   HttpService& operator=(const HttpService&) = delete;
   ~HttpService();

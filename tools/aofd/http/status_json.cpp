@@ -19,11 +19,12 @@ Json seconds_or_null(const std::optional<Instant>& instant) {
 
 Json text_or_null(const std::string& text) { return text.empty() ? Json() : Json(text); }
 
-/// As the start of a command line, which lacks only the time.
-std::string restore_command(const Path& source, std::string_view flags = {}) {
+/// The words that name it on a command line, and the start of one that lacks only the time.
+Json commands_for(const Path& source, std::string_view flags = {}) {
   Location place;
   place.arguments = shell_word(source.string()) + std::string{flags};
-  return Remedy{Cure::restore_to, place}.text();
+  return {{"source_words", place.arguments},
+          {"restore_command", Remedy{Cure::restore_to, place}.text()}};
 }
 
 Json timeline_to_json(const std::vector<GenerationSummary>& all) {
@@ -183,12 +184,12 @@ std::string status_to_json(const DaemonStatus& status) {
                                 {"timeline", status.contents && !status.cluster
                                                  ? timeline_to_json(status.contents->timeline)
                                                  : Json::array()},
-                                {"disk", disk_to_json(status)},
-                                {"restore_command", restore_command(status.archive_dir)}});
+                                {"disk", disk_to_json(status)}});
+    object["archiving"].update(commands_for(status.archive_dir));
   }
   if (status.store) {
-    object["store"]["restore_command"] = restore_command(
-        status.store->url, status.store->is_encrypted ? " --identity KEY-FILE" : "");
+    object["store"].update(
+        commands_for(status.store->url, status.store->is_encrypted ? " --identity KEY-FILE" : ""));
   }
   object["drill"] = status.drill ? drills_to_json(*status.drill) : Json();
   object["summary"] = summary_to_json(summary_of(status));
@@ -198,6 +199,26 @@ std::string status_to_json(const DaemonStatus& status) {
   object["shards"] = status.cluster ? Json::array() : Json();
   for (const ShardStatus& shard : status.shards) object["shards"].push_back(shard_to_json(shard));
   return json_text(object) + '\n';
+}
+
+std::string activity_to_json(const Activity& activity) {
+  const auto to_json = [](const WriteCounts& counts) {
+    return Json{{"from", json_of(counts.from)},
+                {"writes", counts.writes},
+                {"deletes", counts.deletes},
+                {"flushes", counts.flushes}};
+  };
+  Json columns = Json::array();
+  for (const WriteCounts& counts : activity.columns) columns.push_back(to_json(counts));
+  return json_text(
+             {{"complete", activity.is_complete},
+              {"problem", text_or_null(activity.problem)},
+              {"step_seconds", activity.step.count()},
+              {"columns", columns},
+              {"most_deletes", activity.most_deletes ? to_json(*activity.most_deletes) : Json()},
+              {"last_flush", json_of(activity.last_flush)}},
+             -1) +
+         '\n';
 }
 
 std::optional<std::string> manifest_to_json(const DaemonStatus& status) {

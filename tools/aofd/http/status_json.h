@@ -1,5 +1,6 @@
 #pragma once
 
+#include "tools/aofd/activity.h"
 #include "tools/aofd/status.h"
 
 namespace aofkit::cli {
@@ -8,5 +9,7 @@ std::string status_to_json(const DaemonStatus& status);
 
 /// Nothing while there is no AOF.
 std::optional<std::string> manifest_to_json(const DaemonStatus& status);
+
+std::string activity_to_json(const Activity& activity);
 
 }  // namespace aofkit::cli

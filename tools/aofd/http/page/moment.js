@@ -1,4 +1,4 @@
-// Choosing a moment, and the command that restores it.
+// Choosing a moment, and the commands that go back to it.
 
 import { byId, fieldById, percent, show } from './elements.js';
 import { durationText, parseTime, timeText } from './format.js';
@@ -6,7 +6,7 @@ import { generationText, holds, placeOf, spanOf } from './timeline.js';
 
 /** @typedef {import('./page.js').Archiving} Archiving */
 /** @typedef {import('./timeline.js').Range} Range */
-/** @typedef {{command: ?string, advice: string}} Way */
+/** @typedef {{holder: ?import('./page.js').Holder, advice: string}} Way */
 
 /** @param {Range[]} ranges @param {number} second @returns {string} */
 function nearestText(ranges, second) {
@@ -24,7 +24,7 @@ function wayTo(status, second) {
   const usesStore = holds(stored, second) && !isArchived;
   if (!isArchived && !usesStore) {
     const cause = isDamaged ? ' The last drill found damage in it.' : '';
-    return { command: null, advice: `That second cannot be restored.${cause}${nearestText([...status.archiving.restorable, ...stored], second)}` };
+    return { holder: null, advice: `That second cannot be restored.${cause}${nearestText([...status.archiving.restorable, ...stored], second)}` };
   }
   const advice = [
     `${durationText(status.now - second)} ago; ${new Date(second * 1000).toLocaleString()} by your clock.`,
@@ -32,8 +32,16 @@ function wayTo(status, second) {
     isDamaged && usesStore ? 'The last drill found damage in that generation of the archive.' : '',
     'Put a new folder in place of DEST.',
   ];
-  return { command: `${((usesStore && status.store) || status.archiving).restore_command} ${timeText(second)}`, advice: advice.join(' ') };
+  return { holder: (usesStore && status.store) || status.archiving, advice: advice.join(' ') };
 }
+
+/** By the ids of their elements. @param {import('./page.js').Holder} holder @param {number} second @returns {Record<string, string>} */
+const commandsFor = (holder, second) => ({
+  'command': `${holder.restore_command} ${timeText(second)}`,
+  'get-command': `aofctl get ${holder.source_words} KEY --to ${timeText(second)}`,
+  'diff-command': `aofctl diff ${holder.source_words} --from ${timeText(second)}`,
+  'revert-command': `aofctl revert ${holder.source_words} --since ${timeText(second + 1)} --until END --into URL`,
+});
 
 /** @param {HTMLInputElement} field @param {string} text @returns {void} */
 function showInField(field, text) {
@@ -43,7 +51,7 @@ function showInField(field, text) {
   if (document.activeElement === field) field.setSelectionRange(selectionStart, selectionEnd);
 }
 
-/** The slider, the field and the command, which all show one second. */
+/** The slider, the field and the commands, which all show one second. */
 export class MomentChooser {
   /** @type {?Archiving} */ #status = null;
   /** @type {?number} Nothing follows the newest. */ #chosen = null;
@@ -52,7 +60,8 @@ export class MomentChooser {
   constructor() {
     byId('slider').addEventListener('input', () => this.#choose(Number(fieldById('slider').value)));
     byId('newest').addEventListener('click', () => this.#choose(null));
-    byId('copy').addEventListener('click', () => this.#copy());
+    byId('copy').addEventListener('click', () => this.#copy('command'));
+    for (const verb of ['get', 'diff', 'revert']) byId(`copy-${verb}`).addEventListener('click', () => this.#copy(`${verb}-command`));
     byId('moment').addEventListener('input', () => {
       const second = parseTime(fieldById('moment').value, Math.floor(this.#status?.now ?? 0));
       this.#choose(second, second === null);
@@ -90,20 +99,20 @@ export class MomentChooser {
     if (!isTyped) showInField(fieldById('moment'), timeText(second));
     byId('moment').setAttribute('aria-invalid', String(this.#isMistyped));
 
-    const way = this.#isMistyped ? { command: null, advice: `Write the time like 14:00 or ${timeText(span.to)}.` } : wayTo(this.#status, second);
-    byId('command-row').hidden = way.command === null;
-    byId('advice').className = way.command === null ? 'bad' : '';
-    show('command', [way.command ?? '']);
+    const way = this.#isMistyped ? { holder: null, advice: `Write the time like 14:00 or ${timeText(span.to)}.` } : wayTo(this.#status, second);
+    byId('command-row').hidden = byId('other-commands').hidden = way.holder === null;
+    byId('advice').className = way.holder === null ? 'bad' : '';
+    for (const [id, command] of Object.entries(commandsFor(way.holder ?? this.#status.archiving, second))) show(id, [way.holder ? command : '']);
     show('advice', [way.advice]);
   }
 
-  /** @returns {Promise<void>} */
-  async #copy() {
+  /** @param {string} id @returns {Promise<void>} */
+  async #copy(id) {
     // What was copied stays on the page.
     if (this.#status) this.#choose(this.#secondIn(this.#status));
-    getSelection()?.selectAllChildren(byId('command'));
+    getSelection()?.selectAllChildren(byId(id));
     // Only a page from localhost or over TLS has the clipboard.
-    const written = navigator.clipboard?.writeText(byId('command').textContent).then(() => true, () => false);
+    const written = navigator.clipboard?.writeText(byId(id).textContent).then(() => true, () => false);
     const isCopied = (await written) || document.execCommand('copy');
     show('copied', [isCopied ? 'Copied.' : 'The command is selected; copy it with Ctrl+C.']);
   }

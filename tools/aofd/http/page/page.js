@@ -1,14 +1,15 @@
 // Asks aofd for its status again and again, and shows the verdict.
 
+import { showActivity } from './activity.js';
 import { byId, element, folded, percent, show } from './elements.js';
 import { durationText, printable, timeText } from './format.js';
 import { MomentChooser } from './moment.js';
 import { showParts, showShards } from './tables.js';
-import { showTimeline } from './timeline.js';
+import { showTimeline, spanOf } from './timeline.js';
 
 /** @typedef {import('./timeline.js').Range} Range */
 /** @typedef {{file: string, size: ?number}} Part */
-/** @typedef {{restorable: Range[], damaged: Range[], restore_command: string}} Holder */
+/** @typedef {{restorable: Range[], damaged: Range[], restore_command: string, source_words: string}} Holder */
 /** @typedef {{size: ?number, generations: ?number, lag_seconds: number, restorable: Range[], damaged: Range[]}} ShardArchive */
 /** @typedef {{name: string, primary: string, slots: Range[], problems: string[], archiving: ?ShardArchive}} Shard */
 /**
@@ -99,9 +100,10 @@ function showSilence(isSilent) {
 /** @returns {Promise<void>} */
 async function refresh() {
   try {
-    const response = await fetch('status', { cache: 'no-store', signal: AbortSignal.timeout(ANSWER_MS) });
-    const status = await response.json();
+    const [status, activity] = await Promise.all(['status', 'activity'].map(async (route) =>
+      (await fetch(route, { cache: 'no-store', signal: AbortSignal.timeout(ANSWER_MS) })).json()));
     showStatus(status);
+    showActivity(activity, spanOf(status));
     latest = { status, at: performance.now() };
     showPassingTime();
     showSilence(false);

@@ -37,7 +37,7 @@ export const holds = (ranges, second) => ranges.some((range) => range.from <= se
 export const placeOf = (second, span) => Math.min(Math.max((second - span.from) / (span.to - span.from), 0), 1);
 
 /** @param {Range} range @param {Range} span @param {string} kind @returns {HTMLElement} */
-function block(range, span, kind) {
+export function block(range, span, kind) {
   const made = element('i', kind);
   const left = placeOf(range.from - 0.5, span);
   made.style.left = percent(left);

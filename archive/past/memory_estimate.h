@@ -1,0 +1,38 @@
+#pragma once
+
+#include <aofkit/aofdir/read/stored_keys.h>
+
+// What a server would allocate for a key, added up from its own structures, each rounded up as
+// jemalloc does. docs/past.md says how near that comes.
+namespace aofkit {
+
+class MemoryModel {
+ public:
+  /// What a server takes with no key.
+  static constexpr ByteCount kEmptyServer = kMiB;
+
+  /// `writer` is as in an `RdbSummary`.
+  explicit MemoryModel(std::string_view writer);
+
+  /// With its share of the table of keys at a middling load. Throws an `RdbFault` at a damaged
+  /// value.
+  [[nodiscard]] ByteCount of(const StoredKey& key) const;
+  /// What the table of that many keys takes beyond those shares. It may be below zero.
+  [[nodiscard]] std::int64_t rest_of_table(std::uint64_t keys) const;
+
+ private:
+  enum class Layout { redis_7_0, redis_7_2, redis_8_2, valkey_8_1 };
+
+  [[nodiscard]] ByteCount allocated(ByteCount size) const;
+  [[nodiscard]] ByteCount of_text(ByteCount size, ByteCount more = 0) const;
+  [[nodiscard]] ByteCount of_table(std::uint64_t entries) const;
+  [[nodiscard]] ByteCount of_entry(bool has_value) const;
+  [[nodiscard]] ByteCount of_elements(const ValueSource& value) const;
+  [[nodiscard]] ByteCount of_nodes(const ValueSource& value) const;
+  [[nodiscard]] ByteCount of_stream(const ValueSource& value) const;
+  [[nodiscard]] ByteCount of_content(const StoredKey& key) const;
+
+  Layout layout_ = Layout::redis_7_0;
+};
+
+}  // namespace aofkit
