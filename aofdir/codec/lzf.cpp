@@ -17,9 +17,12 @@ bool expand_lzf(std::string_view packed, std::uint64_t size, std::string& out, s
         if (at < most) bytes.copy(to + at, most - at);
       },
       [to, most](std::uint64_t at, std::size_t distance, std::size_t count) {
-        for (const std::uint64_t end = std::min(at + count, most); at < end; ++at) {
-          to[at] = to[at - distance];
+        const std::uint64_t end = std::min(at + count, most);
+        if (distance == 1 && at < end) {
+          std::fill(to + at, to + end, to[at - 1]);
+          return;
         }
+        for (; at < end; ++at) to[at] = to[at - distance];
       });
 }
 

@@ -32,6 +32,7 @@ struct MaterializeOptions {
   bool times_load = false;
   /// The result may lack the keys that do not match.
   KeyFilter keys;
+  bool are_many = false;  ///< Those keys, so that they are dealt into slices from the start.
 };
 
 /// The data that some ranges give.

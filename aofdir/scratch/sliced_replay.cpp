@@ -78,6 +78,9 @@ class SlicedReplay {
   std::optional<Materialized> run() &&;
 
  private:
+  [[nodiscard]] bool wants_few_keys() const {
+    return !options_.keys.is_all() && !options_.are_many;
+  }
   void deal_all();
   [[nodiscard]] DealOptions deal_options(KeyOwners owners);
   [[nodiscard]] std::size_t slices_for(ByteCount memory) const;
@@ -151,7 +154,7 @@ void SlicedReplay::deal_all() {
       deals_every_key ? base_memory_ : scaled(base_memory_, std::min(commands / 2, keys), keys);
   // How much a few keys need shows only once they are dealt.
   const std::size_t count =
-      options_.keys.is_all() ? slices_for(touched + memory_for_commands(job_.ranges)) : 1;
+      wants_few_keys() ? 1 : slices_for(touched + memory_for_commands(job_.ranges));
 
   DealOptions how = deal_options({.count = count});
   how.wanted = options_.keys.is_all() ? nullptr : &options_.keys;
@@ -204,7 +207,7 @@ std::size_t SlicedReplay::slices_for(ByteCount memory) const {
 
 void SlicedReplay::queue(std::vector<Slice> slices, const Task& whole) {
   const std::vector<PartRange>& source = whole.slice.ranges;
-  const bool is_unsized = !whole.slice.owners && !options_.keys.is_all();
+  const bool is_unsized = !whole.slice.owners && wants_few_keys();
   std::vector<Task> tasks;
   for (Slice& slice : slices) {
     slice.is_first = slice.is_first && whole.slice.is_first;

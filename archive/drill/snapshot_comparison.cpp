@@ -17,7 +17,7 @@ SnapshotComparison compare_snapshots(const Part& replayed, const Part& base,
   constexpr std::size_t kLongestExample = 200;
   SnapshotComparison result;
   const Compared compared =
-      for_each_difference({replayed, base, horizons, horizons, {}, {}, {}, true, progress},
+      for_each_difference({replayed, base, horizons, horizons, {}, {}, true, progress},
                           [&result](const Difference& difference) {
                             if (result.differing++ >= kMostExamples) return;
                             const StoredKey& key = difference.key();

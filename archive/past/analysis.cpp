@@ -106,7 +106,7 @@ std::string_view prefix_of(std::string_view name, std::size_t depth) {
   return name.substr(0, end);
 }
 
-Amount amount_of(const StoredKey& key, const MemoryModel& model) {
+Amount amount_of(const StoredKey& key, MemoryModel& model) {
   return {1, static_cast<std::int64_t>(key.item.span.size()),
           static_cast<std::int64_t>(decoding(key.db, key.name, [&] { return model.of(key); }))};
 }
@@ -120,7 +120,7 @@ std::size_t expiry_row_of(const StoredKey& key, Instant now) {
                                   kExpiryLimits.begin());
 }
 
-void add_up(const PointData& data, const MemoryModel& model, const AnalysisOptions& options,
+void add_up(const PointData& data, MemoryModel& model, const AnalysisOptions& options,
             Analysis& result) {
   const Horizons horizons = data.horizons();
   const Instant now = data.time ? Instant{*data.time} : options.copy.clock->now();
@@ -129,6 +129,8 @@ void add_up(const PointData& data, const MemoryModel& model, const AnalysisOptio
   std::array<std::pair<std::string_view, Amount>, 256> by_type_number;
   std::map<Db, std::uint64_t> expiring_keys;
   std::uint64_t opaque_keys = 0;
+  std::optional<Db> db;
+  Amount* of_db = nullptr;
   const auto add = [&](const StoredKey& key) {
     if (!options.keys.matches(key.db, key.name)) return;
     if (!is_there(key, horizons)) {
@@ -139,7 +141,8 @@ void add_up(const PointData& data, const MemoryModel& model, const AnalysisOptio
     auto& [type, of_type] = by_type_number.at(key.item.id);
     if (type.empty()) type = type_name(key.item.id, key.form().version);
     of_type.add(amount);
-    result.databases[key.db].add(amount);
+    if (std::exchange(db, key.db) != key.db) of_db = &result.databases[key.db];
+    of_db->add(amount);
     result.expiries.at(expiry_row_of(key, now)).add(amount);
     if (key.item.expiry) ++expiring_keys[key.db];
     if (key.item.id != 0 && is_opaque(key.form())) ++opaque_keys;
@@ -150,10 +153,10 @@ void add_up(const PointData& data, const MemoryModel& model, const AnalysisOptio
   for (const auto& [type, amount] : by_type_number) {
     if (!type.empty()) result.types[type].add(amount);
   }
-  for (const auto& [db, amount] : result.databases) {
+  for (const auto& [number, amount] : result.databases) {
     result.total.add(amount);
     result.total.memory += model.rest_of_table(static_cast<std::uint64_t>(amount.keys)) +
-                           model.rest_of_table(expiring_keys[db]);
+                           model.rest_of_table(expiring_keys[number]);
   }
   result.total.memory += static_cast<std::int64_t>(MemoryModel::kEmptyServer);
   result.biggest = biggest.take();
@@ -171,7 +174,7 @@ void add_up(const PointData& data, const MemoryModel& model, const AnalysisOptio
                   counted(opaque_keys, "key")));
 }
 
-Growth growth_between(const PointData& before, const PointData& after, const MemoryModel& model,
+Growth growth_between(const PointData& before, const PointData& after, MemoryModel& model,
                       const AnalysisOptions& options) {
   Growth growth{before.description};
   NamedSums prefixes;
@@ -242,7 +245,7 @@ Analysis analyze(const HistoryReader& source, const RestoreTarget& target,
                   .chosen = data.chosen,
                   .server = rdb_writer(*data.snapshot.open()),
                   .warnings = data.warnings};
-  const MemoryModel model{result.server};
+  MemoryModel model{result.server};
   add_up(data, model, options, result);
   if (!before) return result;
   result.warnings.insert(result.warnings.end(), before->warnings.begin(), before->warnings.end());

@@ -69,25 +69,15 @@ class Comparer {
     std::uint64_t functions = 0;
     before_.for_each(
         [&](const StoredKey& key) {
-          if (!how_.keys.matches(key.db, key.name)) return;
-          if (how_.touched.matches(key.name)) return see(key, false);
-          if (!may_run_out_between(key)) return;
-          see(key, false);
-          see(key, true);
+          if (how_.keys.matches(key.db, key.name)) see(key, false);
         },
         [&functions](std::string_view code) { functions += ValueDigest{}.add(code).value(); });
     after_.for_each(
         [&](const StoredKey& key) {
-          if (how_.keys.matches(key.db, key.name) && how_.touched.matches(key.name)) see(key, true);
+          if (how_.keys.matches(key.db, key.name)) see(key, true);
         },
         [&functions](std::string_view code) { functions -= ValueDigest{}.add(code).value(); });
     result_.functions_differ = functions != 0;
-  }
-
-  [[nodiscard]] bool may_run_out_between(const StoredKey& key) const {
-    return how_.horizons_before.of_keys.has_run_out(key.item.expiry) !=
-               how_.horizons_after.of_keys.has_run_out(key.item.expiry) ||
-           (key.item.id != 0 && key.form().can_expire_fields());
   }
 
   void pair_up(RecordSorter& sorter, const std::function<void(const Difference&)>& visit) {

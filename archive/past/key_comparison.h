@@ -32,6 +32,9 @@ struct Horizons {
 /// Whether neither the key nor all of its fields have run out.
 bool is_there(const StoredKey& key, const Horizons& horizons);
 
+/// An expiry that is sent as the time that is left is no more exact than this.
+inline constexpr Duration kCountdownSlack = std::chrono::seconds{2};
+
 /// Both are in Unix milliseconds.
 bool is_same_expiry(std::optional<std::int64_t> left, std::optional<std::int64_t> right,
                     Duration slack);
@@ -42,8 +45,7 @@ struct Comparison {
   Horizons horizons_before;
   Horizons horizons_after;
   KeyChoice keys;
-  /// `after` need hold only these. Any other key is taken from `before` on both sides.
-  KeyFilter touched;
+
   Duration slack{};  ///< Two expiries that are no further apart are the same.
   bool ignores_opaque_values = false;
   Progress progress;
@@ -60,7 +62,7 @@ struct Difference {
 };
 
 struct Compared {
-  std::uint64_t keys_after = 0;   ///< Of those that are `touched`.
+  std::uint64_t keys_after = 0;   ///< That are chosen, and there.
   std::uint64_t opaque_keys = 0;  ///< Among them.
   bool has_repeated_key = false;  ///< Its last value counts.
   bool functions_differ = false;

@@ -176,38 +176,49 @@ ByteCount MemoryModel::of_content(const StoredKey& key) const {
   }
 }
 
-ByteCount MemoryModel::of(const StoredKey& key) const {
-  constexpr ByteCount kLongestEmbedded = 44;
-  const bool is_string = key.item.id == 0;
-  ByteCount length = 0;
-  bool is_number = false;
-  if (is_string) {
-    const ValueSource value = key.source();
-    is_number = !value.bytes.empty() && (value.bytes.front() & 0xFC) == 0xC0 &&
-                value.bytes.front() != '\xC3';
-    length = ValueInput{value}.skip_string();
-    if (!is_number && length > 9 && length <= 20 && value.bytes.size() == length + 1) {
-      is_number = is_integer(value.bytes.substr(1));
+ByteCount MemoryModel::of(const StoredKey& key) {
+  KeyShape shape{.name_size = key.name.size(), .expires = key.item.expiry.has_value()};
+  if (key.item.id != 0) return of_key(shape) + of_content(key);
+  if (key.item.span.size() > kKiB) {
+    shape.length = ValueInput{key.source()}.skip_string();
+  } else {
+    std::string room;
+    RdbBytes body = key.items->body_of(key.item);
+    body.string(room);
+    if (body.rest().starts_with('\xC3')) {
+      body.byte();
+      body.length();
+      shape.length = body.length();
+    } else {
+      const std::string_view text = body.string(room);
+      shape.length = text.size();
+      shape.is_number = is_integer(text);
     }
   }
-  const bool is_text = is_string && !is_number;
-  const ByteCount content = is_string ? 0 : of_content(key);
+  shape.is_text = !shape.is_number;
+  if (std::exchange(last_shape_, shape) != shape) last_memory_ = of_key(shape);
+  return last_memory_;
+}
+
+/// With its value, if that is a string.
+ByteCount MemoryModel::of_key(const KeyShape& key) const {
+  constexpr ByteCount kLongestEmbedded = 44;
+  const auto [name_size, length, is_text, is_number, expires] = key;
   const ByteCount in_table = kShareOfTable + of_entry(true);
-  const ByteCount in_tables = key.item.expiry ? 2 * in_table : in_table;
+  const ByteCount in_tables = expires ? 2 * in_table : in_table;
   if (layout_ <= Layout::redis_7_2) {
     ByteCount object = kObjectSize + (is_text ? of_text(length) : 0);
     if (is_text && length <= kLongestEmbedded) object = allocated(kObjectSize + length + 4);
     if (is_number && length <= 4) object = 0;  // Small numbers are shared.
-    return in_tables + of_text(key.name.size()) + object + content;
+    return in_tables + of_text(name_size) + object;
   }
   // The name and the expiry are in the object, and so is a short string.
-  const ByteCount object =
-      kObjectSize + 1 + size_as_text(key.name.size()) + (key.item.expiry ? 8 : 0);
+  const ByteCount object = kObjectSize + 1 + size_as_text(name_size) + (expires ? 8 : 0);
   const bool is_valkey = layout_ == Layout::valkey_8_1;
   const ByteCount joined = object + length + 4 - (is_valkey ? 8 : 0);
   if (is_text && joined <= (is_valkey ? 2 : 1) * kCacheLineSize)
     return in_tables + allocated(joined);
-  return in_tables + allocated(object) + (is_text ? of_text(length) : 0) + content;
+  return in_tables + allocated(object) + (is_text ? of_text(length) : 0);
 }
 
 std::int64_t MemoryModel::rest_of_table(std::uint64_t keys) const {

@@ -25,10 +25,15 @@ PointData data_at(const HistoryReader& source, const RestoreTarget& target, cons
                   const CopyOptions& options,
                   const std::function<void(std::optional<UnixTime>)>& on_found = {});
 
+/// How far two expiries of one key may lie apart and be the same. A key moves between shards with
+/// the time that it has left, and not with its deadline.
+Duration expiry_slack_of(const HistoryReader& source);
+
 struct DataPair {
   PointData before;
   PointData after;
-  KeyFilter touched;  ///< As in a `Comparison`.
+  /// Those that were asked for, perhaps without some that are the same at both points.
+  KeyFilter keys;
 };
 
 /// The same for two points. Within a generation, the second goes on from the first.

@@ -343,11 +343,7 @@ void VersionTracer::fill(KeyVersion& version, const StoredKey& key) {
   decoding(version.db, key.name,
            [&] { make_payload(value, {.version = value.version}, version.payload, none); });
   version.expiry = key.item.expiry;
-  version.digest = ValueDigest{}
-                       .add(digest_of_value(value).value_or(0))
-                       .add(static_cast<std::uint64_t>(version.expiry.value_or(-1)))
-                       .value() |
-                   1U;
+  version.digest = digest_of_value(value).value_or(0) | 1U;
 }
 
 void VersionTracer::hand_over(KeyVersion version) {

@@ -14,7 +14,7 @@ struct KeyVersion {
   std::string name;
   std::string payload;                 ///< As of `DUMP`. Empty if the key was not there.
   std::optional<std::int64_t> expiry;  ///< In Unix milliseconds.
-  std::uint64_t digest = 0;            ///< Of those two; 0 if the key was not there.
+  std::uint64_t digest = 0;            ///< Of its value; 0 if the key was not there.
   std::optional<UnixTime> time;
   std::string file;
   std::optional<Offset> offset;  ///< Nothing for a base.

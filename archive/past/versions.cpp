@@ -71,9 +71,10 @@ class VersionJoiner {
       if (digest_ != 0 && !removal_) return arrivals_[next.shard].push_back(std::move(version));
       if (version.digest == 0) return;
       holder_ = next.shard;
-      if (removal_ && version.digest == digest_ &&
+      if (removal_ && is_last_moved(version) &&
           version.time <= removal_->time.value_or(UnixTime{}) + kLongestMove) {
         removal_.reset();
+        expiry_ = version.expiry;
       }
     }
     if (removal_) emit(*std::exchange(removal_, {}));
@@ -88,24 +89,30 @@ class VersionJoiner {
   }
 
  private:
+  [[nodiscard]] bool is_last_moved(const KeyVersion& version) const {
+    return version.digest == digest_ && is_same_expiry(version.expiry, expiry_, kCountdownSlack);
+  }
+
   /// Returns whether another shard has the key. What it repeated of the holder's is left out.
   bool follow_move() {
     for (auto& [shard, versions] : std::exchange(arrivals_, {})) {
       if (versions.back().digest == 0) continue;
       const auto same =
           std::find_if(versions.rbegin(), versions.rend(),
-                       [this](const auto& version) { return version.digest == digest_; });
+                       [this](const auto& version) { return is_last_moved(version); });
       holder_ = shard;
-      for (auto version = same.base(); version != versions.end(); ++version)
-        emit(std::move(*version));
+      if (same != versions.rend()) expiry_ = same->expiry;
+      for (KeyVersion& version : std::span{same.base(), versions.end()}) emit(std::move(version));
       return true;
     }
     return false;
   }
 
   void emit(KeyVersion version) {
-    if (std::exchange(digest_, version.digest) == version.digest &&
-        (version.gap.empty() || version.digest == 0)) {
+    const bool is_same = version.digest == digest_ && version.expiry == expiry_;
+    digest_ = version.digest;
+    expiry_ = version.expiry;
+    if (is_same && (version.gap.empty() || version.digest == 0)) {
       if (!version.gap.empty()) gap_ = std::move(version.gap);
       return;
     }
@@ -127,7 +134,8 @@ class VersionJoiner {
   std::optional<UnixTime> since_;
   const std::function<void(const KeyVersion&)>& visit_;
   std::optional<std::size_t> holder_;
-  std::uint64_t digest_ = 0;           // Of the last version.
+  std::uint64_t digest_ = 0;  // Of the last version, as is the next.
+  std::optional<std::int64_t> expiry_;
   std::optional<KeyVersion> removal_;  // Held back, since it may be half of a move.
   std::map<std::size_t, std::vector<KeyVersion>> arrivals_;
   std::optional<KeyVersion> earlier_;

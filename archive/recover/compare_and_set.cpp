@@ -94,13 +94,10 @@ Seen Seen::of(const KeyCopy& live) {
   return {hex_of(aofkit::sha1(live.payload)), live.expiry, form.facts().kind == ValueKind::stream};
 }
 
-bool CompareAndSet::has_scripts() {
-  if (!has_scripts_) {
-    const std::string probe = server_.tells_deadlines() ? "return 1" : "redis.call('TIME')";
-    has_scripts_ =
-        !server_.pipeline().ask("", Db{0}, {"", encode_command({"EVAL", probe, "0"})}).is_error;
-  }
-  return *has_scripts_;
+CompareAndSet::CompareAndSet(LiveServer& server) : server_(server) {
+  const std::string probe = server.tells_deadlines() ? "return 1" : "redis.call('TIME')";
+  has_scripts_ =
+      !server.pipeline().ask("", Db{0}, {"", encode_command({"EVAL", probe, "0"})}).is_error;
 }
 
 void CompareAndSet::require_allowed(std::span<const KeyCopy> keys) {
@@ -110,14 +107,14 @@ void CompareAndSet::require_allowed(std::span<const KeyCopy> keys) {
     // No key has this name. The user may be denied the name, which says nothing of the command.
     const std::string name = keys.front().name + ":aofkit-" + hex_of(random_bytes(16));
     for (const std::string_view command : {"unlink", "watch"}) {
-      if (command == "watch" && has_scripts()) continue;
+      if (command == "watch" && has_scripts_) continue;
       const Reply reply = pipeline.run(keys.front().db, {name, encode_command({command, name})});
       if (is_denial(reply) && contains(reply.text, fmt::format("'{}'", command))) {
         throw_denied(command == "watch" ? "run EVAL or WATCH" : "run UNLINK", reply);
       }
     }
   }
-  if (!has_scripts()) {
+  if (!has_scripts_) {
     // Were only `MULTI` denied, the writes behind it would run unguarded.
     const Reply reply =
         pipeline.ask("", Db{0}, {"", encode_command({"MULTI"}) + encode_command({"EXEC"}), 2});
@@ -239,7 +236,7 @@ void CompareAndSet::write(std::span<const Replacements> groups,
     Prepared prepared;
     if (const auto outcome = prepare(group, prepared)) {
       take(index, *outcome);
-    } else if (only_adds(group) || has_scripts()) {
+    } else if (only_adds(group) || has_scripts_) {
       sent.push_back(index);
       requests.push_back(only_adds(group) ? Request{group.front().wanted.name,
                                                     encode_words(prepared.commands.front())}

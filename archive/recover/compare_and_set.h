@@ -39,14 +39,14 @@ inline constexpr int kMostWriteTries = 5;
 
 class CompareAndSet {
  public:
-  explicit CompareAndSet(LiveServer& server) : server_(server) {}
+  explicit CompareAndSet(LiveServer& server);
 
   /// Throws a `refused` Error unless the user may replace and delete these keys, which are in one
   /// database. It changes nothing.
   void require_allowed(std::span<const KeyCopy> keys);
 
   /// Without scripts there is only `WATCH`, which misses what consumers do to a stream.
-  [[nodiscard]] bool can_guard(const Seen& seen) { return !seen.is_stream || has_scripts(); }
+  [[nodiscard]] bool can_guard(const Seen& seen) const { return !seen.is_stream || has_scripts_; }
 
   /// The first keys of all the groups are in one database.
   void write(std::span<const Replacements> groups,
@@ -59,14 +59,13 @@ class CompareAndSet {
     std::vector<std::pair<Db, std::string>> workbenches;
   };
 
-  bool has_scripts();
   std::optional<WriteOutcome> prepare(const Replacements& group, Prepared& prepared);
   [[nodiscard]] Request script_for(const Replacements& group, const Prepared& prepared) const;
   WriteOutcome write_watched(const Replacements& group, const Prepared& prepared);
   bool is_as_seen(const Replacement& key);
 
   LiveServer& server_;
-  std::optional<bool> has_scripts_;
+  bool has_scripts_ = false;
   bool has_asked_for_commands_ = false;
 };
 

@@ -85,7 +85,7 @@ PointData compare_with_live(
                                 .horizons_before = now,
                                 .horizons_after = now,
                                 .keys = chosen,
-                                .slack = kCountdownSlack,
+                                .slack = 999ms,
                                 .progress = options.progress};
     const auto for_each_suspect = [&](const std::function<void(const Difference&)>& take) {
       for_each_difference(comparison, [&](const Difference& difference) {

@@ -75,7 +75,5 @@ class LiveServer {
 /// A deadline that is nearer than this is sent as a countdown. Given one that has passed on the
 /// way, a server would delete the live key and say OK.
 inline constexpr Duration kNearDeadline = std::chrono::minutes{5};
-/// A countdown is no more exact than this.
-inline constexpr Duration kCountdownSlack = std::chrono::seconds{2};
 
 }  // namespace aofkit

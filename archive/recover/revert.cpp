@@ -26,6 +26,7 @@ struct Decision {
   bool may_clear = false;  ///< The conflict may, once the source has caught up.
   bool is_replay = false;
   bool deletes = false;
+  bool has_lapsed = false;  ///< Its old expiry, or a field's. Only then does `--expiry` count.
   std::optional<HeldValue> wanted;
   Seen seen;
   Span saved;
@@ -53,6 +54,12 @@ struct Group {
   }
 };
 
+bool has_lapsed(const StoredKey& key, const Deadlines& now) {
+  return now.has_run_out(key.item.expiry) ||
+         (key.form().can_expire_fields() &&
+          digest_of_value(key.source(), now) != digest_of_value(key.source()));
+}
+
 class Reversion {
  public:
   Reversion(const HistoryReader& source, const RevertOptions& options)
@@ -78,6 +85,7 @@ class Reversion {
   [[nodiscard]] const StretchKey& key_of(const Decision& decision) const {
     return stretch_->keys()[decision.key];
   }
+  [[nodiscard]] std::optional<KeyCopy> wanted_by(const Decision& decision);
   [[nodiscard]] Fitting fitting() const {
     return server_->fitting(
         deadlines_for(copy_.expiry, options_.seconds.from - 1s, server_->now()));
@@ -230,29 +238,43 @@ bool Reversion::is_live(const StretchKey& key, const std::optional<HeldValue>& v
   const auto digest = value && !now.has_run_out(value->item.expiry)
                           ? digest_of_value(key.with(*value).source(), now)
                           : std::nullopt;
-  return digest == server_->digest_of(live) &&
-         (!digest || server_->shows_expiry(live, value->item.expiry));
+  if (digest != server_->digest_of(live)) return false;
+  const bool has_moved = key.has_migrated || key.later.arrivals > 0;
+  return !digest || server_->shows_expiry(live, value->item.expiry) ||
+         (has_moved && is_same_expiry(live.expiry, value->item.expiry, kCountdownSlack));
+}
+
+/// Nothing if its value has run out.
+std::optional<KeyCopy> Reversion::wanted_by(const Decision& decision) {
+  const StretchKey& key = key_of(decision);
+  if (!decision.wanted) return KeyCopy{key.db, key.name};
+  return fitted(key.with(*decision.wanted), decision.has_lapsed ? fitting_ : server_->fitting({}),
+                losses_);
 }
 
 Decision Reversion::decide(std::size_t index, const KeyCopy& live) {
   const StretchKey& key = stretch_->keys()[index];
   // The import of a slot looks like writes, so there only the value can tell.
-  const bool is_untouched = key.has_migrated &&
-                            key.later.additions == key.later.additions_past_end &&
-                            is_live(key, key.after, live);
+  const bool is_untouched =
+      key.has_migrated && !key.later.adds_within() && is_live(key, key.after, live);
   const bool is_added_to = key.later.additions > 0 && !is_untouched;
-  const ReplayedKey* const replayed = is_added_to && replay_ ? replay_->find(index) : nullptr;
+  const ReplayedKey* const replayed =
+      is_added_to && replay_ && !key.has_migrated ? replay_->find(index) : nullptr;
   Decision decision{.key = index,
                     .is_replay = replayed != nullptr,
                     .wanted = replayed != nullptr ? replayed->wanted : key.before,
                     .seen = Seen::of(live)};
   decision.deletes = !decision.wanted;
-  const auto wanted =
-      decision.wanted ? fitted(key.with(*decision.wanted), fitting_, losses_) : KeyCopy{};
-  const bool is_right = wanted ? server_->is_same(*wanted, live, copy_.expiry == Expiry::keep)
-                               // It would have run out with or without the stretch.
-                               : key.after && live.payload.empty() && is_live(key, key.after, live);
-  if (is_right) {
+  decision.has_lapsed = decision.wanted && has_lapsed(key.with(*decision.wanted), {server_->now()});
+  const auto wanted = wanted_by(decision);
+  const bool is_right =
+      wanted ? server_->is_same(*wanted, live, !decision.has_lapsed || copy_.expiry == Expiry::keep)
+             // It would have run out with or without the stretch.
+             : key.after && live.payload.empty() && is_live(key, key.after, live);
+  // The old value lacks what the stretch's other commands wrote.
+  const bool is_known =
+      key.later.others_within == 0 && (replayed != nullptr || !key.later.adds_within());
+  if (is_right && is_known) {
     decision.step = Step::none;
     return decision;
   }
@@ -260,6 +282,11 @@ Decision Reversion::decide(std::size_t index, const KeyCopy& live) {
       !other.empty() && !is_untouched) {
     return decision.in_conflict(ConflictKind::written_since, spelling_of({other}));
   }
+  if (key.later.others_within > 0)
+    return decision.in_conflict(ConflictKind::written_since, "another command of the stretch");
+  if (is_added_to && key.has_migrated)
+    return decision.in_conflict(ConflictKind::written_since,
+                                "commands that cannot be told from its slot's migration");
   if (is_added_to && replayed == nullptr) {
     return decision.in_conflict(replay_ ? ConflictKind::rejected : ConflictKind::added_to);
   }
@@ -288,9 +315,7 @@ std::optional<Replacements> Reversion::replacements_of(Group& group) {
   Replacements all;
   for (const Decision& decision : group.keys) {
     if (decision.step != Step::write) continue;
-    const StretchKey& key = key_of(decision);
-    auto wanted = decision.wanted ? fitted(key.with(*decision.wanted), fitting_, losses_)
-                                  : KeyCopy{key.db, key.name};
+    auto wanted = wanted_by(decision);
     if (!wanted) return std::nullopt;
     all.push_back({std::move(*wanted), decision.seen});
   }

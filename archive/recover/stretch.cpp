@@ -42,8 +42,8 @@ bool is_expiry(std::optional<UnixTime> deletion, const std::optional<HeldValue>&
 
 bool is_changed(const StretchKey& key) {
   if (key.writes == 1 && !key.after && is_expiry(key.deleted_at, key.before)) return false;
-  // What a chosen command took away may have been added within the stretch.
-  return key.differs || key.later.additions > key.later.additions_past_end;
+  // What a chosen command took away may have been written within the stretch.
+  return key.differs || key.later.adds_within() || key.later.others_within > 0;
 }
 
 std::optional<UnixTime> newest_second_of(const HistoryReader& source, Instant now) {
@@ -72,6 +72,12 @@ Stretch::Stretch(const HistoryReader& source, const StretchChoice& choice,
   find_end();
   read_stretch();
   read_values();
+  tie_swapped();
+  for (std::size_t index = 0; index < keys_.size(); ++index) {
+    StretchKey& key = keys_[index];
+    key.leader = leader_of(index);
+    if (key.tied_outside) keys_[key.leader].tied_outside = key.tied_outside;
+  }
 }
 
 void Stretch::warn(std::string text) {
@@ -122,9 +128,7 @@ StretchKey* Stretch::find(Db db, std::string_view name) {
   return found == indexes_.end() ? nullptr : &keys_[found->second];
 }
 
-std::size_t Stretch::add(Db db, std::string_view name) {
-  const auto [place, is_new] = indexes_.emplace(hash_of_key(name, db), keys_.size());
-  if (!is_new) return place->second;
+void Stretch::take_memory_for(std::string_view name) {
   const ByteCount size = kMemoryForKey + 2 * name.size();
   if (size > memory_left_) {
     throw Error(ErrorKind::refused,
@@ -133,6 +137,12 @@ std::size_t Stretch::add(Db db, std::string_view name) {
                 {.advice = "take it back in parts with --match, or raise --memory"});
   }
   memory_left_ -= size;
+}
+
+std::size_t Stretch::add(Db db, std::string_view name) {
+  const auto [place, is_new] = indexes_.emplace(hash_of_key(name, db), keys_.size());
+  if (!is_new) return place->second;
+  take_memory_for(name);
   keys_.push_back({.db = db, .name = std::string{name}, .leader = keys_.size()});
   return place->second;
 }
@@ -147,8 +157,9 @@ void Stretch::read_stretch() {
       .after = seconds_.from - 1s, .end = AtTime{seconds_.to}, .progress = options_.progress};
   reading.on_command = [this](const Command& command, const CommandEffect& effect,
                               bool /*is_past_end*/) {
-    if (effect.reach == CommandEffect::Reach::multi)
+    if (effect.reach == CommandEffect::Reach::multi) {
       is_in_transaction_ = !choice_.splits_transactions;
+    }
     if (effect.reach == CommandEffect::Reach::exec) is_in_transaction_ = false;
     if (effect.reach >= CommandEffect::Reach::its_keys) note_write(command, effect);
     if (!is_in_transaction_) tie();
@@ -160,25 +171,51 @@ void Stretch::read_stretch() {
                  .advice = "take back each side of the gap, or put chosen keys back with: " +
                            Remedy{Cure::recover, source_.place()}.text()});
   };
+  reading.on_shard = [this](const std::string& /*shard*/) {
+    if (matches_any(choice_.commands, "flushall") || matches_any(choice_.commands, "flushdb"))
+      unflushed_.emplace();
+  };
   read_log(source_, reading);
-  for (std::size_t index = 0; index < keys_.size(); ++index) {
-    StretchKey& key = keys_[index];
-    key.leader = leader_of(index);
-    if (key.tied_outside) keys_[key.leader].tied_outside = key.tied_outside;
+  unflushed_.reset();
+}
+
+void Stretch::note_wide(const CommandEffect& effect) {
+  wide_databases_.insert(effect.databases.begin(), effect.databases.end());
+  is_all_wide_ = is_all_wide_ || effect.databases.empty();
+  if (effect.reach == CommandEffect::Reach::swap)
+    swapped_.insert(effect.databases.begin(), effect.databases.end());
+  if (effect.reach != CommandEffect::Reach::flush) {
+    makes_unnamed_keys_ = true;
+  } else if (unflushed_) {
+    std::erase_if(*unflushed_, [&](const auto& key) {
+      if (effect.covers(key.first)) ++keys_[add(key.first, key.second)].writes;
+      return effect.covers(key.first);
+    });
+  }
+}
+
+/// A swap moves each key, and so writes its name in both databases together.
+void Stretch::tie_swapped() {
+  for (StretchKey& key : keys_) {
+    if (!swapped_.contains(key.db)) continue;
+    for (const Db db : swapped_) {
+      if (!choice_.keys.matches(db, key.name)) together_outside_ = key.name;
+      if (const auto known = indexes_.find(hash_of_key(key.name, db)); known != indexes_.end())
+        together_.push_back(known->second);
+    }
+    tie();
   }
 }
 
 void Stretch::note_write(const Command& command, const CommandEffect& effect) {
   const bool is_taken_back = is_chosen(command, effect);
-  if (is_taken_back && effect.is_wide()) {
-    wide_databases_.insert(effect.databases.begin(), effect.databases.end());
-    is_all_wide_ = is_all_wide_ || effect.databases.empty();
-  }
+  if (is_taken_back && effect.is_wide()) note_wide(effect);
   effect.for_each_written([&](const NamedKey& key) {
     if (!choice_.keys.matches(key.db, key.name)) {
       together_outside_ = key.name;
     } else if (!is_taken_back) {
       together_unchosen_.emplace_back(key.db, key.name);
+      if (unflushed_ && unflushed_->emplace(key.db, key.name).second) take_memory_for(key.name);
     } else {
       StretchKey& own = keys_[together_.emplace_back(add(key.db, key.name))];
       ++own.writes;
@@ -223,21 +260,21 @@ void Stretch::read_values() {
   }
   // A key that ran out during the stretch must be seen, since a command may have been first.
   const Horizons horizons{before_.horizons().of_keys, after_.horizons().of_fields};
-  const auto is_reached = [this](Db db) { return is_all_wide_ || wide_databases_.contains(db); };
-  for_each_difference({before_.snapshot,
-                       after_.snapshot,
-                       horizons,
-                       horizons,
-                       {wanted, choice_.keys.db},
-                       {},
-                       {},
-                       false,
-                       options_.progress},
-                      [&](const Difference& difference) {
-                        const StoredKey& key = difference.key();
-                        if (is_reached(key.db)) add(key.db, key.name);
-                        if (StretchKey* const own = find(key.db, key.name)) own->differs = true;
-                      });
+  const auto note = [this](const Difference& difference) {
+    const StoredKey& key = difference.key();
+    if ((is_all_wide_ || wide_databases_.contains(key.db)) &&
+        (difference.before != nullptr || makes_unnamed_keys_))
+      add(key.db, key.name);
+    if (StretchKey* const own = find(key.db, key.name)) own->differs = true;
+  };
+  for_each_difference({.before = before_.snapshot,
+                       .after = after_.snapshot,
+                       .horizons_before = horizons,
+                       .horizons_after = horizons,
+                       .keys = {wanted, choice_.keys.db},
+                       .slack = expiry_slack_of(source_),
+                       .progress = options_.progress},
+                      note);
   const auto hold = [&](std::optional<SnapshotReader>& reader, const PointData& data,
                         std::optional<HeldValue> StretchKey::*side) {
     reader.emplace(data.snapshot, options_.progress).for_each([&](const StoredKey& key) {
@@ -303,7 +340,9 @@ void Stretch::note_later(const Command& command, const CommandEffect& effect, bo
     const std::size_t index = known->second;
     LaterWrites& later = keys_[index].later;
     const auto kind = kind_added_to(effect.facts);
-    if (source_.is_cluster() && name == "restore-asking") {
+    const bool is_arrival = source_.is_cluster() && name == "restore-asking";
+    later.others_within += !is_past_end && !kind && !is_arrival ? 1U : 0U;
+    if (is_arrival) {
       ++later.arrivals;
       ++arrivals_here_[index];
     } else if (effect.is_deletion()) {

@@ -27,11 +27,14 @@ struct HeldValue {
 struct LaterWrites {
   std::uint32_t additions = 0;
   std::uint32_t additions_past_end = 0;  ///< The others are within the stretch.
+  std::uint32_t others_within = 0;       ///< The stretch. They are of any other sort.
   std::uint32_t deletions = 0;
   std::uint32_t arrivals = 0;  ///< In a shard, from another, which then logs a deletion.
   std::optional<UnixTime> last_deletion;
   std::optional<ValueKind> kind;  ///< That the additions need; `other` if they differ.
   std::string_view other;         ///< The name of the first write of any other sort.
+
+  [[nodiscard]] bool adds_within() const { return additions > additions_past_end; }
 };
 
 struct StretchKey {
@@ -45,7 +48,8 @@ struct StretchKey {
   std::uint32_t writes = 0;
   std::optional<UnixTime> deleted_at;  ///< If the last of those is a deletion.
   bool differs = false;
-  bool has_migrated = false;  ///< With its whole slot, which logs it anew on another shard.
+  /// Its slot has moved, and not key by key. The import may be logged like any other write.
+  bool has_migrated = false;
   LaterWrites later;
 
   [[nodiscard]] StoredKey with(const HeldValue& value) const {
@@ -85,7 +89,10 @@ class Stretch {
   void find_end();
   void read_stretch();
   void note_write(const Command& command, const CommandEffect& effect);
+  void note_wide(const CommandEffect& effect);
   void tie();
+  void tie_swapped();
+  void take_memory_for(std::string_view name);
   void read_values();
   void find_migrated();
   void note_later(const Command& command, const CommandEffect& effect, bool is_past_end);
@@ -105,6 +112,10 @@ class Stretch {
   /// The databases in which a chosen command can change keys that it does not name.
   std::set<Db> wide_databases_;
   bool is_all_wide_ = false;
+  bool makes_unnamed_keys_ = false;
+  std::set<Db> swapped_;
+  /// What other commands have written in this shard since the last chosen flush, if one may come.
+  std::optional<std::set<std::pair<Db, std::string>>> unflushed_;
   // What the command or the transaction that is being read has written.
   std::vector<std::size_t> together_;
   std::optional<std::string> together_outside_;

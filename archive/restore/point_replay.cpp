@@ -41,7 +41,8 @@ MaterializeOptions options_for(const SnapshotUse& use, const View& view,
           .allow_rejected = options.allow_rejected || use.need == Need::load,
           .progress = options.progress,
           .loads_every_key = use.loads_every_key,
-          .keys = use.keys};
+          .keys = use.keys,
+          .are_many = use.are_many};
 }
 
 }  // namespace

@@ -11,6 +11,7 @@ struct SnapshotUse {
   Need need = Need::keys;
   KeyFilter keys;
   bool loads_every_key = false;
+  bool are_many = false;
 };
 
 /// The data of a restore point as one RDB: its base if no command follows, and otherwise a scratch

@@ -191,6 +191,15 @@ class Diff(Past):
                           "s": ("1", "2"), "ttl": ("1", "1"), "kind": ("1", ["1"]), "gone": (["a"], None)})
         self.assertEqual([found["ttl"][field] for field in ("in_value", "in_expiry", "expiry_after_ms")], [False, True, YEAR_2100])
 
+    def test_a_key_that_runs_out_between_is_removed_wherever_its_expiry_came_from(self):
+        server, then = self.space.server(), int(time.time()) + 1000
+        for name in ("based", "source"):
+            server("SET", name, 1, "PXAT", (then + 5) * 1000)
+        server("SET", "later", 1, "PXAT", (then + 50) * 1000), server("SET", "logged", 1), server.rewrite()
+        commands = protocol("RENAME", "source", "renamed") + protocol("PEXPIREAT", "logged", (then + 5) * 1000)
+        source = Host(self.space, multi_part(max(server.dir.glob("*/*.base.rdb")).read_bytes(), b"#TS:%d\r\n%b#TS:%d\r\n%b" % (then, commands, then + 10, put("new")))).dir
+        self.assertEqual(self.changes(source, "--from", then + 1), dict.fromkeys(("based", "renamed", "logged"), "removed") | {"new": "added"})
+
     def test_more_keys_differ_than_fit_in_memory(self):
         servers = [self.space.server(None, *NO_AOF) for _ in range(2)]
         for server, size in zip(servers, (8, 9)):

@@ -13,7 +13,7 @@ from support.case import Case
 from support.clusters import Cluster, archived_second, slot_of
 from support.dataset import fill
 from support.load import repeating
-from support.past import SEEDS, Stamped, lines, random_command, run_as_printed, state_of, try_command
+from support.past import NAMES, SEEDS, Stamped, lines, random_command, run_as_printed, state_of, try_command
 from support.programs import BIN, Client, aofctl, aofctl_json, wait_for, whole_second
 
 ADDITIONS = {"INCRBY", "DECR", "RPUSH", "LPUSH", "SADD", "HSET", "HINCRBY", "ZADD", "ZINCRBY"}
@@ -77,7 +77,7 @@ class Random(Revert):
             now, conflicts = state_of(self.live), {(conflict["db"], conflict["key"]): conflict["reason"] for conflict in done["conflicts"]}
             rejected = {(db, command[1]) for db, command in since if later == "replay" and command[0] in ADDITIONS and not try_command(judge, db, command)}
             wanted = state_of(judge)
-            ties = [set(command[1:]) for _, command in stretch if command[0] in ("MSET", "LMOVE", "RENAME", "MOVE")]
+            ties = [set(command[1:]) for _, command in stretch if command[0] in ("MSET", "LMOVE", "RENAME", "MOVE")] + [set(NAMES) for _, command in stretch if command[0] == "SWAPDB"]
             for key in old | bad | live | now:
                 written = {command[0] for db, command in since if len(command) == 1 or command[0] == "SWAPDB" or key[1] in command[1:] and (db == key[0] or command[0] in ("COPY", "MOVE"))}
                 counts[conflicts.get(key) or ("untouched" if now.get(key) == live.get(key) else "replayed" if written else "restored")] += 1
@@ -137,9 +137,31 @@ class Rules(Revert):
 
     def test_one_command_is_taken_back_and_the_others_count_as_later(self):
         self.history("rpush jobs a | set other 1", "rpush jobs b | rpush fresh a | del jobs fresh | rpush jobs c | incr other", "rpush jobs d")
-        self.assertEqual(self.conflicts("--command", "DE?"), {"jobs": "added_to"})
+        self.assertEqual(self.conflicts("--command", "DE?"), {"jobs": "added_to", "fresh": "added_to"})
         self.revert("--command", "del", "--later", "replay", code=0)
         self.assertEqual([self.live("LRANGE", "jobs", 0, -1), self.live("LRANGE", "fresh", 0, -1), self.live("GET", "other")], [list("abcd"), ["a"], "2"])
+
+    def test_what_a_chosen_flush_took_from_the_stretch_itself_is_not_lost_in_silence(self):
+        self.history("set old 1", "rpush jobs a b | set made 1 | flushall | set after 1")
+        self.assertEqual(self.conflicts("--command", "flushall", "--later", "replay"), {"made": "written_since"})
+        self.assertEqual((self.live("MGET", "old", "after"), self.live("LRANGE", "jobs", 0, -1)), (["1", "1"], ["a", "b"]))
+
+    def test_a_swap_ties_each_name_across_its_databases(self):
+        self.history("mset k precious other 1", "swapdb 0 1", "set k new")
+        self.assertEqual(self.conflicts("--db", 1), {"k": "tied", "other": "tied"})
+        self.revert(code=1)
+        self.assertEqual(state_of(self.live), {(0, "k"): ("new", None), (1, "k"): ("precious", None), (0, "other"): ("1", None)})
+
+    def test_a_key_whose_expiry_has_not_passed_gets_that_back_whatever_is_asked(self):
+        self.history("set a 1 pxat 4000000000000 | set b 1 pxat 4000000000000", "expire a 600 | expire b 600")
+        for key, how in (("a", "resume"), ("b", "drop")):
+            self.revert("--expiry", how, "--match", key, code=0)
+            self.assertEqual(self.live("PEXPIRETIME", key), 4_000_000_000_000)
+
+    def test_a_stream_among_more_values_than_one_read_brings(self):
+        noise = "|".join(f"set {number} {random.Random(number).randbytes(5000).hex()}" for number in range(300))
+        self.history("xadd x 1-1 f v", "xadd x 2-1 f v |" + noise)
+        self.assertEqual((self.revert(code=0)["deleted"], self.live("XLEN", "x")), (300, 1))
 
     def test_deadlines(self):
         self.live = self.space.server(None, "--aof-timestamp-enabled", "yes")
@@ -267,21 +289,22 @@ class Clusters(Case):
         if cluster.nodes[0].knows("CLUSTER|MIGRATESLOTS") or cluster.nodes[0].knows("CLUSTER|MIGRATION"):
             moves.append(cluster.move_atomically)
         for tag in "abc":
-            cluster("SET", f"{{{tag}}}name", "old"), cluster("RPUSH", f"{{{tag}}}jobs", 1)
+            cluster("SET", f"{{{tag}}}name", "old", "EX", 9999), cluster("RPUSH", f"{{{tag}}}jobs", 1)
         since = whole_second()
         for tag in "abc":
             cluster("RENAME", f"{{{tag}}}name", f"{{{tag}}}moved")
-        cluster("DEL", "{a}jobs")
+        cluster("DEL", "{a}jobs"), cluster("HSET", "{b}hash", "f", "bad")
         until = whole_second()
-        cluster("RPUSH", "{a}jobs", 2)
+        cluster("RPUSH", "{a}jobs", 2), cluster("HSET", "{b}hash", "g", 1)
         for tag, move in zip("ab", moves):
             move(slot_of(tag), cluster.owner_of(slot_of("c")))
         cluster("RPUSH", "{a}jobs", 3)
         whole_second(), archived_second(daemon)
         self.assertEqual([line["value"] for line in lines("get", archive, "{a}jobs", "{b}moved", "--versions")], [["1"], None, ["2"], ["2", "3"], "old"])
         self.assertEqual(lines("diff", archive, "--against", cluster.nodes[1].url), [])
-        self.assertEqual([line["key"] for line in lines("diff", archive, "--from", until)], ["{a}jobs"])
-        report = aofctl_json("revert", archive, "--since", since, "--until", until, "--into", cluster.nodes[0].url, "--later", "replay", "--yes", "--save-to", here)
+        self.assertEqual([line["key"] for line in lines("diff", archive, "--from", until)], ["{a}jobs", "{b}hash"])
+        report = aofctl_json("revert", archive, "--since", since, "--until", until, "--into", cluster.nodes[0].url, "--later", "replay", "--yes", "--save-to", here, code=len(moves) - 1)
+        self.assertEqual(([conflict["key"] for conflict in report["conflicts"]], cluster("HGET", "{b}hash", "f")), (["{b}hash"], "bad") if moves[1:] else ([], None))
         self.assertEqual([cluster("MGET", f"{{{tag}}}name", f"{{{tag}}}moved") for tag in "abc"], [["old", None]] * 3)
         self.assertEqual(cluster("LRANGE", "{a}jobs", 0, -1), ["1", "2", "3"])
         run_as_printed(report["undo"], here)

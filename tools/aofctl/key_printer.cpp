@@ -74,6 +74,8 @@ void KeyPrinter::flush() {
 void KeyPrinter::raw(std::string_view text) {
   if (is_in_cell_) {
     for (const char letter : text) out_.append(letter == '"' ? 2 : 1, letter);
+  } else if (text.size() == 1) {
+    out_ += text.front();
   } else {
     out_ += text;
   }
@@ -91,7 +93,7 @@ std::size_t KeyPrinter::append(std::string_view bytes, Quoting quoting, bool is_
     const bool is_rest = done + piece.size() == bytes.size();
     std::string text;
     done += append_quoted(is_in_cell_ ? text : out_, piece, quoting, is_rest && is_last);
-    raw(text);
+    if (is_in_cell_ || out_.size() >= kPrintedAtOnce) raw(text);
     if (is_rest) break;
   } while (done < bytes.size());
   return done;
@@ -279,7 +281,27 @@ void KeyPrinter::print_row(const StoredKey& key, const ShownValue& shown,
   raw("\r\n");
 }
 
+/// Most keys are such, and this way takes half the time.
+void KeyPrinter::print_short_string(const StoredKey& key) {
+  using namespace std::string_view_literals;
+  if (std::exchange(db_, key.db) != key.db || middle_.empty()) {
+    middle_ = fmt::format(R"(","db":{},"type":"string","expiry":null,"value":")", key.db);
+  }
+  out_ += R"({"key":")"sv;
+  append_quoted(out_, key.name, Quoting::json);
+  out_ += middle_;
+  RdbBytes body = key.items->body_of(key.item);
+  body.string(room_);
+  append_quoted(out_, body.string(room_), Quoting::json);
+  out_ += "\"}\n"sv;
+  if (out_.size() >= kPrintedAtOnce) flush();
+}
+
 void KeyPrinter::print(const StoredKey& key, const Deadlines& deadlines) {
+  if (style_ == Style::json && key.item.id == 0 && !key.item.expiry &&
+      key.item.span.size() < kKiB) {
+    return decoding(key.db, key.name, [&] { print_short_string(key); });
+  }
   const ShownValue shown{key.source(), deadlines};
   const auto expiry = deadlines.moved(key.item.expiry);
   const std::string_view type = type_name(shown.value.type, shown.value.version);

@@ -51,12 +51,16 @@ class KeyPrinter {
   void json_value(const ShownValue& shown);
   void json_stream(const ShownValue& shown);
   void print_stream(const ShownValue& shown, std::string_view margin);
+  void print_short_string(const StoredKey& key);
   void print_row(const StoredKey& key, const ShownValue& shown, std::optional<std::int64_t> expiry);
 
   Style style_;
   Sink sink_;
   std::string out_;
   std::string pending_;
+  std::string room_;
+  Db db_;
+  std::string middle_;       // Between the name and the value of a short string in that database.
   bool is_in_cell_ = false;  // JSON in a cell of CSV has its quotes doubled.
   bool opens_cell_ = false;
   std::uint64_t opaque_values_ = 0;

@@ -189,7 +189,8 @@ DataPair pair_from(const Invocation& run, const HistoryReader& history, const Ke
   }
   const std::string source = run.arguments.text("against").value();
   const HistoryReader other = run.history_at(source);
-  DataPair pair{data_at(history, target, keys, options), data_at(other, Newest{}, keys, options)};
+  DataPair pair{data_at(history, target, keys, options), data_at(other, Newest{}, keys, options),
+                keys};
   other.warn_of_damaged_objects();
   // A key that has run out on one side has on the other too.
   pair.before.time = pair.after.time = std::max(pair.before.time, pair.after.time);
@@ -223,8 +224,8 @@ int run_diff(const Invocation& run, const HistoryReader& history) {
                                 .after = pair.after.snapshot,
                                 .horizons_before = pair.before.horizons(),
                                 .horizons_after = pair.after.horizons(),
-                                .keys = keys,
-                                .touched = pair.touched,
+                                .keys = {pair.keys, keys.db},
+                                .slack = expiry_slack_of(history),
                                 .progress = options.progress};
     const Compared compared = for_each_difference(
         comparison, [&](const Difference& difference) { print(difference, comparison); });

@@ -61,8 +61,14 @@ int export_listing(const Invocation& run, const HistoryReader& history, const Pa
     staged.emplace(stage_beside(run.files, run.files.resolve(file),
                                 {::geteuid(), ::getegid(), ownership.mode}));
   }
+  ByteCount started = 0;
   KeyPrinter printer{style, [&](std::string_view bytes) {
-                       staged ? staged->append(bytes) : console.write(bytes);
+                       if (!staged) return console.write(bytes);
+                       staged->append(bytes);
+                       // The disk is slower than the printing, so it starts at once.
+                       if (staged->size() - started < 8 * kMiB) return;
+                       staged->file().start_writeback(Offset{started}, staged->size() - started);
+                       started = staged->size();
                      }};
   if (style == KeyPrinter::Style::csv && !run.dry_run()) printer.print_csv_header();
   std::uint64_t count = 0;
