@@ -158,7 +158,7 @@ void add_up(const PointData& data, MemoryModel& model, const AnalysisOptions& op
     result.total.memory += model.rest_of_table(static_cast<std::uint64_t>(amount.keys)) +
                            model.rest_of_table(expiring_keys[number]);
   }
-  result.total.memory += static_cast<std::int64_t>(MemoryModel::kEmptyServer);
+  result.total.memory += static_cast<std::int64_t>(model.of_empty_server());
   result.biggest = biggest.take();
   TopRows largest{options.top, &Amount::memory};
   prefixes.for_each(

@@ -138,9 +138,10 @@ ByteCount MemoryModel::of_nodes(const ValueSource& value) const {
 ByteCount MemoryModel::of_stream(const ValueSource& value) const {
   constexpr ByteCount kHeadSize = 130;
   constexpr ByteCount kTreeNode = 60;
-  constexpr ByteCount kGroupSize = 260;
+  constexpr ByteCount kGroupSize = 220;
   constexpr ByteCount kConsumerSize = 150;
-  constexpr ByteCount kPendingSize = 110;
+  // It is in the trees of its group and its consumer, and from Redis 8.2 on in a third.
+  const ByteCount pending_size = layout_ == Layout::redis_8_2 ? 280 : 140;
   ValueInput input{value};
   ByteCount size = kHeadSize;
   for (std::uint64_t left = input.length(); left > 0; --left) {
@@ -150,7 +151,7 @@ ByteCount MemoryModel::of_stream(const ValueSource& value) const {
   std::string room;
   for (const StoredStream::Group& group : read_stream(value, {}, room).groups) {
     size += kGroupSize + kConsumerSize * group.consumers.size() +
-            kPendingSize * RdbBytes{group.pending}.length();
+            pending_size * RdbBytes{group.pending}.length();
   }
   return size;
 }

@@ -8,12 +8,12 @@ namespace aofkit {
 
 class MemoryModel {
  public:
-  /// What a server takes with no key.
-  static constexpr ByteCount kEmptyServer = kMiB;
-
   /// `writer` is as in an `RdbSummary`.
   explicit MemoryModel(std::string_view writer);
 
+  [[nodiscard]] ByteCount of_empty_server() const {
+    return (layout_ == Layout::redis_8_2 ? 760 : 920) * kKiB;
+  }
   /// With its share of the table of keys at a middling load. Throws an `RdbFault` at a damaged
   /// value.
   [[nodiscard]] ByteCount of(const StoredKey& key);

@@ -67,45 +67,57 @@ class VersionJoiner {
 
   void add(ShardVersion next) {
     KeyVersion& version = next.version;
-    if (next.shard != holder_) {
-      if (digest_ != 0 && !removal_) return arrivals_[next.shard].push_back(std::move(version));
-      if (version.digest == 0) return;
-      holder_ = next.shard;
-      if (removal_ && is_last_moved(version) &&
-          version.time <= removal_->time.value_or(UnixTime{}) + kLongestMove) {
-        removal_.reset();
-        expiry_ = version.expiry;
-      }
+    if (removal_ && (next.shard == holder_ ||
+                     version.time > removal_->time.value_or(UnixTime{}) + kLongestMove)) {
+      confirm_removal();
     }
-    if (removal_) emit(*std::exchange(removal_, {}));
-    if (version.digest != 0 || digest_ == 0) return emit(std::move(version));
-    if (!follow_move()) removal_ = std::move(version);
+    if (next.shard != holder_ && digest_ != 0) {
+      arrivals_[next.shard].push_back(std::move(version));
+    } else if (version.digest != 0) {
+      holder_ = next.shard;
+      emit(std::move(version));
+    } else if (digest_ != 0) {
+      removal_ = std::move(version);
+    } else if (next.shard == holder_) {
+      emit(std::move(version));
+    }
+    if (removal_ && follow_move()) removal_.reset();
   }
 
   void finish() {
+    if (removal_) confirm_removal();
     follow_move();
-    if (removal_) emit(*std::exchange(removal_, {}));
     show_earlier();
   }
 
  private:
-  [[nodiscard]] bool is_last_moved(const KeyVersion& version) const {
-    return version.digest == digest_ && is_same_expiry(version.expiry, expiry_, kCountdownSlack);
+  void confirm_removal() {
+    emit(*std::exchange(removal_, {}));
+    for (auto& [shard, versions] : std::exchange(arrivals_, {})) {
+      if (versions.back().digest != 0) follow(shard, versions);
+    }
   }
 
-  /// Returns whether another shard has the key. What it repeated of the holder's is left out.
+  /// Returns whether another shard has got the last value. An import builds that step by step, and
+  /// those steps are left out.
   bool follow_move() {
-    for (auto& [shard, versions] : std::exchange(arrivals_, {})) {
-      if (versions.back().digest == 0) continue;
-      const auto same =
-          std::find_if(versions.rbegin(), versions.rend(),
-                       [this](const auto& version) { return is_last_moved(version); });
-      holder_ = shard;
-      if (same != versions.rend()) expiry_ = same->expiry;
-      for (KeyVersion& version : std::span{same.base(), versions.end()}) emit(std::move(version));
+    const auto is_last = [this](const KeyVersion& version) {
+      return version.digest == digest_ && is_same_expiry(version.expiry, expiry_, kCountdownSlack);
+    };
+    for (auto& [shard, versions] : arrivals_) {
+      const auto same = std::ranges::find_if(versions, is_last);
+      if (same == versions.end()) continue;
+      expiry_ = same->expiry;
+      follow(shard, {same + 1, versions.end()});
+      arrivals_.clear();
       return true;
     }
     return false;
+  }
+
+  void follow(std::size_t shard, std::span<KeyVersion> versions) {
+    holder_ = shard;
+    for (KeyVersion& version : versions) emit(std::move(version));
   }
 
   void emit(KeyVersion version) {
