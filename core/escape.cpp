@@ -108,8 +108,9 @@ std::size_t append_quoted(std::string& out, std::string_view bytes, Quoting quot
           append_character(text, std::exchange(text, {}), static_cast<Quoting>(style));
         }
         Spelling& spelling = all.at(style).at(byte);
-        if (byte != '\\')
+        if (byte != '\\') {
           spelling.size = static_cast<std::uint8_t>(text.copy(spelling.text.data(), 7));
+        }
       }
     }
     return all;

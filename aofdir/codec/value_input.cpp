@@ -90,8 +90,9 @@ void ValueInput::expand(const StringHead& head, const Sink& take) {
     });
     if (distance > text.size()) throw_broken("a compressed string is wrong");
     text.resize(text.size() + count);
-    for (char* to = text.data() + text.size() - count; count > 0; --count, ++to)
+    for (char* to = text.data() + text.size() - count; count > 0; --count, ++to) {
       *to = *(to - distance);
+    }
     if (text.size() <= kPieceSize + kLongestDistance) continue;
     take(std::string_view{text}.substr(0, kPieceSize));
     text.erase(0, kPieceSize);

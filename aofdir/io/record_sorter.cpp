@@ -138,8 +138,9 @@ std::string sortable(std::uint64_t number) {
 
 std::uint64_t from_sortable(std::string_view bytes) {
   std::uint64_t number = 0;
-  for (const char byte : bytes.substr(0, 8))
+  for (const char byte : bytes.substr(0, 8)) {
     number = number << 8U | static_cast<std::uint8_t>(byte);
+  }
   return number;
 }
 

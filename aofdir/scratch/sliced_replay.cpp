@@ -85,7 +85,7 @@ class SlicedReplay {
   [[nodiscard]] DealOptions deal_options(KeyOwners owners);
   [[nodiscard]] std::size_t slices_for(ByteCount memory) const;
   void queue(std::vector<Slice> slices, const Task& whole);
-  void split(Task task);
+  void split(const Task& task);
   void start_tasks();
   void start(Task task);
   std::list<RunningTask> await_one();
@@ -232,7 +232,7 @@ void SlicedReplay::queue(std::vector<Slice> slices, const Task& whole) {
   for (Task& task : tasks) waiting_.push_front(std::move(task));
 }
 
-void SlicedReplay::split(Task task) {
+void SlicedReplay::split(const Task& task) {
   const Slice& slice = task.slice;
   KeyOwners owners{.count = std::max<std::size_t>(slices_for(task.memory()), 2),
                    .outer = slice.owners,
@@ -260,7 +260,7 @@ void SlicedReplay::start_tasks() {
     if (!running_.empty() && !may_share) return;
     Task task = std::move(waiting_.front());
     waiting_.pop_front();
-    task.next == Task::Next::split ? split(std::move(task)) : start(std::move(task));
+    task.next == Task::Next::split ? split(task) : start(std::move(task));
   }
 }
 

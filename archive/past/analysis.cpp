@@ -237,8 +237,9 @@ void count_writes(const HistoryReader& source, const RestoreTarget& end,
 Analysis analyze(const HistoryReader& source, const RestoreTarget& target,
                  const AnalysisOptions& options) {
   std::optional<PointData> before;
-  if (options.from)
+  if (options.from) {
     before = data_at(source, AtTime{*options.from}, options.keys.names, options.copy);
+  }
   const PointData data = data_at(source, target, options.keys.names, options.copy);
   Analysis result{.description = data.description,
                   .time = data.time,

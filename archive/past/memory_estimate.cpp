@@ -51,8 +51,9 @@ MemoryModel::MemoryModel(std::string_view writer) {
 }
 
 ByteCount MemoryModel::allocated(ByteCount size) const {
-  if (size > kCacheLineSize)
+  if (size > kCacheLineSize) {
     return rounded_up(size, std::max<ByteCount>(std::bit_floor(size - 1) / 4, 16));
+  }
   // A server's own jemalloc has steps of 8 here. Debian's, which is common for 7.0, has steps
   // of 16.
   return layout_ == Layout::redis_7_0 && size > 8 ? (rounded_up(size, 8) + rounded_up(size, 16)) / 2
@@ -65,8 +66,9 @@ ByteCount MemoryModel::of_text(ByteCount size, ByteCount more) const {
 
 ByteCount MemoryModel::of_table(std::uint64_t entries) const {
   constexpr ByteCount kHeadSize = 64;
-  if (layout_ != Layout::valkey_8_1)
+  if (layout_ != Layout::valkey_8_1) {
     return kHeadSize + 8 * std::bit_ceil(std::max<ByteCount>(entries, 4));
+  }
   // Seven entries share a bucket, and a bucket that overflows gets another.
   const ByteCount buckets = std::bit_ceil(entries / 7 + 1);
   return kHeadSize +
@@ -112,8 +114,9 @@ ByteCount MemoryModel::of_elements(const ValueSource& value) const {
     apart += of_entry(kind != ValueKind::set);
   });
   if (kind == ValueKind::list) return allocated(packed) + 2 * kCacheLineSize;
-  if (kind == ValueKind::set && are_integers && count <= kMostPackedFields)
+  if (kind == ValueKind::set && are_integers && count <= kMostPackedFields) {
     return allocated(8 + 4 * count);
+  }
   const bool can_pack = are_short && (kind != ValueKind::set || layout_ != Layout::redis_7_0);
   if (can_pack && count <= (kind == ValueKind::hash ? kMostPackedFields : kMostPackedMembers)) {
     return allocated(packed);
@@ -217,8 +220,9 @@ ByteCount MemoryModel::of_key(const KeyShape& key) const {
   const ByteCount object = kObjectSize + 1 + size_as_text(name_size) + (expires ? 8 : 0);
   const bool is_valkey = layout_ == Layout::valkey_8_1;
   const ByteCount joined = object + length + 4 - (is_valkey ? 8 : 0);
-  if (is_text && joined <= (is_valkey ? 2 : 1) * kCacheLineSize)
+  if (is_text && joined <= (is_valkey ? 2 : 1) * kCacheLineSize) {
     return in_tables + allocated(joined);
+  }
   return in_tables + allocated(object) + (is_text ? of_text(length) : 0);
 }
 

@@ -106,9 +106,10 @@ void replay_in_turn(DataPair& pair, const View& view, const RestorePoint& first,
   replay_generation(view, generations, from.generation, {}, to, see, options.progress);
   const PartRange range = commands.finish();
   SnapshotUse use{.are_many = range.commands > 10'000};
-  if (!may_be_any)
+  if (!may_be_any) {
     use.keys =
         KeyFilter{[names](std::string_view name) { return names->may_hold(hash_of_name(name)); }};
+  }
   fill(pair.before, view, first, use, options);
   pair.after.snapshot = pair.before.snapshot;
   pair.keys = use.keys;

@@ -127,8 +127,9 @@ void CompareAndSet::require_allowed(std::span<const KeyCopy> keys) {
     requests.push_back({key.name, encode_command({"RESTORE", key.name, "0", ""})});
   }
   pipeline.run(keys.front().db, requests, [keys](std::size_t index, const Reply& reply) {
-    if (is_denial(reply))
+    if (is_denial(reply)) {
       throw_denied("write " + config_word(keys[index].name.substr(0, 200)), reply);
+    }
   });
 }
 
@@ -249,8 +250,9 @@ void CompareAndSet::write(std::span<const Replacements> groups,
   pipeline.run(
       groups.front().front().wanted.db, requests,
       [&](std::size_t index, const Reply& reply) { take(sent[index], outcome_of(reply)); });
-  for (const auto& [db, name] : workbenches)
+  for (const auto& [db, name] : workbenches) {
     pipeline.run(db, {name, encode_command({"UNLINK", name})});
+  }
 }
 
 void KeyCount::add(Db db, std::string_view name, std::string_view remark) {

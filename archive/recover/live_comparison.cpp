@@ -34,8 +34,9 @@ class LiveSnapshot {
   void add(const Suspects& suspects) {
     std::vector<KeyCopy> keys;
     for (const auto& [db, name] : suspects) {
-      if (!keys.empty() && (keys.size() == 250 || keys.back().db != db))
+      if (!keys.empty() && (keys.size() == 250 || keys.back().db != db)) {
         add(std::exchange(keys, {}));
+      }
       keys.push_back({db, name});
     }
     add(keys);
@@ -89,15 +90,17 @@ PointData compare_with_live(
                                 .progress = options.progress};
     const auto for_each_suspect = [&](const std::function<void(const Difference&)>& take) {
       for_each_difference(comparison, [&](const Difference& difference) {
-        if (!suspects || suspects->contains({difference.key().db, difference.key().name}))
+        if (!suspects || suspects->contains({difference.key().db, difference.key().name})) {
           take(difference);
+        }
       });
     };
     Suspects differing;
     if (look < kPauses.size()) {
       for_each_suspect([&differing](const Difference& difference) {
-        if (differing.size() <= kMostSuspects)
+        if (differing.size() <= kMostSuspects) {
           differing.emplace(difference.key().db, difference.key().name);
+        }
       });
       if (differing.empty()) return first;
     }
@@ -116,8 +119,9 @@ PointData compare_with_live(
     chosen.names = KeyFilter{std::move(names)};
     suspects = std::move(differing);
     std::this_thread::sleep_for(kPauses.at(look));
-    if (std::holds_alternative<Newest>(target))
+    if (std::holds_alternative<Newest>(target)) {
       data = data_at(source, target, chosen.names, options);
+    }
   }
 }
 

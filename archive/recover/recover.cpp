@@ -156,8 +156,10 @@ void Recovery::for_each_batch(const std::function<bool(std::size_t, const Stored
       [&](const StoredKey& key) {
         items_ = key.items;
         if (!live_.keys.matches(key.db, key.name) || !wants(count++, key)) return;
-        if (is_full_batch(batch.keys.size(), size) || (size > 0 && batch.keys.back().db != key.db))
+        if (is_full_batch(batch.keys.size(), size) ||
+            (size > 0 && batch.keys.back().db != key.db)) {
           flush();
+        }
         auto copy = fitted(key, form, losses_);
         if (!copy) return expired.add(key.db, key.name);
         copy->name.insert(0, live_.prefix);
@@ -174,8 +176,9 @@ void Recovery::compare() {
   KeySurvey& survey = result_.survey;
   const auto note = [this](std::size_t /*place*/, const StoredKey& key) {
     is_missing_.push_back(false);
-    if (options_.replace || options_.deletes_extra)
+    if (options_.replace || options_.deletes_extra) {
       ids_.push_back(id_of(key.db, live_.prefix + key.name));
+    }
     return true;
   };
   for_each_batch(note, survey.expired, [&](Batch& batch) {

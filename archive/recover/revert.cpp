@@ -135,8 +135,9 @@ RevertResult Reversion::run() && {
     for (const Group* const group : groups) {
       for (const Decision& decision : group->keys) {
         const StretchKey& key = key_of(decision);
-        if (decision.step == Step::write || decision.may_clear)
+        if (decision.step == Step::write || decision.may_clear) {
           written[key.db].push_back({key.db, key.name});
+        }
       }
     }
     for (const auto& [db, keys] : written) writer_->require_allowed(keys);
@@ -150,8 +151,9 @@ RevertResult Reversion::run() && {
   if (!live_.prefix.empty()) put_copies();
   RevertResult plan = result();
   if (copy_.dry_run ||
-      (plan.plan.steps.empty() && std::ranges::all_of(groups_, &Group::is_settled)))
+      (plan.plan.steps.empty() && std::ranges::all_of(groups_, &Group::is_settled))) {
     return plan;
+  }
   if (options_.on_plan) options_.on_plan(plan);
   live_.require_consent(plan.plan);
   try {
@@ -282,11 +284,13 @@ Decision Reversion::decide(std::size_t index, const KeyCopy& live) {
       !other.empty() && !is_untouched) {
     return decision.in_conflict(ConflictKind::written_since, spelling_of({other}));
   }
-  if (key.later.others_within > 0)
+  if (key.later.others_within > 0) {
     return decision.in_conflict(ConflictKind::written_since, "another command of the stretch");
-  if (is_added_to && key.has_migrated)
+  }
+  if (is_added_to && key.has_migrated) {
     return decision.in_conflict(ConflictKind::written_since,
                                 "commands that cannot be told from its slot's migration");
+  }
   if (is_added_to && replayed == nullptr) {
     return decision.in_conflict(replay_ ? ConflictKind::rejected : ConflictKind::added_to);
   }
@@ -339,8 +343,9 @@ void Reversion::write() {
 void Reversion::publish() {
   const bool is_first = !undo_->is_published();
   undo_->publish();
-  if (is_first && undo_->is_published() && options_.on_saved)
+  if (is_first && undo_->is_published() && options_.on_saved) {
     options_.on_saved(undo_->path(), undo_->second());
+  }
 }
 
 /// Reads and saves all the live keys that are left, and only then writes any.
@@ -361,8 +366,9 @@ void Reversion::write_once() {
       group->is_settled =
           !group->writes() && std::ranges::none_of(group->keys, &Decision::may_clear);
       std::vector<KeyCopy> wanted;
-      for (Replacement& key : replacements_of(*group).value_or(Replacements{}))
+      for (Replacement& key : replacements_of(*group).value_or(Replacements{})) {
         wanted.push_back(std::move(key.wanted));
+      }
       if (!wanted.empty()) undo_->add_written(wanted);
     }
   });
@@ -398,8 +404,9 @@ void Reversion::put_copies() {
   const auto copy_of = [&](const StretchKey& key) {
     auto copy = fitted(key.with(*key.before), form, losses_);
     // One whose deadline has passed would vanish at once.
-    if (!copy)
+    if (!copy) {
       copy = fitted(key.with(*key.before), server_->fitting({.shift = std::nullopt}), losses_);
+    }
     losses_.require_no_loss(oldest_writer_of(server_->format()));
     copy.value().name.insert(0, live_.prefix);
     return std::move(*copy);
@@ -459,8 +466,9 @@ RevertResult Reversion::result() const {
                     [](const Conflict& conflict) { return std::tie(conflict.db, conflict.key); });
   std::vector<std::string>& steps = result.plan.steps;
   const auto add_step = [&steps](fmt::format_string<std::string> text, const KeyCount& keys) {
-    if (keys.count > 0)
+    if (keys.count > 0) {
       steps.push_back(fmt::format(text, counted(keys.count, "key")) + ": " + keys.names());
+    }
   };
   add_step("put back the old value of {}", result.restored);
   add_step("bring back {} from nothing", result.revived);
@@ -470,8 +478,9 @@ RevertResult Reversion::result() const {
   std::vector<std::string>& warnings = result.plan.warnings;
   for (std::string& warning : losses_.warnings()) warnings.push_back(std::move(warning));
   if (not_copied_.count > 0) warnings.push_back("no old value was put at: " + not_copied_.names());
-  if (groups_.empty())
+  if (groups_.empty()) {
     warnings.push_back("no chosen key was changed from " + format_range(result.seconds));
+  }
   if (steps.empty()) return result;
   steps.insert(steps.begin(), fmt::format("save the live values in {}", undo_->path()));
   warnings.emplace_back(

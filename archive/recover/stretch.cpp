@@ -172,8 +172,9 @@ void Stretch::read_stretch() {
                            Remedy{Cure::recover, source_.place()}.text()});
   };
   reading.on_shard = [this](const std::string& /*shard*/) {
-    if (matches_any(choice_.commands, "flushall") || matches_any(choice_.commands, "flushdb"))
+    if (matches_any(choice_.commands, "flushall") || matches_any(choice_.commands, "flushdb")) {
       unflushed_.emplace();
+    }
   };
   read_log(source_, reading);
   unflushed_.reset();
@@ -182,8 +183,9 @@ void Stretch::read_stretch() {
 void Stretch::note_wide(const CommandEffect& effect) {
   wide_databases_.insert(effect.databases.begin(), effect.databases.end());
   is_all_wide_ = is_all_wide_ || effect.databases.empty();
-  if (effect.reach == CommandEffect::Reach::swap)
+  if (effect.reach == CommandEffect::Reach::swap) {
     swapped_.insert(effect.databases.begin(), effect.databases.end());
+  }
   if (effect.reach != CommandEffect::Reach::flush) {
     makes_unnamed_keys_ = true;
   } else if (unflushed_) {
@@ -200,8 +202,9 @@ void Stretch::tie_swapped() {
     if (!swapped_.contains(key.db)) continue;
     for (const Db db : swapped_) {
       if (!choice_.keys.matches(db, key.name)) together_outside_ = key.name;
-      if (const auto known = indexes_.find(hash_of_key(key.name, db)); known != indexes_.end())
+      if (const auto known = indexes_.find(hash_of_key(key.name, db)); known != indexes_.end()) {
         together_.push_back(known->second);
+      }
     }
     tie();
   }
@@ -263,8 +266,9 @@ void Stretch::read_values() {
   const auto note = [this](const Difference& difference) {
     const StoredKey& key = difference.key();
     if ((is_all_wide_ || wide_databases_.contains(key.db)) &&
-        (difference.before != nullptr || makes_unnamed_keys_))
+        (difference.before != nullptr || makes_unnamed_keys_)) {
       add(key.db, key.name);
+    }
     if (StretchKey* const own = find(key.db, key.name)) own->differs = true;
   };
   for_each_difference({.before = before_.snapshot,
@@ -296,8 +300,9 @@ void Stretch::find_migrated() {
              ~(old == then.shards.end() ? SlotSet{} : slot_set_of(old->second.slots));
     moved |= slot_set_of(shard.importing);
   }
-  for (StretchKey& key : keys_)
+  for (StretchKey& key : keys_) {
     key.has_migrated = key.later.arrivals == 0 && moved[slot_of(key.name)];
+  }
 }
 
 void Stretch::read_later_writes(bool keeps_additions) {
@@ -398,8 +403,9 @@ std::vector<std::vector<std::size_t>> Stretch::groups() const {
   std::ranges::stable_sort(changed, {}, [this](std::size_t index) { return keys_[index].leader; });
   std::vector<std::vector<std::size_t>> groups;
   for (const std::size_t index : changed) {
-    if (groups.empty() || keys_[groups.back().front()].leader != keys_[index].leader)
+    if (groups.empty() || keys_[groups.back().front()].leader != keys_[index].leader) {
       groups.emplace_back();
+    }
     groups.back().push_back(index);
   }
   std::ranges::stable_sort(groups, {},

@@ -179,8 +179,9 @@ CommandPlace find_last(const View& view, const std::vector<PartList>& generation
                                   filter, progress);
       if (burst.count == 0) continue;
       extend_back(burst, view, generations, filter, progress);
-      if (burst.count > 1)
+      if (burst.count > 1) {
         warnings.push_back(describe_burst(burst, generations, wanted.command, shard));
+      }
       if (crossed_a_break) {
         warnings.emplace_back(
             "a gap follows this command; a later one of its kind may have fallen in the gap");

@@ -10,7 +10,7 @@ namespace aofkit::testing {
 TEST_CASE("text that is quoted piece by piece is what the whole would be in JSON") {
   const std::vector<std::string> bits{"a",        "\\",      "x",    "4",
                                       "\"",       "\n",      "\x7f", std::string(1, '\0'),
-                                      "\xff",     "\xc3",    "\xa9", "\xe2\x80\xae",
+                                      "\xff",     "\xc3",    "\xa9", "\xe2\x82\xac",
                                       "\xf0\x9f", "\x98\x80"};
   std::mt19937 random{1};  // NOLINT(cert-*)
   for (int round = 0; round < 3000; ++round) {

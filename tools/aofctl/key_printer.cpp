@@ -54,8 +54,9 @@ void for_each_shown_element(const ShownValue& shown,
   // The other encodings are in order already.
   const bool is_unordered =
       value.type == 2 || value.type == 3 || value.type == 5 || value.type == 20;
-  if (!is_unordered || value.unread.size() > 0 || value.bytes.size() > kMiB)
+  if (!is_unordered || value.unread.size() > 0 || value.bytes.size() > kMiB) {
     return for_each_element(value, see);
+  }
   std::vector<std::pair<double, std::string>> members;
   for_each_element(value, [&members](const Element& element) {
     members.emplace_back(element.score, element.name);
@@ -202,8 +203,9 @@ void KeyPrinter::add_value(std::string_view field, const ShownValue* shown) {
   out_.append(",\"").append(field).append("\":");
   if (shown == nullptr) return raw("null");
   json_value(*shown);
-  if (shown->value.type == 0 || !shown->value.can_expire_fields() || !shown->deadlines.shift)
+  if (shown->value.type == 0 || !shown->value.can_expire_fields() || !shown->deadlines.shift) {
     return;
+  }
   raw(field == "value" ? R"(,"field_expiries_ms":{)"
                        : fmt::format(R"(,"field_expiries_{}_ms":{{)", field));
   bool is_first = true;

@@ -131,8 +131,9 @@ KeyChoice keys_from(const Invocation& run) {
   const Arguments& arguments = run.arguments;
   const auto file = arguments.text("keys-from");
   KeyFilter names;
-  if (file || arguments.has("match"))
+  if (file || arguments.has("match")) {
     names = KeyFilter{file ? names_in(run.files, *file) : NameSet{}, arguments.all("match")};
+  }
   return {names.without(arguments.all("exclude")), db_from(arguments)};
 }
 
@@ -195,8 +196,9 @@ void print_chosen(Console& console, std::string_view label, std::span<const Chos
 }
 
 void note_point(Console& console, const PointData& data) {
-  for (const ChosenCommand& command : data.chosen)
+  for (const ChosenCommand& command : data.chosen) {
     console.note(line_for("stopping before", command));
+  }
   for (const std::string& warning : data.warnings) console.warn(warning);
 }
 

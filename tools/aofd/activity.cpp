@@ -65,8 +65,9 @@ Activity in_columns(const std::map<UnixTime, WriteCounts>& all, UnixTime now) {
   for (const auto& [time, counts] : all) {
     add_at(activity.columns, time - time.time_since_epoch() % activity.step, counts);
     if (counts.flushes > 0) activity.last_flush = time;
-    if (counts.deletes > activity.most_deletes.value_or(WriteCounts{}).deletes)
+    if (counts.deletes > activity.most_deletes.value_or(WriteCounts{}).deletes) {
       activity.most_deletes = counts;
+    }
   }
   return activity;
 }
@@ -123,8 +124,9 @@ Activity ActivityWatch::count(const std::stop_token& stop) {
     CountedFile& counted = counted_[part.path];
     if (counted.end != part.end()) is_complete = count_part(part, counted, stop) && is_complete;
     coarsen(counted.counts, now - 1h);
-    for (const WriteCounts& counts : counted.counts)
+    for (const WriteCounts& counts : counted.counts) {
       all.emplace(counts.from, WriteCounts{counts.from}).first->second.add(counts);
+    }
   }
   std::erase_if(counted_, [&listed](const auto& file) { return !listed.contains(file.first); });
   Activity activity = in_columns(all, now);
@@ -137,8 +139,9 @@ bool ActivityWatch::count_part(const Part& part, CountedFile& counted,
                                const std::stop_token& stop) {
   if (allowance_ == 0) return false;
   const auto file = part.open();
-  if (counted.end > part.end() || bytes_before(*file, counted.end) != counted.last_bytes)
+  if (counted.end > part.end() || bytes_before(*file, counted.end) != counted.last_bytes) {
     counted = {};
+  }
   CountedFile next = counted;
   if (next.end == Offset{0}) next.end = commands_begin(part, *file);
   RecordReader reader{*file, {next.end, part.end()}};

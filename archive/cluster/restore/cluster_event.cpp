@@ -85,8 +85,11 @@ EventShares find_last_event(const HistoryReader& source, const ClusterHistory& h
   std::vector<LastTwo> all;
   UnixTime latest;
   const TopologySample now = history.times->state_at(UnixTime::max());
-  for (const auto& [name, needed] : history.times->needed()) {
-    if (needed.empty() || (!history.shards.contains(name) && !now.shards.contains(name))) continue;
+  for (const auto& needed : history.times->needed()) {
+    const std::string& name = needed.first;
+    if (needed.second.empty() || (!history.shards.contains(name) && !now.shards.contains(name))) {
+      continue;
+    }
     const RestoreTarget* const end =
         point != nullptr && point->cuts.contains(name) ? &point->cuts.at(name) : nullptr;
     std::optional<LastTwo> found;

@@ -23,8 +23,9 @@ Json with_amount(Json row, const Amount& amount) {
 
 Json prefixes_to_json(const std::vector<NamedAmount>& prefixes) {
   Json rows = Json::array();
-  for (const NamedAmount& row : prefixes)
+  for (const NamedAmount& row : prefixes) {
     rows.push_back(with_amount({{"prefix", json_of(row.name)}}, row.amount));
+  }
   return rows;
 }
 
@@ -69,10 +70,12 @@ Json analysis_to_json(const Analysis& analysis) {
                  {"expiries", Json::array()},
                  {"growth", analysis.growth ? growth_to_json(*analysis.growth) : Json()},
                  {"chosen", chosen_to_json(analysis.chosen)}});
-  for (const auto& [type, amount] : analysis.types)
+  for (const auto& [type, amount] : analysis.types) {
     object["types"].push_back(with_amount({{"type", type}}, amount));
-  for (const auto& [db, amount] : analysis.databases)
+  }
+  for (const auto& [db, amount] : analysis.databases) {
     object["databases"].push_back(with_amount({{"db", db.value()}}, amount));
+  }
   for (std::size_t row = 0; row < kExpiryRows.size(); ++row) {
     object["expiries"].push_back(
         with_amount({{"within", kExpiryRows.at(row)}}, analysis.expiries.at(row)));
@@ -116,13 +119,15 @@ class BarTable {
     const std::int64_t heaviest = std::max<std::int64_t>(std::ranges::max(weights_), 1);
     for (std::size_t row = 0; row < weights_.size(); ++row) {
       std::string& bar = rows_[row + 1].emplace_back();
-      for (auto left = (weights_[row] * kWidth + heaviest / 2) / heaviest; left > 0; --left)
+      for (auto left = (weights_[row] * kWidth + heaviest / 2) / heaviest; left > 0; --left) {
         bar += "\u2588";
+      }
     }
     console.line("");
     const std::vector<std::string> lines = aligned(rows_, alignment);
-    for (const std::string& line : lines)
+    for (const std::string& line : lines) {
       console.line(&line == &lines.front() ? console.styled(Tone::quiet, line) : line);
+    }
   }
 
  private:
@@ -133,8 +138,9 @@ class BarTable {
 void print_prefixes(Console& console, std::string heading, const std::vector<NamedAmount>& prefixes,
                     bool is_change) {
   BarTable table{{std::move(heading), "keys", "stored", "memory"}};
-  for (const NamedAmount& row : prefixes)
+  for (const NamedAmount& row : prefixes) {
     table.add(row.name.empty() ? "(none)" : short_label({}, row.name), row.amount, is_change);
+  }
   table.print(console);
 }
 
@@ -170,15 +176,17 @@ void print_analysis(Console& console, const Analysis& analysis) {
                            counted(static_cast<std::uint64_t>(total.keys), "key"),
                            size_text(total.bytes, false), size_text(total.memory, false),
                            analysis.server.empty() ? "" : " in " + printable(analysis.server)));
-  if (analysis.expired_keys > 0)
+  if (analysis.expired_keys > 0) {
     console.line(
         fmt::format("not counted: {} that had expired", counted(analysis.expired_keys, "key")));
+  }
   BarTable types{{"type", "keys", "stored", "memory"}};
   for (const auto& [type, amount] : analysis.types) types.add(std::string{type}, amount);
   types.print(console);
   BarTable databases{{"database", "keys", "stored", "memory"}};
-  for (const auto& [db, amount] : analysis.databases)
+  for (const auto& [db, amount] : analysis.databases) {
     databases.add(fmt::format("db{}", db), amount);
+  }
   databases.print(console);
   print_prefixes(
       console,

@@ -154,8 +154,9 @@ class DiffPrinter {
       const std::string margin =
           "  " + (&side == &sides_.front() ? console_.styled(Tone::bad, "- ")
                                            : console_.styled(Tone::good, "+ "));
-      if (change == 2 && sides_[0].type() != sides_[1].type())
+      if (change == 2 && sides_[0].type() != sides_[1].type()) {
         printer_.raw(fmt::format("{}({})\n", margin, side.type()));
+      }
       if (difference.in_expiry || (change != 2 && side.key->item.expiry)) {
         printer_.raw(fmt::format("{}({})\n", margin, expiry_label(side.key->item.expiry)));
       }
@@ -201,8 +202,9 @@ DataPair pair_from(const Invocation& run, const HistoryReader& history, const Ke
 int run_diff(const Invocation& run, const HistoryReader& history) {
   const Arguments& arguments = run.arguments;
   arguments.require_at_most_one_of({"from", "against"});
-  if (!arguments.has("from") && !arguments.has("against"))
+  if (!arguments.has("from") && !arguments.has("against")) {
     arguments.reject("--from TIME or --against SOURCE is missing");
+  }
   const KeyChoice keys = keys_from(run);
   const CopyOptions options = copy_options_from(run, "comparing");
   DiffPrinter printer{run.console, arguments.has("values")};

@@ -40,8 +40,9 @@ int export_listing(const Invocation& run, const HistoryReader& history, const Pa
   Console& console = run.console;
   const bool is_piped = file == "-";
   if (run.arguments.has("target")) run.arguments.reject("--target goes with --format rdb or aof");
-  if (is_piped && (console.is_json() || run.dry_run()))
+  if (is_piped && (console.is_json() || run.dry_run())) {
     run.arguments.reject("with - as FILE, stdout has only the keys");
+  }
   if (!is_piped) {
     require_absent(run.files, file);
     require_place(run, history, file);
@@ -94,12 +95,14 @@ int run_export(const Invocation& run, const HistoryReader& history) {
   const Arguments& arguments = run.arguments;
   const std::string& file = arguments.operands()[1];
   const auto style = listing_style_from(arguments, file);
-  if ((file == "-" && !style) || file.ends_with('/'))
+  if ((file == "-" && !style) || file.ends_with('/')) {
     arguments.reject("FILE must be the name of a new file");
+  }
   if (style) return export_listing(run, history, file, *style);
   for (const OptionSpec& option : key_options()) {
-    if (arguments.has(option.name))
+    if (arguments.has(option.name)) {
       arguments.reject(fmt::format("--{} goes with --format json or csv", option.name));
+    }
   }
   const ExportOptions options{
       format_from(arguments).value_or(file.ends_with(".rdb") ? PartFormat::rdb : PartFormat::aof),

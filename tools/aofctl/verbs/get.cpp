@@ -32,8 +32,9 @@ std::string print_keys(const Invocation& run, const HistoryReader& history,
   std::multimap<std::string, StoredKey> keys;
   SnapshotReader snapshot{data.snapshot, options.copy.progress};
   snapshot.for_each([&](const StoredKey& key) {
-    if (options.keys.matches(key.db, key.name) && is_there(key, horizons))
+    if (options.keys.matches(key.db, key.name) && is_there(key, horizons)) {
       keys.emplace(key.name, key);
+    }
   });
   for (const std::string& name : std::span{run.arguments.operands()}.subspan(1)) {
     const auto [first, end] = keys.equal_range(name);
@@ -61,8 +62,9 @@ void print_version(Console& console, const KeyVersion& version, KeyPrinter& prin
                         {"gap", version.gap.empty() ? Json() : Json(version.gap)}});
     return printer.end_object();
   }
-  if (!version.gap.empty())
+  if (!version.gap.empty()) {
     printer.raw("  " + console.styled(Tone::warning, "gap: " + version.gap) + '\n');
+  }
   printer.raw(fmt::format("  {} {}\n", version.time ? format_time(*version.time) : "-",
                           version.offset ? fmt::format("{}:{} {}", printable(version.file),
                                                        *version.offset, version.command)

@@ -31,8 +31,9 @@ int run_recover(const Invocation& run, const HistoryReader& history) {
   const Arguments& arguments = run.arguments;
   RecoverOptions options{live_options_from(run, "recovering"), arguments.has("replace"),
                          arguments.has("delete-extra")};
-  if (!arguments.has("match") && !arguments.has("keys-from"))
+  if (!arguments.has("match") && !arguments.has("keys-from")) {
     arguments.reject("--match GLOB is missing; '*' is every key");
+  }
   const auto undo_for = [&](const Path& saved_in) {
     return undo_command(arguments, options.live.into, saved_in);
   };

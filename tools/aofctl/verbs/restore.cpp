@@ -15,8 +15,9 @@ std::size_t range_mark_in(std::string_view text) {
   while (dots != std::string_view::npos) {
     const std::size_t colon = text.rfind(':', dots);
     if (colon != std::string_view::npos &&
-        parse_number<ByteCount>(text.substr(colon + 1, dots - colon - 1)))
+        parse_number<ByteCount>(text.substr(colon + 1, dots - colon - 1))) {
       break;
+    }
     dots = text.find("..", dots + 1);
   }
   return dots;

@@ -34,8 +34,9 @@ void print_conflicts(Console& console, const std::vector<Conflict>& conflicts) {
     console.line(fmt::format("{} {}: {}", console.styled(Tone::warning, "conflict:"),
                              key_label(conflict.db, conflict.key), describe_conflict(conflict)));
   }
-  if (conflicts.size() > kMostShown)
+  if (conflicts.size() > kMostShown) {
     console.line(fmt::format("and {} more; --json lists them all", conflicts.size() - kMostShown));
+  }
 }
 
 RevertOptions revert_options_from(const Invocation& run) {
@@ -51,8 +52,9 @@ RevertOptions revert_options_from(const Invocation& run) {
                         arguments.text("later") == "replay",
                         arguments.has("split-transactions")};
   for (const std::string& list : arguments.all("command")) {
-    for (const std::string_view glob : split(list, ','))
+    for (const std::string_view glob : split(list, ',')) {
       options.commands.emplace_back(trimmed(glob));
+    }
   }
   return options;
 }
@@ -65,8 +67,9 @@ int run_revert(const Invocation& run, const HistoryReader& history) {
         "aofctl revert {} --since {} --until {} --into {}", shell_word(saved_in.string()),
         format_time(second), format_time(second), server_words(run.arguments, options.live.into));
     for (const std::string_view option : {"redis-server", "server-arg"}) {
-      for (const std::string& value : run.arguments.all(option))
+      for (const std::string& value : run.arguments.all(option)) {
         words += fmt::format(" --{} {}", option, shell_word(value));
+      }
     }
     return words;
   };
@@ -97,8 +100,9 @@ int run_revert(const Invocation& run, const HistoryReader& history) {
        {"undo",
         result.saved_in ? json_of(undo_for(*result.saved_in, result.saved_second)) : Json()}});
   if (!console.is_json()) {
-    if (result.done.count > 0)
+    if (result.done.count > 0) {
       console.line(counted(result.done.count, "key") + " needed no change");
+    }
     print_conflicts(console, result.conflicts);
   }
   return exit_code_after(console, result.failed, result.conflicts.size());
