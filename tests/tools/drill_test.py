@@ -151,7 +151,7 @@ class History(Case):
         server("DEBUG", "POPULATE", 120_000)
         next_generation(server, daemon)
         text = aofctl("drill", archive, "--all", code=3).stdout.decode()
-        self.assertRegex(text, r"at least 1\d{5} keys differ")
+        self.assertIn(": 120000 keys differ", text)
         self.assertEqual(text.count("only the base has it"), 10)
 
     def test_old_damage_is_found_and_the_rest_is_still_proven(self):
