@@ -105,7 +105,7 @@ class Drilling(Case):
         daemon, _ = archiver(self.space, self.server, "--drill-every", "24h", "--memory", "300mb")
         last = last_drill(daemon)
         self.assertTrue(last["ok"])
-        self.assertRegex(last["skipped"][0], r"needs about \d+\.\d MiB of memory, and --memory allows 300")
+        self.assertRegex(last["skipped"][0], r"needs about \d+\.\d [MG]iB of memory, and --memory allows 300")
         self.assertNotIn("secret-key", daemon.get("/status")[1])
 
     def test_it_runs_at_low_priority_and_never_beside_a_compaction(self):

@@ -103,13 +103,13 @@ class Sources(Case):
         aofctl("backup", first, first, code=2)
 
         public = subprocess.run(["age-keygen", "-o", key := self.space.path()], capture_output=True, text=True, check=True).stderr.split()[-1]
+        piece = min(Path(first.removeprefix("file://")).glob("*/*/base/*"))  # Of a generation that is about to be an old one.
         server("SET", "c", 3), aofctl("backup", server.dir, first)
         encrypted = FolderStore(self.space).url
         self.assertEqual([aofctl_json("backup", first, encrypted, "--encrypt-to", public)["objects"] > 0 for _ in range(2)], [True, False])
         self.assertEqual(aofctl("cat", encrypted, "--history", "--identity", key).stdout, aofctl("cat", first, "--history").stdout)
         self.assertEqual(self.strings_in(self.space.restored(encrypted, "--identity", key)), {"b": "2", "c": "3"})
         aofctl("backup", first, encrypted, code=4)
-        piece = min(Path(first.removeprefix("file://")).glob("*/*/base/*"))
         piece.write_bytes(piece.read_bytes()[:-1])
         self.assertIn(piece.name.encode(), aofctl("backup", first, third := FolderStore(self.space).url, code=3).stderr)
         self.assertEqual(self.strings_in(self.space.restored(third)), {"b": "2", "c": "3"})
