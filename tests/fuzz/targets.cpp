@@ -5,10 +5,14 @@
 #include <aofkit/aofdir/convert/rdb_commands.h>
 #include <aofkit/aofdir/convert/rdb_converter.h>
 #include <aofkit/aofdir/convert/rdb_flaws.h>
+#include <aofkit/aofdir/convert/text_search.h>
+#include <aofkit/aofdir/convert/value_digest.h>
 #include <aofkit/aofdir/read/replay.h>
+#include <aofkit/aofdir/read/stored_keys.h>
 #include <aofkit/aofdir/scan/marks.h>
 #include <aofkit/aofdir/scan/parallel_scan.h>
 #include <aofkit/archive/cluster/restore/settlement.h>
+#include <aofkit/archive/past/memory_estimate.h>
 #include <aofkit/archive/replica/stream_filter.h>
 #include <aofkit/archive/replica/sync_parser.h>
 #include <aofkit/archive/store/backend/s3_refusals.h>
@@ -146,6 +150,20 @@ void rdb(std::string_view bytes) {
          "a problem is named");
 }
 
+namespace {
+
+void read_in_portions(const StoredKey& key) {
+  const StoredValue value = key.value();
+  const Span span{key.item.span.end - value.bytes.size(), key.item.span.end};
+  const ValueSource in_file{{value.type, value.version, {}, key.items}, key.items->file(), span};
+  const auto digest = digest_of_value(value);
+  expect(digest == digest_of_value(in_file), "a value in its file is the one in memory");
+  holds_text(in_file, "text");
+  static_cast<void>(MemoryModel{""}.of(key));
+}
+
+}  // namespace
+
 void values(std::string_view bytes) {
   testing::MemoryFileSystem files;
   const Part part = part_with(files, bytes);
@@ -157,6 +175,7 @@ void values(std::string_view bytes) {
            "the quick look misses no flaw");
   }
   accepts([&] { write_rdb_as_commands(part, [](std::string_view /*bytes*/) {}); });
+  accepts([&] { for_each_key(part, read_in_portions); });
   for (const char* const name : {"redis-5.0", "redis-7.4", "valkey-9.0"}) {
     const ServerVersion target = ServerVersion::parse(name);
     std::string output;
