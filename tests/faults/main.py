@@ -60,7 +60,8 @@ def play(world: World, seed: int, story: list[str]) -> collections.Counter[str]:
     assert world.daemon, "aofd does not start"
     oracles.aofd_recovers_by_itself(SECONDS_TO_RECOVER)
     oracles.check(asking, seconds_so_far(), 3)
-    oracles.the_activity_is_that_of_the_archive()
+    with oracles.without_writes():
+        oracles.the_activity_is_that_of_the_archive()
     return oracles.counts
 
 

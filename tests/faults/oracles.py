@@ -122,6 +122,13 @@ class Oracles:
                     self.a_second_that_is_shown_restores(source, second)
                 self.healthy_means_that_the_newest_write_restores(source)
 
+    @contextlib.contextmanager
+    def without_writes(self):
+        with contextlib.ExitStack() as locks:
+            for shard in self.world.shards:
+                locks.enter_context(shard.lock)
+            yield
+
     def aofd_recovers_by_itself(self, seconds):
         """Then, with the writes at an end, both must give exactly the servers' data."""
         deadline = time.monotonic() + seconds
@@ -129,9 +136,7 @@ class Oracles:
             if time.monotonic() > deadline:
                 raise Violation(f"aofd does not recover: {status['problems']}")
             time.sleep(0.2)
-        with contextlib.ExitStack() as locks:
-            for shard in self.world.shards:
-                locks.enter_context(shard.lock)
+        with self.without_writes():
             wanted = [shard.changes[-1].state for shard in self.world.shards]
             for source in ("archiving", "store"):
                 while (found := self.restore(source))[0] != wanted:
