@@ -33,7 +33,7 @@ set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # Optimising the tests' own code would take longer than running it.
 target_compile_options(aofkit-tests PRIVATE -O0)
 target_compile_definitions(aofkit-tests PRIVATE TESTS_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
-target_link_libraries(aofkit-tests PRIVATE test_support doctest::doctest rapidcheck)
+target_link_libraries(aofkit-tests PRIVATE test_support aofkit_bootstrap doctest::doctest rapidcheck)
 
 foreach(source ${test_sources})
   string(REPLACE "_test.cpp" "" name ${source})

@@ -9,11 +9,11 @@
 namespace aofkit {
 
 FolderWatch::FolderWatch(Events events)
-    : events_(events),
-      inotify_(::inotify_init1(IN_NONBLOCK | IN_CLOEXEC)),
-      alarm_(::eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)) {}
+    : events_(events), alarm_(::eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)) {}
 
 void FolderWatch::watch(const Path& folder) {
+  // A user gets only a few of these, so one that serves as an alarm takes none.
+  if (inotify_.get() < 0) inotify_ = Descriptor{::inotify_init1(IN_NONBLOCK | IN_CLOEXEC)};
   std::uint32_t mask = IN_CREATE | IN_DELETE | IN_MOVED_FROM | IN_MOVED_TO | IN_MOVE_SELF;
   if (events_ == Events::names_and_writes) mask |= IN_MODIFY;
   const int current = ::inotify_add_watch(inotify_.get(), folder.c_str(), mask);

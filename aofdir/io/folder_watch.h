@@ -21,6 +21,9 @@ class FolderWatch {
   /// Returns at the first change since the last wait, at `wake`, or after `timeout`.
   void wait(Duration timeout);
 
+  /// Whether the last `watch` has worked.
+  [[nodiscard]] bool is_watching() const { return watched_ >= 0; }
+
   /// From any thread.
   void wake();
 

@@ -1,16 +1,37 @@
 #include <cstdlib>
 
 #include <boost/filesystem/operations.hpp>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/io/private_folder.h>
+#include <aofkit/core/guarded.h>
 
 namespace aofkit {
+namespace {
+
+Guarded<Path>& offered_folder() {
+  static Guarded<Path> folder;
+  return folder;
+}
+
+}  // namespace
 
 Path temporary_folder() {
   const char* const tmpdir = std::getenv("TMPDIR");
-  return local_file_system().resolve(tmpdir != nullptr && *tmpdir != '\0' ? tmpdir : "/tmp");
+  Path usual = local_file_system().resolve(tmpdir != nullptr && *tmpdir != '\0' ? tmpdir : "/tmp");
+  Path offered = offered_folder().get();
+  if (offered.empty() || ::access(usual.c_str(), W_OK) == 0) return usual;
+  // Whoever uses it reports a failure.
+  ::mkdir(offered.c_str(), 0700);
+  return offered;
+}
+
+void offer_temporary_folder(const Path& folder) {
+  offered_folder().update([&folder](Path& offered) {
+    if (offered.empty()) offered = folder;
+  });
 }
 
 Ownership only_us(FileKind kind) {

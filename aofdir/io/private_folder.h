@@ -10,6 +10,10 @@ Ownership only_us(FileKind kind);
 /// TMPDIR, or else `/tmp`.
 Path temporary_folder();
 
+/// If that cannot be written, as on a read-only root, this folder takes its place. It is created
+/// when it is needed. The first offer counts.
+void offer_temporary_folder(const Path& folder);
+
 /// A folder that only this user can enter, removed with all that is in it.
 class PrivateFolder {
  public:

@@ -17,6 +17,7 @@ using namespace std::chrono_literals;
 // Batches this far apart cost little beside the server's own work.
 constexpr Duration kBatchInterval = 20ms;
 constexpr Duration kRescanInterval = 250ms;
+constexpr Duration kRescanIntervalAmongMany = 1s;
 
 std::string host_name() {
   utsname system{};
@@ -70,8 +71,8 @@ class DirectorySource final : public ArchiveSource {
     if (!mirror_) archive_->record_any_step();
     doubts_.apply_to(*archive_);
     if (!mirror_) attach(stop);
-    names_.watch(source_->aof_dir);
     writes_.watch(source_->aof_dir);
+    names_.watch(source_->aof_dir);
     const ClockReading started = read_clocks(*options_.clock);
     const std::string problem = mirror_->step(!doubts_.is_silent());
     report(problem, true);
@@ -85,7 +86,9 @@ class DirectorySource final : public ArchiveSource {
     // A new manifest cuts the pause short, since a small rewrite is over in a moment. The waits end
     // on round times, so that a batch seldom spans two seconds.
     names_.wait(until_next(kBatchInterval));
-    writes_.wait(until_next(kRescanInterval));
+    writes_.wait(until_next(options_.wakes_seldom && writes_.is_watching()
+                                ? kRescanIntervalAmongMany
+                                : kRescanInterval));
   }
 
   void attach(const std::stop_token& stop) {

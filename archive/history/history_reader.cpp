@@ -1,12 +1,14 @@
 #include <set>
 
 #include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/aofdir/locate/discovery.h>
 #include <aofkit/archive/cluster/topology/members.h>
 #include <aofkit/archive/history/history_reader.h>
 #include <aofkit/archive/store/backend/store_url.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
+#include <aofkit/core/text.h>
 #include <aofkit/manifest/archive_format.h>
 
 namespace aofkit {
@@ -133,6 +135,39 @@ void HistoryReader::read(const std::string& member, const ReadMember& work, Repe
     throw Error(ErrorKind::failed, "is missing", {.file = place_.dir / member});
   }
   work(files_, location_in(place_.dir / member));
+}
+
+bool HistoryReader::is_unused() const {
+  if (is_cluster()) return false;
+  const auto url = url_of(kOnlyShard);
+  if (!url) {
+    const View view = View::pin(files_, place_);
+    return view.layout == Layout::empty && view.other_aofs.empty();
+  }
+  const auto store = open_store(files_, *url, options_.store.access);
+  store->expect_folder("");
+  // A store further down shows that the URL is wrong.
+  const auto stop_at_ours = [](const ListedObject& object) {
+    if (contains(object.name, kAnyStoreRoot)) throw Stopped{};
+  };
+  try {
+    store->list(std::string{kAnyStoreRoot}, stop_at_ours);
+    store->list("", stop_at_ours);
+  } catch (const Stopped&) {
+    return false;
+  } catch (const StoreGone& gone) {
+    throw Error(ErrorKind::failed, "is not there, and a store that is out of reach is not empty",
+                {.file = gone.context().file,
+                 .advice = "mount its volume; or, before the very first start, create this folder",
+                 .origin = Origin::store});
+  }
+  return Catalog::of(*store).objects == 0;
+}
+
+SettingsStore HistoryReader::settings_of_member(const std::string& member) const {
+  const auto url = url_of(member);
+  return url ? SettingsStore::in_store(open_store(files_, *url, options_.store.access))
+             : SettingsStore::in_archive(files_, place_.dir / member);
 }
 
 bool HistoryReader::is_being_written() const {

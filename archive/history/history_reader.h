@@ -1,6 +1,7 @@
 #pragma once
 
 #include <aofkit/archive/store/read/store_reader.h>
+#include <aofkit/archive/store/settings/settings_store.h>
 
 namespace aofkit {
 
@@ -36,6 +37,15 @@ class HistoryReader {
   /// read all that it needs.
   void read(const std::string& member, const ReadMember& work,
             Repeat repeat = Repeat::without_bad_objects) const;
+
+  /// Whether it is there, and nothing was ever put in it. Throws if that cannot be known.
+  [[nodiscard]] bool is_unused() const;
+
+  /// What `aofd --keep-settings` has kept of one member, and the keys to read that.
+  [[nodiscard]] SettingsStore settings_of_member(const std::string& member) const;
+  [[nodiscard]] std::span<const AgeIdentity> identities() const {
+    return options_.store.identities;
+  }
 
   /// Whether its newest second should be recent, since its writer has not stopped.
   [[nodiscard]] bool is_being_written() const;

@@ -55,7 +55,7 @@ class ReplicaSource final : public ArchiveSource {
         maintenance_(files, options_),
         choice_(replica_.primary, replica_.board.get(), replica_.full_syncs, *options_.clock) {
     // Whoever keeps a board knows better how the server stands, and a cluster's also sees stalls.
-    if (!options_.is_one_of_many) watch_.emplace(*options_.clock, doubts_, !replica_.board);
+    if (!options_.is_of_a_shard) watch_.emplace(*options_.clock, doubts_, !replica_.board);
     const bool rewrites = !replica_.rewrite->get().trigger.is_off();
     if (rewrites) find_scratch_program(replica_.compaction.scratch);
     open_archive();
@@ -186,7 +186,7 @@ class ReplicaSource final : public ArchiveSource {
     link.send(session.request());
     streaming_since_.reset();
     try {
-      pump(link, session, replica_.timeout, options_.is_one_of_many, stop, [&] {
+      pump(link, session, replica_.timeout, options_.wakes_seldom, stop, [&] {
         if (replica_.board) replica_.board->report(session.position().text());
         if (watch_) watch_->note_streaming(session.position().offset, session.received());
         on_streaming();
@@ -224,7 +224,7 @@ class ReplicaSource final : public ArchiveSource {
     } catch (const Error& error) {
       // Once it has begun, as after an upgrade of the primary, archiving matters more.
       // So do the other shards of a cluster.
-      if (may_give_up && !has_streamed_ && !options_.is_one_of_many) throw Unsuitable{error};
+      if (may_give_up && !has_streamed_ && !options_.is_of_a_shard) throw Unsuitable{error};
       options_.log(LogLevel::error, error.what());
     }
   }

@@ -78,6 +78,10 @@ Path require_vacant_outside(FileSystem& files, const Path& destination, const Pa
   return resolved;
 }
 
+bool has_staged_content(FileSystem& files, const Path& destination) {
+  return is_folder(files, destination) && files.info(destination / kStagingSuffix);
+}
+
 StagedDirectory::StagedDirectory(FileSystem& files, Path destination, Ownership ownership)
     : files_(files),
       destination_(std::move(destination)),

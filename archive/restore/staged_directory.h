@@ -11,6 +11,9 @@ void require_vacant(FileSystem& files, const Path& destination);
 /// The same, and unless it lies outside `source`. Returns it resolved.
 Path require_vacant_outside(FileSystem& files, const Path& destination, const Path& source);
 
+/// Whether a `StagedDirectory` is filling this existing folder, or did not finish doing so.
+bool has_staged_content(FileSystem& files, const Path& destination);
+
 /// A server's `dir` that is filled under a hidden name, so that half of one never looks usable.
 /// Destroyed before it is published, it removes itself.
 class StagedDirectory {

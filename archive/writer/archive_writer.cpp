@@ -37,7 +37,7 @@ std::unique_ptr<OwnedDirectory> own(FileSystem& files, const ArchiveOptions& opt
                                                     OwnedDirectory::IfEmpty::create);
   if (directory->manifest() == Manifest{}) {
     directory->commit(new_archive_manifest());
-    if (!options.is_one_of_many) {
+    if (!options.is_of_a_shard) {
       options.log(LogLevel::warning,
                   fmt::format("created a new archive in {}; if one should be there, check that its "
                               "volume is mounted, and see --require-archive",

@@ -23,8 +23,9 @@ struct ArchiveOptions {
   /// unless `is_volume_there` says otherwise.
   bool was_there = false;
   std::function<bool()> is_volume_there = [] { return false; };
-  /// As a shard's is: its creation is no news, and its threads wake less often.
-  bool is_one_of_many = false;
+  /// Then its creation is no news, and the cluster's watch says how its server stands.
+  bool is_of_a_shard = false;
+  bool wakes_seldom = false;  ///< While nothing happens, since it is one of many.
   std::function<void()> on_created = [] {};
   /// With a store: whether a generation has been shipped. It is called from another thread.
   std::function<bool(const std::vector<Part>&)> is_shipped;

@@ -55,7 +55,7 @@ void ArchiveMaintenance::start() {
 }
 
 void ArchiveMaintenance::watch(const std::stop_token& stop) {
-  const Duration interval = options_.is_one_of_many ? kLookIntervalAmongMany : kLookInterval;
+  const Duration interval = options_.wakes_seldom ? kLookIntervalAmongMany : kLookInterval;
   for (; !stop.stop_requested();
        sleep_unless_stopped(stop, has_failed_ ? kLookInterval : interval)) {
     std::string problem;

@@ -29,6 +29,23 @@ def idle(space: Workspace) -> None:
     report("peak memory", memory_mb(daemon.process.pid), "MB", at_most=20)
 
 
+def servers(space: Workspace) -> None:
+    """One aofd for 1 and for 100 idle servers, watched and as their replica."""
+    all_servers = [space.server(None, "--hz", 10, tcp=True) for _ in range(100)]
+    for mode, lines in (("with --redis", "path {0.dir}\nredis {0.url}"), ("with --replicaof", "replicaof {0.url}")):
+        costs = []
+        for count in (1, 100):
+            (config := space.path()).write_text("".join(f"[s{server.port}]\n{lines.format(server)}\narchive {space.path()}\n" for server in all_servers[:count]))
+            (daemon := space.daemon("--config", config)).wait_until_healthy()
+            time.sleep(3)
+            before = own_cpu_seconds(daemon.process.pid)
+            time.sleep(20)
+            costs.append(((own_cpu_seconds(daemon.process.pid) - before) / 20 * 100, memory_mb(daemon.process.pid)))
+            daemon.stop()
+        report(f"each further idle server {mode}: share of a core", (costs[1][0] - costs[0][0]) / 99, "%", at_most=0.1)
+        report("  its memory", (costs[1][1] - costs[0][1]) / 99, "MB", at_most=1)
+
+
 def idle_share(daemon: Daemon) -> float:
     """In percent of a core, over two minutes, which take in all that aofd does only now and then."""
     daemon.catch_up(), daemon.wait_until_healthy()

@@ -120,7 +120,7 @@ def over_http(space: Workspace) -> None:
         connect().sendall(b"GET /")
     server("SET", "during", "the flood")
     awaited("500 stalled HTTP requests: a write is archived", lambda: any(b"the flood" in data for data in contents(archive).values()))
-    awaited("500 stalled HTTP requests: the next is answered", lambda: daemon.get("/healthz")[0] == 200)
+    awaited("500 stalled HTTP requests: the next is answered", lambda: daemon.get("/livez")[0] == daemon.get("/healthz")[0] == 200)
     report("aofd's peak memory", memory_mb(daemon.process.pid), "MB", at_most=32)
 
 

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from bench.files import AOFCTL, workload
-from bench.measure import median_of, report
+from bench.measure import median_of, report, seconds_of
 from support.memory import watched
 from support.programs import Workspace
 
@@ -56,6 +56,7 @@ def rewritten(space: Workspace, folder: Path, *options: object, runs: int = 3) -
 def slices(space: Workspace) -> None:
     busy = workload(space, "busy")
     load, both = medians([load_and_save(space, busy) for _ in range(3)])
+    report("bootstrap of busy, against the load", 100 * median_of(15, lambda: seconds_of(AOFCTL, "bootstrap", busy, "--from", "file:///none")) / load, "%", at_most=2)
     live = space.server(None, "--appendonly", "no")
 
     def recover() -> tuple[float, float]:

@@ -56,6 +56,20 @@ class Page(Case):
             grounds.append(ground)
         self.assertGreater(grounds[0], 10 * grounds[1])
 
+    def test_several_servers_are_on_one_page_and_each_has_its_own(self):
+        servers, config = {name: self.space.server() for name in ("fine", "stopped")}, self.space.path()
+        config.write_text("".join(f"[{name}]\npath {server.dir}\nredis {server.url}\narchive {self.space.path()}\nlabel team=<b>x\n" for name, server in servers.items()))
+        daemon = self.space.daemon("--config", config)
+        daemon.wait_until_healthy(), servers["stopped"].stop(), daemon.wait_until_unhealthy("[stopped]")
+        self.assert_fits_a_phone_in_light_and_dark(daemon)
+        self.assertEqual(self.browser.text("#verdict"), "Not protected: 1 of 2 servers")
+        self.assertRegex(self.browser.text("#servers"), r"(?s)^stopped\s+team=<b>x.*fine.*protected$")
+        self.browser.element("#servers tr:last-child a").click()
+        wait_for(lambda: self.browser.text("#verdict").startswith("Protected: the newest"), "its own page")
+        self.assertRegex(self.browser.text("#place"), "^fine: ")
+        self.browser.element("#all-servers").click()
+        wait_for(lambda: self.browser.text("#servers"), "the list")
+
     def test_a_chosen_moment_gives_a_command_that_restores_it(self):
         server, counter, archive = self.space.server(), TimedCounter(), self.space.root / "it's an archive"
         daemon = self.space.daemon(server.dir, "--redis", server.url, "--archive", archive)

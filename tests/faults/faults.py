@@ -178,11 +178,17 @@ def the_config_is_reloaded(world, chance):
     """With rewrites that come often, at once or after a wait; or with a mistake."""
     hold = chance.choice(["", "rewrite-jitter 500ms", "rewrite-window 00:00-23:59", "rewrite-window 03:00-03:01\nrewrite-max-size 4kb", "rewrite-window soon", "repl-timeout 9s"])
     for text in (f"auto-aof-rewrite-min-size 2kb\n{hold}\n", ""):
-        world.config.write_text(text)
+        world.write_config(text, with_neighbour=not text)
         if world.daemon:
             world.daemon.process.send_signal(signal.SIGHUP)
         if text:
             yield
+
+
+@fault("server", 3, apart=True)
+def a_user_is_added(world, chance):
+    world.shards[0].primary("ACL", "SETUSER", f"user{chance.randrange(1000)}")
+    yield
 
 
 @fault("server", 3, apart=True)

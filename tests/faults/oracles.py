@@ -81,7 +81,7 @@ class Oracles:
 
     @staticmethod
     def shown(status, source):
-        return [second for span in status[source].get("restorable", []) for second in range(span["from"], min(span["to"], span["from"] + 600) + 1)]
+        return [second for span in (status[source] or {}).get("restorable", []) for second in range(span["from"], min(span["to"], span["from"] + 600) + 1)]
 
     def a_second_that_is_shown_restores(self, source, second):
         deadline = time.monotonic() + GRACE
@@ -144,6 +144,7 @@ class Oracles:
                     if time.monotonic() > deadline:
                         raise Violation(f"{source} never comes to give {wanted}, but {found}: {self.status()['problems']}")
                     time.sleep(0.5)
+            self.a_lost_volume_comes_back_from_the_store()
 
     def the_activity_is_that_of_the_archive(self):
         deadline = time.monotonic() + GRACE
@@ -161,3 +162,20 @@ class Oracles:
             if time.monotonic() > deadline:
                 raise Violation(f"the page counts {found} writes, and the archive has {wanted}: {activity['problem']}")
             time.sleep(0.5)
+
+    def a_lost_volume_comes_back_from_the_store(self):
+        """With the data and, if they are kept, the users of the first shard."""
+        world, shard, deadline = self.world, self.world.shards[0], time.monotonic() + 3 * GRACE
+        while True:
+            folder = world.space.folder()
+            if world.mode == "cluster":
+                shutil.copy(shard.primary.dir / "nodes.conf", folder)
+            done = aofctl("bootstrap", folder, "--from", world.store.url, code=None, env=world.judges_env)
+            users = (folder / "users.acl").read_text().splitlines() if (folder / "users.acl").exists() else None
+            if done.returncode == 0 and users == (shard.primary("ACL", "LIST") if world.keeps_settings else None):
+                break
+            if time.monotonic() > deadline:
+                raise Violation(f"bootstrap gives the users {users}, and says: {done.stderr.decode()}")
+            time.sleep(0.5)
+        if (found := tuple(world.space.ask(folder, "MGET", *shard.keys))) != shard.changes[-1].state:
+            raise Violation(f"bootstrap gives {found}, and the server has {shard.changes[-1].state}")

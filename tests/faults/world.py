@@ -112,10 +112,16 @@ class World:
             self.store = FolderStore(space, self.store_volume.path)
             self.judges_env = self.store.env
         self.options = [*getattr(self, f"_start_{self.mode}")(), "--archive", self.archive, "--store", self.store.url,
-                        "--store-interval", "400ms", "--store-max-lag", f"{MAX_LAG}s", "--memory", "96mb", *self.clock.options,
+                        "--store-interval", "400ms", "--store-max-lag", f"{MAX_LAG}s", *self.clock.options,
                         *self.chance.choice([(), (), ("--keep", "3s"), ("--keep", "2s", "--store-keep", "4s")])]
         self.log, self.config = space.path(), space.path()
-        self.config.touch()
+        # Drawn apart, so that a seed which once failed keeps the rest.
+        apart = random.Random(f"{seed} options")
+        self.has_neighbour = apart.random() < 1 / 3
+        self.keeps_settings = apart.random() < 1 / 2 and (self.mode != "directory" or "--redis" in self.options)
+        self.options += ["--keep-settings", "--allow-plain-settings"] * self.keeps_settings
+        self.neighbour = f"[neighbour]\nreplicaof 127.0.0.1:{space.port()}\narchive {space.path()}\n"
+        self.write_config("")
         self.daemon: Daemon | None = None
         space.callback(self.kill_daemon)
         self.start_daemon()
@@ -152,12 +158,23 @@ class World:
                        for node in cluster.primaries]
         return ["--replicaof", cluster.nodes[1].url, "--cluster"]
 
+    def write_config(self, lines: str, with_neighbour: bool = True) -> None:
+        """Among several servers, the options are in the file too. The neighbour's server never answers."""
+        if self.has_neighbour:
+            words = ["--path"] * (self.mode == "directory") + list(map(str, self.options))
+            own = "".join(f"\n{word[2:]}" if word.startswith("--") else f' "{word}"' for word in words)
+            lines = f"{self.neighbour * with_neighbour}[main]{own}\n{lines}"
+        (new := self.config.with_suffix(".new")).write_text(lines)
+        new.replace(self.config)
+
     def start_daemon(self) -> None:
         """As a service manager would. It may refuse to start, as on a full disk with no archive."""
         if self.daemon is None:
             faked = {name: value for name, value in self.clock.env.items() if "FAKE" in name or name == "LD_PRELOAD"}
             with contextlib.suppress(AssertionError):
-                self.daemon = Daemon(self.log, *self.options, "--config", self.config, env=self.store.env | faked)
+                self.daemon = Daemon(self.log, *self.options * (not self.has_neighbour), "--memory", "96mb", "--config", self.config, env=self.store.env | faked)
+                self.daemon.routes = "/servers/main" * self.has_neighbour
+                wait_for(lambda: "still starting" not in self.daemon.get("/healthz")[1], "its first try")
             self.has_second_archive |= any(self.archive_volume.path.iterdir()) and any(self.archive_volume.hidden.iterdir())
 
     def kill_daemon(self) -> None:

@@ -182,6 +182,8 @@ class Server:
 
 
 class Daemon:
+    routes = ""  # Such as /servers/NAME, to ask about one of several.
+
     def __init__(self, log: Path, *arguments: object, **popen: Any) -> None:
         self.log, self.arguments, self.popen = log, arguments, popen
         self.start()
@@ -214,7 +216,7 @@ class Daemon:
 
     def get(self, route: str) -> tuple[int, str]:
         try:
-            with LOOPBACK_ONLY.open(f"http://127.0.0.1:{self.port}{route}", timeout=30) as response:
+            with LOOPBACK_ONLY.open(f"http://127.0.0.1:{self.port}{self.routes}{route}", timeout=30) as response:
                 return response.status, response.read().decode()
         except urllib.error.HTTPError as error:
             with error:

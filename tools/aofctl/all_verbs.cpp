@@ -2,6 +2,7 @@
 
 #include "tools/aofctl/verbs/analyze.h"
 #include "tools/aofctl/verbs/backup.h"
+#include "tools/aofctl/verbs/bootstrap.h"
 #include "tools/aofctl/verbs/cat.h"
 #include "tools/aofctl/verbs/check.h"
 #include "tools/aofctl/verbs/diff.h"
@@ -22,10 +23,10 @@
 namespace aofkit::cli {
 
 std::vector<Verb> all_verbs() {
-  return {inspect_verb(), manifest_verb(), check_verb(), repair_verb(),  cat_verb(),
-          upgrade_verb(), rewrite_verb(),  gc_verb(),    backup_verb(),  restore_verb(),
-          recover_verb(), get_verb(),      diff_verb(),  analyze_verb(), revert_verb(),
-          drill_verb(),   status_verb(),   export_verb()};
+  return {inspect_verb(),   manifest_verb(), check_verb(),  repair_verb(), cat_verb(),
+          upgrade_verb(),   rewrite_verb(),  gc_verb(),     backup_verb(), restore_verb(),
+          bootstrap_verb(), recover_verb(),  get_verb(),    diff_verb(),   analyze_verb(),
+          revert_verb(),    drill_verb(),    status_verb(), export_verb()};
 }
 
 }  // namespace aofkit::cli

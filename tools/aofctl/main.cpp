@@ -11,7 +11,7 @@ std::string overview(const std::vector<Verb>& verbs) {
       "Usage: aofctl VERB [PATH] [OPTIONS]\n\nLooks after the append-only files of Redis 7+ and "
       "Valkey.\n\n";
   for (const Verb& verb : verbs) {
-    text += fmt::format("  {:9}{}", verb.name(), wrapped(verb.spec.summary, 11));
+    text += fmt::format("  {:11}{}", verb.name(), wrapped(verb.spec.summary, 13));
   }
   return fmt::format(
       "{}\n{}\n{}\nExample:\n  aofctl check /var/lib/redis\n\naofctl VERB --help says more.\n",

@@ -11,11 +11,10 @@ namespace aofkit::cli {
 namespace {
 
 /// Root restores for whoever owns the place that it restores to.
-Ownership ownership_of_copies(const Invocation& run) {
+Ownership ownership_of_copies(FileSystem& files, const Path& destination) {
   Ownership ownership{::geteuid(), ::getegid()};
-  const std::vector<std::string>& operands = run.arguments.operands();
-  if (ownership.user == 0 && operands.size() > 1) {
-    ownership = nearest_ownership(run.files, run.files.resolve(operands[1]));
+  if (ownership.user == 0 && !destination.empty()) {
+    ownership = nearest_ownership(files, files.resolve(destination));
   }
   ownership.mode = 0640;
   return ownership;
@@ -29,6 +28,18 @@ std::string identity_flags(const Arguments& arguments) {
   return arguments.has("instance-metadata") ? flags + " --instance-metadata" : flags;
 }
 
+HistoryReader open_source(const Invocation& run, const std::string& source, Names names,
+                          const Path& destination) {
+  HistoryOptions options{
+      .names = std::move(names),
+      .warn = [&console = run.console](const std::string& text) { console.warn(text); }};
+  if (is_store_url(source)) {
+    options.store = {run.store_access(), identities_from(run.arguments),
+                     ownership_of_copies(run.files, destination), identity_flags(run.arguments)};
+  }
+  return open_history(run.files, source, std::move(options));
+}
+
 }  // namespace
 
 HistoryReader Invocation::history() const {
@@ -36,13 +47,12 @@ HistoryReader Invocation::history() const {
 }
 
 HistoryReader Invocation::history_at(const std::string& source) const {
-  HistoryOptions options{.names = names_from(arguments),
-                         .warn = [this](const std::string& text) { console.warn(text); }};
-  if (is_store_url(source)) {
-    options.store = {store_access(), identities_from(arguments), ownership_of_copies(*this),
-                     identity_flags(arguments)};
-  }
-  return open_history(files, source, std::move(options));
+  const std::vector<std::string>& operands = arguments.operands();
+  return open_source(*this, source, names_from(arguments), operands.size() > 1 ? operands[1] : "");
+}
+
+HistoryReader Invocation::history_for(const std::string& source, const Path& destination) const {
+  return open_source(*this, source, {}, destination);
 }
 
 Location Invocation::location() const {

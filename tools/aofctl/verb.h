@@ -19,6 +19,8 @@ struct Invocation {
   /// From the first operand, or the working directory.
   [[nodiscard]] HistoryReader history() const;
   [[nodiscard]] HistoryReader history_at(const std::string& source) const;
+  /// For a copy that goes to `destination`, whatever names the options give that.
+  [[nodiscard]] HistoryReader history_for(const std::string& source, const Path& destination) const;
   /// The same for a verb that changes the files of one server.
   [[nodiscard]] Location location() const;
   /// One whose waits end at an interrupt.

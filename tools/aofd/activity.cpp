@@ -75,12 +75,14 @@ Activity in_columns(const std::map<UnixTime, WriteCounts>& all, UnixTime now) {
 }  // namespace
 
 ActivityWatch::ActivityWatch(FileSystem& files, Path archive)
-    : files_(files),
-      archive_(std::move(archive)),
-      thread_([this](const std::stop_token& stop) { run(stop); }) {}
+    : files_(files), archive_(std::move(archive)) {}
 
 Activity ActivityWatch::ask() {
-  asked_at_.update([](std::optional<Duration>& at) { at = wall_clock().uptime(); });
+  asked_at_.update([this](std::optional<Duration>& at) {
+    // Most are never asked, and so need no thread.
+    if (!at) thread_ = std::jthread{[this](const std::stop_token& stop) { run(stop); }};
+    at = wall_clock().uptime();
+  });
   return activity_.get();
 }
 

@@ -11,6 +11,9 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr Duration kRescan = 1s;
+constexpr Duration kRescanAmongMany = 5s;
+constexpr Duration kPauseInAsking = 500ms;
+constexpr Duration kPauseInAskingAmongMany = 2s;
 // If the source or the store is away for longer, what there is gets drilled.
 constexpr Duration kDrillAwaitsCatchingUp = 1min;
 constexpr Duration kShortestPause = 20ms;
@@ -30,9 +33,10 @@ bool has_failed_to_load(FileSystem& files, const DaemonSettings& settings) {
 }
 
 /// When the scheduler has most to gain from looking again.
-Duration pause_for(const RewriteStatus& rewrite, Instant now) {
+Duration pause_for(const RewriteStatus& rewrite, Instant now, Duration longest) {
   if (rewrite.in_progress.value_or(false)) return 50ms;
-  return rewrite.next_try > now ? std::min<Duration>(*rewrite.next_try - now + 1ms, 500ms) : 500ms;
+  return rewrite.next_try > now ? std::min<Duration>(*rewrite.next_try - now + 1ms, longest)
+                                : longest;
 }
 
 }  // namespace
@@ -49,6 +53,7 @@ Archiver::Archiver(FileSystem& files, DaemonSettings settings, Log log,
   if (settings_.redis) scheduler_alarm_.emplace(FolderWatch::Events::names);
   if (!settings_.archive) return;
   settings_.archive->log = log_;
+  settings_.archive->wakes_seldom |= settings_.is_one_of_many_servers;
   settings_.archive->keeps_history = [this] { return has_failed_to_load(files_, settings_); };
   settings_.archive->on_created = [this] {
     archive_created_.update([](std::optional<Instant>& created) { created = wall_clock().now(); });
@@ -75,6 +80,19 @@ Archiver::Archiver(FileSystem& files, DaemonSettings settings, Log log,
     source_ = make_directory_source(
         files, [this] { return current_directory(); }, *settings_.archive, doubts_);
   }
+  if (settings_.keeps_settings && !make_source) {
+    settings_keeper_.emplace(
+        files, SettingsKeeping{[this] { return server_to_ask(); }, settings_.archive->location,
+                               settings_.archive->retention.keep, settings_.store, log_});
+  }
+}
+
+/// Not one that has turned out to be another server than that of the archive.
+std::optional<Endpoint> Archiver::server_to_ask() const {
+  if (!settings_.replica) return scheduled_.get().second.is_owner ? settings_.redis : std::nullopt;
+  if (!source_->status().is_connected.value_or(false)) return std::nullopt;
+  const auto& board = settings_.replica->board;
+  return board ? board->term().primary : settings_.replica->primary;
 }
 
 bool Archiver::is_server_rewriting() const {
@@ -132,6 +150,7 @@ void Archiver::start() {
   }
   if (settings_.redis) spawn([this](const std::stop_token& stop) { schedule(stop); });
   if (source_) spawn([this](const std::stop_token& stop) { source_->run(stop); });
+  if (settings_keeper_) spawn([this](const std::stop_token& stop) { settings_keeper_->run(stop); });
   if (shipping_) spawn([this](const std::stop_token& stop) { shipping_->run(stop); });
 }
 
@@ -186,10 +205,12 @@ void Archiver::watch(const std::stop_token& stop) {
   FolderWatch changes{FolderWatch::Events::names};
   const std::stop_callback wake{stop, [&changes] { changes.wake(); }};
   while (!stop.stop_requested()) {
-    if (const auto folder = poll()) changes.watch(*folder);
+    const auto folder = poll();
+    // inotify's few instances are left to the sources.
+    if (folder && !settings_.is_one_of_many_servers) changes.watch(*folder);
     if (source_ && !first_size_.get()) note_first_size();
     sleep_unless_stopped(stop, kShortestPause);
-    changes.wait(kRescan);
+    changes.wait(settings_.is_one_of_many_servers && location_.get() ? kRescanAmongMany : kRescan);
   }
 }
 
@@ -208,7 +229,9 @@ void Archiver::schedule(const std::stop_token& stop) {
     scheduled_.update([&scheduler](auto& status) {
       status = {scheduler.rewrite_status(), scheduler.server_status()};
     });
-    scheduler_alarm_->wait(pause_for(scheduler.rewrite_status(), wall_clock().now()));
+    scheduler_alarm_->wait(
+        pause_for(scheduler.rewrite_status(), wall_clock().now(),
+                  settings_.is_one_of_many_servers ? kPauseInAskingAmongMany : kPauseInAsking));
   }
 }
 
@@ -238,6 +261,9 @@ DaemonStatus Archiver::status() {
   if (source_) {
     status.archive = source_->status();
     status.rewrite = status.archive->rewrite.value_or(status.rewrite);
+    if (settings_keeper_) {
+      std::ranges::move(settings_keeper_->warnings(), std::back_inserter(status.archive->warnings));
+    }
     const Location& archive = settings_.archive->location;
     const auto failure = failure_of([&] {
       status.contents = contents();

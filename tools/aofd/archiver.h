@@ -4,6 +4,7 @@
 #include <thread>
 
 #include <aofkit/aofdir/io/folder_watch.h>
+#include <aofkit/archive/store/settings/settings_keeper.h>
 #include <aofkit/archive/writer/source_doubts.h>
 
 #include "tools/aofd/settings.h"
@@ -43,6 +44,7 @@ class Archiver {
   std::optional<Path> poll();
   [[nodiscard]] std::optional<ArchiveContents> contents() const;
   void note_first_size();
+  [[nodiscard]] std::optional<Endpoint> server_to_ask() const;
 
   void watch(const std::stop_token& stop);
   void schedule(const std::stop_token& stop);
@@ -65,6 +67,7 @@ class Archiver {
   std::optional<ShippingLoop> shipping_;
   std::unique_ptr<ArchiveSource> source_;
   std::optional<SentinelWatch> sentinels_;
+  std::optional<SettingsKeeper> settings_keeper_;
   Guarded<std::optional<Location>> location_;
   Guarded<std::pair<RewriteStatus, ServerStatus>> scheduled_;
   Guarded<std::exception_ptr> fatal_;

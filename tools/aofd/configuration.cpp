@@ -22,28 +22,129 @@ std::vector<std::string_view> differing(const OptionSpecs& options, const Argume
   return names;
 }
 
+std::vector<std::string_view> needing_restart(const OptionSpecs& options, const Arguments& before,
+                                              const Arguments& now) {
+  const OptionSpecs live = rewrite_options();
+  std::vector<std::string_view> names = differing(options, before, now);
+  std::erase_if(names, [&live](std::string_view name) {
+    return std::ranges::count(live, name, &OptionSpec::name) > 0;
+  });
+  if (now.operands() != before.operands()) names.emplace_back("path");
+  return names;
+}
+
+/// Two servers in one place would make a restore give either's data.
+void require_places_of_their_own(FileSystem& files, const ServerArguments& all) {
+  std::map<Path, std::string> users;
+  for (const auto& [name, arguments] : all) {
+    for (const std::string_view option : {"archive", "store"}) {
+      const auto given = arguments.text(option);
+      // Those who share a cluster share its store.
+      if (!given || (option == "store" && arguments.has("share"))) continue;
+      const Path place = option == "archive" ? files.resolve(*given) : Path{*given};
+      const auto user = users.emplace((place / "x").lexically_normal(), name).first;
+      if (user->second == name) continue;
+      arguments.reject(fmt::format("[{}] and [{}] have the same {}; give each its own",
+                                   user->second, name, option));
+    }
+  }
+}
+
 }  // namespace
 
-Configuration::Configuration(FileSystem& files, const CommandSpec& spec, Arguments command_line)
+ServerConfiguration::ServerConfiguration(FileSystem& files, const std::string& name,
+                                         Arguments arguments)
     : files_(files),
-      spec_(spec),
-      command_line_(std::move(command_line)),
-      at_start_(read()),
+      at_start_(std::move(arguments)),
       last_applied_(at_start_),
-      settings_(settings_from(at_start_, files)) {
+      labels_(labels_from(at_start_)),
+      rewrite_(shared_policy(rewrite_policy_from(at_start_))) {
+  obstacle_ = failure_of([this] {
+    DaemonSettings own = settings_from(at_start_, files_, rewrite_);
+    awaited_ = require_startable(files_, own);
+    settings_ = std::move(own);
+  });
+  if (obstacle_ && (name.empty() || obstacle_->kind() == ErrorKind::usage)) throw Error{*obstacle_};
   warnings_.update([this](auto& warnings) { warnings = warnings_about(at_start_); });
 }
 
-Arguments Configuration::read() const {
-  Arguments arguments = command_line_;
-  if (const auto file = arguments.text("config")) {
-    arguments.add_config(read_small_file(files_, *file, kMiB), *file);
+DaemonSettings ServerConfiguration::settings() const {
+  // A secret in a pipe cannot be read twice.
+  if (settings_) return *settings_;
+  DaemonSettings own = settings_from(at_start_, files_, rewrite_);
+  require_startable(files_, own);
+  return own;
+}
+
+void ServerConfiguration::require_valid(const OptionSpecs& options,
+                                        const Arguments& arguments) const {
+  const RewritePolicy policy = rewrite_policy_from(arguments);
+  if (!needing_restart(options, at_start_, arguments).empty()) {
+    labels_from(arguments);
+    require_startable(files_, settings_from(arguments, files_, shared_policy(policy)));
   }
-  return arguments;
+  if (settings_ && settings_->replica && !policy.trigger.is_off()) {
+    find_scratch_program(settings_->replica->compaction.scratch);
+  }
+}
+
+std::vector<std::string_view> ServerConfiguration::apply(const OptionSpecs& options,
+                                                         const Arguments& arguments,
+                                                         const Log& log) {
+  rewrite_->update([&arguments](RewritePolicy& held) { held = rewrite_policy_from(arguments); });
+  std::vector<std::string_view> changed = differing(rewrite_options(), last_applied_, arguments);
+  last_applied_ = arguments;
+  const std::vector<std::string_view> rest = needing_restart(options, at_start_, arguments);
+  std::vector<std::string> warnings = warnings_about(rest.empty() ? arguments : at_start_);
+  if (!rest.empty()) {
+    warnings.push_back(fmt::format("these settings have changed, and need a restart of aofd: {}",
+                                   fmt::join(rest, ", ")));
+  }
+  warnings_.update([&warnings](auto& standing) { standing = warnings; });
+  for (const std::string& warning : warnings) log(LogLevel::warning, warning);
+  return changed;
+}
+
+Configuration::Configuration(FileSystem& files, const CommandSpec& spec, Arguments command_line)
+    : files_(files), spec_(spec), given_(std::move(command_line)) {
+  given_.fill_in_from(options_in_environment(spec));
+  servers_ = servers_for(read());
+  listen_ = listen_from(servers_.begin()->second->arguments());
+}
+
+ServerArguments Configuration::read() const {
+  const auto file = given_.text("config");
+  if (!file) return {{"", given_}};
+  ServerArguments all = options_in_config(spec_, read_small_file(files_, *file, kMiB), *file);
+  for (auto& server : all) {
+    Arguments whole = given_;
+    whole.fill_in_from(server.second);
+    server.second = std::move(whole);
+  }
+  require_places_of_their_own(files_, all);
+  return all;
+}
+
+/// Changes none of those that are there.
+Configuration::Servers Configuration::servers_for(const ServerArguments& all) const {
+  Servers servers;
+  for (const auto& [name, arguments] : all) {
+    try {
+      const auto known = servers_.find(name);
+      if (known != servers_.end()) known->second->require_valid(spec_.options, arguments);
+      servers[name] = known != servers_.end()
+                          ? known->second
+                          : std::make_shared<ServerConfiguration>(files_, name, arguments);
+    } catch (const Error& error) {
+      if (name.empty()) throw;
+      throw Error(error.kind(), fmt::format("[{}]: {}", name, error.cause()), error.context());
+    }
+  }
+  return servers;
 }
 
 void Configuration::reload(const Log& log) {
-  if (!command_line_.has("config")) {
+  if (!given_.has("config")) {
     return log(LogLevel::warning, "SIGHUP is ignored: without --config there is no file to reload");
   }
   std::string failure;
@@ -58,41 +159,31 @@ void Configuration::reload(const Log& log) {
   reload_failure_.update([&failure](std::string& last) { last = failure; });
 }
 
-void Configuration::apply(const Arguments& arguments, const Log& log) {
-  const OptionSpecs live = rewrite_options();
-  std::vector<std::string_view> needs_restart = differing(spec_.options, at_start_, arguments);
-  std::erase_if(needs_restart, [&live](std::string_view name) {
-    return std::ranges::count(live, name, &OptionSpec::name) > 0;
-  });
-  if (arguments.operands() != at_start_.operands()) needs_restart.emplace_back("path");
-  // Otherwise they are known to be right, and a secret in a pipe cannot be read twice.
-  if (!needs_restart.empty()) require_startable(files_, settings_from(arguments, files_));
-  const RewritePolicy policy = rewrite_policy_from(arguments);
-  if (settings_.replica && !policy.trigger.is_off()) {
-    find_scratch_program(settings_.replica->compaction.scratch);
+void Configuration::apply(const ServerArguments& all, const Log& log) {
+  if (all.contains("") == has_names()) {
+    throw Error(
+        ErrorKind::usage,
+        "a file with [NAME] lines and one without cannot replace each other until a restart");
   }
-
-  settings_.rewrite->update([&policy](RewritePolicy& held) { held = policy; });
-  const std::vector<std::string_view> changed = differing(live, last_applied_, arguments);
-  last_applied_ = arguments;
-  std::vector<std::string> warnings = warnings_about(needs_restart.empty() ? arguments : at_start_);
-  if (!needs_restart.empty()) {
-    warnings.push_back(fmt::format("these settings have changed, and need a restart of aofd: {}",
-                                   fmt::join(needs_restart, ", ")));
+  Servers servers = servers_for(all);
+  std::vector<std::string_view> changed;
+  for (const auto& [name, server] : servers) {
+    for (const std::string_view option :
+         server->apply(spec_.options, all.at(name), log_about(name, log))) {
+      if (std::ranges::count(changed, option) == 0) changed.push_back(option);
+    }
   }
-  warnings_.update([&warnings](auto& standing) { standing = warnings; });
-  for (const std::string& warning : warnings) log(LogLevel::warning, warning);
+  servers_ = std::move(servers);
   log(LogLevel::info, changed.empty() ? "reloaded the config file; no rewrite option has changed"
                                       : fmt::format("reloaded the config file; now in effect: {}",
                                                     fmt::join(changed, ", ")));
 }
 
-std::vector<std::string> Configuration::warnings() const {
-  std::vector<std::string> all = warnings_.get();
-  if (std::string failure = reload_failure_.get(); !failure.empty()) {
-    all.push_back(std::move(failure));
-  }
-  return all;
+Log log_about(const std::string& server, Log log) {
+  if (server.empty()) return log;
+  return [server, log = std::move(log)](LogLevel level, const std::string& text) {
+    log(level, fmt::format("[{}] {}", server, text));
+  };
 }
 
 }  // namespace aofkit::cli

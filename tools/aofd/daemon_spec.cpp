@@ -31,11 +31,15 @@ CommandSpec daemon_spec() {
       "With PATH, which is a server's dir, its AOF directory or its redis.conf, aofd watches that "
       "directory and never writes in it. With --replicaof it attaches to a primary as a replica "
       "instead, and is itself the owner of the archive.\n"
-      "It serves a status page at /, and /status, /manifest, /healthz and /metrics over HTTP, "
+      "It serves a status page at /, and /status, /manifest, /healthz, /livez, /readyz and "
+      "/metrics over HTTP, "
       "read-only. SIGUSR1 forces a "
       "rewrite, or a full sync that is being held back; SIGUSR2 starts a drill; SIGHUP reads the "
       "config file again; SIGTERM stops it "
-      "cleanly.",
+      "cleanly.\n"
+      "Each option can also come from the environment: --store-keep is AOFD_STORE_KEEP, and PATH "
+      "is AOFD_PATH. With _FILE after the name, the value is the first line of that file. The "
+      "command line overrules the environment, and that overrules the config file.",
       joined(
           {under("Choose what to protect",
                  {{{"redis", "URL",
@@ -55,6 +59,9 @@ CommandSpec daemon_spec() {
                   {{"require-archive", "",
                     "Never create an archive: a volume that is not mounted looks just like a first "
                     "start"},
+                   {"keep-settings", "",
+                    "Also keep the server's settings and ACL users, which hold secrets, for aofctl "
+                    "restore to give back"},
                    {"appendfsync", "always|everysec|no",
                     "When the archive is synced (default: everysec)"}},
                   claim_options()}),
@@ -86,13 +93,18 @@ CommandSpec daemon_spec() {
            under("Connect to sentinels", {sentinel_options()}),
            under("Run and watch aofd",
                  {{{"config", "FILE",
-                    "Read options from this file, as 'name = value' lines; PATH is 'path'. The "
-                    "command line overrules it"},
+                    "Read options from this file, as 'name = value' lines; PATH is 'path'. For "
+                    "several servers, start the lines of each with [NAME]"},
                    {"check-config", "",
                     "Say whether the options are valid, and exit. It writes nothing, and connects "
                     "to nothing"},
                    {"listen", "HOST:PORT",
                     "Where the page and the metrics are served (default: 127.0.0.1:9379)"},
+                   {"label", "NAME=VALUE",
+                    "Add this label to the server's metrics; may be repeated", true},
+                   {"wait-for-server", "DURATION",
+                    "After SIGTERM, go on until the server has stopped too, for up to this long "
+                    "(default: 0)"},
                    {"version", "", "Show the version"},
                    {"help", "", "Show this help"}}})}),
       {"aofd /var/lib/redis --redis redis://127.0.0.1:6379 --archive /backup/redis --keep 7d",

@@ -31,6 +31,7 @@ std::string_view wording_of(Kind kind) {
     case Kind::stale_status:
       return "aofd: it could not read its directories in time, as when a disk hangs, so the rest "
              "of this status is old";
+    case Kind::not_running: return "aofd: it is not working for this server: ";
     case Kind::server_is_stopped: return "source: its process is stopped by a signal";
     case Kind::server_logs_nothing:
       return "source: it runs, and no write reaches a listed file: it is loading, has AOF switched "
@@ -235,7 +236,19 @@ std::vector<std::string> texts_of(const Problems& problems) {
   return texts;
 }
 
+std::vector<std::string> texts_about(const std::vector<NamedStatus>& servers,
+                                     Problems (*find)(const DaemonStatus&)) {
+  std::vector<std::string> texts;
+  for (const NamedStatus& server : servers) {
+    for (const Problem& problem : find(*server.status)) {
+      texts.push_back(fmt::format("[{}] {}", server.name, problem.text()));
+    }
+  }
+  return texts;
+}
+
 Problems rewrite_problems_in(const DaemonStatus& status) {
+  if (!status.why_not_running.empty()) return {{Kind::not_running, status.why_not_running}};
   Problems found;
   add_if(found, status.is_stale, Kind::stale_status);
   add(found, Kind::directory, status.directory.problem);
@@ -299,6 +312,7 @@ Problems store_problems_in(const DaemonStatus& status) {
 }
 
 Problems problems_in(const DaemonStatus& status) {
+  if (!status.why_not_running.empty()) return {{Kind::not_running, status.why_not_running}};
   Problems found;
   add(found, Kind::directory, status.directory.problem);
   for (const ShardStatus& shard : status.shards) {

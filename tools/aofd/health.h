@@ -19,6 +19,7 @@ struct Problem {
     shard,
     other,
     stale_status,
+    not_running,
     server_is_stopped,
     server_logs_nothing,
     archive_is_behind,
@@ -53,6 +54,10 @@ struct Problem {
 using Problems = std::vector<Problem>;
 
 std::vector<std::string> texts_of(const Problems& problems);
+
+/// Those that `find` gives for each server, after its name.
+std::vector<std::string> texts_about(const std::vector<NamedStatus>& servers,
+                                     Problems (*find)(const DaemonStatus&));
 
 /// The one verdict: why a restore of the newest second would fail or be stale, or why aofd cannot
 /// do its other work. Empty if it is healthy.

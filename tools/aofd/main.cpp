@@ -1,8 +1,7 @@
 #include <csignal>
 
+#include <fmt/chrono.h>
 #include <malloc.h>
-#include <spdlog/logger.h>
-#include <spdlog/sinks/stdout_sinks.h>
 #include <unistd.h>
 
 #include <aofkit/core/format.h>
@@ -10,21 +9,20 @@
 #include "tools/aofd/configuration.h"
 #include "tools/aofd/daemon_spec.h"
 #include "tools/aofd/http/http_service.h"
-#include "tools/aofd/supervisor.h"
 #include "tools/cli/process.h"
 
 namespace aofkit::cli {
 namespace {
 
-Log make_log() {
-  auto logger =
-      std::make_shared<spdlog::logger>("aofd", std::make_shared<spdlog::sinks::stderr_sink_mt>());
-  logger->set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %l %v", spdlog::pattern_time_type::utc);
-  return [logger](LogLevel level, const std::string& text) {
-    const auto if_not_info = level == LogLevel::error ? spdlog::level::err : spdlog::level::warn;
-    logger->log(level == LogLevel::info ? spdlog::level::info : if_not_info,
-                spdlog::string_view_t{without_credentials(text)});
-  };
+void log_line(LogLevel level, const std::string& text) {
+  constexpr std::array kLevels{"info", "warning", "error"};
+  const Instant now = wall_clock().now();
+  const std::string line =
+      fmt::format("{:%Y-%m-%dT%H:%M:%S}.{:03}Z {} {}\n", fmt::gmtime(unix_seconds(second_of(now))),
+                  (now - second_of(now)).count(), kLevels.at(static_cast<std::size_t>(level)),
+                  without_credentials(text));
+  // One call, which stdio keeps whole among threads.
+  std::fwrite(line.data(), 1, line.size(), stderr);
 }
 
 /// Blocked before any thread starts, so that only `sigwait` ever sees them.
@@ -38,34 +36,39 @@ sigset_t block_signals() {
 }
 
 void serve(Configuration& configuration) {
-  const DaemonSettings& settings = configuration.settings();
   const sigset_t signals = block_signals();
-  // An arena for each thread would make memory follow the number of HTTP workers.
+  // An arena for each thread would make memory follow the number of threads.
   ::mallopt(M_ARENA_MAX, 2);
-  const Log log = make_log();
-  Supervisor daemon{local_file_system(), settings, log, [] { ::kill(::getpid(), SIGTERM); },
-                    [&configuration] { return configuration.warnings(); }};
-  ActivityWatch activity{local_file_system(),
-                         settings.archive ? settings.archive->location.dir : Path{}};
-  const HttpService http{settings.listen, [&daemon] { return daemon.status(); }, activity};
-  log(LogLevel::info, fmt::format("aofd {} is listening on {}:{}", version(),
-                                  printable(settings.listen.host), http.port()));
-  for (const std::string& warning : configuration.warnings()) log(LogLevel::warning, warning);
-  daemon.start();
+  Fleet fleet{local_file_system(), configuration, log_line, [] { ::kill(::getpid(), SIGTERM); }};
+  const HttpService http{configuration.listen(), fleet};
+  log_line(LogLevel::info, fmt::format("aofd {} is listening on {}:{}", version(),
+                                       printable(configuration.listen().host), http.port()));
+  fleet.follow_configuration();
   for (int number = 0;
        ::sigwait(&signals, &number) == 0 && number != SIGINT && number != SIGTERM;) {
-    if (number == SIGUSR1) daemon.force_rewrite();
-    if (number == SIGUSR2) daemon.force_drill();
-    if (number == SIGHUP) configuration.reload(log);
+    if (number == SIGUSR1) fleet.force_rewrite();
+    if (number == SIGUSR2) fleet.force_drill();
+    if (number != SIGHUP) continue;
+    configuration.reload(log_line);
+    fleet.follow_configuration();
   }
-  daemon.stop();
-  log(LogLevel::info, "stopped");
+  fleet.stop();
+  log_line(LogLevel::info, "stopped");
 }
 
-void report_valid(std::vector<std::string> warnings, const std::optional<Error>& awaited) {
-  if (awaited) warnings.push_back(fmt::format("{}; aofd would wait for it", awaited->what()));
-  for (const std::string& warning : warnings) {
-    fmt::print(stderr, "warning: {}\n", without_credentials(warning));
+void report_valid(const Configuration& configuration) {
+  for (const auto& [name, server] : configuration.servers()) {
+    const std::string about = name.empty() ? "" : fmt::format("[{}]: ", name);
+    if (const auto& obstacle = server->obstacle()) {
+      throw Error(obstacle->kind(), about + obstacle->cause(), obstacle->context());
+    }
+    std::vector<std::string> warnings = server->warnings();
+    if (const auto& awaited = server->awaited()) {
+      warnings.push_back(fmt::format("{}; aofd would wait for it", awaited->what()));
+    }
+    for (const std::string& warning : warnings) {
+      fmt::print(stderr, "warning: {}{}\n", about, without_credentials(warning));
+    }
   }
   fmt::print("the settings are valid\n");
 }
@@ -75,12 +78,8 @@ void dispatch(const std::vector<std::string>& words) {
   const Arguments arguments{spec, words};
   if (arguments.has("help")) return fmt::print("{}", help_text(spec));
   if (arguments.has("version")) return fmt::print("aofd {}\n", version());
-  FileSystem& files = local_file_system();
-  Configuration configuration{files, spec, arguments};
-  const DaemonSettings& settings = configuration.settings();
-  const auto awaited = require_startable(files, settings);
-  if (arguments.has("check-config")) return report_valid(configuration.warnings(), awaited);
-  serve(configuration);
+  Configuration configuration{local_file_system(), spec, arguments};
+  arguments.has("check-config") ? report_valid(configuration) : serve(configuration);
 }
 
 int run(const std::vector<std::string>& words) {

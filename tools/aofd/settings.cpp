@@ -4,6 +4,7 @@
 #include <aofkit/aofdir/scratch/scratch_conf.h>
 #include <aofkit/aofdir/scratch/scratch_program.h>
 #include <aofkit/archive/store/backend/store_url.h>
+#include <aofkit/archive/store/settings/settings_store.h>
 #include <aofkit/archive/writer/recovery.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
@@ -15,18 +16,6 @@
 
 namespace aofkit::cli {
 namespace {
-
-ListenAddress listen_from(const Arguments& arguments) {
-  const std::string text = arguments.text("listen").value_or(std::string{kDefaultListenAddress});
-  const std::size_t colon = text.rfind(':');
-  const auto port = parse_number<std::uint16_t>(text.substr(colon + 1));
-  if (colon == std::string::npos || colon == 0 || !port) {
-    arguments.reject(
-        fmt::format("--listen takes HOST:PORT, such as 127.0.0.1:9379, not '{}'", printable(text)));
-  }
-  const bool in_brackets = text.starts_with('[') && text[colon - 1] == ']';
-  return {in_brackets ? text.substr(1, colon - 2) : text.substr(0, colon), *port};
-}
 
 ArchiveOptions archive_from(const Arguments& arguments, const Path& dir, FileSystem& files) {
   const Path resolved = files.resolve(dir);
@@ -88,6 +77,9 @@ void require_coherent(const Arguments& arguments) {
   if (arguments.has("cluster") && has_path) {
     arguments.reject("--cluster needs --replicaof URL, of any node");
   }
+  if (arguments.has("keep-settings") && has_path && !arguments.has("redis")) {
+    arguments.reject("--keep-settings needs --redis URL, to ask the server for them");
+  }
   if (arguments.has("share") && !arguments.has("cluster")) {
     arguments.reject("--share needs --cluster");
   }
@@ -96,14 +88,14 @@ void require_coherent(const Arguments& arguments) {
   }
   for (const std::string_view option :
        {"replicaof", "keep", "keep-size", "appendfsync", "require-archive", "store", "drill-every",
-        "verify-every"}) {
+        "verify-every", "keep-settings"}) {
     if (arguments.has(option) && !arguments.has("archive")) {
       arguments.reject(fmt::format("--{} needs --archive DIR", option));
     }
   }
   for (const std::string_view option :
        {"store-interval", "store-keep", "store-max-lag", "store-timeout", "encrypt-to",
-        "instance-metadata", "identity"}) {
+        "instance-metadata", "identity", "allow-plain-settings"}) {
     if (arguments.has(option) && !arguments.has("store")) {
       arguments.reject(fmt::format("--{} needs --store STORE", option));
     }
@@ -129,12 +121,44 @@ void require_not_own_config(const Arguments& arguments, const Path& path, FileSy
 
 }  // namespace
 
-DaemonSettings settings_from(const Arguments& arguments, FileSystem& files) {
+ListenAddress listen_from(const Arguments& arguments) {
+  const std::string text = arguments.text("listen").value_or(std::string{kDefaultListenAddress});
+  const std::size_t colon = text.rfind(':');
+  const auto port = parse_number<std::uint16_t>(text.substr(colon + 1));
+  if (colon == std::string::npos || colon == 0 || !port) {
+    arguments.reject(
+        fmt::format("--listen takes HOST:PORT, such as 127.0.0.1:9379, not '{}'", printable(text)));
+  }
+  const bool in_brackets = text.starts_with('[') && text[colon - 1] == ']';
+  return {in_brackets ? text.substr(1, colon - 2) : text.substr(0, colon), *port};
+}
+
+Labels labels_from(const Arguments& arguments) {
+  Labels labels;
+  for (const std::string& text : arguments.all("label")) {
+    const std::string name = text.substr(0, text.find('='));
+    const bool is_plain = matches_glob("[a-z]*", name) && !matches_glob("*[^a-z0-9_]*", name);
+    if (!is_plain || name.size() + 1 >= text.size() || name == "server" || name == "shard" ||
+        !labels.emplace(name, to_json_text(text.substr(name.size() + 1))).second) {
+      arguments.reject(fmt::format(
+          "--label takes NAME=VALUE, where NAME is of small letters, digits and underscores, is "
+          "given once, and is neither server nor shard; not '{}'",
+          printable(text)));
+    }
+  }
+  return labels;
+}
+
+DaemonSettings settings_from(const Arguments& arguments, FileSystem& files,
+                             SharedRewritePolicy rewrite) {
   require_coherent(arguments);
-  DaemonSettings settings{.names = names_from(arguments),
-                          .listen = listen_from(arguments),
-                          .redis = endpoint_from(arguments, "redis"),
-                          .rewrite = shared_policy(rewrite_policy_from(arguments))};
+  DaemonSettings settings{
+      .names = names_from(arguments),
+      .redis = endpoint_from(arguments, "redis"),
+      .rewrite = std::move(rewrite),
+      .keeps_settings = arguments.has("keep-settings"),
+      .wait_for_server = arguments.seconds("wait-for-server").value_or(Duration{})};
+  listen_from(arguments);
   if (!arguments.operands().empty()) settings.path = arguments.operands().front();
   if (settings.path) require_not_own_config(arguments, *settings.path, files);
   if (const auto dir = arguments.text("archive")) {
@@ -148,6 +172,12 @@ DaemonSettings settings_from(const Arguments& arguments, FileSystem& files) {
             .value_or(std::max<Duration>(std::chrono::minutes{5}, 3 * settings.store->interval));
     if (settings.store->max_lag <= settings.store->interval) {
       arguments.reject("--store-max-lag must be above --store-interval");
+    }
+    if (settings.keeps_settings && !arguments.has("allow-plain-settings") &&
+        exposes_secrets(settings.store->url, settings.store->recipients)) {
+      arguments.reject(
+          "--keep-settings would put the server's passwords in a bucket that is not encrypted; add "
+          "--encrypt-to, or --allow-plain-settings");
     }
   }
   if (arguments.has("cluster")) {

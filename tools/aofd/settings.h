@@ -18,7 +18,6 @@ struct ListenAddress {
 struct DaemonSettings {
   std::optional<Path> path;  ///< The live directory; nothing under `--replicaof`.
   Names names;
-  ListenAddress listen;
   std::optional<Endpoint> redis;
   SharedRewritePolicy rewrite;
   std::optional<ArchiveOptions> archive;
@@ -27,12 +26,21 @@ struct DaemonSettings {
   /// With this, `archive` and `store` are those of the whole cluster, or of one of its members.
   std::optional<Share> cluster;
   std::optional<ShippingOptions> store;
-
   DrillSettings drills;
+  bool keeps_settings = false;
+  Duration wait_for_server{};           ///< At a stop.
+  bool is_one_of_many_servers = false;  ///< Then it looks less often while nothing happens.
 };
 
+/// Names and values, for each of a server's metrics.
+using Labels = std::map<std::string, std::string>;
+
+Labels labels_from(const Arguments& arguments);
+ListenAddress listen_from(const Arguments& arguments);
+
 /// Throws a usage Error for options that do not go together.
-DaemonSettings settings_from(const Arguments& arguments, FileSystem& files);
+DaemonSettings settings_from(const Arguments& arguments, FileSystem& files,
+                             SharedRewritePolicy rewrite);
 
 /// The one part of them that a running aofd can take anew.
 RewritePolicy rewrite_policy_from(const Arguments& arguments);

@@ -98,7 +98,8 @@ struct ShardStatus;
 struct DaemonStatus {
   ClockReading now;
   ClockReading started;
-  bool is_stale = false;  ///< No newer one could be had in time.
+  bool is_stale = false;        ///< No newer one could be had in time.
+  std::string why_not_running;  ///< For one of several servers. Then nothing else is known.
   DirectoryStatus directory;
   RewriteStatus rewrite;
   std::optional<ServerStatus> server;
@@ -131,6 +132,13 @@ struct DaemonStatus {
 struct ShardStatus {
   ShardStanding standing;
   std::optional<DaemonStatus> own;  ///< Nothing if its archive could not be opened.
+};
+
+/// That of one of aofd's servers. The only one has no name.
+struct NamedStatus {
+  std::string name;
+  std::map<std::string, std::string> labels;
+  std::shared_ptr<const DaemonStatus> status;
 };
 
 /// Makes the status of a cluster's log, with its `cluster` and `shards`, that of the whole. The

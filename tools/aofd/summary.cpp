@@ -167,6 +167,10 @@ SummaryLine shards_line(const DaemonStatus& status) {
 }  // namespace
 
 Summary summary_of(const DaemonStatus& status) {
+  if (!status.why_not_running.empty()) {
+    return {
+        .mood = Mood::bad, .verdict = "Not protected", .reasons = texts_of(problems_in(status))};
+  }
   Problems problems = status.archive ? Problems{} : rewrite_problems_in(status);
   for (const Problem& problem : problems_in(status)) {
     if (status.archive || std::ranges::count(problems, problem) == 0) problems.push_back(problem);
@@ -217,6 +221,30 @@ Summary rewrite_summary_of(const DaemonStatus& status) {
   }
   summary.lines.push_back(rewrite_line(status));
   return summary;
+}
+
+Summary summary_of_all(const std::vector<NamedStatus>& servers,
+                       Summary (*summarize)(const DaemonStatus&)) {
+  Summary all{.is_protected = true};
+  std::size_t troubled = 0;
+  std::string worst_verdict;
+  for (const NamedStatus& server : servers) {
+    const Summary own = summarize(*server.status);
+    all.is_protected = all.is_protected && own.is_protected;
+    if (own.mood > all.mood || worst_verdict.empty()) {
+      all.mood = own.mood;
+      worst_verdict = own.verdict;
+      troubled = 0;
+    }
+    troubled += own.mood == all.mood ? 1 : 0;
+    all.lines.push_back({server.name, own.verdict, own.mood});
+    for (const std::string& reason : own.reasons) {
+      all.reasons.push_back(fmt::format("[{}] {}", server.name, reason));
+    }
+  }
+  all.verdict = fmt::format("{}: {} of {}", worst_verdict.substr(0, worst_verdict.find(':')),
+                            troubled, counted(servers.size(), "server"));
+  return all;
 }
 
 }  // namespace aofkit::cli

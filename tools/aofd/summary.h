@@ -28,4 +28,8 @@ Summary summary_of(const DaemonStatus& status);
 /// Of the directory and its rewrites alone.
 Summary rewrite_summary_of(const DaemonStatus& status);
 
+/// As bad as the worst of them, with a line for each.
+Summary summary_of_all(const std::vector<NamedStatus>& servers,
+                       Summary (*summarize)(const DaemonStatus&));
+
 }  // namespace aofkit::cli

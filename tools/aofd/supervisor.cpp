@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/aofdir/io/waiting.h>
 #include <aofkit/aofdir/locate/pinning.h>
 #include <aofkit/aofdir/scratch/scratch_program.h>
@@ -11,9 +12,6 @@
 namespace aofkit::cli {
 
 namespace {
-
-// Under the ten seconds after which `aofctl status` and Prometheus give up.
-constexpr std::chrono::seconds kLongestWaitForStatus{8};
 
 DrillSubject drill_subject_of(const DaemonSettings& settings, const std::string& shard) {
   DrillSubject subject{.shard = shard, .archive = settings.archive->location};
@@ -30,12 +28,13 @@ DrillSubject drill_subject_of(const DaemonSettings& settings, const std::string&
 }  // namespace
 
 Supervisor::Supervisor(FileSystem& files, DaemonSettings settings, Log log,
-                       std::function<void()> on_fatal, Warnings warnings)
+                       std::function<void()> on_fatal, Warnings warnings, JobSlot& compactions)
     : files_(files),
       settings_(std::move(settings)),
       log_(std::move(log)),
       on_fatal_(std::move(on_fatal)),
       warnings_(std::move(warnings)),
+      compactions_(compactions),
       lead_(files, settings_of(lead_name()), log_, on_fatal_,
             settings_.cluster
                 ? [this](const ArchiveOptions& archive) { return make_watch(archive); }
@@ -99,6 +98,12 @@ void Supervisor::drill(const std::stop_token& stop) {
 }
 
 void Supervisor::start() {
+  if (settings_.archive) {
+    // The archive's lock covers it.
+    const Path spare = settings_of(lead_name()).archive->location.dir / ".aofkit-tmp";
+    try_quietly([&] { remove_tree(files_, spare); });
+    offer_temporary_folder(spare);
+  }
   lead_.start();
   if (driller_) drills_ = std::jthread{[this](const std::stop_token& stop) { drill(stop); }};
   if (watch_ != nullptr && settings_.store) {
@@ -333,12 +338,17 @@ void Supervisor::publish(const std::stop_token& stop) {
   }
 }
 
-std::shared_ptr<const DaemonStatus> Supervisor::status() {
-  std::unique_lock lock{status_mutex_};
+std::uint64_t Supervisor::request_status() {
+  const std::scoped_lock lock{status_mutex_};
   if (requests_ == answered_) waiting_since_ = std::chrono::steady_clock::now();
-  const std::uint64_t request = ++requests_;
   status_changed_.notify_all();
-  if (status_changed_.wait_until(lock, waiting_since_ + kLongestWaitForStatus,
+  return ++requests_;
+}
+
+std::shared_ptr<const DaemonStatus> Supervisor::await_status(std::uint64_t request,
+                                                             Duration patience) {
+  std::unique_lock lock{status_mutex_};
+  if (status_changed_.wait_until(lock, waiting_since_ + patience,
                                  [&] { return answered_ >= request; })) {
     if (status_failure_) std::rethrow_exception(status_failure_);
     return published_;

@@ -6,24 +6,29 @@
 
 namespace aofkit::cli {
 
-/// Runs aofd's archivers and its drills, and publishes their status. There is always a lead: a
-/// single server's archiver, or that of a cluster's log, whose source starts one for each shard.
+/// Runs the archivers and the drills of one server or cluster, and publishes their status. There is
+/// always a lead: a single server's archiver, or that of a cluster's log, whose source starts one
+/// for each shard.
 class Supervisor final : private ShardKeepers {
  public:
   using Warnings = std::function<std::vector<std::string>()>;
 
-  /// As for an `Archiver`. `warnings` join each status.
+  /// As for an `Archiver`. `warnings` join each status. `compactions` must outlive it.
   Supervisor(FileSystem& files, DaemonSettings settings, Log log, std::function<void()> on_fatal,
-             Warnings warnings);
+             Warnings warnings, JobSlot& compactions);
 
   void start();
   void stop();
   void force_rewrite();
   void force_drill();
 
-  /// From any thread, which touches no disk for it. It waits a few seconds for the publisher's next
-  /// status, and then gives the last one, marked as stale.
-  [[nodiscard]] std::shared_ptr<const DaemonStatus> status();
+  // These two from any thread, which touches no disk for them.
+  /// Returns the number of the request.
+  std::uint64_t request_status();
+  /// If the publisher has been at work for longer than `patience`, it gives the last one, marked as
+  /// stale.
+  [[nodiscard]] std::shared_ptr<const DaemonStatus> await_status(std::uint64_t request,
+                                                                 Duration patience);
 
  private:
   using Archivers = std::map<std::string, std::shared_ptr<Archiver>>;
@@ -49,7 +54,7 @@ class Supervisor final : private ShardKeepers {
   Log log_;
   std::function<void()> on_fatal_;
   Warnings warnings_;
-  JobSlot compactions_;
+  JobSlot& compactions_;
   Guarded<Archivers> of_shards_;
   Guarded<std::exception_ptr> fatal_;
   ClusterWatch* watch_ = nullptr;  // `lead_` owns it. Null for a single server.

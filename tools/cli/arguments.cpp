@@ -11,7 +11,6 @@
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
-#include <aofkit/core/text_encoding.h>
 
 #include "tools/cli/config_file.h"
 
@@ -57,8 +56,7 @@ Arguments::Arguments(const CommandSpec& spec, const std::vector<std::string>& wo
       operands_.push_back(word.value.front());
     } else {
       const std::string_view name = word.string_key;
-      store(values_,
-            option(name.substr(name.starts_with('-') ? 1 : 0), name.starts_with('-') ? "-" : "--"),
+      store(option(name.substr(name.starts_with('-') ? 1 : 0), name.starts_with('-') ? "-" : "--"),
             word.value.empty() ? "" : word.value.front());
     }
   }
@@ -119,7 +117,7 @@ void Arguments::require_a_path(std::string_view path) const {
   }
 }
 
-void Arguments::store(Values& values, const OptionSpec& option, std::string value) const {
+void Arguments::store(const OptionSpec& option, std::string value) {
   if (const auto choices = split(option.value, '|'); choices.size() > 1) {
     value = lower_case(value);
     if (std::ranges::count(choices, value) == 0) {
@@ -133,7 +131,7 @@ void Arguments::store(Values& values, const OptionSpec& option, std::string valu
   if (option.value == "FILE" || option.value == "DIR" || option.value == "PROGRAM") {
     require_a_path(value);
   }
-  std::vector<std::string>& given = values[std::string{option.name}];
+  std::vector<std::string>& given = values_[std::string{option.name}];
   if (!given.empty() && !option.repeats && given.front() != value) {
     reject(fmt::format("--{} is given twice", option.name));
   }
@@ -191,34 +189,24 @@ void Arguments::reject(std::string cause) const {
               {.advice = fmt::format("{} --help", spec_->name)});
 }
 
-void Arguments::add_config_line(std::string_view line, Values& values) {
-  auto [name, value] = parse_config_line(line);
-
+void Arguments::add_setting(std::string_view name, std::string value) {
   if (name == "path") {
     require_a_path(value);
     if (operands_.empty() && !value.empty()) operands_.push_back(std::move(value));
     return;
   }
   const OptionSpec& spec = option(name, "");
-  if (!belongs_in_config_file(name)) {
-    reject(name + " has no place in a config file");
-  }
-  if (!spec.value.empty()) return store(values, spec, std::move(value));
-  if (is_on(name, value)) store(values, spec, "");
+  if (!spec.value.empty()) return store(spec, std::move(value));
+  if (is_on(name, value)) return store(spec, "");
+  switched_off_.emplace(name);
 }
 
-void Arguments::add_config(std::string_view bytes, const Path& file) {
-  Values from_file;
-  for (const auto& [number, line] : setting_lines(bytes)) {
-    if (line.starts_with(';')) continue;
-    try {
-      add_config_line(line, from_file);
-    } catch (const Error& error) {
-      throw Error(ErrorKind::usage, error.cause(),
-                  {.file = file, .line = number, .advice = error.context().advice});
-    }
+void Arguments::fill_in_from(const Arguments& weaker) {
+  if (operands_.empty()) operands_ = weaker.operands_;
+  for (const auto& option : weaker.values_) {
+    if (!switched_off_.contains(option.first)) values_.insert(option);
   }
-  values_.merge(from_file);
+  switched_off_.insert(weaker.switched_off_.begin(), weaker.switched_off_.end());
 }
 
 }  // namespace aofkit::cli

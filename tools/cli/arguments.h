@@ -2,6 +2,7 @@
 
 #include <map>
 #include <optional>
+#include <set>
 #include <span>
 
 #include <aofkit/core/error.h>
@@ -14,9 +15,14 @@ namespace aofkit::cli {
 class Arguments {
  public:
   Arguments(const CommandSpec& spec, const std::vector<std::string>& words);
+  /// With nothing said yet.
+  explicit Arguments(const CommandSpec& spec) : spec_(&spec) {}
 
-  /// Fills in, from `name = value` or `name value` lines, what the command line left unsaid.
-  void add_config(std::string_view bytes, const Path& file);
+  /// Takes one option as a config file or the environment gives it: `path` is the operand, and a
+  /// switch is yes or no.
+  void add_setting(std::string_view name, std::string value);
+  /// Takes from `weaker` what is still unsaid.
+  void fill_in_from(const Arguments& weaker);
 
   [[nodiscard]] bool has(std::string_view name) const { return values_.contains(name); }
   [[nodiscard]] std::optional<std::string> text(std::string_view name) const;
@@ -58,13 +64,13 @@ class Arguments {
       : spec_(&spec), values_(std::move(values)), operands_{std::move(operand)} {}
 
   [[nodiscard]] const OptionSpec& option(std::string_view name, std::string_view dashes) const;
-  void store(Values& values, const OptionSpec& option, std::string value) const;
-  void add_config_line(std::string_view line, Values& values);
+  void store(const OptionSpec& option, std::string value);
   void require_operands() const;
   void require_a_path(std::string_view path) const;
 
   const CommandSpec* spec_;
   Values values_;
+  std::set<std::string> switched_off_;
   std::vector<std::string> operands_;
 };
 

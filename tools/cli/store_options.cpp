@@ -37,7 +37,10 @@ std::string read_key_file(const std::string& path) {
 OptionSpecs store_writing_options() {
   return joined(
       {{{"store-keep", "DURATION",
-         "Keep what a restore from the store needs this far back (default: all)"}},
+         "Keep what a restore from the store needs this far back (default: all)"},
+        {"allow-plain-settings", "",
+         "Ship the settings of --keep-settings, with their passwords, to a bucket without "
+         "--encrypt-to"}},
        with_access_options({"encrypt-to", "AGE-RECIPIENT",
                             "Encrypt what goes to the store to this public key; may be repeated",
                             true})});

@@ -7,6 +7,7 @@
 #include <aofkit/aofdir/startup/known_settings.h>
 #include <aofkit/archive/cluster/restore/history_restore.h>
 #include <aofkit/archive/cluster/restore/key_sorter.h>
+#include <aofkit/archive/history/restored_settings.h>
 #include <aofkit/archive/restore/age_warning.h>
 #include <aofkit/archive/restore/point_replay.h>
 #include <aofkit/archive/restore/staged_directory.h>
@@ -104,17 +105,6 @@ class ClusterRestorer {
     staged.publish(names);
   }
 
- private:
-  Ownership ownership_of_data() {
-    Ownership ownership;
-    source_.read(point_.settlement.owners.front().name, [&ownership](FileSystem& files,
-                                                                     const Location& location) {
-      ownership = View::pin(files, location).manifest_info.value_or(FileInfo{}).ownership;
-    });
-    ownership.mode |= 0600U;
-    return ownership;
-  }
-
   void restore_shard(const ShardRecord& owner, const Path& dir) {
     if (options_.expiry == Expiry::keep && !sorter_.is_unsettled(owner.name)) {
       CopyResult copy;
@@ -126,6 +116,17 @@ class ClusterRestorer {
       remove_tree(files_, dir);
     }
     count(sorter_.publish(files_, dir, {&owner, 1}));
+  }
+
+ private:
+  Ownership ownership_of_data() {
+    Ownership ownership;
+    source_.read(point_.settlement.owners.front().name, [&ownership](FileSystem& files,
+                                                                     const Location& location) {
+      ownership = View::pin(files, location).manifest_info.value_or(FileInfo{}).ownership;
+    });
+    ownership.mode |= 0600U;
+    return ownership;
   }
 
   void count(const RdbSummary& rdb) {
@@ -213,6 +214,35 @@ Restored restore_history(const HistoryReader& source, const Path& destination,
   const bool stops = !result.second && !std::holds_alternative<Newest>(target);
   result.stops = std::min<std::size_t>(result.whole.chosen.size(), stops ? 1 : 0);
   return result;
+}
+
+Restored restore_one_shard(const HistoryReader& source, const Path& destination,
+                           const ChooseShard& choose, const CopyOptions& options) {
+  ClusterPoint point = find_cluster_point(source, Newest{}, options);
+  const ShardRecord owner = choose(point.settlement.owners);
+  Restored result{.whole = {.dir = destination}, .newest = point.times.at(owner.name)};
+  if (!options.dry_run) {
+    ClusterRestorer{source.local_files(), source, point, options, result}.restore_shard(
+        owner, destination);
+  }
+  result.whole.plan.warnings = std::move(point.warnings);
+  return result;
+}
+
+void restore_settings(const HistoryReader& source, const RestoreTarget& target, bool dry_run,
+                      Restored& copy) {
+  const auto restore_to = [&](const std::string& member, const Path& dir,
+                              std::optional<UnixTime> second) {
+    if (std::holds_alternative<Newest>(target)) second.reset();
+    restore_settings(source, {member, second, location_in(dir, copy.names), dry_run},
+                     copy.whole.plan);
+  };
+  if (!source.is_cluster()) {
+    restore_to(kOnlyShard, copy.whole.dir, copy.second ? copy.second : copy.whole.last_time);
+  }
+  for (const RestoredNode& node : copy.nodes) {
+    restore_to(node.shard, node.dir, copy.times.at(node.shard));
+  }
 }
 
 std::optional<Restored> read_point(const HistoryReader& source, const RestoreTarget& target,

@@ -36,6 +36,17 @@ struct Restored {
 Restored restore_history(const HistoryReader& source, const Path& destination,
                          const RestoreTarget& target, const RestoreOptions& options);
 
+/// Is given a cluster's shards in the order of their slots. It may throw.
+using ChooseShard = std::function<ShardRecord(std::span<const ShardRecord>)>;
+
+/// Publishes one shard's keys as a server's `dir`, with no nodes.conf.
+Restored restore_one_shard(const HistoryReader& source, const Path& destination,
+                           const ChooseShard& choose, const CopyOptions& options);
+
+/// Adds the settings that were kept to each `dir` of a restore. A merge gets none.
+void restore_settings(const HistoryReader& source, const RestoreTarget& target, bool dry_run,
+                      Restored& copy);
+
 /// Shows `work` the data of all shards at a point as one server's directory, which is a copy under
 /// TMPDIR unless the source is just that. Returns what became of such a copy.
 std::optional<Restored> read_point(const HistoryReader& source, const RestoreTarget& target,

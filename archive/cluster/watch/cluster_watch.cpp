@@ -136,7 +136,8 @@ void ClusterWatch::start_shard(const std::string& name) {
   archive.is_volume_there = [this] {
     return files_.info(options_.archive.location.manifest).has_value();
   };
-  archive.is_one_of_many = true;
+  archive.is_of_a_shard = true;
+  archive.wakes_seldom = true;
   archive.is_shipped = nullptr;
   archive.size_sharers = [this] { return kept_count_.load(); };
   archive.log = [name, log = options_.archive.log](LogLevel level, const std::string& text) {

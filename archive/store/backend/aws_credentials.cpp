@@ -1,5 +1,6 @@
 #include <aofkit/aofdir/io/clock.h>
 #include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/server/endpoint.h>
 #include <aofkit/archive/store/backend/aws_credentials.h>
 #include <aofkit/archive/store/backend/s3_refusals.h>
 #include <aofkit/core/format.h>
@@ -38,6 +39,13 @@ std::optional<AwsCredentials> written_down(const std::optional<std::string>& key
   }
   if (!key_id) return std::nullopt;
   return AwsCredentials{*key_id, *secret, token.value_or(""), std::nullopt, std::string{source}};
+}
+
+/// Or the first line of the file that NAME_FILE names.
+std::optional<std::string> secret_in_environment(const std::string& name) {
+  if (auto value = environment_value(name.c_str())) return value;
+  const auto file = environment_value((name + "_FILE").c_str());
+  return file ? std::optional{std::string{trimmed(read_password(*file))}} : std::nullopt;
 }
 
 /// An agent may know its path only with the slash at the end.
@@ -89,9 +97,9 @@ void CredentialSource::forget() {
 }
 
 AwsCredentials CredentialSource::find() const {
-  if (auto found = written_down(environment_value("AWS_ACCESS_KEY_ID"),
-                                environment_value("AWS_SECRET_ACCESS_KEY"),
-                                environment_value("AWS_SESSION_TOKEN"), "the environment")) {
+  if (auto found = written_down(secret_in_environment("AWS_ACCESS_KEY_ID"),
+                                secret_in_environment("AWS_SECRET_ACCESS_KEY"),
+                                secret_in_environment("AWS_SESSION_TOKEN"), "the environment")) {
     return *found;
   }
   const AwsProfile profile = read_aws_profile();

@@ -21,15 +21,9 @@ class FolderStore final : public ObjectStore {
 
   [[nodiscard]] const std::string& url() const override { return url_; }
 
-  void put(const std::string& name, std::string_view bytes) override {
-    with_origin(Origin::store, [&] {
-      const Path path = root_ / name;
-      const Ownership ownership = prepare(path.parent_path());
-      StagedFile staged{files_, path.parent_path() / (".partial-" + hex_of(random_bytes(8))),
-                        ownership.for_file()};
-      staged.append(bytes);
-      staged.publish(path, IfExists::fail);
-    });
+  void put(const std::string& name, std::string_view bytes) override { write(name, bytes, 0640); }
+  void put_secret(const std::string& name, std::string_view bytes) override {
+    write(name, bytes, 0600);
   }
 
   std::optional<std::string> get(const std::string& name, ByteCount limit) override {
@@ -95,6 +89,18 @@ class FolderStore final : public ObjectStore {
   }
 
  private:
+  void write(const std::string& name, std::string_view bytes, std::uint32_t mode) {
+    with_origin(Origin::store, [&] {
+      const Path path = root_ / name;
+      const Ownership ownership = prepare(path.parent_path());
+      StagedFile staged{files_,
+                        path.parent_path() / (".partial-" + hex_of(random_bytes(8))),
+                        {ownership.user, ownership.group, mode}};
+      staged.append(bytes);
+      staged.publish(path, IfExists::fail);
+    });
+  }
+
   /// A mount point is still there when its volume is not.
   void require_root() {
     if (files_.info(root_) && !is_folder(files_, root_)) {

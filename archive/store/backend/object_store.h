@@ -37,6 +37,8 @@ class ObjectStore {
 
   /// Durable on return. The name must be new.
   virtual void put(const std::string& name, std::string_view bytes) = 0;
+  /// The same. As a file, only its owner may read it.
+  virtual void put_secret(const std::string& name, std::string_view bytes) { put(name, bytes); }
   /// Nothing if there is none. Throws a `damaged` Error for one above `limit`.
   virtual std::optional<std::string> get(const std::string& name, ByteCount limit) = 0;
   /// All whose names start so, in any order.

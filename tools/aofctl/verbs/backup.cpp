@@ -36,6 +36,31 @@ void report_upload(const Invocation& run, const std::string& url, const StoreBac
                       {"objects", result.shipped.objects}});
 }
 
+void ship_settings(const Invocation& run, const HistoryReader& history, const std::string& member,
+                   std::shared_ptr<ObjectStore> store, Plan& plan) {
+  const auto failure = failure_of([&] {
+    SettingsStore kept = history.settings_of_member(member);
+    if (kept.list().empty()) return;
+    const std::vector<AgeRecipient> recipients = recipients_from(run.arguments);
+    if (exposes_secrets(store->url(), recipients) && !run.arguments.has("allow-plain-settings")) {
+      throw Error(ErrorKind::refused,
+                  "they hold secrets; add --encrypt-to or --allow-plain-settings");
+    }
+    if (run.dry_run()) return;
+    SettingsStore shipped = SettingsStore::in_store(std::move(store));
+    const auto keep = run.arguments.duration("store-keep");
+    if (const std::size_t count = copy_settings(kept, history.identities(), shipped, recipients,
+                                                keep ? wall_clock().now() - *keep : Instant{})) {
+      plan.steps.push_back(
+          fmt::format("ship {} of the server's settings", counted(count, "version")));
+    }
+  });
+  if (failure) {
+    plan.warnings.push_back(
+        fmt::format("the server's settings are not shipped: {}", failure->what()));
+  }
+}
+
 /// The logs go last, so that a store never has a second whose shards it lacks.
 int ship(const Invocation& run, const HistoryReader& history, const std::string& origin) {
   const std::string url =
@@ -51,13 +76,15 @@ int ship(const Invocation& run, const HistoryReader& history, const std::string&
     StoreBackupOptions options = shipping_options_from(run);
     options.source = origin;
     if (Share::of_log(*member)) options.store_writer.recipients.clear();
-    const auto store = open_store(run.files, url + '/' + *member, run.store_access());
+    const std::shared_ptr<ObjectStore> store =
+        open_store(run.files, url + '/' + *member, run.store_access());
     StoreBackup own;
     history.read(*member, [&](FileSystem& files, const Location& location) {
       StoreReader* const source = history.store_of(*member);
       own = source != nullptr ? backup_to_store(run.files, *source, *store, options)
                               : backup_to_store(files, location, *store, options);
     });
+    ship_settings(run, history, *member, store, own.plan);
     add_to_plan(all.plan, own.plan, *member);
     if (options.store_writer.keep) {
       add_to_plan(all.plan, drop_expired(*store, {options.store_writer.keep, run.dry_run()}).plan,
@@ -83,6 +110,7 @@ int back_up_history(const Invocation& run, const HistoryReader& history) {
   }
   if (is_store_url(run.arguments.operands()[1])) return ship(run, history, "");
   Restored copy = copy_of(run, history, Newest{});
+  restore_settings(history, Newest{}, run.dry_run(), copy);
   if (copy.whole.source_has_history) copy.whole.plan.warnings.emplace_back(kHistoryLeftOut);
   report_copy(run, copy);
   return 0;

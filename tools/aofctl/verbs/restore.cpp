@@ -92,6 +92,7 @@ int run_restore(const Invocation& run, const HistoryReader& history) {
     options.copy.without_last = last_from(arguments, *command);
   }
   Restored copy = restore_history(history, arguments.operands()[1], target, options);
+  restore_settings(history, target, run.dry_run(), copy);
   if (const auto warning = warning_of_age(copy.newest, wall_clock().now());
       warning && std::holds_alternative<Newest>(target)) {
     copy.whole.plan.warnings.push_back(*warning);

@@ -47,6 +47,10 @@ Json ask_aofd(const HttpUrl& url, Duration timeout) {
         {.advice =
              "see whether it runs (systemctl status aofd), and give the address of its --listen"});
   }
+  if (reply.status == 404 && contains(url.path, "/servers/")) {
+    throw Error(ErrorKind::failed, url.label() + " has no server of that name",
+                {.advice = "without --server, it lists those that it has"});
+  }
   constexpr int kDeepest = 16;
   bool is_too_deep = false;
   Json status = Json::parse(
@@ -105,7 +109,7 @@ std::vector<std::string> status_lines(const Console& console, const Json& summar
   };
   add_some(summary.at("reasons"), "  - ");
   for (const Json& line : summary.at("lines")) {
-    lines.push_back(fmt::format("{:10}{}", shown(line.at("topic")),
+    lines.push_back(fmt::format("{:9} {}", shown(line.at("topic")),
                                 in_its_tone(console, line.at("mood"), shown(line.at("text")))));
   }
   add_some(warnings, "warning   ");
@@ -118,7 +122,12 @@ int run_status(const Invocation& run) {
   if (const auto only = run.arguments.text("only"); only && lower_case(*only) != "rewrites") {
     run.arguments.reject(fmt::format("--only takes rewrites, not '{}'", printable(*only)));
   }
-  const HttpUrl url = aofd_url_from(run.arguments);
+  HttpUrl url = aofd_url_from(run.arguments);
+  if (const auto name = run.arguments.text("server")) {
+    if (matches_glob("*[^-._a-zA-Z0-9]*", *name))
+      run.arguments.reject("--server takes a [NAME] of aofd's config file, without the brackets");
+    url.path += "/servers/" + *name;
+  }
   Json status = ask_aofd(url, timeout);
   const char* const topic = run.arguments.has("only") ? "rewrite_summary" : "summary";
   if (run.arguments.has("only") && !status.contains(topic)) {
@@ -158,6 +167,7 @@ Verb status_verb() {
        "the last drill found no damage, 3 if not, and 5 if no aofd answers.",
        {{"only", "rewrites",
          "Judge only the directory and its rewrites, as for an aofd with no archive"},
+        {"server", "NAME", "Judge only this one of the servers in aofd's config file"},
         {"timeout", "DURATION", "Give up after this long (default: 10s)"},
         {"json", "", "Print all of aofd's status as JSON, errors included"},
         {"help", "", "Show this help"}},

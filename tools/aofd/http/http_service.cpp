@@ -1,198 +1,228 @@
 #include "tools/aofd/http/http_service.h"
 
-#include <condition_variable>
+#include <list>
 
-#include <httplib.h>
-#include <poll.h>
+#include <boost/asio/ip/tcp.hpp>
+#include <boost/asio/ip/v6_only.hpp>
+#include <boost/asio/post.hpp>
+#include <boost/asio/steady_timer.hpp>
+#include <boost/asio/thread_pool.hpp>
+#include <boost/beast/core/flat_buffer.hpp>
+#include <boost/beast/core/tcp_stream.hpp>
+#include <boost/beast/http/empty_body.hpp>
+#include <boost/beast/http/read.hpp>
+#include <boost/beast/http/string_body.hpp>
+#include <boost/beast/http/write.hpp>
+#include <fcntl.h>
+#include <netinet/tcp.h>
 
-#include <aofkit/aofdir/io/descriptor.h>
 #include <aofkit/core/format.h>
 
-#include "tools/aofd/health.h"
-#include "tools/aofd/http/metrics.h"
 #include "tools/aofd/http/page.h"
-#include "tools/aofd/http/status_json.h"
+#include "tools/aofd/http/routes.h"
 
 namespace aofkit::cli {
 namespace {
 
 using namespace std::chrono_literals;
+namespace asio = boost::asio;
+namespace http = boost::beast::http;
+using Tcp = asio::ip::tcp;
 using Steady = std::chrono::steady_clock;
+using Failure = boost::system::error_code;
 
-constexpr std::size_t kMaxRequestSize = 16 * kKiB;
+constexpr std::uint32_t kMaxRequestSize = 16 * kKiB;
 constexpr auto kRequestTime = 2s;
 constexpr auto kResponseTime = 5s;
-constexpr std::size_t kWorkers = 8;
+constexpr std::size_t kWorkers = 4;
 constexpr std::size_t kMostConnections = 64;
+// These two hold only while all connections are taken.
+constexpr auto kLongestSilence = 100ms;
+constexpr auto kLongestStay = 500ms;
 
-/// One request and its response. The library's own stream limits neither a request's size nor its
-/// total time. It holds `turn` for as long as it lives, except while it waits for its client.
-class BoundedStream final : public httplib::Stream {
+/// One request and its response. It lives for as long as something is pending for it.
+class Exchange : public std::enable_shared_from_this<Exchange> {
  public:
-  BoundedStream(socket_t socket, Steady::time_point accepted, std::mutex& turn)
-      : socket_(socket), read_deadline_(accepted + kRequestTime), turn_(turn) {}
+  Exchange(Tcp::socket socket, const Fleet& fleet, asio::thread_pool& workers)
+      : stream_(std::move(socket)), fleet_(fleet), workers_(workers) {}
 
-  [[nodiscard]] bool is_readable() const override { return is_ready(POLLIN, read_deadline_); }
-  [[nodiscard]] bool is_writable() const override { return is_ready(POLLOUT, write_deadline_); }
-  [[nodiscard]] socket_t socket() const override { return socket_; }
-  void get_remote_ip_and_port(std::string& /*ip*/, int& /*port*/) const override {}
-  void get_local_ip_and_port(std::string& /*ip*/, int& /*port*/) const override {}
-
-  ssize_t read(char* to, size_t size) override {
-    if (consumed_ == received_) {
-      if (received_ == request_.size() || !is_readable()) return -1;
-      const ssize_t count =
-          ::recv(socket_, &request_.at(received_), request_.size() - received_, MSG_DONTWAIT);
-      if (count <= 0) return count;
-      received_ += static_cast<std::size_t>(count);
-    }
-    const std::size_t taken =
-        std::string_view{request_.data(), received_}.copy(to, size, consumed_);
-    consumed_ += taken;
-    return static_cast<ssize_t>(taken);
+  void start() {
+    parser_.header_limit(kMaxRequestSize);
+    // No body is ever read.
+    parser_.body_limit(~std::uint64_t{0});
+    stream_.expires_after(kRequestTime);
+    http::async_read_header(
+        stream_, buffer_, parser_,
+        [self = shared_from_this()](const Failure& failure, std::size_t /*size*/) {
+          self->take_request(failure);
+        });
   }
 
-  ssize_t write(const char* from, size_t size) override {
-    return is_writable() ? ::send(socket_, from, size, MSG_DONTWAIT | MSG_NOSIGNAL) : -1;
+  /// The kernel also counts the time that it has waited to be accepted.
+  [[nodiscard]] bool is_stalled() {
+    tcp_info info{};
+    socklen_t size = sizeof info;
+    Failure ignored;
+    return !has_request_ && stream_.socket().available(ignored) == 0 &&
+           ::getsockopt(stream_.socket().native_handle(), IPPROTO_TCP, TCP_INFO, &info, &size) ==
+               0 &&
+           Duration{info.tcpi_last_data_recv} >= kLongestSilence;
+  }
+
+  [[nodiscard]] bool has_overstayed() const { return Steady::now() - accepted_ >= kLongestStay; }
+
+  void close() {
+    is_closed_ = true;
+    stream_.close();
   }
 
  private:
-  [[nodiscard]] bool is_ready(short event, Steady::time_point deadline) const {
-    pollfd source{socket_, event, 0};
-    const auto left = std::max(std::chrono::ceil<Duration>(deadline - Steady::now()), 0ms);
-    turn_.unlock();
-    const int ready = ::poll(&source, 1, static_cast<int>(left.count()));
-    turn_.lock();
-    return ready > 0;
+  void take_request(const Failure& failure) {
+    has_request_ = true;
+    if (failure) {
+      if (failure == boost::beast::error::timeout || failure == http::error::end_of_stream) return;
+      return respond({400, "that is no HTTP request of up to 16 KiB\n"});
+    }
+    const auto& request = parser_.get();
+    if (request.method() != http::verb::get && request.method() != http::verb::head) {
+      response_.set(http::field::allow, "GET, HEAD");
+      return respond({405, "aofd's HTTP is read-only\n"});
+    }
+    std::string path{request.target().substr(0, request.target().find('?'))};
+    if (auto answer = answer_probe(fleet_, path)) return respond(std::move(*answer));
+    asio::post(workers_, [self = shared_from_this(), home = stream_.get_executor(),
+                          path = std::move(path)]() mutable {
+      RouteAnswer answer{500, "aofd could not gather its status\n"};
+      if (!self->is_closed_) try_quietly([&] { answer = answer_route(self->fleet_, path); });
+      asio::post(home, [self = std::move(self), answer = std::move(answer)]() mutable {
+        self->respond(std::move(answer));
+      });
+    });
   }
 
-  socket_t socket_;
-  Steady::time_point read_deadline_;
-  mutable std::unique_lock<std::mutex> turn_;
-  Steady::time_point write_deadline_ = Steady::now() + kResponseTime;
-  std::array<char, kMaxRequestSize> request_{};
-  std::size_t received_ = 0;
-  std::size_t consumed_ = 0;
-};
+  void respond(RouteAnswer answer) {
+    if (is_closed_) return;
+    response_.result(answer.code);
+    response_.set(http::field::content_type, std::string{answer.type});
+    if (!answer.location.empty()) response_.set(http::field::location, answer.location);
+    response_.set("Content-Security-Policy", kContentSecurityPolicy);
+    response_.set("X-Content-Type-Options", "nosniff");
+    response_.set("Referrer-Policy", "no-referrer");
+    response_.set(http::field::cache_control, "no-store");
+    response_.keep_alive(false);
+    response_.content_length(answer.body.size());
+    if (parser_.get().method() != http::verb::head) response_.body() = std::move(answer.body);
+    stream_.expires_after(kResponseTime);
+    http::async_write(
+        stream_, response_,
+        [self = shared_from_this()](const Failure& /*failure*/, std::size_t /*size*/) {});
+  }
 
-/// Runs each connection's first step on the accepting thread, where the time of arrival is known.
-class AtOnce final : public httplib::TaskQueue {
- public:
-  void enqueue(std::function<void()> task) override { task(); }
-  void shutdown() override {}
+  boost::beast::tcp_stream stream_;
+  const Fleet& fleet_;
+  asio::thread_pool& workers_;
+  Steady::time_point accepted_ = Steady::now();
+  boost::beast::flat_buffer buffer_{kMaxRequestSize};
+  http::request_parser<http::empty_body> parser_;
+  http::response<http::string_body> response_;
+  bool has_request_ = false;
+  std::atomic<bool> is_closed_ = false;
 };
 
 }  // namespace
 
-class HttpService::Server final : public httplib::Server {
+/// One thread does all the reading and writing, and answers the probes. Workers wait for a status.
+class HttpService::Server {
  public:
-  Server(StatusSource status, ActivityWatch& activity)
-      : status_(std::move(status)), activity_(activity) {
-    new_task_queue = [] { return new AtOnce; };
-    // The library's default lets a second aofd share the port without a word.
-    set_socket_options([](socket_t socket) {
-      const int on = 1;
-      ::setsockopt(socket, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
-    });
-    set_pre_routing_handler([this](const httplib::Request& request, httplib::Response& response) {
-      answer(request, response);
-      return HandlerResponse::Handled;
-    });
+  Server(const ListenAddress& address, const Fleet& fleet) : fleet_(fleet) {
+    listen(address);
+    port_ = acceptor_.local_endpoint().port();
+    accept_next();
+    thread_ = std::jthread{[this] {
+      // A client that runs out of memory ends only itself.
+      while (!try_quietly([this] { context_.run(); })) {
+      }
+    }};
   }
-  ~Server() override { workers_.shutdown(); }
+  Server(const Server&) = delete;
+  Server& operator=(const Server&) = delete;
+  ~Server() { context_.stop(); }
 
-  /// The library asks for a backlog of five.
-  void widen_backlog() { ::listen(svr_sock_, SOMAXCONN); }
+  [[nodiscard]] int port() const { return port_; }
 
  private:
-  void answer(const httplib::Request& request, httplib::Response& response) const {
-    const auto reply = [&response](int code, const std::string& body,
-                                   const char* type = "text/plain; charset=utf-8") {
-      response.status = code;
-      response.set_content(body, type);
-    };
-    response.set_header("Content-Security-Policy", kContentSecurityPolicy);
-    response.set_header("X-Content-Type-Options", "nosniff");
-    response.set_header("Referrer-Policy", "no-referrer");
-    response.set_header("Cache-Control", "no-store");
-    // Ranges would let a small request ask for a large response.
-    if (!request.ranges.empty()) const_cast<httplib::Request&>(request).ranges.clear();
-    if (request.method != "GET" && request.method != "HEAD") {
-      response.set_header("Allow", "GET, HEAD");
-      reply(405, "aofd's HTTP is read-only\n");
-    } else if (request.path == "/status") {
-      reply(200, status_to_json(*status_()), "application/json");
-    } else if (request.path == "/activity") {
-      reply(200, activity_to_json(activity_.ask()), "application/json");
-    } else if (request.path == "/manifest") {
-      const auto manifest = manifest_to_json(*status_());
-      reply(manifest ? 200 : 503, manifest.value_or("{\"error\": \"there is no AOF to watch\"}\n"),
-            "application/json");
-    } else if (request.path == "/metrics") {
-      // Old figures would keep the alerts quiet, and a failed scrape does not.
-      const auto status = status_();
-      reply(status->is_stale ? 503 : 200, status_to_metrics(*status),
-            "text/plain; version=0.0.4; charset=utf-8");
-    } else if (request.path == "/healthz") {
-      const std::vector<std::string> problems = texts_of(problems_in(*status_()));
-      reply(problems.empty() ? 200 : 503,
-            problems.empty() ? "ok\n" : fmt::format("{}\n", fmt::join(problems, "\n")));
-    } else if (const auto file = page_file_at(request.path)) {
-      reply(200, std::string{file->content}, file->type);
-    } else {
-      reply(404, "the routes are /, /status, /activity, /manifest, /healthz and /metrics\n");
+  void listen(const ListenAddress& address) {
+    Failure failure;
+    for (const auto& found : Tcp::resolver{context_}.resolve(
+             address.host, std::to_string(address.port), Tcp::resolver::passive, failure)) {
+      Failure ignored;
+      acceptor_.close(ignored);
+      if (acceptor_.open(found.endpoint().protocol(), failure)) continue;
+      ::fcntl(acceptor_.native_handle(), F_SETFD, FD_CLOEXEC);
+      acceptor_.set_option(Tcp::acceptor::reuse_address{true}, ignored);
+      acceptor_.set_option(asio::ip::v6_only{false}, ignored);
+      if (!acceptor_.bind(found.endpoint(), failure) && !acceptor_.listen(SOMAXCONN, failure))
+        return;
     }
-  }
-
-  /// While all slots are taken, new clients wait in the kernel's backlog and hold no descriptor of
-  /// ours.
-  bool process_and_close_socket(socket_t socket) override {
-    std::unique_lock lock{mutex_};
-    slot_freed_.wait(lock, [this] { return connections_ < kMostConnections; });
-    ++connections_;
-    workers_.enqueue([this, socket, accepted = Steady::now()] {
-      {
-        const Descriptor closer{socket};
-        try_quietly([&] {
-          BoundedStream stream{socket, accepted, turn_};
-          bool closed = false;
-          process_request(stream, true, closed, nullptr);
-        });
-      }
-      const std::scoped_lock freeing{mutex_};
-      --connections_;
-      slot_freed_.notify_one();
-    });
-    return true;
-  }
-
-  StatusSource status_;
-  ActivityWatch& activity_;
-  // The workers wait for their clients together but work in turn, so that HTTP takes one core at
-  // most.
-  std::mutex turn_;
-  std::mutex mutex_;
-  std::condition_variable slot_freed_;
-  std::size_t connections_ = 0;
-  httplib::ThreadPool workers_{kWorkers};
-};
-
-HttpService::HttpService(const ListenAddress& address, StatusSource status, ActivityWatch& activity)
-    : server_(std::make_unique<Server>(std::move(status), activity)) {
-  errno = EADDRNOTAVAIL;
-  port_ = address.port == 0 ? server_->bind_to_any_port(address.host) : address.port;
-  if (port_ < 0 || (address.port != 0 && !server_->bind_to_port(address.host, address.port))) {
     throw Error(ErrorKind::failed,
                 fmt::format("cannot listen on {}:{}: {}", printable(address.host), address.port,
-                            std::generic_category().message(errno)),
+                            failure.message()),
                 {.advice = "choose another address with --listen"});
   }
-  server_->widen_backlog();
-  listener_ = std::jthread{[this] { server_->listen_after_bind(); }};
-  // Until then a stop would be lost.
-  while (!server_->is_running()) std::this_thread::sleep_for(1ms);
-}
 
-HttpService::~HttpService() { server_->stop(); }
+  /// While there is no room, new clients wait in the kernel and hold no descriptor of ours.
+  void accept_next() {
+    if (!make_room()) return accept_later();
+    acceptor_.async_accept([this](const Failure& failure, Tcp::socket socket) {
+      if (failure) return accept_later();
+      ::fcntl(socket.native_handle(), F_SETFD, FD_CLOEXEC);
+      try_quietly([&] {
+        const auto exchange = std::make_shared<Exchange>(std::move(socket), fleet_, workers_);
+        exchanges_.push_back(exchange);
+        exchange->start();
+      });
+      accept_next();
+    });
+  }
+
+  void accept_later() {
+    pause_.expires_after(10ms);
+    pause_.async_wait([this](const Failure& /*failure*/) { accept_next(); });
+  }
+
+  bool make_room() {
+    std::erase_if(exchanges_, [](const auto& exchange) { return exchange.expired(); });
+    if (exchanges_.size() < kMostConnections) return true;
+    return close_first(&Exchange::is_stalled) || close_first(&Exchange::has_overstayed);
+  }
+
+  template <class Test>
+  bool close_first(Test is_in_the_way) {
+    for (auto each = exchanges_.begin(); each != exchanges_.end(); ++each) {
+      const std::shared_ptr<Exchange> exchange = each->lock();
+      if (!exchange || !std::invoke(is_in_the_way, *exchange)) continue;
+      exchange->close();
+      exchanges_.erase(each);
+      return true;
+    }
+    return false;
+  }
+
+  const Fleet& fleet_;
+  asio::io_context context_{1};
+  Tcp::acceptor acceptor_{context_};
+  asio::steady_timer pause_{context_};
+  std::list<std::weak_ptr<Exchange>> exchanges_;  // Oldest first. Each ends on the one thread.
+  int port_ = 0;
+  asio::thread_pool workers_{kWorkers};
+  std::jthread thread_;
+};
+
+HttpService::HttpService(const ListenAddress& address, const Fleet& fleet)
+    : server_(std::make_unique<Server>(address, fleet)) {}
+
+HttpService::~HttpService() = default;
+
+int HttpService::port() const { return server_->port(); }
 
 }  // namespace aofkit::cli

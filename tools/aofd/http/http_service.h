@@ -1,34 +1,26 @@
 #pragma once
 
 #include <memory>
-#include <thread>
 
-#include "tools/aofd/activity.h"
-#include "tools/aofd/settings.h"
-#include "tools/aofd/status.h"
+#include "tools/aofd/fleet.h"
 
 namespace aofkit::cli {
 
-using StatusSource = std::function<std::shared_ptr<const DaemonStatus>()>;
-
-/// Serves the read-only routes on threads of its own. A request is limited in size and time, and so
-/// is the number that are taken on, so that no client can starve the rest of the daemon.
+/// Serves the read-only routes on threads of its own. A request is limited in size and time, and a
+/// client that stalls gives way to the next, so that none can starve aofd or another client.
 class HttpService {
  public:
-  /// Throws if the address cannot be had. `status` is called from the service's threads, one at a
-  /// time.
-  HttpService(const ListenAddress& address, StatusSource status, ActivityWatch& activity);
+  /// Throws if the address cannot be had. The fleet must outlive it.
+  HttpService(const ListenAddress& address, const Fleet& fleet);
   HttpService(const HttpService&) = delete;
   HttpService& operator=(const HttpService&) = delete;
   ~HttpService();
 
-  [[nodiscard]] int port() const { return port_; }
+  [[nodiscard]] int port() const;
 
  private:
   class Server;
   std::unique_ptr<Server> server_;
-  int port_ = 0;
-  std::jthread listener_;
 };
 
 }  // namespace aofkit::cli

@@ -2,22 +2,33 @@
 
 #include <algorithm>
 
-#include <prometheus/metric_family.h>
-#include <prometheus/text_serializer.h>
+#include <aofkit/core/format.h>
 
 #include "tools/aofd/health.h"
 
 namespace aofkit::cli {
 namespace {
 
+/// Prometheus's text format. Its own library has no static build in Debian.
 class Metrics {
  public:
   /// For the values that follow.
-  void label_with_shard(const std::string& name) { labels_ = {{"shard", name}}; }
+  void label_with(const std::map<std::string, std::string>& labels) {
+    labels_.clear();
+    for (const auto& [name, value] : labels) {
+      labels_ += fmt::format("{}{}=\"", labels_.empty() ? '{' : ',', name);
+      for (const char letter : value) {
+        if (letter == '"' || letter == '\\' || letter == '\n') labels_ += '\\';
+        labels_ += letter == '\n' ? 'n' : letter;
+      }
+      labels_ += '"';
+    }
+    if (!labels_.empty()) labels_ += '}';
+  }
 
   template <class Number>
   void gauge(std::string_view name, std::string_view help, Number value) {
-    add(name, help, prometheus::MetricType::Gauge).gauge.value = static_cast<double>(value);
+    add(name, help, "gauge", static_cast<double>(value));
   }
 
   /// What is not known is left out, rather than shown as 0.
@@ -27,26 +38,33 @@ class Metrics {
   }
 
   void counter(std::string_view name, std::string_view help, std::uint64_t value) {
-    add(name, help, prometheus::MetricType::Counter).counter.value = static_cast<double>(value);
+    add(name, help, "counter", static_cast<double>(value));
   }
 
   [[nodiscard]] std::string text() const {
-    return prometheus::TextSerializer{}.Serialize(families_);
+    std::string all;
+    for (const Family& family : families_) all += family.lines;
+    return all;
   }
 
  private:
-  prometheus::ClientMetric& add(std::string_view name, std::string_view help,
-                                prometheus::MetricType type) {
-    const std::string full_name = "aofd_" + std::string{name};
-    auto family = std::ranges::find(families_, full_name, &prometheus::MetricFamily::name);
+  struct Family {
+    std::string_view name;
+    std::string lines;
+  };
+
+  void add(std::string_view name, std::string_view help, std::string_view type, double value) {
+    auto family = std::ranges::find(families_, name, &Family::name);
     if (family == families_.end()) {
-      family = families_.insert(family, {full_name, std::string{help}, type, {}});
+      family = families_.insert(
+          family,
+          {name, fmt::format("# HELP aofd_{0} {1}\n# TYPE aofd_{0} {2}\n", name, help, type)});
     }
-    return family->metric.emplace_back(prometheus::ClientMetric{.label = labels_});
+    family->lines += fmt::format("aofd_{}{} {}\n", name, labels_, value);
   }
 
-  std::vector<prometheus::MetricFamily> families_;
-  std::vector<prometheus::ClientMetric::Label> labels_;
+  std::vector<Family> families_;
+  std::string labels_;
 };
 
 double seconds_or_zero(const std::optional<Instant>& instant) {
@@ -209,21 +227,31 @@ void add_all(Metrics& metrics, const DaemonStatus& status) {
   if (status.drill) add_drill(metrics, *status.drill);
 }
 
-}  // namespace
-
-std::string status_to_metrics(const DaemonStatus& status) {
-  Metrics metrics;
+void add_server(Metrics& metrics, const NamedStatus& server) {
+  const DaemonStatus& status = *server.status;
+  auto labels = server.labels;
+  if (!server.name.empty()) labels["server"] = server.name;
+  metrics.label_with(labels);
   metrics.gauge("healthy", "Whether /healthz answers 200.", problems_in(status).empty());
+  if (status.is_stale || !status.why_not_running.empty()) return;
   if (status.cluster) {
     metrics.gauge("cluster_shards", "Shards that this aofd archives.", status.shards.size());
   }
   add_all(metrics, status);
   for (const ShardStatus& shard : status.shards) {
-    metrics.label_with_shard(shard.standing.record.name);
+    labels["shard"] = shard.standing.record.name;
+    metrics.label_with(labels);
     metrics.gauge("shard_slots", "Slots that the shard serves.",
                   count_slots(shard.standing.record.slots));
     if (shard.own) add_all(metrics, *shard.own);
   }
+}
+
+}  // namespace
+
+std::string status_to_metrics(const std::vector<NamedStatus>& servers) {
+  Metrics metrics;
+  for (const NamedStatus& server : servers) add_server(metrics, server);
   return metrics.text();
 }
 

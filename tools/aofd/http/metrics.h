@@ -5,6 +5,6 @@
 namespace aofkit::cli {
 
 /// In Prometheus's text format.
-std::string status_to_metrics(const DaemonStatus& status);
+std::string status_to_metrics(const std::vector<NamedStatus>& servers);
 
 }  // namespace aofkit::cli

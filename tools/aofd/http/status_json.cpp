@@ -155,9 +155,8 @@ Json shard_to_json(const ShardStatus& shard) {
           {"store", own && own->store ? shipping_to_json(*own, *own->store) : Json()}};
 }
 
-}  // namespace
-
-std::string status_to_json(const DaemonStatus& status) {
+Json server_to_json(const NamedStatus& named) {
+  const DaemonStatus& status = *named.status;
   const DirectoryStatus& directory = status.directory;
   Json object =
       directory.view ? view_to_json(*directory.view) : Json{{"layout", to_string(Layout::empty)}};
@@ -198,6 +197,37 @@ std::string status_to_json(const DaemonStatus& status) {
   object["now"] = seconds_or_null(status.now.now);
   object["shards"] = status.cluster ? Json::array() : Json();
   for (const ShardStatus& shard : status.shards) object["shards"].push_back(shard_to_json(shard));
+  object["name"] = text_or_null(named.name);
+  object["labels"] = named.labels;
+  return object;
+}
+
+}  // namespace
+
+std::string status_to_json(const NamedStatus& server) {
+  return json_text(server_to_json(server)) + '\n';
+}
+
+std::string status_to_json(const std::vector<NamedStatus>& servers,
+                           std::vector<std::string> warnings) {
+  const std::vector<std::string> problems = texts_about(servers, problems_in);
+  std::ranges::move(texts_about(servers, warnings_in), std::back_inserter(warnings));
+  Json object{{"version", version()},
+              {"healthy", problems.empty()},
+              {"problems", problems},
+              {"warnings", warnings},
+              {"summary", summary_to_json(summary_of_all(servers, summary_of))},
+              {"rewrite_summary", summary_to_json(summary_of_all(servers, rewrite_summary_of))},
+              {"now", seconds_or_null(wall_clock().now())},
+              {"servers", Json::array()}};
+  object["rewrite_summary"].erase("protected");
+  for (const NamedStatus& server : servers) {
+    Json own = server_to_json(server);
+    // These grow with the history, and the server's own route has them.
+    for (const char* const field : {"incr", "history"}) own.erase(field);
+    if (server.status->archive) own["archiving"].erase("timeline");
+    object["servers"].push_back(std::move(own));
+  }
   return json_text(object) + '\n';
 }
 

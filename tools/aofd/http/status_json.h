@@ -5,7 +5,10 @@
 
 namespace aofkit::cli {
 
-std::string status_to_json(const DaemonStatus& status);
+std::string status_to_json(const NamedStatus& server);
+/// Of several servers, with `warnings` about the whole.
+std::string status_to_json(const std::vector<NamedStatus>& servers,
+                           std::vector<std::string> warnings);
 
 /// Nothing while there is no AOF.
 std::optional<std::string> manifest_to_json(const DaemonStatus& status);

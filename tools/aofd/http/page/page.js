@@ -4,7 +4,7 @@ import { showActivity } from './activity.js';
 import { byId, element, folded, percent, show } from './elements.js';
 import { durationText, printable, timeText } from './format.js';
 import { MomentChooser } from './moment.js';
-import { showParts, showShards } from './tables.js';
+import { showParts, showServers, showShards } from './tables.js';
 import { showTimeline, spanOf } from './timeline.js';
 
 /** @typedef {import('./timeline.js').Range} Range */
@@ -23,8 +23,11 @@ import { showTimeline, spanOf } from './timeline.js';
  * @property {?Part} [base]
  * @property {Part[]} [incr]
  * @property {Part[]} [history]
- * @property {{consecutive_failures: number, backoff_seconds: number, next_try: ?number}} rewrite
- * @property {?(Holder & {dir: string, timeline: {file: string, size: number, break: ?string, restorable: Range[]}[]})} archiving
+ * @property {?string} [name]
+ * @property {Record<string, string>} [labels]
+ * @property {Status[]} [servers]  Of several servers there is little else than this, and the verdict.
+ * @property {{consecutive_failures: number, backoff_seconds: number, next_try: ?number}} [rewrite]
+ * @property {?(Holder & {dir: string, size: ?number, lag_seconds: number, timeline: {file: string, size: number, break: ?string, restorable: Range[]}[]})} archiving
  * @property {?Holder} store
  * @property {?{last: ?{verified: string[], faults: {shard: ?string, generation: ?string, in_store: boolean}[]}}} drill
  * @property {?(Shard[])} shards
@@ -53,16 +56,18 @@ function showVerdict(mood, verdict) {
 /** @param {Status} status @returns {void} */
 function showStatus(status) {
   const { summary, archiving } = status;
-  show('place', [printable((status.shards ? archiving?.dir : status.dir) ?? '')]);
+  show('place', [printable([status.name, status.shards ? archiving?.dir : status.dir].filter((text) => text).join(': '))]);
+  byId('all-servers').hidden = !status.name;
   showVerdict(summary.mood, summary.verdict);
   show('reasons', someOf(summary.reasons, ''));
-  show('facts', summary.lines.flatMap((line) => [element('dt', '', line.topic), element('dd', line.mood, line.text)]));
+  show('facts', (status.servers ? [] : summary.lines).flatMap((line) => [element('dt', '', line.topic), element('dd', line.mood, line.text)]));
   show('warnings', someOf(status.warnings, 'warning'));
 
   const verified = status.drill?.last?.verified ?? [];
   show('verified', verified.map((text) => element('li', 'good', text)));
   const sections = {
     'timeline': archiving && (() => { showTimeline({ ...status, archiving }); chooser.follow({ ...status, archiving }); }),
+    'servers-card': status.servers && (() => showServers(status)),
     'shards-card': status.shards && (() => showShards(status)),
     'parts-card': !status.shards && (status.base || status.incr?.length) && (() => showParts(status)),
   };
@@ -80,6 +85,7 @@ function showPassingTime() {
   const age = (performance.now() - latest.at) / 1000;
   const { rewrite, now, version } = latest.status;
   show('freshness', [`version ${version}, as of ${timeText(Math.floor(now))}`]);
+  if (!rewrite) return;
   const left = (rewrite.next_try ?? 0) - now - age;
   byId('backoff').hidden = (rewrite.next_try ?? 0) <= now;
   show('backoff-cause', [`${rewrite.consecutive_failures} in a row.`]);
@@ -97,13 +103,16 @@ function showSilence(isSilent) {
   showVerdict('warning', 'Unknown: aofd is not answering');
 }
 
+/** @param {string} route @returns {Promise<any>} */
+const ask = async (route) => (await fetch(route, { cache: 'no-store', signal: AbortSignal.timeout(ANSWER_MS) })).json();
+
 /** @returns {Promise<void>} */
 async function refresh() {
   try {
-    const [status, activity] = await Promise.all(['status', 'activity'].map(async (route) =>
-      (await fetch(route, { cache: 'no-store', signal: AbortSignal.timeout(ANSWER_MS) })).json()));
+    const status = await ask('status');
+    const activity = status.servers ? null : await ask('activity');
     showStatus(status);
-    showActivity(activity, spanOf(status));
+    if (activity) showActivity(activity, spanOf(status));
     latest = { status, at: performance.now() };
     showPassingTime();
     showSilence(false);

@@ -1,4 +1,4 @@
-// The manifest's parts, and a cluster's shards.
+// The manifest's parts, a cluster's shards, and several servers.
 
 import { element, percent, show } from './elements.js';
 import { durationText, printable, sizeText } from './format.js';
@@ -64,5 +64,25 @@ export function showShards(status) {
       figure(archive ? durationText(archive.lag_seconds) : '', 'lag'),
       element('td', 'window', element('div', 'lane', ...(archive ? laneBlocks(archive, span, 'even', ARCHIVE_DELAY) : []))),
       element('td', '', element('span', `state ${trouble === null ? 'good' : 'bad'}`, trouble ?? 'protected')));
+  }));
+}
+
+/** Those in trouble come first. @param {Status} status @returns {void} */
+export function showServers(status) {
+  /** @param {Status} server @returns {number} */
+  const order = (server) => ['bad', 'warning', 'good'].indexOf(server.summary.mood);
+  show('servers', [...(status.servers ?? [])].sort((a, b) => order(a) - order(b)).map((server) => {
+    const { archiving: archive, summary } = server;
+    const link = element('a', '', server.name ?? '');
+    link.setAttribute('href', `servers/${server.name}/`);
+    const name = element('th', 'name', link);
+    name.setAttribute('scope', 'row');
+    return element('tr', summary.mood === 'bad' ? 'bad' : '',
+      name,
+      element('td', 'quiet', printable(Object.entries(server.labels ?? {}).map((label) => label.join('=')).join(' '))),
+      figure(archive?.size == null ? '' : sizeText(archive.size), ''),
+      figure(archive ? durationText(archive.lag_seconds) : '', 'lag'),
+      element('td', 'window', element('div', 'lane', ...(archive ? laneBlocks(archive, spanOf(server), 'even', ARCHIVE_DELAY) : []))),
+      element('td', '', element('span', `state ${summary.mood}`, summary.reasons[0] ?? 'protected')));
   }));
 }
