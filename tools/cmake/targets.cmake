@@ -28,6 +28,10 @@ function(aofkit_compile target)
     -Wnon-virtual-dtor -Woverloaded-virtual -Wimplicit-fallthrough -Wformat=2
     -Wno-missing-field-initializers -fno-semantic-interposition
     $<$<BOOL:${AOFKIT_WERROR}>:-Werror>)
+  # So that arm64 reads bytes as amd64 does, where the tests run.
+  if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm")
+    target_compile_options(${target} PRIVATE -fsigned-char)
+  endif()
   target_link_libraries(${target} PRIVATE ${AOFKIT_FMT} $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
 endfunction()
 
