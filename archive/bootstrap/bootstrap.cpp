@@ -21,6 +21,9 @@
 namespace aofkit {
 namespace {
 
+constexpr const char* kOrPreferStore =
+    "; or add --prefer-store, which sets these files aside and restores";
+
 bool is_aof_off(const Diagnosis& found) { return found.startup.settings.appendonly == false; }
 
 bool has_nothing(const Diagnosis& found) {
@@ -56,6 +59,12 @@ bool may_be_the_data(const Surprise& ignored, const Diagnosis& found) {
   const View& view = found.view;
   if (found.startup.settings.preload_file) return false;
   if (!loads_data(found) || ignored.path == view.location.rdb_file) return true;
+  if (ignored.path == view.location.legacy_file() && view.layout == Layout::multi_part) {
+    // A server before 7.0 has run here since the upgrade.
+    const auto single = view.parts.back().files->info(ignored.path);
+    return single && single->size > 0 && view.parts.back().info &&
+           single->modified > view.parts.back().info->modified;
+  }
   return found.startup.loads_dump() && view.layout != Layout::rdb_only && !view.parts.empty() &&
          view.parts.back().info && !std::ranges::all_of(view.parts, holds_no_data) &&
          time_of_data(view.parts.back()) > time_of_data(*found.startup.dump);
@@ -145,6 +154,15 @@ class Bootstrapper {
   /// What would cost more than a torn end. The source cannot help with what a server lacks.
   [[nodiscard]] std::optional<Error> damage_in(const Diagnosis& found) const {
     if (has_unfinished_repair(files_, default_saved_root(location_))) return std::nullopt;
+    if (const auto& mended = found.manifest.mended;
+        mended && mended->base && mended->incrs.empty() && found.view.parts.empty() &&
+        !is_aof_off(found) && upgrade_state(files_, found.view) == UpgradeState::upgraded) {
+      return Error{ErrorKind::damaged,
+                   "is lost, and only a base is left, so the writes since that are gone",
+                   {.file = location_.manifest,
+                    .advice = fmt::format("{}, to go on with the base{}",
+                                          Remedy{Cure::repair, location_}, kOrPreferStore)}};
+    }
     for (const Finding& finding : found.findings) {
       if (!matters(finding, found) || finding.kind == FindingKind::too_new ||
           finding.kind == FindingKind::cluster_node) {
@@ -155,8 +173,7 @@ class Bootstrapper {
                      finding.message,
                      {.file = finding.file,
                       .offset = finding.offset,
-                      .advice = finding.advice + "; or add --prefer-store, which sets these files "
-                                                 "aside and restores"}};
+                      .advice = finding.advice + kOrPreferStore}};
       }
       if (finding.cut.value_or(Loss{}).bytes <= kDefaultMaxLoss) continue;
       // It may be only NULs.
@@ -209,8 +226,39 @@ class Bootstrapper {
     return true;
   }
 
+  /// The archive has the writes that were not shipped yet, unless it is damaged or an old one.
+  HistoryReader newest_source() {
+    HistoryReader store = options_.open_source();
+    const bool is_unused = store.is_unused();
+    if (!options_.archive || store.is_cluster() || !is_folder(files_, *options_.archive))
+      return store;
+    const auto newest_in = [this](const HistoryReader& history) {
+      std::optional<UnixTime> second;
+      history.read(kOnlyShard, [&](FileSystem& files, const Location& location) {
+        second = newest_second_in(files, location, options_.copy.clock->now());
+      });
+      return second;
+    };
+    const auto in_store = is_unused ? std::nullopt : newest_in(store);
+    try {
+      HistoryReader archive = open_history(files_, options_.archive->string());
+      const View view = View::pin(files_, archive.place());
+      if (view.parts.empty() || newest_in(archive) < in_store) return store;
+      for (const Finding& finding :
+           diagnose(files_, view, {.progress = options_.copy.progress}).findings) {
+        if (finding.severity == Severity::needs_decision) throw error_for(finding);
+      }
+      return archive;
+    } catch (const Error& error) {
+      if (is_unused) throw;
+      result_.plan.warnings.push_back(fmt::format(
+          "the archive is passed over, with any writes that were not shipped: {}", error.what()));
+    }
+    return store;
+  }
+
   void fill_from_source(const Diagnosis& found, const std::optional<Error>& damage) {
-    const HistoryReader source = options_.open_source();
+    const HistoryReader source = newest_source();
     if (source.is_unused()) return go_on_empty(source, damage);
     if (!source.is_cluster() && !options_.shard.empty()) {
       throw Error(ErrorKind::usage,

@@ -8,6 +8,7 @@ namespace aofkit {
 struct BootstrapOptions {
   /// Is called only if the data must come from there.
   std::function<HistoryReader()> open_source;
+  std::optional<Path> archive;  ///< That feeds the source, and is taken instead if it is no older.
   bool allows_empty = false;    ///< If the source is in reach, and has never been used.
   bool prefers_source = false;  ///< To damaged files, which are then set aside.
   bool has_names = false;       ///< Those of the location count, and not those in the source.

@@ -146,13 +146,18 @@ bool HistoryReader::is_unused() const {
   }
   const auto store = open_store(files_, *url, options_.store.access);
   store->expect_folder("");
-  // A store further down shows that the URL is wrong.
-  const auto stop_at_ours = [](const ListedObject& object) {
-    if (contains(object.name, kAnyStoreRoot)) throw Stopped{};
+  const auto stop_at_data = [](const ListedObject& object) {
+    // An aofd takes a turn even before its server has started. Data that lies otherwise than in a
+    // store shows that the URL is wrong.
+    if (parse_turn_name(object.name)) return;
+    for (const std::string_view sign :
+         {"aofkit-store-", ".marker", ".zst", ".aof", ".rdb", ".manifest"}) {
+      if (contains(object.name, sign) && !contains(object.name, "/.partial-")) throw Stopped{};
+    }
   };
   try {
-    store->list(std::string{kAnyStoreRoot}, stop_at_ours);
-    store->list("", stop_at_ours);
+    store->list(std::string{kAnyStoreRoot}, stop_at_data);
+    store->list("", stop_at_data);
   } catch (const Stopped&) {
     return false;
   } catch (const StoreGone& gone) {
@@ -161,7 +166,7 @@ bool HistoryReader::is_unused() const {
                  .advice = "mount its volume; or, before the very first start, create this folder",
                  .origin = Origin::store});
   }
-  return Catalog::of(*store).objects == 0;
+  return Catalog::of(*store).generations.empty();
 }
 
 SettingsStore HistoryReader::settings_of_member(const std::string& member) const {

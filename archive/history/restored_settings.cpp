@@ -18,6 +18,11 @@ std::string conf_for(const ServerSettings& settings, const SettingsRestore& want
       "comments.\n{}\n# For this copy.\ndir {}\nappendonly yes\nappendfilename {}\n",
       format_time(second_of(since)), settings.conf, config_word(place.dir.string()),
       config_word(place.name));
+  // Without it, such a server would listen nowhere.
+  if (const std::size_t line = conf.find("\n# unixsocket ");
+      line != std::string::npos && contains(conf, "\nport 0\n")) {
+    conf.erase(line + 1, 2);
+  }
   // Redis 6 does not know this name.
   if (contains(settings.conf, "# appenddirname ")) {
     conf += fmt::format("appenddirname {}\n", config_word(place.aof_dir.filename().string()));

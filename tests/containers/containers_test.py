@@ -25,6 +25,8 @@ def pod_of(stateful_set):
     spec = stateful_set["spec"]["template"]["spec"]
     claims = [claim["metadata"]["name"] for claim in stateful_set["spec"]["volumeClaimTemplates"]]
     volumes = (spec["volumes"] or []) + [{"name": name, "persistentVolumeClaim": {"claimName": f"{name}-cache-0"}} for name in claims]
+    for container in spec["containers"]:
+        container.pop("ports")  # podman would publish them.
     return {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "cache-0"}, "spec": spec | {"volumes": volumes}}
 
 
@@ -65,7 +67,7 @@ class Containers(Case):
         key = Key(self.space)
         pod = pod_of(rendered(f"image={self.image}", "imagePullPolicy=Never", "store.claim=backups", f"store.encryptTo={key.public}", "store.identitySecret=key",
                               "aofd.options.keep-settings=true")["StatefulSet"])
-        # This podman has no Secret volumes that a user other than root can read, and no probes without systemd.
+        # This podman has no Secrets as Kubernetes has them, and runs no probes without systemd.
         (secret := self.space.folder()).chmod(0o755)
         shutil.copyfile(key.file, secret / "key.txt")
         pod["spec"]["volumes"] = [{"name": "identity", "hostPath": {"path": str(secret)}} if "secret" in volume else volume for volume in pod["spec"]["volumes"]]

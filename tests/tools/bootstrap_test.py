@@ -8,6 +8,7 @@ import signal
 from support.bucket import MemoryBucket
 from support.case import Case
 from support.clusters import Cluster, archived_second
+from support.histories import replace_in
 from support.hosts import Host, multi_part, put, rdb
 from support.programs import SAMPLES, aofctl, aofctl_json, contents, last_incr, protocol, release_of, wait_for, whole_second
 from support.s3 import Mock, fault
@@ -98,7 +99,8 @@ class Bootstrap(Case):
     def test_damage_stops_it_unless_the_store_is_preferred_and_the_files_stay(self):
         store = self.store_with("kept")
         no_base = {name: content for name, content in SOUND.items() if "base" not in name}
-        for files in (CORRUPT, CORRUPT | {"dump.rdb": rdb("old")}, multi_part(rdb("base")[:-9], put("a")), no_base, multi_part(rdb("twice", "twice"), put(*"ab" * 9000)),
+        for files in (CORRUPT, CORRUPT | {"dump.rdb": rdb("old")}, multi_part(rdb("base")[:-9], put("a")), no_base, {"appendonlydir/appendonly.aof.2.base.rdb": rdb("base")},
+                      multi_part(rdb("twice", "twice"), put(*"ab" * 9000)),
                       {"dump.rdb": rdb("a")[:-3]}, {"appendonly.aof": put("a") + b"junk\r\n" + put("b")}, multi_part(rdb(), put("a") + b"x" * (17 << 20))):
             self.assert_stops(host := self.host(files), store.url, 3, "next: .*(aofctl|backup)")
             self.assert_stops(host, NOWHERE, 5, "out of reach", "--prefer-store", "--allow-empty")
@@ -133,10 +135,10 @@ class Bootstrap(Case):
             return store.url
 
         unmarked = spoilt(lambda store: [store.remove(name) for name in store.names() if "marker" in name])
-        only_turns = spoilt(lambda store: [store.remove(name) for name in store.names() if "turns" not in name])
         cut_short = spoilt(lambda store: store.write(piece := pieces(store, "incr")[0], store.read(piece)[:-1]))
         encrypted = self.store_with("kept", options=Key(self.space).writing).url
-        for url, code in ((NOWHERE, 5), (unmarked, 5), (only_turns, 5), (f"file://{self.store_with('kept').volume}", 5), (cut_short, 3), (encrypted, 2)):
+        for url, code in ((NOWHERE, 5), (unmarked, 5), (f"{self.store_with('kept').url}/aofkit-store-1", 5), (f"file://{self.host(SOUND).dir}", 5),
+                          (f"file://{self.store_with('kept').volume}", 5), (cut_short, 3), (encrypted, 2)):
             self.assert_stops(self.host({}), url, code, "aofctl: ", "--allow-empty")
         bucket = MemoryBucket(self.space)
         for answer in (fault(403, "AccessDenied"), fault(404, "NoSuchBucket")):
@@ -144,6 +146,36 @@ class Bootstrap(Case):
         aofctl("bootstrap", self.space.folder(), "--from", bucket.url, code=4, env=bucket.env)
         self.assertEqual(aofctl_json("bootstrap", new := self.space.path(), "--from", bucket.url, "--allow-empty", env=bucket.env)["found"], "nothing")
         self.assertEqual(list(new.iterdir()), [])
+
+    def test_an_aofd_that_starts_first_leaves_the_store_unused(self):
+        folder, store = self.space.folder(), FolderStore(self.space)
+        daemon = self.space.daemon(folder, "--archive", archive := self.space.path(), "--store", store.url)
+        wait_for(store.names, "its turn")
+        aofctl("bootstrap", folder, "--from", store.url, "--archive", archive, "--allow-empty")
+        self.space.server(folder), daemon.wait_until_healthy()
+
+    def test_an_archive_that_has_survived_gives_what_was_not_shipped(self):
+        server, store = self.space.server(), FolderStore(self.space)
+        server("SET", "shipped", 1)
+        daemon = self.space.daemon(server.dir, "--archive", archive := self.space.path(), "--store", store.url, "--store-interval", "1h")
+        daemon.wait_until_healthy(), server("SET", "archived", 1), whole_second(), daemon.catch_up(), daemon.kill()
+
+        def keys_with(archive):
+            aofctl("bootstrap", (host := self.host({})).dir, "--from", store.url, "--archive", archive)
+            return host.start()
+
+        self.assertEqual(keys_with(archive), {"shipped", "archived"})
+        replace_in(last_incr(damaged := self.space.copy(archive)), b"archived", b"archiveD")
+        self.assertEqual([keys_with(other) for other in (damaged, self.space.folder(), self.space.path())], [{"shipped"}] * 3)
+        self.assert_stops(self.host({}), NOWHERE, 5, "out of reach", "--archive", archive)
+        whole_second(), whole_second(), aofctl("backup", self.host(SOUND).dir, store.url)
+        self.assertEqual(keys_with(archive), {"base", "a", "b"})
+
+    def test_a_single_file_that_was_written_after_the_upgrade_stops_it(self):
+        os.utime((host := self.host(SOUND | {"appendonly.aof": put("single")})).dir / "appendonly.aof", (0, 0))
+        aofctl("bootstrap", host.dir, "--from", NOWHERE)
+        os.utime(host.dir / "appendonly.aof", (2**32, 2**32))
+        self.assert_stops(host, NOWHERE, 3, "ignore this single-file AOF")
 
     def test_older_data_is_not_taken_for_the_newest(self):
         store = self.store_with("old")

@@ -87,7 +87,8 @@ class Servers(Case):
         self.assertIn("[stays] these settings have changed, and need a restart of aofd: keep", daemon.status()["warnings"])
         self.assertEqual(daemon.text().count("[stays] the archive has caught up"), 1)
 
-        for wrong in ((leaver, "keep = soon"), (f"path = {stays.dir}",)):
+        takes_a_place_in_use = (self.section("stays", stays).replace(f"{self.root}/stays", f"{self.root}/new"), leaver.replace(f"{self.root}/goes", f"{self.root}/stays"))
+        for wrong in ((leaver, "keep = soon"), takes_a_place_in_use, (f"path = {stays.dir}",)):
             self.reload(daemon, *wrong)
             self.await_health(daemon, stays=True, comes=True)
             self.assertIn("the last reload failed", daemon.status()["warnings"][0])
@@ -105,3 +106,7 @@ class Servers(Case):
             code, said = aofd_refusal("--config", self.config)
             self.assertRegex(said, cause)
             self.assertEqual(code, 2)
+        (link := self.space.path()).symlink_to(self.root)
+        self.config.write_text("\n".join((one, "archive /a", f"store file://{self.root}", two, "archive /b", f"store file://{link}")))
+        self.assertIn("have the same store", aofd_refusal("--config", self.config, "--check-config")[1])
+        self.assertIn("would hold for every server", aofd_refusal("--config", self.config, "--check-config", self.root)[1])

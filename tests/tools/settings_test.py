@@ -44,6 +44,11 @@ class Settings(Case):
                 self.assertEqual((differing, client("ACL", "LIST"), client("DEBUG", "DIGEST")), ({"dir", "aclfile", "unixsocket"}, users, digest))
             process.kill()
 
+    def test_a_server_with_only_a_socket_keeps_that(self):
+        self.server = self.space.server()
+        self.keeper().stop()
+        self.assertIn(f"\nunixsocket {self.server.socket}\n", (self.space.restored(self.archive) / "redis.conf").read_text())
+
     def test_a_restore_gets_those_of_its_time_and_the_last_change_is_kept_at_a_stop(self):
         daemon = self.keeper()
         second = whole_second()

@@ -41,7 +41,10 @@ void require_places_of_their_own(FileSystem& files, const ServerArguments& all) 
       const auto given = arguments.text(option);
       // Those who share a cluster share its store.
       if (!given || (option == "store" && arguments.has("share"))) continue;
-      const Path place = option == "archive" ? files.resolve(*given) : Path{*given};
+      const std::size_t scheme = given->starts_with("file:///") ? 7 : 0;
+      Path place = *given;
+      if (option == "archive" || scheme > 0)
+        try_quietly([&] { place = files.resolve(given->substr(scheme)); });
       const auto user = users.emplace((place / "x").lexically_normal(), name).first;
       if (user->second == name) continue;
       arguments.reject(fmt::format("[{}] and [{}] have the same {}; give each its own",
@@ -116,6 +119,13 @@ ServerArguments Configuration::read() const {
   const auto file = given_.text("config");
   if (!file) return {{"", given_}};
   ServerArguments all = options_in_config(spec_, read_small_file(files_, *file, kMiB), *file);
+  if (!all.contains("") &&
+      (!given_.operands().empty() || given_.has("replicaof") || given_.has("redis"))) {
+    given_.reject(
+        "with [NAME] lines in the config file, path, redis and replicaof belong there too; from "
+        "the "
+        "command line or the environment they would hold for every server");
+  }
   for (auto& server : all) {
     Arguments whole = given_;
     whole.fill_in_from(server.second);
@@ -166,6 +176,10 @@ void Configuration::apply(const ServerArguments& all, const Log& log) {
         "a file with [NAME] lines and one without cannot replace each other until a restart");
   }
   Servers servers = servers_for(all);
+  // A running server keeps its places until a restart, whatever the file says now.
+  ServerArguments in_effect;
+  for (const auto& server : servers) in_effect.emplace(server.first, server.second->arguments());
+  require_places_of_their_own(files_, in_effect);
   std::vector<std::string_view> changed;
   for (const auto& [name, server] : servers) {
     for (const std::string_view option :

@@ -14,10 +14,10 @@ services:
     entrypoint:
       - sh
       - -c
-      - aofctl bootstrap /data --from "$$0" ${BOOTSTRAP_OPTIONS:---allow-empty} && exec $$(command -v docker-entrypoint.sh) "$$@"
+      - aofctl bootstrap /data --from "$$0" --archive /archive ${BOOTSTRAP_OPTIONS:---allow-empty} && exec $$(command -v docker-entrypoint.sh) "$$@"
       - ${STORE:-file:///store}
     command: ["${SERVER:-redis-server}", --dir, /data, --appendonly, "yes", --save, "", --unixsocket, /run/aofkit/server.sock]
-    volumes: ["data:/data", "socket:/run/aofkit", "store:/store:ro"]
+    volumes: ["data:/data", "socket:/run/aofkit", "archive:/archive:ro", "store:/store:ro"]
 
   aofd:
     <<: *both

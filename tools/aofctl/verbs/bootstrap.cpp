@@ -28,6 +28,7 @@ int run_bootstrap(const Invocation& run) {
   const Bootstrapped done =
       bootstrap(run.files, location,
                 {.open_source = [&] { return run.history_for(*from, location.dir); },
+                 .archive = arguments.text("archive"),
                  .allows_empty = arguments.has("allow-empty"),
                  .prefers_source = arguments.has("prefer-store"),
                  .has_names = has_names,
@@ -62,6 +63,9 @@ Verb bootstrap_verb() {
        "start on the right data. If it is killed, run it again.",
        for_writing(joined(
            {{{"from", "STORE", "The store to restore from; an archive or a backup will do too"},
+             {"archive", "DIR",
+              "aofd's archive. If that has survived, it is restored from instead, since it has the "
+              "writes that were not shipped yet"},
              {"allow-empty", "",
               "With no data, let the server start if the store is in reach and was never used"},
              {"prefer-store", "",

@@ -27,6 +27,8 @@ bootstrap:
   allowEmpty: true
   # Restores when the volume is damaged, and keeps the damaged files. Otherwise the pod waits for you.
   preferStore: false
+  # More options, such as --assume-stopped on NFS. A server before 7.0 needs --target=redis-6.2.
+  args: []
   resources:
     requests: {cpu: 100m, memory: 64Mi}
     limits: {memory: 192Mi}

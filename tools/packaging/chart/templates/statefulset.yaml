@@ -45,6 +45,10 @@ spec:
             - bootstrap
             - /data
             - --from={{ include "aofkit.store" . }}
+            - --archive=/archive
+            {{- range .Values.bootstrap.args }}
+            - {{ quote . }}
+            {{- end }}
             {{- if .Values.bootstrap.allowEmpty }}
             - --allow-empty
             {{- end }}
@@ -57,6 +61,7 @@ spec:
           resources: {{ toJson .Values.bootstrap.resources }}
           volumeMounts:
             - {name: data, mountPath: /data}
+            - {name: archive, mountPath: /archive, readOnly: true}
             {{- if $store.claim }}
             - {name: store, mountPath: /store, readOnly: true}
             {{- end }}
