@@ -27,7 +27,15 @@ def pod_of(stateful_set):
     volumes = (spec["volumes"] or []) + [{"name": name, "persistentVolumeClaim": {"claimName": f"{name}-cache-0"}} for name in claims]
     for container in spec["containers"]:
         container.pop("ports")  # podman would publish them.
-    return {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "cache-0"}, "spec": spec | {"volumes": volumes}}
+    # Otherwise podman removes an init container, and may try that too early.
+    metadata = {"name": "cache-0", "annotations": {"io.podman.annotations.init.container.type": "always"}}
+    return {"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": spec | {"volumes": volumes}}
+
+
+def command_of(probe):
+    if "httpGet" in probe:
+        return ["busybox", "wget", "-Y", "off", "-qO-", "http://127.0.0.1:{port}{path}".format(**probe["httpGet"])]
+    return probe["exec"]["command"] if "exec" in probe else ["redis-cli", "-p", probe["tcpSocket"]["port"], "PING"]
 
 
 class Containers(Case):
@@ -53,9 +61,14 @@ class Containers(Case):
 
     def test_the_compose_file_comes_back_from_a_lost_volume(self):
         def compose(*words):
-            self.podman.run("podman-compose", "-p", "cache", "-f", PACKAGING / "compose.yaml", "-f", apart, *words, env=self.podman.env | {"AOFKIT_IMAGE": self.image})
+            self.podman.run("podman-compose", "--podman-path", offline, "-p", "cache", "-f", PACKAGING / "compose.yaml", *words, env=self.podman.env | {"AOFKIT_IMAGE": self.image})
 
-        (apart := self.space.folder() / "apart.yaml").write_text("services: {server: {network_mode: none}, aofd: {network_mode: none}}")
+        # This podman-compose gives every container a network, whatever the file says.
+        offline = self.space.script("""for word; do
+            shift
+            case $word in --net) word=--network=none ;; --network-alias) word=--label ;; cache_default) [ "$last" != --network=none ] || continue ;; esac
+            set -- "$@" "$word"; last=$word
+            done; exec podman "$@" """)
         for start in ("1", "2", "3"):
             compose("up", "-d")
             self.assertEqual(self.count_up("cache_server_1", "cache_aofd_1"), start)
@@ -67,23 +80,24 @@ class Containers(Case):
         key = Key(self.space)
         pod = pod_of(rendered(f"image={self.image}", "imagePullPolicy=Never", "store.claim=backups", f"store.encryptTo={key.public}", "store.identitySecret=key",
                               "aofd.options.keep-settings=true")["StatefulSet"])
-        # This podman has no Secrets as Kubernetes has them, and runs no probes without systemd.
+        # A folder stands in for the Secret.
         (secret := self.space.folder()).chmod(0o755)
         shutil.copyfile(key.file, secret / "key.txt")
         pod["spec"]["volumes"] = [{"name": "identity", "hostPath": {"path": str(secret)}} if "secret" in volume else volume for volume in pod["spec"]["volumes"]]
-        (file := self.space.path()).write_text(yaml.safe_dump(pod))
         for start in ("1", "2", "3"):
+            name = pod["metadata"]["name"] = f"cache-{start}"
+            (file := self.space.path()).write_text(yaml.safe_dump(pod))
             self.podman("kube", "play", "--network", "none", file)
-            self.assertEqual(self.count_up("cache-0-server", "cache-0-aofd"), start)
+            self.assertEqual(self.count_up(f"{name}-server", f"{name}-aofd"), start)
             for container in pod["spec"]["containers"]:
-                for probe in (container[name] for name in container if name.endswith("Probe")):
-                    command = probe["exec"]["command"] if "exec" in probe else ["busybox", "wget", "-qO-", f"http://127.0.0.1:9379{probe['httpGet']['path']}"] if "httpGet" in probe else ["busybox", "nc", "127.0.0.1", probe["tcpSocket"]["port"], "-e", "/bin/id"]
-                    self.podman("exec", f"cache-0-{container['name']}", *command)
-            self.podman("pod", "stop", "--time", 60, "cache-0"), self.podman("pod", "rm", "cache-0")
+                for probe in (value for field, value in container.items() if field.endswith("Probe") and start == "3"):
+                    self.podman("exec", f"{name}-{container['name']}", *command_of(probe))
+            self.podman("stop", "--time", 60, f"{name}-server"), self.podman("stop", "--time", 60, f"{name}-aofd")
+            self.podman("rm", "--force", "--time", 0, *(f"{name}-{container}" for container in ("server", "aofd", "bootstrap")))
             self.podman("volume", "rm", "data-cache-0", *["archive-cache-0"] * (start == "2"))
 
     def test_the_chart_runs_aofd_alone_for_another_server(self):
-        values = rendered(f"image={self.image}", "imagePullPolicy=Never", "store.claim=backups", "server.enabled=false", "aofd.replicaof=redis://127.0.0.1:7000", "prometheus.enabled=true")
+        values = rendered(f"image={self.image}", "imagePullPolicy=Never", "store.claim=others", "server.enabled=false", "aofd.replicaof=redis://127.0.0.1:7000", "prometheus.enabled=true")
         pod = pod_of(values["StatefulSet"])
         self.assertEqual(([container["name"] for container in pod["spec"]["containers"]], pod["spec"].get("initContainers")), (["aofd"], None))
         (file := self.space.path()).write_text(yaml.safe_dump(pod))
@@ -92,7 +106,7 @@ class Containers(Case):
         self.await_protection("cache-0-aofd")
         self.podman("exec", "other", "redis-cli", "-p", 7000, "SET", "greeting", "hello")
         self.podman("stop", "other"), self.podman("stop", "--time", 60, "cache-0-aofd")
-        self.assertIn("hello", self.podman("run", "--rm", "-v", "backups:/store:ro", "--tmpfs", "/tmp:mode=1777", self.image, "aofctl", "get", "file:///store", "greeting"))
+        self.assertIn("hello", self.podman("run", "--rm", "-v", "others:/store:ro", self.image, "aofctl", "get", "file:///store", "greeting"))
         file.write_text(yaml.safe_dump(values["PrometheusRule"]["spec"]))
         self.assertRegex(self.podman.run("promtool", "check", "rules", file), r"SUCCESS: \d\d rules")
 

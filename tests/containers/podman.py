@@ -44,14 +44,19 @@ network_config_dir = "{home}/networks"
         return self.run("podman", *words, **how)
 
     def remove_all(self) -> None:
-        self("pod", "rm", "--all", "--force", "--time", 0), self("rm", "--all", "--force", "--time", 0), self("volume", "rm", "--all", "--force")
+        """podman now and then leaves a pod's shared memory mounted, and then cannot remove that pod."""
+        for _ in range(2):
+            self("pod", "rm", "--all", "--force", "--time", 0, code=None), self("rm", "--all", "--force", "--time", 0, code=None)
+            for mount in re.findall(rf" ({self.space.root}/\S+) ", Path("/proc/mounts").read_text()):
+                self.run("umount", "--lazy", mount, code=None)
+        self("volume", "rm", "--all", "--force")
 
     def image(self, name: str, programs: list[str], files: tuple[str, ...] = ()) -> str:
         """aofkit's image, on a base that has a shell, these programs with their libraries, and these files."""
         root = self.space.folder()
         for folder in ("bin", "usr/local/bin", "tmp", "data", "etc"):
             (root / folder).mkdir(parents=True)
-        os.chown(root / "data", 999, 999)
+        os.chown(root / "data", 999, 999), (root / "tmp").chmod(0o1777)
         shutil.copy("/bin/busybox", root / "bin")
         for tool in ("sh", "grep", "id"):
             (root / "bin" / tool).symlink_to("busybox")
