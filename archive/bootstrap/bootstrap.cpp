@@ -72,8 +72,9 @@ bool may_be_the_data(const Surprise& ignored, const Diagnosis& found) {
 
 void require_no_data_ignored(const Diagnosis& found) {
   for (const Surprise& surprise : found.startup.surprises) {
-    if (surprise.kind != Surprise::Kind::ignored_data || !may_be_the_data(surprise, found))
+    if (surprise.kind != Surprise::Kind::ignored_data || !may_be_the_data(surprise, found)) {
       continue;
+    }
     throw Error(ErrorKind::damaged, surprise.explanation,
                 {.file = surprise.path, .advice = surprise.advice});
   }
@@ -230,8 +231,9 @@ class Bootstrapper {
   HistoryReader newest_source() {
     HistoryReader store = options_.open_source();
     const bool is_unused = store.is_unused();
-    if (!options_.archive || store.is_cluster() || !is_folder(files_, *options_.archive))
+    if (!options_.archive || store.is_cluster() || !is_folder(files_, *options_.archive)) {
       return store;
+    }
     const auto newest_in = [this](const HistoryReader& history) {
       std::optional<UnixTime> second;
       history.read(kOnlyShard, [&](FileSystem& files, const Location& location) {
@@ -271,8 +273,9 @@ class Bootstrapper {
           {.file = location_.aof_dir,
            .advice = "move its files elsewhere, and run the command again"});
     }
-    if (damage)
+    if (damage) {
       result_.plan.warnings.push_back(fmt::format("the store is preferred to {}", damage->what()));
+    }
     result_.is_restored = true;
     if (is_dry()) {
       copy_from(source, found, location_.dir / ".aofkit-dry-run");
@@ -371,7 +374,8 @@ class Bootstrapper {
       return {location_.aof_dir.filename().string()};
     }
     std::vector<std::string> names = files_.list(copy.aof_dir);
-    std::ranges::stable_partition(names, [&](const std::string& name) { return name != manifest; });
+    std::stable_partition(names.begin(), names.end(),
+                          [&](const std::string& name) { return name != manifest; });
     for (const std::string& name : names) {
       files_.rename(copy.aof_dir / name, staging / name, IfExists::fail);
     }
@@ -397,7 +401,7 @@ class Bootstrapper {
     }
     std::vector<Path> paths{location_.rdb_file, location_.legacy_file(), aof_dir};
     if (found.view.layout != Layout::multi_part) std::swap(paths[1], paths[2]);
-    if (found.startup.loads_dump()) std::ranges::rotate(paths, paths.begin() + 1);
+    if (found.startup.loads_dump()) std::rotate(paths.begin(), paths.begin() + 1, paths.end());
     std::erase_if(paths, [&](const Path& path) {
       return !files_.info(path) || (path == aof_dir && is_aof_dir_fixed());
     });

@@ -93,13 +93,15 @@ class Containers(Case):
                 for probe in (value for field, value in container.items() if field.endswith("Probe") and start == "3"):
                     self.podman("exec", f"{name}-{container['name']}", *command_of(probe))
             self.podman("stop", "--time", 60, f"{name}-server"), self.podman("stop", "--time", 60, f"{name}-aofd")
-            self.podman("rm", "--force", "--time", 0, *(f"{name}-{container}" for container in ("server", "aofd", "bootstrap")))
-            self.podman("volume", "rm", "data-cache-0", *["archive-cache-0"] * (start == "2"))
+            for claim in (volume["persistentVolumeClaim"] for volume in pod["spec"]["volumes"] if volume["name"] in ("data", "archive" * (start == "2"))):
+                shutil.rmtree(self.podman("volume", "inspect", "--format", "{{.Mountpoint}}", claim["claimName"]))
+                claim["claimName"] += "-anew"
 
     def test_the_chart_runs_aofd_alone_for_another_server(self):
         values = rendered(f"image={self.image}", "imagePullPolicy=Never", "store.claim=others", "server.enabled=false", "aofd.replicaof=redis://127.0.0.1:7000", "prometheus.enabled=true")
         pod = pod_of(values["StatefulSet"])
         self.assertEqual(([container["name"] for container in pod["spec"]["containers"]], pod["spec"].get("initContainers")), (["aofd"], None))
+        pod["spec"]["volumes"][-1]["persistentVolumeClaim"]["claimName"] = "archive-alone"
         (file := self.space.path()).write_text(yaml.safe_dump(pod))
         self.podman("kube", "play", "--network", "none", file)
         self.podman("run", "-d", "--pod", "cache-0", "--name", "other", self.image, "redis-server", "--port", 7000, "--repl-diskless-sync-delay", 0)

@@ -44,12 +44,13 @@ network_config_dir = "{home}/networks"
         return self.run("podman", *words, **how)
 
     def remove_all(self) -> None:
-        """podman now and then leaves a pod's shared memory mounted, and then cannot remove that pod."""
+        """podman may take an init container to be running still, or leave a pod's memory mounted. So no two tests share a name."""
+        self("ps", "--all", "--sync", code=None)
         for _ in range(2):
             self("pod", "rm", "--all", "--force", "--time", 0, code=None), self("rm", "--all", "--force", "--time", 0, code=None)
             for mount in re.findall(rf" ({self.space.root}/\S+) ", Path("/proc/mounts").read_text()):
                 self.run("umount", "--lazy", mount, code=None)
-        self("volume", "rm", "--all", "--force")
+        self("volume", "rm", "--all", "--force", "--time", 0, code=None)
 
     def image(self, name: str, programs: list[str], files: tuple[str, ...] = ()) -> str:
         """aofkit's image, on a base that has a shell, these programs with their libraries, and these files."""

@@ -43,8 +43,9 @@ void require_places_of_their_own(FileSystem& files, const ServerArguments& all) 
       if (!given || (option == "store" && arguments.has("share"))) continue;
       const std::size_t scheme = given->starts_with("file:///") ? 7 : 0;
       Path place = *given;
-      if (option == "archive" || scheme > 0)
+      if (option == "archive" || scheme > 0) {
         try_quietly([&] { place = files.resolve(given->substr(scheme)); });
+      }
       const auto user = users.emplace((place / "x").lexically_normal(), name).first;
       if (user->second == name) continue;
       arguments.reject(fmt::format("[{}] and [{}] have the same {}; give each its own",

@@ -73,13 +73,15 @@ Arguments options_in_environment(const CommandSpec& spec) {
     const std::string name{text.substr(0, text.find('='))};
     // Compose turns a variable that is not set into an empty one.
     const std::string_view value = trimmed(text.substr(std::min(name.size() + 1, text.size())));
-    if (!name.starts_with(kVariablePrefix) || value.empty() || is_of_a_service(name, value))
+    if (!name.starts_with(kVariablePrefix) || value.empty() || is_of_a_service(name, value)) {
       continue;
+    }
     const bool is_in_file = !known.contains(name) && name.ends_with(kFromFile);
     const auto option =
         known.find(name.substr(0, name.size() - (is_in_file ? kFromFile.size() : 0)));
     if (option == known.end()) {
       std::vector<std::string> names;
+      names.reserve(known.size());
       for (const auto& each : known) names.push_back(each.first);
       arguments.reject(fmt::format("unknown variable {} in the environment{}",
                                    config_word(name.substr(0, 80)), suggestion(name, names)));

@@ -124,8 +124,9 @@ int run_status(const Invocation& run) {
   }
   HttpUrl url = aofd_url_from(run.arguments);
   if (const auto name = run.arguments.text("server")) {
-    if (matches_glob("*[^-._a-zA-Z0-9]*", *name))
+    if (matches_glob("*[^-._a-zA-Z0-9]*", *name)) {
       run.arguments.reject("--server takes a [NAME] of aofd's config file, without the brackets");
+    }
     url.path += "/servers/" + *name;
   }
   Json status = ask_aofd(url, timeout);

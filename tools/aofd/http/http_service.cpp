@@ -161,8 +161,9 @@ class HttpService::Server {
       ::fcntl(acceptor_.native_handle(), F_SETFD, FD_CLOEXEC);
       acceptor_.set_option(Tcp::acceptor::reuse_address{true}, ignored);
       acceptor_.set_option(asio::ip::v6_only{false}, ignored);
-      if (!acceptor_.bind(found.endpoint(), failure) && !acceptor_.listen(SOMAXCONN, failure))
+      if (!acceptor_.bind(found.endpoint(), failure) && !acceptor_.listen(SOMAXCONN, failure)) {
         return;
+      }
     }
     throw Error(ErrorKind::failed,
                 fmt::format("cannot listen on {}:{}: {}", printable(address.host), address.port,
