@@ -78,6 +78,14 @@ class Running(Case):
                 daemon.stop()
                 self.assertEqual(self.space.ask(self.space.restored(store.url), "GET", "last"), "write", (is_replica, server_is_first))
 
+    def test_the_store_catches_up_as_soon_as_the_archive_has(self):
+        server = self.space.server()
+        daemon = self.space.daemon(server.dir, "--archive", self.space.path(), "--store", FolderStore(self.space).url, "--store-interval", "1h")
+        daemon.wait_until_healthy(), daemon.stop(), server.stop()
+        server.dir.rename(away := self.space.path()), daemon.start()
+        wait_for(lambda: daemon.status()["store"]["last_success"], "its first round")
+        away.rename(server.dir), server.start(), daemon.wait_until_healthy()
+
     def test_it_waits_for_its_server_no_longer_than_told(self):
         daemon = self.space.daemon(self.space.server().dir, "--wait-for-server", "200ms")
         daemon.wait_until_healthy(), daemon.stop()

@@ -153,7 +153,10 @@ void ShippingLoop::take_turn() {
 }
 
 void ShippingLoop::step(bool is_last) {
-  const bool is_due = is_last || uptime() >= next_round_;
+  // A round from before the archive had caught up does not show that the store has.
+  const bool was_early = complete_at_ && !complete_at_->archived_until && store_writer_ &&
+                         options_.archived_until() && status().problem.empty();
+  const bool is_due = is_last || was_early || uptime() >= next_round_;
   if (is_due) next_round_ = uptime() + options_.interval;
   if (is_due) connect();
   if (!store_writer_) return;
