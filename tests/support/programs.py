@@ -113,6 +113,12 @@ class Client:
                 return text.decode()
 
 
+def is_listening(path: Path) -> bool:
+    """A socket's file is there a moment before it takes connections."""
+    with socket.socket(socket.AF_UNIX) as probe:
+        return probe.connect_ex(str(path)) == 0
+
+
 class Server:
     """A redis-server on `folder`, with AOF on and no tolerance for a torn file."""
 

@@ -3,7 +3,7 @@ import subprocess
 import time
 
 from support.case import Case
-from support.programs import Client, ServerError, aofctl, aofd_refusal, restorable_seconds, wait_for, whole_second
+from support.programs import Client, ServerError, aofctl, aofd_refusal, is_listening, restorable_seconds, wait_for, whole_second
 from support.proxy import StreamProxy
 
 
@@ -17,7 +17,7 @@ class Sentinel:
         self.socket = folder / "sock"
         self.process = space.enter_context(subprocess.Popen(["redis-server", folder / "sentinel.conf", "--sentinel"], stdout=subprocess.DEVNULL))
         space.callback(self.process.kill)
-        wait_for(self.socket.exists)
+        wait_for(lambda: is_listening(self.socket))
 
     def __call__(self, *words):
         client = Client(self.socket)

@@ -6,7 +6,7 @@ import subprocess
 from support.bucket import MemoryBucket
 from support.case import Case
 from support.clusters import Cluster, archived_second
-from support.programs import Client, aofctl, aofctl_json, aofd_refusal, contents, wait_for, whole_second
+from support.programs import Client, aofctl, aofctl_json, aofd_refusal, contents, is_listening, wait_for, whole_second
 from support.stores import FolderStore, Key, objects
 
 
@@ -33,16 +33,15 @@ class Settings(Case):
         self.server.stop()
         restored, socket = self.space.restored(self.archive), self.space.path()
         self.assertEqual([file.stat().st_mode & 0o777 for file in (*versions(self.archive), restored / "redis.conf", restored / "users.acl")], [0o600] * 3)
-        with subprocess.Popen(["redis-server", restored / "redis.conf", "--unixsocket", socket], stdout=subprocess.PIPE) as process:
-            self.addCleanup(process.kill)
-            wait_for(lambda: socket.exists() or process.poll() is not None)
-            self.assertIsNone(process.poll(), process.poll() and process.stdout.read())
-            with contextlib.closing(Client(socket)) as client:
-                wait_for(lambda: "loading:0" in client("INFO"))
-                now = client("CONFIG", "GET", "*")
-                differing = {name for name, _ in set(zip(words[::2], words[1::2])) ^ set(zip(now[::2], now[1::2]))}
-                self.assertEqual((differing, client("ACL", "LIST"), client("DEBUG", "DIGEST")), ({"dir", "aclfile", "unixsocket"}, users, digest))
-            process.kill()
+        process = self.space.enter_context(subprocess.Popen(["redis-server", restored / "redis.conf", "--unixsocket", socket], stdout=subprocess.PIPE))
+        self.space.callback(process.kill)
+        wait_for(lambda: is_listening(socket) or process.poll() is not None)
+        self.assertIsNone(process.poll(), process.poll() and process.stdout.read())
+        with contextlib.closing(Client(socket)) as client:
+            wait_for(lambda: "\nloading:0" in client("INFO"))
+            now = client("CONFIG", "GET", "*")
+            differing = {name for name, _ in set(zip(words[::2], words[1::2])) ^ set(zip(now[::2], now[1::2]))}
+            self.assertEqual((differing, client("ACL", "LIST"), client("DEBUG", "DIGEST")), ({"dir", "aclfile", "unixsocket"}, users, digest))
 
     def test_a_server_with_only_a_socket_keeps_that(self):
         self.server = self.space.server()

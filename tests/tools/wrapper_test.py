@@ -55,9 +55,14 @@ class Wrapper(Case):
         self.assertEqual(self.space.digest(out, "--appendonly", "no"), self.digest)
 
     def test_damage_is_found_wherever_it_is_and_a_cut_frame_is_salvaged(self):
-        for whole in (self.wrapped("lz4", "-B4"), self.wrapped("zstd")):
-            for at in (8, len(whole) // 2, len(whole) - 1):
-                aofctl("check", Host(self.space, {"dump.rdb": whole[:at] + bytes([whole[at] ^ 4]) + whole[at + 1:]}).dir, code=3)
+        for program, *options in (("lz4", "-B4"), ("zstd",)):
+            whole = self.wrapped(program, *options)
+            for at in (8, *range(len(whole) // 2, len(whole) // 2 + 8), len(whole) - 1):
+                altered = whole[:at] + bytes([whole[at] ^ 4]) + whole[at + 1:]
+                # An altered reference can point to equal bytes, and then no harm is done.
+                expanded = subprocess.run([program, "-dc"], input=altered[7:], capture_output=True)
+                is_harmless = (expanded.returncode, expanded.stdout) == (0, self.plain)
+                aofctl("check", Host(self.space, {"dump.rdb": altered}).dir, code=0 if is_harmless else 3)
             host = Host(self.space, {"dump.rdb": whole[:len(whole) * 2 // 3]}, "appendonly no")
             aofctl("repair", host.conf, "--salvage", "--yes")
             self.assertTrue(10_000 < len(host.start()) < 30_000)
