@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <csignal>
 #include <cstdlib>
 #include <thread>
@@ -8,6 +9,7 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
+#include <unistd.h>
 
 #include <aofkit/aofdir/io/descriptor.h>
 #include <aofkit/aofdir/server/child_process.h>
@@ -24,9 +26,29 @@ bool lower_limit(decltype(RLIMIT_DATA) resource, ByteCount most) {
   return ::setrlimit(resource, &limit) == 0;
 }
 
+/// jemalloc makes an arena for a thread at its first allocation, and crashes without a word if the
+/// limit refuses that. So under a limit all threads share one. A built-in jemalloc has a prefix.
+std::vector<std::string> environment_for(bool is_limited) {
+  std::vector<std::string> variables;
+  if (is_limited) variables = {"MALLOC_CONF=narenas:1", "JE_MALLOC_CONF=narenas:1"};
+  for (char** entry = environ; *entry != nullptr; ++entry) {
+    const std::string_view variable = *entry;
+    const bool is_for_jemalloc =
+        variable.starts_with("MALLOC_CONF=") || variable.starts_with("JE_MALLOC_CONF=");
+    if (!is_limited || !is_for_jemalloc) variables.emplace_back(variable);
+  }
+  return variables;
+}
+
+std::vector<char*> null_terminated(std::vector<std::string>& words) {
+  std::vector<char*> pointers(words.size() + 1);
+  std::ranges::transform(words, pointers.begin(), [](std::string& word) { return word.data(); });
+  return pointers;
+}
+
 /// Between fork and exec, so only async-signal-safe calls.
-[[noreturn]] void become(char* const* argv, const char* folder, int output, pid_t parent,
-                         std::optional<ByteCount> data_limit) {
+[[noreturn]] void become(char* const* argv, char* const* envp, const char* folder, int output,
+                         pid_t parent, std::optional<ByteCount> data_limit) {
   sigset_t none;
   sigemptyset(&none);
   const bool ready = ::prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && ::getppid() == parent &&
@@ -37,7 +59,7 @@ bool lower_limit(decltype(RLIMIT_DATA) resource, ByteCount most) {
   if (ready &&
       (!data_limit || (lower_limit(RLIMIT_DATA, *data_limit) && lower_limit(RLIMIT_CORE, 0)))) {
     ::close_range(STDERR_FILENO + 1, ~0U, 0);
-    ::execv(argv[0], argv);
+    ::execve(argv[0], argv, envp);
   }
   ::_exit(127);
 }
@@ -64,15 +86,15 @@ ChildProcess::ChildProcess(const Path& program, std::vector<std::string> argumen
 ChildProcess::ChildProcess(const Path& program, std::vector<std::string> arguments,
                            const Path& folder, const Descriptor& output,
                            std::optional<ByteCount> data_limit) {
-  std::string name = program.string();
-  std::vector<char*> argv{name.data()};
-  for (std::string& argument : arguments) argv.push_back(argument.data());
-  argv.push_back(nullptr);
+  arguments.insert(arguments.begin(), program.string());
+  std::vector<std::string> environment = environment_for(data_limit.has_value());
+  const std::vector<char*> argv = null_terminated(arguments);
+  const std::vector<char*> envp = null_terminated(environment);
 
   const pid_t parent = ::getpid();
   id_ = ::fork();
   if (id_ < 0) throw Error::from_errno(errno, "start", program);
-  if (id_ == 0) become(argv.data(), folder.c_str(), output.get(), parent, data_limit);
+  if (id_ == 0) become(argv.data(), envp.data(), folder.c_str(), output.get(), parent, data_limit);
 }
 
 ChildProcess::~ChildProcess() {
