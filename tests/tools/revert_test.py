@@ -295,6 +295,8 @@ class Clusters(Case):
             cluster("RENAME", f"{{{tag}}}name", f"{{{tag}}}moved")
         cluster("DEL", "{a}jobs"), cluster("HSET", "{b}hash", "f", "bad")
         until = whole_second()
+        # A key that is made anew and moved before aofd has sampled that second looks like one in flight at its end.
+        archived_second(daemon), whole_second()
         cluster("RPUSH", "{a}jobs", 2), cluster("HSET", "{b}hash", "g", 1)
         for tag, move in zip("ab", moves):
             move(slot_of(tag), cluster.owner_of(slot_of("c")))
