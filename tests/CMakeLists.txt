@@ -41,6 +41,9 @@ foreach(source ${test_sources})
   set_tests_properties(${name} PROPERTIES LABELS unit TIMEOUT 1800 FAIL_REGULAR_EXPRESSION "test cases: +0 ")
 endforeach()
 
+# Under a sanitizer this takes the longest by far, so it starts first.
+set_tests_properties(cluster/cluster_sweep PROPERTIES COST 100)
+
 add_test(NAME layout COMMAND Python3::Interpreter -B -m unittest -v layout_test.py WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
 
 function(add_program_test name script)
