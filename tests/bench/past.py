@@ -18,7 +18,7 @@ def loaded(space: Workspace, folder: Path, runs: int) -> tuple[float, int]:
     times = []
     for _ in range(runs):
         started = time.perf_counter()
-        server = space.server(folder)
+        server = space.server(folder, load_seconds=1200)
         times.append(time.perf_counter() - started)
         memory = int(server.info("used_memory"))
         server.stop(signal.SIGKILL)

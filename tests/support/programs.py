@@ -123,11 +123,11 @@ class Server:
     """A redis-server on `folder`, with AOF on and no tolerance for a torn file."""
 
     def __init__(self, folder: Path, private: Path, *options: object, port: int = 0, user: int | None = None,
-                 program: str = "redis-server") -> None:
+                 program: str = "redis-server", load_seconds: float = 60) -> None:
         self.dir, self.socket, self.log = folder, private / "redis.sock", private / "redis.log"
         self.port = port
         self.url = f"redis://127.0.0.1:{self.port}" if port else f"unix://{self.socket}"
-        self.user = user
+        self.user, self.load_seconds = user, load_seconds
         since_7 = () if re.match(r"redis-[56]", release_of(program)) else ("--enable-debug-command", "yes", "--shutdown-timeout", 0)
         self.command = [program, "--port", self.port, "--bind", "127.0.0.1", "--unixsocket", self.socket,
                         "--dir", folder, "--save", "", "--appendonly", "yes", "--aof-load-truncated", "no",
@@ -140,7 +140,7 @@ class Server:
     def start(self) -> None:
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(list(map(str, self.command)), stdout=log, stderr=log, user=self.user)
-        wait_for(self._is_ready, "the server to load")
+        wait_for(self._is_ready, "the server to load", self.load_seconds)
 
     def _is_ready(self) -> bool:
         if self.process.poll() is not None:
