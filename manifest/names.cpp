@@ -79,6 +79,13 @@ bool is_temp_name(std::string_view file, std::string_view name) {
          (file.empty() || file == kManifestSuffix || file == ".incr" || file == ".base");
 }
 
+bool is_temp_name_of_windows(std::string_view file) {
+  const bool is_replaced_aof =
+      strip_prefix(file, "temp-rewriteaof-old-") && strip_suffix(file, ".aof");
+  const bool is_heap = strip_prefix(file, "RedisQFork_") && strip_suffix(file, ".dat");
+  return is_replaced_aof != is_heap && parse_number<std::uint32_t>(file).has_value();
+}
+
 bool is_plain_file_name(std::string_view file) {
   constexpr std::string_view kForbidden{"/\\\0", 3};
   return !file.empty() && file != "." && file != ".." &&

@@ -25,4 +25,8 @@ std::string scratch_folder_name(std::string_view name);
 /// called `name`.
 bool is_temp_name(std::string_view file, std::string_view name);
 
+/// The Windows port moves the AOF that a rewrite replaces to such a name, and keeps its heap in
+/// one.
+bool is_temp_name_of_windows(std::string_view file);
+
 }  // namespace aofkit

@@ -4,7 +4,7 @@ file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
 add_library(test_support STATIC ${support_sources} fuzz/targets.cpp)
 aofkit_compile(test_support)
 target_include_directories(test_support PUBLIC ${PROJECT_SOURCE_DIR})
-target_link_libraries(test_support PUBLIC aofkit::aofkit aofkit_drill)
+target_link_libraries(test_support PUBLIC aofkit::aofkit aofkit_drill aofkit_transfer)
 
 if(AOFKIT_FUZZ)
   foreach(target ${fuzz_targets})

@@ -18,7 +18,7 @@ endfunction()
 
 aofkit_tool_library(cli aofkit::aofkit aofkit_drill Boost::program_options)
 target_compile_definitions(tool_cli PRIVATE AOFKIT_VERSION="${PROJECT_VERSION}")
-aofkit_tool_library(aofctl tool_cli aofkit_bootstrap)
+aofkit_tool_library(aofctl tool_cli aofkit_bootstrap aofkit_transfer)
 aofkit_program(aofctl aofctl tool_aofctl)
 aofkit_tool_library(check_aof tool_cli)
 aofkit_program(aofkit-check-aof check_aof tool_check_aof)

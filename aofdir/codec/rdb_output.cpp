@@ -14,13 +14,19 @@ std::string rdb_length(std::uint64_t value) {
   return bytes;
 }
 
-RdbOutput::RdbOutput(RdbVersion version, Sink sink, Frame frame)
+std::string rdb_field(std::string_view name, std::string_view value) {
+  return "\xfa" + rdb_length(name.size()).append(name) + rdb_length(value.size()).append(value);
+}
+
+RdbOutput::RdbOutput(RdbVersion version, Sink sink, Frame frame, std::size_t buffer_size)
     : version_(version),
       frame_(frame),
-      buffer_([this, sink = std::move(sink)](std::string_view bytes) {
-        checksum_ = extend_rdb_checksum(checksum_, bytes);
-        sink(bytes);
-      }) {
+      buffer_(
+          [this, sink = std::move(sink)](std::string_view bytes) {
+            checksum_ = extend_rdb_checksum(checksum_, bytes);
+            sink(bytes);
+          },
+          buffer_size) {
   if (frame == Frame::file) raw(version.header());
 }
 

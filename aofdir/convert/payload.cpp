@@ -27,16 +27,21 @@ std::optional<std::string_view> make_payload(StoredValue value, const Fitting& f
   if (recounted) value.bytes = *recounted;
   const auto refitted = fitting.trailers ? with_trailers(value, *fitting.trailers) : std::nullopt;
   if (refitted) value.bytes = *refitted;
-  RdbOutput out{fitting.version, [&payload](std::string_view bytes) { payload += bytes; },
-                RdbOutput::Frame::payload};
   if (value.needs_template() || needs_reencoding(value, fitting)) {
+    RdbOutput out{fitting.version, [&payload](std::string_view bytes) { payload += bytes; },
+                  RdbOutput::Frame::payload};
     if (const auto what = reencode(value, "", fitting, out, losses)) return what;
-  } else {
-    payload.reserve(1 + value.bytes.size() + kPayloadTrailerSize);
-    out.byte(value.type);
-    out.raw(value.bytes);
+    out.finish(true);
+    return std::nullopt;
   }
-  out.finish(true);
+  // By hand, since an `RdbOutput` would cost more than all else for a small value.
+  payload.reserve(1 + value.bytes.size() + kPayloadTrailerSize);
+  payload.append(1, static_cast<char>(value.type)).append(value.bytes);
+  payload.append(1, static_cast<char>(fitting.version.number)).append(1, '\0');
+  for (std::uint64_t sum = extend_rdb_checksum(0, payload), left = 8; left > 0;
+       --left, sum >>= 8U) {
+    payload += static_cast<char>(sum);
+  }
   return std::nullopt;
 }
 

@@ -43,13 +43,15 @@ void for_each_left(const StoredValue& value, const Deadlines& deadlines,
   });
 }
 
-std::optional<std::string_view> reencode_collection(const StoredValue& value, std::string_view name,
-                                                    const Fitting& fitting, RdbOutput& out) {
-  const ValueKind kind = value.facts().kind;
-  const RdbVersion version = fitting.version;
+}  // namespace
+
+std::optional<std::string_view> write_collection(ValueKind kind,
+                                                 const std::function<void(const OnElement&)>& walk,
+                                                 std::string_view stored_name, RdbVersion version,
+                                                 RdbOutput& out) {
   std::uint64_t count = 0;
   std::optional<std::int64_t> earliest;
-  for_each_left(value, fitting.deadlines, [&](const Element& element) {
+  walk([&](const Element& element) {
     ++count;
     if (element.expiry) earliest = std::min(*element.expiry, earliest.value_or(*element.expiry));
   });
@@ -61,10 +63,10 @@ std::optional<std::string_view> reencode_collection(const StoredValue& value, st
 
   const auto first_expiry = static_cast<std::uint64_t>(earliest.value_or(0));
   out.byte(type);
-  out.raw(name);
+  out.raw(stored_name);
   if (type == kRedisExpiringHash) out.eight_bytes(first_expiry);
   out.length(count);
-  for_each_left(value, fitting.deadlines, [&](const Element& element) {
+  walk([&](const Element& element) {
     const auto expiry = static_cast<std::uint64_t>(element.expiry.value_or(-1));
     if (type == kRedisExpiringHash) out.length(element.expiry ? expiry - first_expiry + 1 : 0);
     out.string(element.name);
@@ -74,8 +76,6 @@ std::optional<std::string_view> reencode_collection(const StoredValue& value, st
   });
   return std::nullopt;
 }
-
-}  // namespace
 
 bool needs_reencoding(const StoredValue& value, const Fitting& fitting) {
   return (fitting.version != value.version && !value.facts().is_in(fitting.version)) ||
@@ -96,7 +96,8 @@ std::optional<std::string_view> reencode(const StoredValue& value, std::string_v
   if (type.kind == ValueKind::stream) {
     return reencode_stream(value, stored_name, fitting.version, out, losses);
   }
-  return reencode_collection(value, stored_name, fitting, out);
+  const auto walk = [&](const OnElement& visit) { for_each_left(value, fitting.deadlines, visit); };
+  return write_collection(type.kind, walk, stored_name, fitting.version, out);
 }
 
 }  // namespace aofkit

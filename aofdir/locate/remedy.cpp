@@ -31,6 +31,7 @@ Spelling spelling_of(Cure cure) {
     case Cure::rewrite_live: return {"rewrite", "--redis URL"};
     case Cure::gc: return {"gc"};
     case Cure::cat_history: return {"cat", "--history"};
+    case Cure::restore: return {"restore", "DEST"};
     case Cure::restore_to: return {"restore", "DEST --to"};
     case Cure::backup_to: return {"backup", "ARCHIVE"};
     case Cure::recover: return {"recover", "--into URL --match GLOB"};

@@ -41,6 +41,7 @@ enum class Cure {
   rewrite_live,
   gc,
   cat_history,
+  restore,
   restore_to,  ///< Its value is the time.
   backup_to,   ///< Its value is the store.
   recover,

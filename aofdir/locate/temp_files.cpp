@@ -19,7 +19,9 @@ std::vector<TempFile> unused_temp_files(FileSystem& files, const View& view) {
     try_quietly([&] { names = files.list(folder); });
     for (const std::string& name : names) {
       const Path path = folder / name;
-      if (!is_temp_name(name, location.name) || view.manifest.lists(name) ||
+      // With no AOF in its place, the one that was moved aside may be the newest data.
+      const bool is_of_windows = is_temp_name_of_windows(name) && !view.parts.empty();
+      if (!(is_of_windows || is_temp_name(name, location.name)) || view.manifest.lists(name) ||
           path == location.only_file) {
         continue;
       }

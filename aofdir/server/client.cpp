@@ -4,6 +4,8 @@
 
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/server/client.h>
+#include <aofkit/aofdir/server/cluster_reach.h>
+#include <aofkit/aofdir/server/sentinels.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 
@@ -11,12 +13,13 @@ namespace aofkit {
 namespace {
 
 constexpr ByteCount kMaxReplySize = kMiB;
-constexpr std::size_t kMaxReplyItems = 1024;
+constexpr std::size_t kMaxReplyItems = 262'144;
 
 Reply reply_from(const redisReply& parsed) {
   Reply reply{.is_error = parsed.type == REDIS_REPLY_ERROR};
   if (parsed.type == REDIS_REPLY_INTEGER) reply.text = std::to_string(parsed.integer);
   if (parsed.str != nullptr) reply.text.assign(parsed.str, parsed.len);
+  reply.items.reserve(parsed.elements);
   for (const redisReply* item : std::span{parsed.element, parsed.elements}) {
     reply.items.push_back(reply_from(*item));
   }
@@ -56,6 +59,11 @@ class ReplyReader {
   std::unique_ptr<redisReader, decltype(&redisReaderFree)> reader_;
 };
 
+Endpoint settled(const Endpoint& endpoint) {
+  if (endpoint.sentinels) return find_primary(endpoint);
+  return endpoint.port_is_plain ? find_tls_port(endpoint) : endpoint;
+}
+
 }  // namespace
 
 std::string Reply::item(std::size_t index) const {
@@ -88,7 +96,17 @@ std::int64_t ServerInfo::number(const std::string& field) const {
 }
 
 Client::Client(const Endpoint& endpoint, Duration timeout)
-    : connection_(endpoint, timeout), timeout_(timeout) {
+    : endpoint_(settled(endpoint)), connection_(endpoint_, timeout), timeout_(timeout) {
+  sign_in();
+  // A sentinel can be late to hear of a failover.
+  if (endpoint.sentinels && (call({"ROLE"}).item(0) == "slave" ||
+                             contains(call({"INFO", "replication"}).text, "role:slave"))) {
+    connection_.fail("the sentinels name it as the primary, but it is a replica; try again");
+  }
+}
+
+void Client::sign_in() {
+  const Endpoint& endpoint = endpoint_;
   const std::string password =
       endpoint.password_file.empty() ? endpoint.password : read_password(endpoint.password_file);
   if (endpoint.user.empty() && password.empty()) return;

@@ -42,7 +42,7 @@ class ServerInfo {
 /// Requests and replies, one at a time, over a connection that is signed in.
 class Client {
  public:
-  /// Reads the endpoint's password file anew.
+  /// Reads the endpoint's password file anew, and asks its sentinels anew.
   explicit Client(const Endpoint& endpoint, Duration timeout = std::chrono::seconds{5});
 
   /// An error reply is returned. Silence, garbage or a reply above 1 MiB throws.
@@ -66,8 +66,13 @@ class Client {
   std::optional<std::string> config(std::string_view name);
 
   Connection& connection() { return connection_; }
+  /// The one that was reached.
+  [[nodiscard]] const Endpoint& endpoint() const { return endpoint_; }
 
  private:
+  void sign_in();
+
+  Endpoint endpoint_;
   Connection connection_;
   Duration timeout_;
 };

@@ -82,12 +82,14 @@ class Connection::Socket {
     tls_.emplace(socket_, context);
     tls_->set_verify_mode(asio::ssl::verify_peer);
     X509_VERIFY_PARAM* const wanted = SSL_get0_param(tls_->native_handle());
-    if (X509_VERIFY_PARAM_set1_ip_asc(wanted, name.c_str()) != 1 &&
-        X509_VERIFY_PARAM_set1_host(wanted, name.data(), name.size()) != 1) {
-      fail(fmt::format("{} is not a name that a certificate can have", config_word(name)));
+    // RFC 6066 allows no IP address as the server's name, and some proxies hang up at one.
+    if (X509_VERIFY_PARAM_set1_ip_asc(wanted, name.c_str()) != 1) {
+      if (X509_VERIFY_PARAM_set1_host(wanted, name.data(), name.size()) != 1) {
+        fail(fmt::format("{} is not a name that a certificate can have", config_word(name)));
+      }
+      SSL_ctrl(tls_->native_handle(), SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name,
+               name.data());
     }
-    SSL_ctrl(tls_->native_handle(), SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name,
-             name.data());
     const ErrorCode error =
         finish([this](auto done) { tls_->async_handshake(asio::ssl::stream_base::client, done); });
     if (!error) return;
@@ -170,12 +172,16 @@ class Connection::Socket {
     if (endpoint.transport == Endpoint::Transport::unix_socket) {
       return {asio::local::stream_protocol::endpoint{endpoint.host}};
     }
+    asio::ip::tcp::resolver resolver{io_};
+    const std::string port = std::to_string(endpoint.port);
+    constexpr auto kFlags = asio::ip::tcp::resolver::numeric_service;
+    ErrorCode error;
+    auto found = resolver.resolve(endpoint.host, port, kFlags, error);
+    if (error && endpoint.fallback_host.empty())
+      throw boost::system::system_error{error, "resolve"};
+    if (error) found = resolver.resolve(endpoint.fallback_host, port, kFlags);
     std::vector<AnyProtocol::endpoint> addresses;
-    for (const auto& entry :
-         asio::ip::tcp::resolver{io_}.resolve(endpoint.host, std::to_string(endpoint.port),
-                                              asio::ip::tcp::resolver::numeric_service)) {
-      addresses.emplace_back(entry.endpoint());
-    }
+    for (const auto& entry : found) addresses.emplace_back(entry.endpoint());
     return addresses;
   }
 

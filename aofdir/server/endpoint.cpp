@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <fstream>
 
 #include <aofkit/aofdir/server/endpoint.h>
@@ -63,21 +64,48 @@ std::optional<Endpoint> parse_address(std::string text) {
   return endpoint.host.empty() ? std::nullopt : std::optional{endpoint};
 }
 
+std::shared_ptr<const Sentinels> parse_sentinels(std::string_view rest) {
+  constexpr std::uint16_t kSentinelPort = 26379;
+  const auto steps = split(rest, '/');
+  const auto reject = [](std::string_view cause) {
+    throw Error(ErrorKind::usage, fmt::format("the sentinels' URL {}", cause),
+                {.advice = "write redis+sentinel://HOST:PORT[,HOST:PORT...]/NAME"});
+  };
+  if (steps.size() < 2 || steps[1].empty()) reject("does not end with the primary's name");
+  Sentinels parsed{.name = percent_decoded(steps[1])};
+  for (const std::string_view address : split(steps[0], ',')) {
+    Endpoint& sentinel = parsed.addresses.emplace_back(Endpoint{.port = kSentinelPort});
+    take_host_and_port(address, sentinel);
+    if (sentinel.host.empty()) reject("lacks a host");
+  }
+  return std::make_shared<const Sentinels>(std::move(parsed));
+}
+
+std::string host_and_port(const Endpoint& endpoint) {
+  const std::string& host = endpoint.host;
+  return fmt::format("{}:{}", printable(contains(host, ":") ? "[" + host + "]" : host),
+                     endpoint.port);
+}
+
 }  // namespace
 
 std::string Endpoint::label() const {
   if (!name.empty()) return name;
   const std::string who = user.empty() ? "" : printable(user) + "@";
   if (transport == Transport::unix_socket) return fmt::format("unix://{}{}", who, printable(host));
-  const std::string place = host.find(':') == std::string::npos ? host : "[" + host + "]";
-  return fmt::format("redis{}://{}{}:{}", transport == Transport::tls ? "s" : "", who,
-                     printable(place), port);
+  const std::string_view scheme = transport == Transport::tls ? "rediss" : "redis";
+  if (!sentinels) return fmt::format("{}://{}{}", scheme, who, host_and_port(*this));
+  std::vector<std::string> places;
+  std::ranges::transform(sentinels->addresses, std::back_inserter(places), host_and_port);
+  return fmt::format("{}+sentinel://{}{}/{}", scheme, who, fmt::join(places, ","),
+                     printable(sentinels->name));
 }
 
 bool is_server_url(std::string_view text) {
-  const std::string start = lower_case(text.substr(0, 9));
-  return start.starts_with("redis://") || start.starts_with("rediss://") ||
-         start.starts_with("unix://");
+  const std::size_t end = text.find("://");
+  const std::string scheme = lower_case(text.substr(0, end == std::string_view::npos ? 0 : end));
+  return scheme == "redis" || scheme == "rediss" || scheme == "unix" ||
+         scheme == "redis+sentinel" || scheme == "rediss+sentinel";
 }
 
 Endpoint parse_url(std::string_view url) {
@@ -85,14 +113,20 @@ Endpoint parse_url(std::string_view url) {
   const std::size_t scheme_end = url.find("://");
   const std::string scheme = lower_case(url.substr(0, scheme_end));
   if (!is_server_url(url)) {
-    reject_url("is not HOST:PORT, and does not start with redis://, rediss:// or unix://");
+    reject_url(
+        "is not HOST:PORT, and does not start with redis://, rediss://, redis+sentinel:// or "
+        "unix://");
   }
   Endpoint endpoint;
-  if (scheme == "rediss") endpoint.transport = Endpoint::Transport::tls;
+  if (scheme.starts_with("rediss")) endpoint.transport = Endpoint::Transport::tls;
   if (scheme == "unix") endpoint.transport = Endpoint::Transport::unix_socket;
   std::string_view rest = url.substr(scheme_end + 3);
   take_credentials(rest, endpoint);
   if (rest.find('?') != std::string_view::npos) reject_url("has a query, which is not supported");
+  if (scheme.ends_with("+sentinel")) {
+    endpoint.sentinels = parse_sentinels(rest);
+    return endpoint;
+  }
   if (scheme == "unix") {
     endpoint.host = percent_decoded(rest);
   } else {
@@ -100,32 +134,6 @@ Endpoint parse_url(std::string_view url) {
   }
   if (endpoint.host.empty()) reject_url("names no host or socket");
   return endpoint;
-}
-
-std::optional<SentinelUrl> parse_sentinel_url(std::string_view url) {
-  constexpr std::uint16_t kSentinelPort = 26379;
-  const std::string scheme = lower_case(url.substr(0, url.find("://")));
-  if (scheme.size() == url.size() || (scheme != "redis+sentinel" && scheme != "rediss+sentinel")) {
-    return std::nullopt;
-  }
-  const std::string_view rest = url.substr(scheme.size() + 3);
-  const std::string_view credentials = rest.substr(0, rest.rfind('@') + 1);
-  const auto steps = split(rest.substr(credentials.size()), '/');
-  const auto reject = [](std::string_view cause) {
-    throw Error(ErrorKind::usage, fmt::format("the sentinels' URL {}", cause),
-                {.advice = "write redis+sentinel://HOST:PORT[,HOST:PORT...]/NAME"});
-  };
-  if (contains(rest.substr(credentials.size()), "?")) reject("has a query, which is not supported");
-  if (steps.size() < 2 || steps[1].empty()) reject("does not end with the primary's name");
-  SentinelUrl parsed{fmt::format("{}://{}primary", split(scheme, '+').front(), credentials),
-                     {},
-                     percent_decoded(steps[1])};
-  for (const std::string_view address : split(steps[0], ',')) {
-    Endpoint& sentinel = parsed.sentinels.emplace_back(Endpoint{.port = kSentinelPort});
-    take_host_and_port(address, sentinel);
-    if (sentinel.host.empty()) reject("lacks a host");
-  }
-  return parsed;
 }
 
 std::string read_password(const Path& path) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -19,6 +20,8 @@ struct TlsFiles {
   std::string_view name_setting = "--sni";
 };
 
+struct Sentinels;
+
 /// Where a server is, and how to sign in to it.
 struct Endpoint {
   enum class Transport { tcp, tls, unix_socket };
@@ -31,28 +34,28 @@ struct Endpoint {
   Path password_file;  ///< If set, it is read at each connection, in place of `password`.
   TlsFiles tls;
   std::string name;  ///< Its label, if it is no Redis server.
+  /// If set, they are asked for the host and the port at each connection.
+  std::shared_ptr<const Sentinels> sentinels;
+  bool is_from_sentinels = false;
+  std::string fallback_host;   ///< For when `host` has no address here.
+  bool port_is_plain = false;  ///< The server there is asked for its TLS port.
 
   /// Safe to print: it never holds the password.
   [[nodiscard]] std::string label() const;
 };
 
-/// `redis://[user[:password]@]host[:port][/db]`, the same with `rediss://`,
-/// `unix://[user[:password]@]/path`, or just `host:port` or `host port`. The usage Error that it
-/// throws never quotes the URL.
-Endpoint parse_url(std::string_view url);
-
-/// What a Sentinel's URL says.
-struct SentinelUrl {
-  std::string server_url;  ///< With the user and the password, and any host.
-  std::vector<Endpoint> sentinels;
-  std::string name;
+struct Sentinels {
+  std::vector<Endpoint> addresses;
+  std::string name;  ///< What they call the primary.
 };
 
-/// `redis+sentinel://[user[:password]@]host[:port][,host[:port]...]/name`, or the same with
-/// `rediss+sentinel://`. Nothing for another scheme.
-std::optional<SentinelUrl> parse_sentinel_url(std::string_view url);
+/// `redis://[user[:password]@]host[:port][/db]`, the same with `rediss://`,
+/// `unix://[user[:password]@]/path`, or just `host:port` or `host port`. Or, for a primary that
+/// sentinels name, `redis+sentinel://[user[:password]@]host[:port][,host[:port]...]/name` and the
+/// same with `rediss+`. The usage Error that it throws never quotes the URL.
+Endpoint parse_url(std::string_view url);
 
-/// Whether it starts with one of the three schemes of `parse_url`.
+/// Whether it starts with one of the schemes of `parse_url`.
 bool is_server_url(std::string_view text);
 
 /// The first line of the file, which may be a pipe.

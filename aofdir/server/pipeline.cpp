@@ -18,6 +18,7 @@ constexpr Duration kPatience = 2min;
 constexpr ByteCount kMostUnread = 16 * kMiB;
 constexpr int kMostRounds = 100;
 constexpr std::size_t kMostNodes = 2000;
+constexpr std::size_t kSlots = 16'384;
 
 }  // namespace
 
@@ -44,6 +45,14 @@ Pipeline::Pipeline(Endpoint server, Progress progress) : progress_(std::move(pro
   nodes_.push_back({std::move(server), std::move(client)});
 }
 
+const ClusterReach& Pipeline::reach() {
+  if (reach_) return *reach_;
+  // Over a connection of its own, since the first may be in the midst of its replies.
+  Client client{first_node().endpoint(), kPatience};
+  reach_.emplace(client.endpoint()).learn_from(client);
+  return *reach_;
+}
+
 Reply Pipeline::run(Db db, Request request) {
   Reply answer;
   run(db, {&request, 1},
@@ -51,16 +60,20 @@ Reply Pipeline::run(Db db, Request request) {
   return answer;
 }
 
-void Pipeline::run(Db db, std::span<const Request> requests, const OnReply& take) {
+void Pipeline::run(Db db, std::span<const Request> requests, const OnReply& take,
+                   const Endpoint* node) {
+  const std::size_t first = node != nullptr ? node_at(*node) : 0;
   std::vector<Errand> errands;
   errands.reserve(requests.size());
   for (const Request& request : requests) {
-    const auto owner = owners_.empty() ? owners_.end() : owners_.find(slot_of(request.key));
-    errands.push_back({errands.size(), owner == owners_.end() ? 0 : owner->second});
+    errands.push_back({errands.size(),
+                       node != nullptr || owners_.empty() ? first : owners_[slot_of(request.key)]});
   }
   for (int round = 1; !errands.empty(); ++round) {
     if (round > 3) std::this_thread::sleep_for(100ms);
-    std::ranges::stable_sort(errands, {}, &Errand::node);
+    if (!std::ranges::is_sorted(errands, {}, &Errand::node)) {
+      std::ranges::stable_sort(errands, {}, &Errand::node);
+    }
     std::vector<Errand> again;
     for (std::span<const Errand> rest = errands; !rest.empty();) {
       if (progress_) progress_(0, 0);
@@ -83,9 +96,9 @@ void Pipeline::run(Db db, std::span<const Request> requests, const OnReply& take
   }
 }
 
-Reply Pipeline::ask(std::string_view address, Db db, Request request) {
+Reply Pipeline::ask(const Endpoint* node, Db db, Request request) {
   if (progress_) progress_(0, 0);
-  const Errand errand{.node = address.empty() ? 0 : node_at(address, 0)};
+  const Errand errand{.node = node != nullptr ? node_at(*node) : 0};
   Reply answer;
   send(db, {&request, 1}, {&errand, 1},
        [&answer](Errand /*errand*/, Reply reply) { answer = std::move(reply); });
@@ -127,30 +140,32 @@ std::optional<Pipeline::Errand> Pipeline::next_try(Errand errand, const Reply& r
   if (code == "TRYAGAIN" || code == "CLUSTERDOWN" || code == "LOADING") return errand;
   if ((code != "MOVED" && code != "ASK") || words.size() != 3) return std::nullopt;
   const std::size_t node = node_at(words[2], errand.node);
-  if (code == "MOVED") owners_[slot_of(key)] = node;
+  owners_.resize(kSlots);
+  if (code == "MOVED") owners_[slot_of(key)] = static_cast<std::uint16_t>(node);
   return Errand{errand.index, node, code == "ASK"};
 }
 
 std::size_t Pipeline::node_at(std::string_view address, std::size_t told_by) {
-  Endpoint endpoint = nodes_[told_by].endpoint;
-  const bool is_local = endpoint.transport == Endpoint::Transport::unix_socket;
+  const Endpoint& teller = nodes_[told_by].endpoint;
+  const bool is_local = teller.transport == Endpoint::Transport::unix_socket;
   const std::size_t colon = address.rfind(':');
   const auto port = parse_number<std::uint16_t>(address.substr(colon + 1));
   if (colon == std::string_view::npos || !port || (colon == 0 && is_local) ||
-      nodes_.size() == kMostNodes) {
+      address.starts_with('?') || nodes_.size() == kMostNodes) {
     nodes_[told_by].client.connection().fail(fmt::format(
         "it redirects to {}, which cannot be followed", config_word(address.substr(0, 300))));
   }
   // With no host, it is the one that answered.
-  if (colon > 0) endpoint.host = address.substr(0, colon);
-  if (is_local) endpoint.transport = Endpoint::Transport::tcp;
-  endpoint.port = *port;
+  return node_at(reach().endpoint_at(
+      colon > 0 ? std::string{address.substr(0, colon)} : teller.host, port.value_or(0)));
+}
+
+std::size_t Pipeline::node_at(const Endpoint& endpoint) {
   const auto known = std::ranges::find_if(nodes_, [&endpoint](const Node& node) {
     return node.endpoint.host == endpoint.host && node.endpoint.port == endpoint.port;
   });
   if (known != nodes_.end()) return static_cast<std::size_t>(known - nodes_.begin());
-  Client client{endpoint, kPatience};
-  nodes_.push_back({std::move(endpoint), std::move(client)});
+  nodes_.push_back({endpoint, Client{endpoint, kPatience}});
   return nodes_.size() - 1;
 }
 

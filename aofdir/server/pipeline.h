@@ -3,7 +3,7 @@
 #include <deque>
 
 #include <aofkit/aofdir/io/file_system.h>
-#include <aofkit/aofdir/server/client.h>
+#include <aofkit/aofdir/server/cluster_reach.h>
 
 namespace aofkit {
 
@@ -30,15 +30,18 @@ class Pipeline {
   Pipeline(Endpoint server, Progress progress);
 
   /// Hands over the last reply of each request, or else its first error, in no set order. Throws
-  /// if a node is out of reach, or has no such database.
-  void run(Db db, std::span<const Request> requests, const OnReply& take);
+  /// if a node is out of reach, or has no such database. With a `node`, all go there first.
+  void run(Db db, std::span<const Request> requests, const OnReply& take,
+           const Endpoint* node = nullptr);
   Reply run(Db db, Request request);
 
-  /// To the node at `HOST:PORT`, or with no address to the one that was named.
-  Reply ask(std::string_view address, Db db, Request request);
+  /// To that node, or with none to the one that was named.
+  Reply ask(const Endpoint* node, Db db, Request request);
 
   /// The one that was named.
   Client& first_node() { return nodes_.front().client; }
+  /// It asks that one, the first time.
+  const ClusterReach& reach();
 
  private:
   struct Node {
@@ -56,9 +59,11 @@ class Pipeline {
             const std::function<void(Errand, Reply)>& take);
   std::optional<Errand> next_try(Errand errand, const Reply& reply, std::string_view key);
   std::size_t node_at(std::string_view address, std::size_t told_by);
+  std::size_t node_at(const Endpoint& endpoint);
 
   std::deque<Node> nodes_;
-  std::map<std::uint16_t, std::size_t> owners_;  // Of the slots that have been asked for elsewhere.
+  std::vector<std::uint16_t> owners_;  // By slot. Empty until a request has been redirected.
+  std::optional<ClusterReach> reach_;
   Progress progress_;
 };
 

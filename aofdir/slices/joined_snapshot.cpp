@@ -9,11 +9,8 @@ namespace {
 
 /// As a server spells it, which keeps the head to the size of the base's.
 std::string aux_field(std::string_view name, std::uint64_t number) {
+  if (number > 0x7FFF'FFFF) return rdb_field(name, std::to_string(number));
   std::string bytes = static_cast<char>(kAuxField) + rdb_length(name.size()).append(name);
-  if (number > 0x7FFF'FFFF) {
-    const std::string digits = std::to_string(number);
-    return bytes + rdb_length(digits.size()) + digits;
-  }
   const bool is_small = number < 0x80;
   bytes += is_small ? '\xc0' : '\xc2';
   for (int left = is_small ? 1 : 4; left > 0; --left, number >>= 8U) {

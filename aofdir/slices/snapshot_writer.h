@@ -28,6 +28,8 @@ class SnapshotWriter {
   void write(std::string_view bytes) { buffer_.write(bytes); }
   [[nodiscard]] std::uint64_t keys() const { return keys_; }
   [[nodiscard]] RdbVersion version() const { return version_; }
+  /// At any time before `finish`.
+  void set_version(RdbVersion version) { version_ = version; }
 
   /// `head` has the items that come first. Without `vouches`, the checksum is "not computed".
   void finish(std::string_view head, bool vouches, const Progress& progress);

@@ -133,7 +133,7 @@ class DrillRun {
     const Restored copy =
         restore_history(history_, dir, Newest{},
                         {.copy = {.progress = options.progress, .scratch = options.scratch},
-                         .needs_addresses = false});
+                         .nodes = {.needs_addresses = false}});
     rehearsal.restore_time = wall_clock().uptime() - began;
     rehearsal.second = copy.newest;
     rehearsal.shards = copy.nodes.size();

@@ -41,13 +41,6 @@ std::vector<std::string> cluster_logs_in(ObjectStore& store, const HistoryOption
 
 /// Each of these would pass for a directory with no data.
 void require_no_other_folder(FileSystem& files, const Path& path, const Location& location) {
-  for (const std::string first : {"shard-1", "shard-01", "shard-001", "shard-0001"}) {
-    if (!is_folder(files, path / first) || !files.info(path / first / "nodes.conf")) continue;
-    throw Error(
-        ErrorKind::usage,
-        fmt::format("{} holds a dir for each node of a cluster; name one of them, such as {}", path,
-                    path / first));
-  }
   if (files.info(location.aof_dir) || files.info(location.legacy_file()) ||
       files.info(location.rdb_file)) {
     return;
@@ -103,6 +96,11 @@ HistoryReader::HistoryReader(FileSystem& files, Location place, std::vector<std:
       logs_(std::move(logs)),
       options_(std::move(options)) {}
 
+void HistoryReader::stand_for(ForeignSource source) {
+  place_.arguments = shell_word(source.path.string());
+  foreign_ = std::move(source);
+}
+
 std::optional<std::string> HistoryReader::url_of(const std::string& member) const {
   if (!is_store_url(place_.dir.string())) return std::nullopt;
   return place_.dir.string() + (member.empty() ? "" : '/' + member);
@@ -130,6 +128,10 @@ void HistoryReader::read(const std::string& member, const ReadMember& work, Repe
     if (is_cluster()) store->forget_pieces();
     return;
   }
+  for (const LooseShard& shard : loose_shards()) {
+    if (shard.record.name == member) return work(files_, shard.location);
+  }
+  if (!loose_shards().empty()) return work(files_, foreign_->join());
   if (!is_cluster()) return work(files_, place_);
   if (!is_folder(files_, place_.dir / member)) {
     throw Error(ErrorKind::failed, "is missing", {.file = place_.dir / member});
@@ -138,7 +140,7 @@ void HistoryReader::read(const std::string& member, const ReadMember& work, Repe
 }
 
 bool HistoryReader::is_unused() const {
-  if (is_cluster()) return false;
+  if (is_cluster() || foreign_) return false;
   const auto url = url_of(kOnlyShard);
   if (!url) {
     const View view = View::pin(files_, place_);

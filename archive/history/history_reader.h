@@ -1,5 +1,7 @@
 #pragma once
 
+#include <aofkit/aofdir/io/private_folder.h>
+#include <aofkit/archive/cluster/topology/log_entry.h>
 #include <aofkit/archive/store/read/store_reader.h>
 #include <aofkit/archive/store/settings/settings_store.h>
 
@@ -14,6 +16,22 @@ struct HistoryOptions {
   Names names;
   ReadOptions store;
   std::function<void(const std::string&)> warn = [](const std::string& /*text*/) {};
+};
+
+/// One shard's snapshot or `dir`, as someone else has copied it.
+struct LooseShard {
+  ShardRecord record;  ///< Its name and, where they are known, its address and its slots.
+  Location location;
+};
+
+/// A source that no server can start on as it is.
+struct ForeignSource {
+  Path path;
+  bool is_packed = false;
+  std::vector<std::shared_ptr<const PrivateFolder>> unpacked;
+  std::vector<LooseShard> shards;     ///< They are members, beside `kOnlyShard`.
+  std::vector<std::string> problems;  ///< That keep those from being a whole.
+  std::function<Location()> join;     ///< Gives all of them as one server's `dir`.
 };
 
 /// Whatever a user names as a source: a directory, a snapshot, an archive or a store, of one server
@@ -31,6 +49,14 @@ class HistoryReader {
   [[nodiscard]] const Location& place() const { return place_; }
   [[nodiscard]] const std::vector<std::string>& logs() const { return logs_; }
   [[nodiscard]] bool is_cluster() const { return !logs_.empty(); }
+
+  /// Null unless it is one.
+  [[nodiscard]] const ForeignSource* foreign() const { return foreign_ ? &*foreign_ : nullptr; }
+  [[nodiscard]] std::span<const LooseShard> loose_shards() const {
+    return foreign_ ? std::span{foreign_->shards} : std::span<const LooseShard>{};
+  }
+  /// For one that was opened on what `source` has unpacked or found. Advice then names that.
+  void stand_for(ForeignSource source);
 
   /// Shows one member as a directory, until the next call. If a store turns out to have changed or
   /// to be damaged, `work` is run again as `repeat` allows. So it must publish nothing until it has
@@ -65,6 +91,7 @@ class HistoryReader {
   Location place_;
   std::vector<std::string> logs_;
   HistoryOptions options_;
+  std::optional<ForeignSource> foreign_;
   mutable std::map<std::string, std::unique_ptr<StoreReader>> stores_;
 };
 

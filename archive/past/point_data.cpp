@@ -12,27 +12,14 @@ namespace {
 
 using OnFound = std::function<void(std::optional<UnixTime>)>;
 
-PointData data_of_shards(const HistoryReader& source, const RestoreTarget& target,
-                         const KeyFilter& keys, CopyOptions options, const OnFound& on_found) {
-  options.expiry = Expiry::keep;
-  ClusterPoint point = find_cluster_point(source, target, options);
-  if (on_found) on_found(point.seconds.last);
-  PointData data{
-      .time = point.seconds.last, .description = point.description, .chosen = point.chosen};
-  const Path merged = data.folder->path() / "merged";
-  KeySorter{source, point, options, keys}.publish(local_file_system(), merged,
-                                                  point.settlement.owners);
-  data.snapshot = *View::pin(local_file_system(), location_in(merged)).base();
-  data.warnings = std::move(point.warnings);
-  return data;
-}
-
 /// All but the snapshot.
 PointData heading_of(const View& view, const RestorePoint& point, const CopyOptions& options) {
   return {.time = time_of(view, point, *options.clock),
           .description = point.description,
           .chosen = point.chosen,
-          .warnings = point.warnings};
+          .warnings = point.warnings,
+          .form = form_of(view, point),
+          .own_version = own_version_of(view, point)};
 }
 
 void fill(PointData& data, const View& view, RestorePoint point, const SnapshotUse& use,
@@ -127,9 +114,28 @@ void replay_in_turn(DataPair& pair, const View& view, const RestorePoint& first,
 
 }  // namespace
 
+PointData data_at(const HistoryReader& source, ClusterPoint point, const KeyFilter& keys,
+                  CopyOptions options) {
+  options.expiry = Expiry::keep;
+  PointData data{
+      .time = point.seconds.last, .description = point.description, .chosen = point.chosen};
+  const Path merged = data.folder->path() / "merged";
+  data.own_version = KeySorter{source, point, options, keys}
+                         .publish(local_file_system(), merged, point.settlement.owners)
+                         .version.value();
+  data.snapshot = *View::pin(local_file_system(), location_in(merged)).base();
+  data.form = {location_in(merged), Layout::multi_part, data.snapshot.info->ownership};
+  data.warnings = std::move(point.warnings);
+  return data;
+}
+
 PointData data_at(const HistoryReader& source, const RestoreTarget& target, const KeyFilter& keys,
                   const CopyOptions& options, const OnFound& on_found) {
-  if (source.is_cluster()) return data_of_shards(source, target, keys, options, on_found);
+  if (source.is_cluster()) {
+    ClusterPoint point = find_cluster_point(source, target, options);
+    if (on_found) on_found(point.seconds.last);
+    return data_at(source, std::move(point), keys, options);
+  }
   PointData data;
   source.read(kOnlyShard, [&](FileSystem& files, const Location& location) {
     std::vector<std::string> warnings;

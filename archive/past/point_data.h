@@ -1,9 +1,11 @@
 #pragma once
 
 #include <aofkit/aofdir/io/private_folder.h>
+#include <aofkit/archive/cluster/restore/cluster_point.h>
 #include <aofkit/archive/history/history_reader.h>
 #include <aofkit/archive/past/key_comparison.h>
 #include <aofkit/archive/restore.h>
+#include <aofkit/archive/restore/snapshot_directory.h>
 
 namespace aofkit {
 
@@ -15,6 +17,8 @@ struct PointData {
   std::string description;  ///< Such as "the state at 2026-12-21T14:00:00Z".
   std::vector<ChosenCommand> chosen;
   std::vector<std::string> warnings;
+  SnapshotForm form;       ///< Of the source's own files.
+  RdbVersion own_version;  ///< That their server reads.
 
   [[nodiscard]] Horizons horizons() const { return Horizons::at(time); }
 };
@@ -24,6 +28,10 @@ struct PointData {
 PointData data_at(const HistoryReader& source, const RestoreTarget& target, const KeyFilter& keys,
                   const CopyOptions& options,
                   const std::function<void(std::optional<UnixTime>)>& on_found = {});
+
+/// The same for a cluster's point that has been found already.
+PointData data_at(const HistoryReader& source, ClusterPoint point, const KeyFilter& keys,
+                  CopyOptions options);
 
 /// How far two expiries of one key may lie apart and be the same. A key moves between shards with
 /// the time that it has left, and not with its deadline.

@@ -1,3 +1,5 @@
+#include <array>
+
 #include <aofkit/aofdir/codec/resp_writer.h>
 #include <aofkit/aofdir/convert/payload.h>
 #include <aofkit/archive/recover/compare_and_set.h>
@@ -68,6 +70,22 @@ std::string encode_words(const std::vector<std::string>& words) {
   return command;
 }
 
+/// Hands over the words of the `RESTORE` for a key with that much time left.
+template <class Take>
+void spell_restore(const KeyCopy& key, Duration left, bool replaces, const Take& take) {
+  const bool is_near = left < kNearDeadline;
+  const std::string time = std::to_string(is_near ? left.count() : key.expiry.value_or(0));
+  std::array<std::string_view, 6> words{"RESTORE", key.name, time, key.payload};
+  std::size_t count = 4;
+  if (replaces) words.at(count++) = "REPLACE";
+  if (key.expiry && !is_near) words.at(count++) = "ABSTTL";
+  take(std::span{words}.first(count));
+}
+
+Duration time_left(const KeyCopy& key, const LiveServer& server) {
+  return key.expiry ? Instant{Duration{*key.expiry}} - server.now() : Duration::max();
+}
+
 WriteOutcome outcome_of(const Reply& reply) {
   if (!reply.is_error) return {reply.text == "0" ? Outcome::changed : Outcome::written};
   return {reply.text.starts_with("BUSYKEY") ? Outcome::changed : Outcome::failed, reply.text};
@@ -97,7 +115,7 @@ Seen Seen::of(const KeyCopy& live) {
 CompareAndSet::CompareAndSet(LiveServer& server) : server_(server) {
   const std::string probe = server.tells_deadlines() ? "return 1" : "redis.call('TIME')";
   has_scripts_ =
-      !server.pipeline().ask("", Db{0}, {"", encode_command({"EVAL", probe, "0"})}).is_error;
+      !server.pipeline().ask(nullptr, Db{0}, {"", encode_command({"EVAL", probe, "0"})}).is_error;
 }
 
 void CompareAndSet::require_allowed(std::span<const KeyCopy> keys) {
@@ -117,7 +135,7 @@ void CompareAndSet::require_allowed(std::span<const KeyCopy> keys) {
   if (!has_scripts_) {
     // Were only `MULTI` denied, the writes behind it would run unguarded.
     const Reply reply =
-        pipeline.ask("", Db{0}, {"", encode_command({"MULTI"}) + encode_command({"EXEC"}), 2});
+        pipeline.ask(nullptr, Db{0}, {"", encode_command({"MULTI"}) + encode_command({"EXEC"}), 2});
     if (reply.is_error) throw_denied("run EVAL or a transaction", reply);
   }
   std::vector<Request> requests;
@@ -139,8 +157,7 @@ std::optional<WriteOutcome> CompareAndSet::prepare(const Replacements& group, Pr
   ByteCount size = 0;
   for (const Replacement& replacement : group) {
     const KeyCopy& key = replacement.wanted;
-    const Duration left =
-        key.expiry ? Instant{Duration{*key.expiry}} - server_.now() : Duration::max();
+    const Duration left = time_left(key, server_);
     if (left <= 0ms) return WriteOutcome{Outcome::too_late};
     if (key.payload.empty()) {
       prepared.commands.push_back({"UNLINK", key.name});
@@ -153,12 +170,9 @@ std::optional<WriteOutcome> CompareAndSet::prepare(const Replacements& group, Pr
       prepared.commands.push_back({replaces ? "RENAME" : "RENAMENX", workbench, key.name});
     } else {
       size += key.payload.size();
-      const bool is_near = left < kNearDeadline;
-      Words& words = prepared.commands.emplace_back(Words{
-          "RESTORE", key.name, std::to_string(is_near ? left.count() : key.expiry.value_or(0))});
-      words.push_back(key.payload);
-      if (replaces) words.emplace_back("REPLACE");
-      if (key.expiry && !is_near) words.emplace_back("ABSTTL");
+      spell_restore(key, left, replaces, [&prepared](std::span<const std::string_view> words) {
+        prepared.commands.emplace_back(words.begin(), words.end());
+      });
     }
   }
   return std::nullopt;
@@ -253,6 +267,34 @@ void CompareAndSet::write(std::span<const Replacements> groups,
   for (const auto& [db, name] : workbenches) {
     pipeline.run(db, {name, encode_command({"UNLINK", name})});
   }
+}
+
+std::vector<WriteOutcome> add_keys(LiveServer& server, std::span<const KeyCopy> keys) {
+  std::vector<WriteOutcome> outcomes(keys.size(), {Outcome::too_late});
+  std::vector<std::size_t> sent;
+  std::vector<Request> requests;
+  requests.reserve(keys.size());
+  for (std::size_t index = 0; index < keys.size(); ++index) {
+    const KeyCopy& key = keys[index];
+    if (key.payload.size() > server.largest_word()) {
+      const Replacements large{{key}};
+      CompareAndSet{server}.write(
+          {&large, 1},
+          [&](std::size_t /*index*/, const WriteOutcome& outcome) { outcomes[index] = outcome; });
+    } else if (const Duration left = time_left(key, server); left > 0ms) {
+      std::string& command = requests.emplace_back(Request{key.name}).commands;
+      command.reserve(key.name.size() + key.payload.size() + 64);
+      spell_restore(key, left, false, [&command](std::span<const std::string_view> words) {
+        append_command(command, words);
+      });
+      sent.push_back(index);
+    }
+  }
+  if (requests.empty()) return outcomes;
+  server.pipeline().run(keys.front().db, requests, [&](std::size_t index, const Reply& reply) {
+    outcomes[sent[index]] = outcome_of(reply);
+  });
+  return outcomes;
 }
 
 void KeyCount::add(Db db, std::string_view name, std::string_view remark) {

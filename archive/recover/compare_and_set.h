@@ -69,6 +69,9 @@ class CompareAndSet {
   bool has_asked_for_commands_ = false;
 };
 
+/// Puts keys of one database where there are none, which takes no guard. Gives an outcome for each.
+std::vector<WriteOutcome> add_keys(LiveServer& server, std::span<const KeyCopy> keys);
+
 /// How many keys, and the names of the first few.
 struct KeyCount {
   std::uint64_t count = 0;

@@ -64,8 +64,6 @@ PointData compare_with_live(
   std::optional<LiveServer> live;
   const auto connect = [&] {
     live.emplace(server, *options.clock, options.progress, LiveServer::Use::reading);
-    // So that no key seems to be in use. A server before 7.2 refuses this.
-    live->pipeline().first_node().call({"CLIENT", "NO-TOUCH", "ON"});
   };
   connect();  // A replay can take long, so a wrong URL is found first.
   PointData first = data_at(source, target, keys.names, options);

@@ -34,6 +34,18 @@ std::int64_t number_in(const Reply& reply) {
               {.advice = "let its user run INFO, SCAN and CLUSTER NODES"});
 }
 
+/// Many a managed server's user may run nothing that counts as dangerous, and `INFO` does.
+ServerInfo info_of(Client& client) {
+  const Reply info = client.call({"INFO"});
+  if (!info.is_error) return ServerInfo{info.text};
+  const Reply hello = client.call({"HELLO", "2"});
+  const bool is_cluster = hello.is_error ? !client.call({"CLUSTER", "INFO"}).is_error
+                                         : hello.field("mode") == "cluster";
+  return ServerInfo{fmt::format("server_name:{0}\n{0}_version:{1}\nrole:{2}\ncluster_enabled:{3:d}",
+                                hello.field("server"), hello.field("version"),
+                                hello.field("role") == "replica" ? "slave" : "master", is_cluster)};
+}
+
 }  // namespace
 
 std::optional<KeyCopy> fitted(const StoredKey& key, const Fitting& fitting, Losses& losses) {
@@ -52,11 +64,12 @@ std::optional<KeyCopy> fitted(const StoredKey& key, const Fitting& fitting, Loss
 
 LiveServer::LiveServer(const Endpoint& endpoint, const Clock& clock, const Progress& progress,
                        Use use)
-    : pipeline_(endpoint, progress), clock_(clock) {
+    : pipeline_(endpoint, progress), info_(info_of(pipeline_.first_node())), clock_(clock) {
   Client& client = pipeline_.first_node();
-  const ServerInfo info{client.call({"INFO"}).text};
-  is_cluster_ = info.flag("cluster_enabled");
-  if (use == Use::writing && info.text("role") == "slave" && !is_cluster_) {
+  const ServerInfo& info = info_;
+  // So that no key seems to be in use. A server before 7.2 refuses this.
+  if (use == Use::reading) client.call({"CLIENT", "NO-TOUCH", "ON"});
+  if (use == Use::writing && info.text("role") == "slave" && !is_cluster()) {
     throw Error(
         ErrorKind::refused, endpoint.label() + " is a replica",
         {.advice = fmt::format("give its primary, {}:{}, as --into",
@@ -78,6 +91,7 @@ LiveServer::LiveServer(const Endpoint& endpoint, const Clock& clock, const Progr
   if (format_.number < kOldestFormat) {
     throw Error(ErrorKind::refused, endpoint.label() + " is older than Redis 5.0");
   }
+  if (use == Use::reading) return;
   // Neither can be set below 1 MiB, and a command's other words need room too.
   const auto limit = [&client](std::string_view name) {
     return std::max(parse_number<ByteCount>(client.config(name).value_or("")).value_or(0), kMiB);
@@ -165,25 +179,76 @@ void LiveServer::read(std::span<const KeyCopy> keys,
   });
 }
 
-/// Their addresses, as `Pipeline::ask` takes them.
-std::vector<std::string> LiveServer::primaries() {
-  if (!is_cluster_) return {""};
-  const Reply reply = pipeline_.ask("", Db{0}, {"", encode_command({"CLUSTER", "NODES"})});
-  if (reply.is_error) throw_unlisted(reply);
-  std::vector<std::string> addresses;
-  for (const ClusterNode& node : parse_cluster_nodes(reply.text)) {
+std::vector<LivePrimary> LiveServer::primaries() {
+  if (!is_cluster()) return {LivePrimary{}};
+  const auto nodes_of = [this](const Endpoint* node) {
+    Reply reply = pipeline_.ask(node, Db{0}, {"", encode_command({"CLUSTER", "NODES"})});
+    if (reply.is_error) throw_unlisted(reply);
+    return std::move(reply.text);
+  };
+  std::vector<LivePrimary> found;
+  for (const ClusterNode& node : parse_cluster_nodes(nodes_of(nullptr))) {
     // One with no slot may be taking in its first.
     if (!node.is_primary || (node.has_failed && node.slots.empty())) continue;
-    addresses.push_back(node.is_myself ? ""
-                                       : fmt::format("{}:{}", node.address.ip, node.address.port));
+    LivePrimary& primary = found.emplace_back(LivePrimary{node});
+    if (node.is_myself) continue;
+    primary.endpoint =
+        pipeline_.reach().endpoint_of(node.address.ip, node.hostname, node.address.port);
+    const ClusterNode own = parse_own_node(nodes_of(primary.place()));
+    if (own.id != node.id) {
+      throw Error(ErrorKind::failed,
+                  primary.endpoint->label() + " is another node than the cluster says is there");
+    }
+    primary.node.slots = own.slots;
+    primary.node.open = own.open;
   }
-  return addresses;
+  return found;
 }
 
-std::vector<Db> LiveServer::databases_of(const std::string& node) {
-  const Reply reply = pipeline_.ask(node, Db{0}, {"", encode_command({"INFO", "keyspace"})});
-  if (reply.is_error) throw_unlisted(reply);
+std::optional<std::string> LiveServer::lack_of(Db db, const Endpoint* node) {
+  if (db == Db{0}) return std::nullopt;
+  const Reply reply = pipeline_.ask(node, Db{0}, {"", encode_select(db) + encode_select(Db{0}), 2});
+  return reply.is_error ? std::optional{printable(reply.text.substr(0, 300))} : std::nullopt;
+}
+
+Libraries LiveServer::libraries_of(const LivePrimary& primary) {
+  const Reply reply =
+      pipeline_.ask(primary.place(), Db{0}, {"", encode_command({"FUNCTION", "LIST", "WITHCODE"})});
+  if (reply.is_error && tells_deadlines()) {
+    throw Error(ErrorKind::refused,
+                "the server would not list its functions: " + printable(reply.text.substr(0, 300)));
+  }
+  Libraries libraries;
+  for (const Reply& library : reply.items)
+    libraries[library.field("library_name")] = library.field("library_code");
+  return libraries;
+}
+
+void LiveServer::scan(const LivePrimary& primary, Db db, std::size_t count,
+                      const std::function<void(std::vector<Reply>&)>& take) {
+  std::string cursor = "0";
+  do {
+    Reply reply =
+        pipeline_.ask(primary.place(), db,
+                      {"", encode_command({"SCAN", cursor, "COUNT", std::to_string(count)})});
+    if (reply.items.size() != 2) throw_unlisted(reply);
+    cursor = reply.item(0);
+    take(reply.items[1].items);
+  } while (cursor != "0");
+}
+
+std::vector<Db> LiveServer::databases_of(const LivePrimary& primary) {
+  const Reply reply =
+      pipeline_.ask(primary.place(), Db{0}, {"", encode_command({"INFO", "keyspace"})});
   std::vector<Db> databases;
+  constexpr Db kMostTried{65'536};
+  for (Db db{0}; reply.is_error; db = db + 1) {
+    const auto lack = lack_of(db, primary.place());
+    if (lack && (contains(*lack, "out of range") || contains(*lack, "cluster mode")))
+      return databases;
+    if (lack || db == kMostTried) throw_unlisted(reply);
+    databases.push_back(db);
+  }
   for (const std::string_view line : split(reply.text, '\n')) {
     if (!line.starts_with("db")) continue;
     if (const auto number = parse_number<std::uint32_t>(line.substr(2, line.find(':') - 2))) {
@@ -204,19 +269,13 @@ void LiveServer::scan(const KeyChoice& keys,
     if (keys.matches(db, name)) batch.push_back({db, name});
   };
   std::set<Db> all_databases;
-  for (const std::string& node : primaries()) {
-    for (const Db db : databases_of(node)) {
+  for (const LivePrimary& primary : primaries()) {
+    for (const Db db : databases_of(primary)) {
       all_databases.insert(db);
       if (db != keys.db.value_or(db) || keys.names.names() != nullptr) continue;
-      std::string cursor = "0";
-      do {
-        const Reply reply = pipeline_.ask(
-            node, db,
-            {"", encode_command({"SCAN", cursor, "COUNT", std::to_string(kNamesAtOnce)})});
-        if (reply.items.size() != 2) throw_unlisted(reply);
-        cursor = reply.item(0);
-        for (const Reply& name : reply.items[1].items) add(db, name.text);
-      } while (cursor != "0");
+      scan(primary, db, kNamesAtOnce, [&](const std::vector<Reply>& names) {
+        for (const Reply& name : names) add(db, name.text);
+      });
     }
   }
   for (const Db db : keys.names.names() != nullptr ? all_databases : std::set<Db>{}) {

@@ -5,6 +5,7 @@
 #include <aofkit/aofdir/convert/reencode.h>
 #include <aofkit/aofdir/io/clock.h>
 #include <aofkit/aofdir/server/pipeline.h>
+#include <aofkit/archive/cluster/topology/cluster_nodes.h>
 #include <aofkit/archive/past/key_comparison.h>
 
 namespace aofkit {
@@ -19,6 +20,18 @@ struct KeyCopy {
 
 /// The key in the fitting's form. Nothing if it has run out, or is lost, which `losses` then say.
 std::optional<KeyCopy> fitted(const StoredKey& key, const Fitting& fitting, Losses& losses);
+
+/// A server, or one primary of a cluster.
+struct LivePrimary {
+  ClusterNode node;
+  std::optional<Endpoint> endpoint;  ///< Nothing for the one that was named.
+
+  /// As `Pipeline` takes it.
+  [[nodiscard]] const Endpoint* place() const { return endpoint ? &*endpoint : nullptr; }
+};
+
+/// The sources of function libraries, by their names.
+using Libraries = std::map<std::string, std::string>;
 
 /// A running server or cluster, and what it can take.
 class LiveServer {
@@ -39,6 +52,21 @@ class LiveServer {
   /// By the server's own clock.
   [[nodiscard]] Instant now() const { return clock_.now() + ahead_; }
   [[nodiscard]] Pipeline& pipeline() { return pipeline_; }
+  /// For a user who may not run `INFO`, only the version, the role and the mode.
+  [[nodiscard]] const ServerInfo& info() const { return info_; }
+  [[nodiscard]] bool is_cluster() const { return info_.flag("cluster_enabled"); }
+
+  /// Each has been seen to be that node, and has said which slots it has and is moving.
+  std::vector<LivePrimary> primaries();
+  /// Those that may have keys.
+  std::vector<Db> databases_of(const LivePrimary& primary);
+  /// The server's complaint, if it lacks that database.
+  std::optional<std::string> lack_of(Db db, const Endpoint* node = nullptr);
+  /// None for a server from before functions. Throws if it will not say.
+  Libraries libraries_of(const LivePrimary& primary);
+  /// Hands over the names in one database, about `count` at a time and perhaps twice.
+  void scan(const LivePrimary& primary, Db db, std::size_t count,
+            const std::function<void(std::vector<Reply>& names)>& take);
 
   /// Hands over the live key of each of these names, which are in one database, in no set order.
   void read(std::span<const KeyCopy> keys,
@@ -59,17 +87,15 @@ class LiveServer {
  private:
   RdbVersion observe_format();
   std::vector<std::optional<ByteCount>> sizes_of(std::span<const KeyCopy> keys);
-  std::vector<std::string> primaries();
-  std::vector<Db> databases_of(const std::string& node);
 
   Pipeline pipeline_;
+  ServerInfo info_;
   const Clock& clock_;
   Duration ahead_{};
   RdbVersion format_;
   Trailers trailers_ = Trailers::wide;
   ByteCount largest_word_ = 0;
   bool tells_sizes_ = true;
-  bool is_cluster_ = false;
 };
 
 /// A deadline that is nearer than this is sent as a countdown. Given one that has passed on the

@@ -1,9 +1,12 @@
 #include <aofkit/aofdir/convert/function_library.h>
 #include <aofkit/aofdir/convert/value_digest.h>
 #include <aofkit/aofdir/io/files.h>
-#include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/server/releases.h>
+#include <aofkit/archive/past/databases.h>
+#include <aofkit/archive/recover/lanes.h>
+#include <aofkit/archive/recover/library_recovery.h>
 #include <aofkit/archive/recover/recover.h>
+#include <aofkit/archive/recover/recover_warnings.h>
 #include <aofkit/archive/recover/saved_values.h>
 #include <aofkit/archive/restore/point_replay.h>
 #include <aofkit/core/format.h>
@@ -77,6 +80,8 @@ class Recovery {
   }
   void for_each_batch(const std::function<bool(std::size_t place, const StoredKey&)>& wants,
                       KeyCount& expired, const std::function<void(Batch&)>& take);
+  [[nodiscard]] Db place_of(Db db) const { return options_.into_db.value_or(db); }
+  void note_database(Db db);
   void compare();
   void find_extra();
   void note_target(const KeyCopy& live, std::optional<RdbItem> item);
@@ -101,7 +106,9 @@ class Recovery {
   std::optional<CompareAndSet> writer_;
   std::optional<SavedValues> saved_;
   Losses losses_;
-  std::set<std::string> libraries_;
+  Libraries libraries_;
+  std::optional<LibraryRecovery> functions_;
+  std::set<Db> databases_;          // Of the keys that match.
   std::vector<bool> is_missing_;    // By place.
   std::vector<std::uint64_t> ids_;  // Of the keys that match, under their live names.
   std::vector<Target> targets_;
@@ -119,10 +126,16 @@ RecoverResult Recovery::run() && {
   compare();
   losses_.require_no_loss(oldest_writer_of(server_->format()));
   if (options_.replace || options_.deletes_extra) find_extra();
-  if (is_missing_.empty() && targets_.empty()) {
-    throw Error(ErrorKind::refused, "no key matches in " + survey.as_of,
-                {.advice = "for keys that were deleted, give a time before that with --to, or "
-                           "the command with --before-last"});
+  if (options_.brings_functions) {
+    result_.libraries = functions_.emplace(*server_, libraries_, options_.replace).count();
+  }
+  if (is_missing_.empty() && targets_.empty() && (!functions_ || libraries_.empty())) {
+    throw Error(
+        ErrorKind::refused,
+        (functions_ ? "no key matches, and there is no function, in " : "no key matches in ") +
+            survey.as_of,
+        {.advice = "for keys that were deleted, give a time before that with --to, or "
+                   "the command with --before-last"});
   }
   for_each_run(targets_, [this](std::size_t /*first*/, std::span<const KeyCopy> keys) {
     writer_->require_allowed(keys);
@@ -157,32 +170,61 @@ void Recovery::for_each_batch(const std::function<bool(std::size_t, const Stored
         items_ = key.items;
         if (!live_.keys.matches(key.db, key.name) || !wants(count++, key)) return;
         if (is_full_batch(batch.keys.size(), size) ||
-            (size > 0 && batch.keys.back().db != key.db)) {
+            (size > 0 && batch.keys.back().db != place_of(key.db))) {
           flush();
         }
         auto copy = fitted(key, form, losses_);
         if (!copy) return expired.add(key.db, key.name);
+        copy->db = place_of(key.db);
         copy->name.insert(0, live_.prefix);
         size += copy->payload.size();
         batch.keys.push_back(std::move(*copy));
         batch.items.push_back(key.item);
         batch.places.push_back(count - 1);
       },
-      [this](std::string_view code) { libraries_.insert(config_word(library_name(code))); });
+      [this](std::string_view code) { libraries_[library_name(code)] = code; });
   flush();
+}
+
+void Recovery::note_database(Db db) {
+  if (!databases_.insert(db).second) return;
+  if (const auto lack = server_->lack_of(place_of(db))) {
+    throw_lacks_databases(fmt::format("the server has no database {} ({})", place_of(db), *lack),
+                          count_keys(data_.snapshot, live_.keys, copy_.progress));
+  }
+  if (options_.into_db && databases_.size() == 2)
+    require_one_database(data_.snapshot, live_.keys, copy_.progress);
 }
 
 void Recovery::compare() {
   KeySurvey& survey = result_.survey;
-  const auto note = [this](std::size_t /*place*/, const StoredKey& key) {
-    is_missing_.push_back(false);
-    if (options_.replace || options_.deletes_extra) {
-      ids_.push_back(id_of(key.db, live_.prefix + key.name));
+  std::set<Db> used;
+  const bool is_known = try_quietly([&] {
+    for (const LivePrimary& primary : server_->primaries()) {
+      for (const Db db : server_->databases_of(primary)) used.insert(db);
     }
-    return true;
+  });
+  if (!is_known) connect();
+  const Fitting form = fitting();
+  std::optional<Db> db;
+  bool is_empty = false;
+  const auto note = [&](std::size_t /*place*/, const StoredKey& key) {
+    if (std::exchange(db, key.db) != key.db) {
+      note_database(key.db);
+      is_empty = is_known && !used.contains(place_of(key.db));
+    }
+    if (options_.replace || options_.deletes_extra) {
+      ids_.push_back(id_of(place_of(key.db), live_.prefix + key.name));
+    }
+    // An empty database need not be asked, and a string fits every server.
+    const bool is_settled = is_empty && key.item.id == 0 && key.item.redis_mark == 0 &&
+                            !form.deadlines.has_run_out(key.item.expiry);
+    is_missing_.push_back(is_settled);
+    if (is_settled) survey.missing.add(place_of(key.db), live_.prefix + key.name);
+    return !is_settled;
   };
   for_each_batch(note, survey.expired, [&](Batch& batch) {
-    server_->read(batch.keys, [&](std::size_t index, const KeyCopy& live) {
+    const auto take = [&](std::size_t index, const KeyCopy& live) {
       if (live.payload.empty()) {
         is_missing_[batch.places[index]] = true;
         return survey.missing.add(live.db, live.name);
@@ -193,7 +235,10 @@ void Recovery::compare() {
       survey.different.add(live.db, live.name);
       result_.different_keys.emplace_back(live.db, live.name);
       if (options_.replace) note_target(live, batch.items[index]);
-    });
+    };
+    if (!is_known || used.contains(batch.keys.front().db)) return server_->read(batch.keys, take);
+    for (std::size_t index = 0; index < batch.keys.size(); ++index)
+      take(index, {batch.keys[index].db, batch.keys[index].name});
   });
 }
 
@@ -204,6 +249,7 @@ void Recovery::note_target(const KeyCopy& live, std::optional<RdbItem> item) {
 void Recovery::find_extra() {
   std::ranges::sort(ids_);
   KeyChoice chosen = live_.keys;
+  if (options_.into_db) chosen.db = options_.into_db;
   if (!live_.prefix.empty()) {
     chosen.names = KeyFilter{[this](std::string_view name) {
       return name.starts_with(live_.prefix) &&
@@ -241,7 +287,7 @@ void Recovery::find_extra() {
 
 /// A live value that the source's newest state lacks was written after the source ends.
 void Recovery::find_later_writes() {
-  if (!is_of_newest_ && live_.prefix.empty() && !targets_.empty()) {
+  if (!is_of_newest_ && live_.prefix.empty() && !options_.into_db && !targets_.empty()) {
     std::map<std::pair<Db, std::string_view>, Target*> by_name;
     NameSet names;
     for (Target& target : targets_) {
@@ -274,56 +320,36 @@ std::vector<std::string> Recovery::steps_for(const KeyCount& added, const KeyCou
     steps.push_back(fmt::format("{} {}: {}", verb, counted(keys.count, noun), keys.names()));
   };
   add("put back", added, "missing key");
-  if (replaced.count + deleted.count > 0) {
+  if (replaced.count + deleted.count > 0 || (functions_ && functions_->replaces_any())) {
     steps.push_back(fmt::format("save the live values in {}", saved_->path()));
   }
   add("replace", replaced, "different key");
   add("delete", deleted, "extra key");
+  if (functions_) std::ranges::copy(functions_->plan().steps, std::back_inserter(steps));
   return steps;
 }
 
 void Recovery::add_warnings() {
-  std::vector<std::string>& warnings = result_.plan.warnings;
-  const KeySurvey& survey = result_.survey;
-  for (std::string& warning : losses_.warnings()) warnings.push_back(std::move(warning));
-  // Whoever asks for every key means to have all of the data back.
-  if (!libraries_.empty() && live_.keys.names.is_all()) {
-    warnings.push_back(
-        fmt::format("functions are not keys, and are not put back: {}; if the server lacks them, "
-                    "load them again, or start a server on a restore, and copy them with "
-                    "FUNCTION DUMP and FUNCTION RESTORE",
-                    fmt::join(libraries_, ", ")));
+  const auto add = [this](std::vector<std::string> warnings) {
+    std::ranges::move(warnings, std::back_inserter(result_.plan.warnings));
+  };
+  add(losses_.warnings());
+  if (functions_) {
+    add(functions_->plan().warnings);
+  } else if (!libraries_.empty() && live_.keys.names.is_all()) {
+    // Whoever asks for every key means to have all of the data back.
+    std::vector<std::string> names;
+    for (const auto& library : libraries_) names.push_back(config_word(library.first));
+    add({fmt::format(
+        "functions are not keys, and are not put back: {}; --functions brings them too",
+        fmt::join(names, ", "))});
   }
-  if (survey.different.count > 0 && !options_.replace) {
-    warnings.push_back(
-        fmt::format("left as they are, since the live ones are different: {}; --replace replaces "
-                    "them, and --prefix puts copies beside them",
-                    survey.different.names()));
-  }
-  if (result_.written_later.count > 0) {
-    warnings.push_back(fmt::format(
-        "{} written after the source ends, or by commands that it lacks, and those writes are "
-        "lost: {}; {} keeps later writes",
-        counted(result_.written_later.count, "key") +
-            (result_.written_later.count == 1 ? " was" : " were"),
-        result_.written_later.names(), Remedy{Cure::revert}));
-  }
-  if (survey.extra && survey.extra->count > 0 && !options_.deletes_extra) {
-    warnings.push_back(
-        fmt::format("only the live server has {}: {}; --delete-extra deletes such keys",
-                    counted(survey.extra->count, "matching key"), survey.extra->names()));
-  }
-  if (survey.expired.count > 0) {
-    warnings.push_back(fmt::format(
-        "not put back, since they {} expired: {}{}",
-        copy_.expiry == Expiry::keep ? "have" : "had already", survey.expired.names(),
-        copy_.expiry == Expiry::keep ? "; --expiry resume gives them the time that they had left"
-                                     : ""));
-  }
+  add(warnings_about(result_, options_));
 }
 
 void Recovery::write() {
   const std::uint64_t planned_later = result_.written_later.count;
+  if (functions_) functions_->save(*saved_);
   save_targets();
   try {
     for (int tries = 1; !targets_.empty(); ++tries) {
@@ -336,6 +362,11 @@ void Recovery::write() {
     }
     saved_->publish();
     add_missing();
+    if (functions_) {
+      connect();  // It may have been idle for long.
+      functions_->write(*server_, result_.conflicts, result_.failed);
+      result_.libraries = functions_->count();
+    }
   } catch (const Error& error) {
     try_quietly([this] { saved_->publish(); });
     throw Error(ErrorKind::failed,
@@ -361,22 +392,30 @@ void Recovery::add_missing() {
   const auto is_missing = [this](std::size_t place, const StoredKey& /*key*/) -> bool {
     return is_missing_[place];
   };
-  for_each_batch(is_missing, too_late_, [this](Batch& batch) {
-    std::vector<Replacements> groups;
-    groups.reserve(batch.keys.size());
-    for (KeyCopy& key : batch.keys) groups.emplace_back().push_back({std::move(key)});
-    writer_->write(groups, [&](std::size_t index, const WriteOutcome& outcome) {
-      const KeyCopy& key = groups[index].front().wanted;
-      switch (outcome.kind) {
-        case WriteOutcome::Kind::written: return result_.added.add(key.db, key.name);
-        case WriteOutcome::Kind::changed:
-          return result_.conflicts.add(key.db, key.name, "a client has made it");
-        case WriteOutcome::Kind::too_late: return too_late_.add(key.db, key.name);
-        case WriteOutcome::Kind::failed:
-          return result_.failed.add(key.db, key.name, outcome.complaint);
-      }
+  const auto count = [this](const KeyCopy& key, const WriteOutcome& outcome) {
+    switch (outcome.kind) {
+      case WriteOutcome::Kind::written: return result_.added.add(key.db, key.name);
+      case WriteOutcome::Kind::changed:
+        return result_.conflicts.add(key.db, key.name, "a client has made it");
+      case WriteOutcome::Kind::too_late: return too_late_.add(key.db, key.name);
+      case WriteOutcome::Kind::failed:
+        return result_.failed.add(key.db, key.name, outcome.complaint);
+    }
+  };
+  Lanes lanes{live_.into, *copy_.clock, copy_.progress, LiveServer::Use::writing};
+  for_each_batch(is_missing, too_late_, [&](Batch& batch) {
+    const auto keys = std::make_shared<const std::vector<KeyCopy>>(std::move(batch.keys));
+    // A large value is held more than once, so no other waits beside it.
+    const bool is_large = keys->back().payload.size() > 16 * kMiB;
+    lanes.start([keys, &count](LiveServer& server) -> Lanes::Done {
+      return [keys, &count, outcomes = add_keys(server, *keys)] {
+        for (std::size_t index = 0; index < outcomes.size(); ++index)
+          count((*keys)[index], outcomes[index]);
+      };
     });
+    if (is_large) lanes.finish();
   });
+  lanes.finish();
 }
 
 /// Reads the live keys anew, and keeps them durably.

@@ -35,6 +35,8 @@ struct RecoverOptions {
   LiveOptions live;
   bool replace = false;
   bool deletes_extra = false;
+  std::optional<Db> into_db;
+  bool brings_functions = false;
   std::function<void(const KeySurvey&)> on_survey;
   /// Before the first key is replaced.
   std::function<void(const Path& saved_in)> on_saved;
@@ -50,6 +52,7 @@ struct RecoverResult {
   KeyCount deleted;
   KeyCount conflicts;  ///< They are left alone.
   KeyCount failed;
+  std::size_t libraries = 0;  ///< That are loaded or replaced.
   std::optional<Path> saved_in;
 };
 

@@ -52,6 +52,11 @@ void DumpWriter::write(const KeyCopy& key) {
   out_.raw(value->bytes);
 }
 
+void DumpWriter::write_library(std::string_view source) {
+  out_.byte(kFunction);
+  out_.string(source);
+}
+
 Path path_to_save_to(FileSystem& files, const Path& folder, std::string_view word,
                      std::string_view extension, Instant now) {
   std::string time = format_time(second_of(now));
@@ -78,11 +83,13 @@ void SavedValues::publish() {
   if (!writer_ && dropped_.empty()) return;
   if (is_published_) {
     const auto file = open_existing(files_, path_);
-    for_each_key(part_in(files_, *file, {path_.filename().string()}, PartType::base),
-                 [this](const StoredKey& key) {
-                   if (dropped_.contains({key.db, key.name})) return;
-                   writer().write(key.db, key.items->bytes_of(key.item.span));
-                 });
+    for_each_key(
+        part_in(files_, *file, {path_.filename().string()}, PartType::base),
+        [this](const StoredKey& key) {
+          if (dropped_.contains({key.db, key.name})) return;
+          writer().write(key.db, key.items->bytes_of(key.item.span));
+        },
+        {}, [this](std::string_view source) { add_library(source); });
   }
   if (writer_) {
     writer_->finish();

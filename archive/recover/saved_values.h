@@ -18,6 +18,7 @@ class DumpWriter {
   void write(const KeyCopy& key);
   /// A key as another RDB of the same format holds it.
   void write(Db db, std::string_view item);
+  void write_library(std::string_view source);
   void finish() { out_.finish(true); }
 
  private:
@@ -38,6 +39,7 @@ class SavedValues {
 
   /// One that has been added must be dropped before it is added again.
   void add(const KeyCopy& live);
+  void add_library(std::string_view source) { writer().write_library(source); }
   /// For a published key that was not replaced after all.
   void drop(Db db, const std::string& name) { dropped_.emplace(db, name); }
   /// Makes all that durable. Only then may a key be replaced. With no key left, there is no file.

@@ -1,5 +1,6 @@
 #include <aofkit/archive/replica/handshake.h>
 #include <aofkit/core/format.h>
+#include <aofkit/core/text.h>
 #include <aofkit/rewrite/compaction_steps.h>
 
 namespace aofkit {
@@ -29,6 +30,13 @@ std::optional<std::string> version_to_announce(const std::optional<ServerInfo>& 
   return needs_it ? std::optional{own} : std::nullopt;
 }
 
+bool has_sentinels(Client& primary, const std::optional<ServerInfo>& info) {
+  if (primary.endpoint().is_from_sentinels) return true;
+  if (!info || !info->flag("pubsub_channels")) return false;
+  const std::string listeners = primary.call({"PUBSUB", "NUMSUB", "__sentinel__:hello"}).item(1);
+  return !listeners.empty() && listeners != "0";
+}
+
 }  // namespace
 
 std::optional<ServerInfo> ask_about(Client& primary) {
@@ -53,12 +61,23 @@ SyncOutlook outlook_for(const std::optional<ServerInfo>& primary,
 }
 
 void introduce(Client& primary, const std::optional<ServerInfo>& info) {
+  // A sentinel lists a replica at port 0 as down for good, and passes over a port that cannot be.
+  // Some clients that read the primary's INFO fail at such a port, so it is given only here.
+  if (has_sentinels(primary, info)) primary.call({"REPLCONF", "listening-port", "65536"});
   // Redis refuses the whole command for the option that it does not know.
   const auto version = version_to_announce(info);
   if (!version ||
       primary.call({"REPLCONF", "capa", "eof", "capa", "psync2", "version", *version}).is_error) {
     primary.require({"REPLCONF", "capa", "eof", "capa", "psync2"});
   }
+}
+
+bool refuses_replication(std::string_view failure) {
+  // These pass by themselves.
+  for (const std::string_view code : {"NOMASTERLINK", "LOADING", "NOAUTH", "BUSY"}) {
+    if (contains(failure, code)) return false;
+  }
+  return contains(failure, "refused to sync") || contains(failure, "REPLCONF was refused");
 }
 
 void require_suitable(const ScratchProgram& scratch, RdbVersion primary, bool allow_newer_rdb) {

@@ -18,8 +18,11 @@ std::string version_text(const ServerInfo& primary);
 SyncOutlook outlook_for(const std::optional<ServerInfo>& primary,
                         const std::optional<ReplicationPosition>& position);
 
-/// Says what aofd can take. It announces no port, so that Sentinel finds no server to promote.
+/// Says what aofd can take. It announces no real port, so that Sentinel finds no server to promote.
 void introduce(Client& primary, const std::optional<ServerInfo>& info);
+
+/// Whether this text of an Error says that the server lets this user be no replica at all.
+bool refuses_replication(std::string_view failure);
 
 /// Throws a `refused` Error if the scratch server cannot read the primary's snapshots or, unless
 /// that is allowed, writes ones that the primary could not.

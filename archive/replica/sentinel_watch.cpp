@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include <aofkit/aofdir/io/waiting.h>
+#include <aofkit/aofdir/server/sentinels.h>
 #include <aofkit/archive/replica/sentinel_watch.h>
 #include <aofkit/core/error.h>
 #include <aofkit/core/format.h>
@@ -12,19 +13,17 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr Duration kSentinelInterval = 100ms;
-constexpr Duration kSentinelTimeout = 2s;
 // Only the sentinel that leads a failover knows of it at once; the others hear within this time.
 constexpr Duration kSentinelGossip = 3s;
 
 }  // namespace
 
-SentinelWatch::SentinelWatch(SentinelOptions options, PrimaryBoard& board, const Clock& clock,
-                             Log log)
-    : options_(std::move(options)),
+SentinelWatch::SentinelWatch(Endpoint server, PrimaryBoard& board, const Clock& clock, Log log)
+    : server_(std::move(server)),
       board_(board),
       clock_(clock),
       log_(std::move(log)),
-      opinions_(options_.sentinels.size()) {
+      opinions_(server_.sentinels->addresses.size()) {
   board_.set_problem("no sentinel has answered yet");
   // Nothing that this run archives is from before now.
   board_.confirm(clock.uptime());
@@ -38,7 +37,7 @@ void SentinelWatch::ask_until(const std::stop_token& stop, std::size_t index) {
   for (Opinion opinion; !stop.stop_requested();
        sleep_unless_stopped(stop, client ? kSentinelInterval : 500ms)) {
     try {
-      if (!client) client = connect(options_.sentinels[index]);
+      if (!client) client = connect_to_sentinel(server_.sentinels->addresses[index], server_);
       ask(*client, opinion);
     } catch (const Error& error) {
       client.reset();
@@ -52,38 +51,13 @@ void SentinelWatch::ask_until(const std::stop_token& stop, std::size_t index) {
   }
 }
 
-/// One that wants a password, and was given none of its own, mostly shares the server's.
-Client SentinelWatch::connect(const Endpoint& sentinel) const {
-  Client client{sentinel, kSentinelTimeout};
-  if (options_.server.password.empty() || !client.call({"PING"}).text.starts_with("NOAUTH")) {
-    return client;
-  }
-  Endpoint as_server = sentinel;
-  as_server.user = options_.server.user;
-  as_server.password = options_.server.password;
-  as_server.password_file = options_.server.password_file;
-  return Client{as_server, kSentinelTimeout};
-}
-
 void SentinelWatch::ask(Client& sentinel, Opinion& opinion) const {
   const Duration asked_at = clock_.uptime();
-  const Reply state = sentinel.call({"SENTINEL", "MASTER", options_.name});
-  if (state.is_error) {
-    sentinel.connection().fail(
-        fmt::format("it says nothing of {}: {}{}", config_word(options_.name),
-                    printable(state.text.substr(0, 200)),
-                    state.text.starts_with("NOAUTH") ? "; give --sentinel-password-file" : ""));
-  }
-  // While it leads a failover, only this has the new address.
-  const Reply address = sentinel.require({"SENTINEL", "GET-MASTER-ADDR-BY-NAME", options_.name});
-  const auto port =
-      address.items.size() == 2 ? parse_number<std::uint16_t>(address.items[1].text) : std::nullopt;
-  if (!port) sentinel.connection().fail("it gives no address for " + config_word(options_.name));
-  opinion.host = address.items[0].text;
-  opinion.port = *port;
-  opinion.epoch = parse_number<std::uint64_t>(state.field("config-epoch")).value_or(0);
+  const auto [primary, epoch, state] = ask_for_primary(sentinel, server_);
+  opinion.primary = primary;
+  opinion.epoch = epoch;
   if (!contains(state.field("flags"), "failover_in_progress")) opinion.calm_at = asked_at;
-  const Reply quorum = sentinel.call({"SENTINEL", "CKQUORUM", options_.name});
+  const Reply quorum = sentinel.call({"SENTINEL", "CKQUORUM", server_.sentinels->name});
   const bool has_counted = !quorum.is_error || quorum.text.starts_with("NOQUORUM");
   opinion.is_in_the_minority = quorum.is_error && has_counted && contains(quorum.text, "majority");
   opinion.refusal = has_counted ? "" : printable(quorum.text.substr(0, 200));
@@ -101,7 +75,7 @@ const SentinelWatch::Opinion* SentinelWatch::winner() const {
   }
   if (newest == nullptr || !posted_ || newest->epoch > posted_->epoch) return newest;
   const auto agrees = [newest](const Opinion& other) {
-    return other.problem.empty() && other.host == newest->host && other.port == newest->port;
+    return other.problem.empty() && other.agrees_with(*newest);
   };
   return 2 * std::ranges::count_if(opinions_, agrees) > std::ssize(opinions_) ? newest : nullptr;
 }
@@ -136,9 +110,7 @@ void SentinelWatch::decide() {
   }
   if (const Opinion* const chosen = winner()) {
     posted_ = *chosen;
-    Endpoint primary = options_.server;
-    primary.host = chosen->host;
-    primary.port = chosen->port;
+    const Endpoint& primary = chosen->primary;
     if (board_.post(primary)) {
       log_(LogLevel::info, fmt::format("the sentinels name {} as the primary", primary.label()));
     }
@@ -155,7 +127,7 @@ void SentinelWatch::confirm() {
   for (const Opinion& opinion : opinions_) {
     if (!opinion.problem.empty()) {
       margin = kSentinelGossip;
-    } else if (opinion.host == posted_->host && opinion.port == posted_->port) {
+    } else if (opinion.agrees_with(*posted_)) {
       sure_until = std::min(sure_until, opinion.calm_at.value_or(Duration{}));
     } else if (opinion.epoch >= posted_->epoch) {
       return;

@@ -63,6 +63,20 @@ PartRange sound_range_of(const View& view, const PartList& parts, std::size_t in
   return range;
 }
 
+RdbVersion own_version_of(const View& view, const RestorePoint& point) {
+  const RdbVersion oldest{RdbDialect::redis, view.layout == Layout::multi_part ? 10 : 9};
+  const RdbVersion own = rdb_version_of(&point.parts.front()).value_or(oldest);
+  return own.number < oldest.number ? oldest : own;
+}
+
+SnapshotForm form_of(const View& view, const RestorePoint& point) {
+  SnapshotForm form{view.location, view.layout,
+                    point.parts.back().info.value_or(FileInfo{}).ownership};
+  form.ownership.mode |= 0600U;
+  if (point.parts.front().is_dump) form.names.rdb_file = point.parts.front().path;
+  return form;
+}
+
 Part private_copy(const Part& part, const PrivateFolder& folder, const Progress& progress) {
   FileSystem& files = local_file_system();
   const auto copy = files.create(folder.path() / "base.rdb", only_us(FileKind::regular));

@@ -3,6 +3,7 @@
 #include <aofkit/aofdir/convert/deadlines.h>
 #include <aofkit/aofdir/scratch/materialize.h>
 #include <aofkit/archive/restore/restore_point.h>
+#include <aofkit/archive/restore/snapshot_directory.h>
 
 namespace aofkit {
 
@@ -18,6 +19,11 @@ struct SnapshotUse {
 /// server's snapshot, which is in `folder`. Its warnings are added to the point's.
 Part snapshot_of(const View& view, RestorePoint& point, const PrivateFolder& folder,
                  const CopyOptions& options, const SnapshotUse& use);
+
+/// The newest format that the point's own server is known to read. A scratch server may be newer.
+RdbVersion own_version_of(const View& view, const RestorePoint& point);
+/// The names, the layout and the owner that one snapshot of the point is to have.
+SnapshotForm form_of(const View& view, const RestorePoint& point);
 
 /// Of one part of a generation. Throws at damage, unless that lies past `cut` or is a torn end.
 PartRange sound_range_of(const View& view, const PartList& parts, std::size_t index,

@@ -17,9 +17,7 @@ namespace {
 /// The scratch server may be newer than the user's own, which must be able to load the result.
 std::optional<ServerVersion> target_for(const View& view, RestorePoint& point, const Part& snapshot,
                                         const Progress& progress) {
-  const RdbVersion oldest{RdbDialect::redis, view.layout == Layout::multi_part ? 10 : 9};
-  RdbVersion own = rdb_version_of(&point.parts.front()).value_or(oldest);
-  if (own.number < oldest.number) own = oldest;
+  const RdbVersion own = own_version_of(view, point);
   const RdbVersion written = rdb_version_of(&snapshot).value_or(own);
   if (reads(own, written)) return std::nullopt;
   const ServerVersion target =
@@ -58,9 +56,7 @@ CopyResult restore_with_new_expiries(FileSystem& files, const View& view, Restor
     const auto target = target_for(view, point, snapshot, options.progress);
     const Conversion conversion{
         .target = target, .deadlines = deadlines_for(options.expiry, then, options.clock->now())};
-    SnapshotForm form{view.location, view.layout, point.parts.back().info->ownership};
-    form.ownership.mode |= 0600U;
-    if (result.snapshot) form.names.rdb_file = point.parts.front().path;
+    SnapshotForm form = form_of(view, point);
     form.adds_aof = result.snapshot && options.adds_aof;
     Losses losses;
     const RdbSummary rdb = publish_snapshot(

@@ -15,6 +15,7 @@
 #include <aofkit/archive/retention/data_loss.h>
 #include <aofkit/archive/timeline/chronology.h>
 #include <aofkit/archive/timeline/continuity.h>
+#include <aofkit/archive/timeline/provenance.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/core/text.h>
@@ -360,6 +361,9 @@ RestorePoint find_restore_point(const View& view, const RestoreTarget& target,
   RestorePoint point = std::visit(PointFinder{view, options}, target);
   if (!options.without.empty() || options.without_last || !options.without_ranges.empty()) {
     leave_out(view, options, point);
+  }
+  if (const auto times = point.parts.empty() ? std::nullopt : scan_times_of(point.parts.front())) {
+    point.warnings.push_back(warning_of_scan(*times));
   }
   return point;
 }

@@ -1,6 +1,5 @@
 #include <aofkit/aofdir/convert/rdb_flaws.h>
 #include <aofkit/archive/restore/snapshot_directory.h>
-#include <aofkit/archive/restore/staged_directory.h>
 #include <aofkit/manifest/names.h>
 
 namespace aofkit {
@@ -35,45 +34,59 @@ std::string add_aof_beside(FileSystem& files, const Path& staged, const Location
   return folder.filename().string();
 }
 
-RdbSummary publish_snapshot(FileSystem& files, const Path& destination, const SnapshotForm& form,
-                            const std::function<void(const Sink&)>& produce,
-                            const Progress& progress) {
-  const Location& names = form.names;
-  const bool has_parts = form.layout == Layout::multi_part;
-  const Path single = form.layout == Layout::rdb_only ? names.rdb_file : names.legacy_file();
-  const std::string content = (has_parts ? names.aof_dir : single).filename().string();
-  const Entry base = first_base_of(names);
+StagedSnapshot::StagedSnapshot(FileSystem& files, const Path& destination, SnapshotForm form)
+    : files_(files),
+      form_(std::move(form)),
+      staged_(files, destination, form_.ownership.for_folder()) {
+  const Location& names = form_.names;
+  const bool has_parts = form_.layout == Layout::multi_part;
+  const Path single = form_.layout == Layout::rdb_only ? names.rdb_file : names.legacy_file();
+  content_ = (has_parts ? names.aof_dir : single).filename().string();
+  const Path path = staged_.path() / content_;
+  if (has_parts) files.create_folder(path, form_.ownership.for_folder());
+  file_ = files.create(has_parts ? path / first_base_of(names).file : path, form_.ownership);
+}
 
-  StagedDirectory staged{files, destination, form.ownership.for_folder()};
-  const Path folder = staged.path() / content;
-  if (has_parts) files.create_folder(folder, form.ownership.for_folder());
-  const auto file =
-      files.create(has_parts ? folder / base.file : staged.path() / content, form.ownership);
-  Offset end;
-  produce([&](std::string_view bytes) {
-    file->write_at(end, bytes);
-    end += bytes.size();
-  });
-  auto [found, flaws] = examine_for({}, part_in(files, *file, base, PartType::base),
-                                    {.max_damage = 1, .progress = progress});
+void StagedSnapshot::append(std::string_view bytes) {
+  file_->write_at(end_, bytes);
+  end_ += bytes.size();
+  // The disk can work while the rest is made.
+  if (const ByteCount size = end_ - written_back_; size >= 4 * kMiB) {
+    file_->start_writeback(std::exchange(written_back_, end_), size);
+  }
+}
+
+RdbSummary StagedSnapshot::publish(const Progress& progress) {
+  const Location& names = form_.names;
+  const Part part = part_in(files_, *file_, first_base_of(names), PartType::base);
+  file_->start_writeback(written_back_, part.end() - written_back_);
+  auto [found, flaws] = examine_for({}, part, {.max_damage = 1, .progress = progress});
   if (!flaws.empty()) {
     throw Error(ErrorKind::damaged,
                 "nothing was published, since a server would refuse " + flaws.front().text());
   }
   RdbSummary rdb = std::move(found.rdb).value_or(RdbSummary{});
-  if (rdb.verdict == RdbVerdict::damaged || rdb.end != end) {
+  if (rdb.verdict == RdbVerdict::damaged || rdb.end != part.end()) {
     throw Error(ErrorKind::damaged, "the snapshot is not one whole RDB, so nothing was published" +
                                         (rdb.problem.empty() ? "" : ": " + rdb.problem));
   }
-  file->sync();
-  if (has_parts) list_first_base(files, folder, names, form.ownership);
-  if (form.adds_aof) {
-    staged.publish(std::vector{
-        content, add_aof_beside(files, staged.path() / content, names, form.ownership)});
+  file_->sync();
+  const Path path = staged_.path() / content_;
+  if (form_.layout == Layout::multi_part) list_first_base(files_, path, names, form_.ownership);
+  if (form_.adds_aof) {
+    staged_.publish(std::vector{content_, add_aof_beside(files_, path, names, form_.ownership)});
   } else {
-    staged.publish(content);
+    staged_.publish(content_);
   }
   return rdb;
+}
+
+RdbSummary publish_snapshot(FileSystem& files, const Path& destination, const SnapshotForm& form,
+                            const std::function<void(const Sink&)>& produce,
+                            const Progress& progress) {
+  StagedSnapshot snapshot{files, destination, form};
+  produce([&snapshot](std::string_view bytes) { snapshot.append(bytes); });
+  return snapshot.publish(progress);
 }
 
 }  // namespace aofkit

@@ -20,4 +20,11 @@ BaseMaker maker_of(const PartList& generation);
 /// When an archive took this base in.
 std::optional<Instant> time_taken(const Part& base);
 
+/// The RDB field in which `backup --scan` notes its first and its last second, as "FROM-TO".
+inline constexpr std::string_view kScanField = "aofkit-scan";
+
+/// Nothing unless a scan made this base, or if it cannot be read.
+std::optional<TimeRange> scan_times_of(const Part& base);
+std::string warning_of_scan(TimeRange times);
+
 }  // namespace aofkit

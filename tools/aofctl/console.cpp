@@ -53,6 +53,24 @@ void Console::begin_path(const std::string& path, bool is_one_of_several) {
   }
 }
 
+void Console::rename_path(const Path& temporary, const Path& own) {
+  renames_.insert(renames_.begin(), {temporary.string(), own.string()});
+}
+
+std::string Console::renamed(std::string text, Form form) const {
+  for (const auto& [temporary, own] : renames_) {
+    if (!contains(text, temporary)) continue;
+    const std::string quoted = json_text(json_of(own));
+    const std::string shown =
+        form == Form::json ? quoted.substr(1, quoted.size() - 2) : printable(own);
+    for (std::size_t at = 0; (at = text.find(temporary, at)) != std::string::npos;
+         at += shown.size()) {
+      text.replace(at, temporary.size(), shown);
+    }
+  }
+  return text;
+}
+
 void Console::put(std::string_view bytes) {
   clear_progress();
   if (!bytes.empty() && std::fwrite(bytes.data(), 1, bytes.size(), stdout) != bytes.size()) {
@@ -69,14 +87,15 @@ void Console::write(std::string_view bytes) {
 
 void Console::end_line() {
   if (!std::exchange(holds_line_end_, false)) return;
-  if (!warnings_.empty()) put(R"(,"warnings":)" + json_text(std::exchange(warnings_, {}), -1));
+  if (!warnings_.empty())
+    put(R"(,"warnings":)" + renamed(json_text(std::exchange(warnings_, {}), -1), Form::json));
   put(kLineEnd);
   if (held_notes_.empty()) return;
   flush();
   to_stderr(std::exchange(held_notes_, {}));
 }
 
-void Console::line(std::string_view text) { write(fmt::format("{}\n", text)); }
+void Console::line(std::string_view text) { write(renamed(fmt::format("{}\n", text))); }
 
 void Console::json(Json result) { result_ = std::move(result); }
 
@@ -89,7 +108,7 @@ void Console::print_json(Json object) {
       listed.push_back(std::move(warning));
     }
   }
-  put(json_text(object, is_on_one_line_ ? -1 : 2) + '\n');
+  put(renamed(json_text(object, is_on_one_line_ ? -1 : 2), Form::json) + '\n');
 }
 
 void Console::finish() {
@@ -108,11 +127,11 @@ void Console::flush() {
 
 void Console::note(std::string_view text) {
   if (holds_line_end_) {
-    held_notes_.append(text).append(1, '\n');
+    held_notes_.append(renamed(std::string{text})).append(1, '\n');
     return;
   }
   flush();
-  to_stderr(fmt::format("{}\n", text));
+  to_stderr(renamed(fmt::format("{}\n", text)));
 }
 
 bool Console::is_new_warning(std::string_view text) {
@@ -174,7 +193,8 @@ void Console::report(const Error& error) {
   result_.reset();
   try_quietly([this] { end_line(); });
   std::fflush(stdout);
-  print_error("aofctl", error);
+  print_error("aofctl",
+              {error.kind(), renamed(error.what()), {.advice = renamed(error.context().advice)}});
   if (!json_) return;
   const ErrorContext& context = error.context();
   const Json details = {

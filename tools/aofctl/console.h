@@ -25,6 +25,9 @@ class Console {
   void begin_lines() { is_stream_ = is_on_one_line_ = true; }
   void end_line();
 
+  /// From now on, all but what `write` gets has `own` in the place of `temporary`.
+  void rename_path(const Path& temporary, const Path& own);
+
   /// To stdout, as it is.
   void write(std::string_view bytes);
   void line(std::string_view text);
@@ -62,6 +65,8 @@ class Console {
   void put(std::string_view bytes);
   bool is_new_warning(std::string_view text);
   void print_json(Json object);
+  enum class Form { text, json };
+  [[nodiscard]] std::string renamed(std::string text, Form form = Form::text) const;
 
   bool json_;
   bool colour_;
@@ -71,6 +76,7 @@ class Console {
   bool holds_line_end_ = false;
   std::string held_notes_;  // They would land in the middle of that line.
   std::optional<std::string> path_;
+  std::vector<std::pair<std::string, std::string>> renames_;  // The last comes first.
   std::optional<Json> result_;
   std::vector<std::string> warnings_;  // Those that are in no JSON yet.
   std::set<std::string, std::less<>> warned_;

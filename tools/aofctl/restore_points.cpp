@@ -53,13 +53,16 @@ Json copy_to_json(const Restored& copy) {
               {"chosen", chosen_to_json(whole.chosen)}};
   for (const auto& [shard, time] : copy.times) fields["shard_times"][shard] = json_of(time);
   for (const RestoredNode& node : copy.nodes) {
-    fields["nodes"].push_back({{"dir", json_of(node.dir)},
-                               {"shard", node.shard},
-                               {"host", node.address.ip},
-                               {"port", node.address.port},
-                               {"bus_port", node.address.bus_port},
-                               {"slots", slots_to_json(node.slots)},
-                               {"to", json_of(copy.times.at(node.shard))}});
+    fields["nodes"].push_back(
+        {{"dir", json_of(node.dir)},
+         {"shard", node.shard.empty() ? Json() : json_of(node.shard)},
+         {"replica_of", node.replica_of ? json_of(copy.nodes[*node.replica_of].dir) : Json()},
+         {"host", node.address.ip},
+         {"port", node.address.port},
+         {"bus_port", node.address.bus_port},
+         {"slots", slots_to_json(node.slots)},
+         {"to",
+          json_of(copy.times.contains(node.shard) ? copy.times.at(node.shard) : copy.second)}});
   }
   return fields;
 }
@@ -69,10 +72,12 @@ void print_shard_times(Console& console, const Restored& copy) {
   const auto print = [&console](std::string_view name, UnixTime time) {
     console.line(fmt::format("{} is as of {}", name, format_time(time)));
   };
-  for (const RestoredNode& node : copy.nodes) {
-    print(node.dir.filename().string(), copy.times.at(node.shard));
+  if (!copy.nodes.empty() && copy.times.contains(copy.nodes.front().shard)) {
+    for (const RestoredNode& node : copy.nodes) {
+      if (!node.replica_of) print(node.dir.filename().string(), copy.times.at(node.shard));
+    }
+    return;
   }
-  if (!copy.nodes.empty()) return;
   for (const auto& [shard, time] : copy.times) print(shard, time);
 }
 
@@ -127,19 +132,25 @@ OptionSpecs key_options() {
       {"db", "N", "Only the keys of this database (default: all)"}};
 }
 
-KeyChoice keys_from(const Invocation& run) {
+KeyChoice keys_from(const Invocation& run, Matching matching) {
   const Arguments& arguments = run.arguments;
   const auto file = arguments.text("keys-from");
   KeyFilter names;
-  if (file || arguments.has("match")) {
-    names = KeyFilter{file ? names_in(run.files, *file) : NameSet{}, arguments.all("match")};
-  }
-  return {names.without(arguments.all("exclude")), db_from(arguments)};
+  const bool picks_keys = matching == Matching::keys;
+  const std::vector<std::string> globs =
+      picks_keys ? arguments.all("match") : std::vector<std::string>{};
+  if (file || !globs.empty())
+    names = KeyFilter{file ? names_in(run.files, *file) : NameSet{}, globs};
+  return {names.without(arguments.all("exclude")), picks_keys ? db_from(arguments) : std::nullopt};
 }
 
-std::optional<Db> db_from(const Arguments& arguments) {
-  const auto db = arguments.number("db");
+std::optional<Db> db_from(const Arguments& arguments, std::string_view option) {
+  const auto db = arguments.number(option);
   return db ? std::optional{Db{*db}} : std::nullopt;
+}
+
+OptionSpec into_db_option() {
+  return {"into-db", "N", "Put the keys into this database (default: each into its own)"};
 }
 
 BeforeLast last_from(const Arguments& arguments, const std::string& command) {
@@ -172,12 +183,15 @@ RestoreTarget point_from(const Invocation& run, const HistoryReader& history) {
 Endpoint server_from(const Arguments& arguments, std::string_view option) {
   const auto url = arguments.text(option);
   if (!url) arguments.reject(fmt::format("--{} URL is missing", option));
-  if (!url->starts_with("unix:") && parse_number<unsigned>(url->substr(url->rfind('/') + 1)) > 0U) {
+  Endpoint server = endpoint_at(*url, arguments);
+  const std::string last_step = url->substr(url->rfind('/') + 1);
+  const bool is_primary_name = server.sentinels && last_step == server.sentinels->name;
+  if (!url->starts_with("unix:") && !is_primary_name && parse_number<unsigned>(last_step) > 0U) {
     arguments.reject(fmt::format(
         "--{} cannot name a database, since each key belongs in its own; --db picks one{}", option,
-        option == "into" ? ", and --prefix puts copies beside the live keys" : ""));
+        option == "into" ? ", and recover has --into-db" : ""));
   }
-  return endpoint_from(arguments, option).value();
+  return server;
 }
 
 CopyOptions copy_options_from(const Invocation& run, std::string progress_label) {

@@ -5,8 +5,8 @@
 #include <span>
 
 #include <aofkit/aofdir/server/endpoint.h>
-#include <aofkit/archive/cluster/restore/history_restore.h>
 #include <aofkit/archive/past/point_data.h>
+#include <aofkit/archive/transfer/reshaping.h>
 
 #include "tools/aofctl/verb.h"
 
@@ -19,8 +19,11 @@ OptionSpecs viewing_options();
 OptionSpecs replay_options();
 
 OptionSpecs key_options();
-KeyChoice keys_from(const Invocation& run);
-std::optional<Db> db_from(const Arguments& arguments);
+/// What `--match` and `--db` choose.
+enum class Matching { keys, only_a_command };
+KeyChoice keys_from(const Invocation& run, Matching matching = Matching::keys);
+std::optional<Db> db_from(const Arguments& arguments, std::string_view option = "db");
+OptionSpec into_db_option();
 /// With the `--match` and `--db` that are given.
 BeforeLast last_from(const Arguments& arguments, const std::string& command);
 BeforePosition position_from(const Arguments& arguments, const std::string& text,

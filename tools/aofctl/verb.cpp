@@ -4,6 +4,9 @@
 
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/archive/store/backend/store_url.h>
+#include <aofkit/archive/timeline/provenance.h>
+#include <aofkit/archive/transfer/any_source.h>
+#include <aofkit/archive/transfer/unpacking.h>
 
 #include "tools/cli/process.h"
 
@@ -30,14 +33,29 @@ std::string identity_flags(const Arguments& arguments) {
 
 HistoryReader open_source(const Invocation& run, const std::string& source, Names names,
                           const Path& destination) {
-  HistoryOptions options{
-      .names = std::move(names),
-      .warn = [&console = run.console](const std::string& text) { console.warn(text); }};
+  const Arguments& arguments = run.arguments;
+  SourceOptions options{
+      .history = {.names = std::move(names),
+                  .warn = [&console =
+                               run.console](const std::string& text) { console.warn(text); }},
+      .copy = {.progress = run.console.progress("reading"),
+               .scratch = scratch_from(arguments),
+               .allow_rejected = arguments.has("allow-rejected")},
+      .shards = arguments.has("merge") || arguments.has("nodes") ? Shards::and_dirs
+                                                                 : Shards::and_snapshots,
+      .on_unpacked = [&console = run.console](const Path& temporary, const Path& own) {
+        console.rename_path(temporary, own);
+      }};
   if (is_store_url(source)) {
-    options.store = {run.store_access(), identities_from(run.arguments),
-                     ownership_of_copies(run.files, destination), identity_flags(run.arguments)};
+    options.history.store = {run.store_access(), identities_from(arguments),
+                             ownership_of_copies(run.files, destination),
+                             identity_flags(arguments)};
+  } else if (is_packed(source) || is_folder(run.files, source)) {
+    options.history.store.ownership = ownership_of_copies(run.files, destination);
   }
-  return open_history(run.files, source, std::move(options));
+  // A tar may hold a store.
+  if (is_packed(source)) options.history.store.identities = identities_from(arguments);
+  return open_any_source(run.files, source, std::move(options));
 }
 
 }  // namespace
@@ -55,8 +73,15 @@ HistoryReader Invocation::history_for(const std::string& source, const Path& des
   return open_source(*this, source, {}, destination);
 }
 
+HistoryReader Invocation::history_to_change() const {
+  const std::string source = arguments.operands().empty() ? "." : arguments.operands().front();
+  if (is_store_url(source)) return history();
+  require_changeable(files, source);
+  return open_history(files, source, {.names = names_from(arguments)});
+}
+
 Location Invocation::location() const {
-  const HistoryReader source = history();
+  const HistoryReader source = history_to_change();
   if (!source.is_cluster()) return source.place();
   throw Error(ErrorKind::usage,
               "is the archive of a cluster, and this verb works on the files of one server",
@@ -93,6 +118,16 @@ int copy_from_history(const Invocation& run, int (*verb)(const Invocation&, cons
     if (error.context().origin != Origin::store) history.warn_of_damaged_objects();
     throw;
   }
+}
+
+void warn_if_scanned(Console& console, FileSystem& files, const Location& location) {
+  std::optional<TimeRange> times;
+  // What is wrong with the files is for the verb to say.
+  try_quietly([&] {
+    if (const View view = View::pin(files, location); !view.parts.empty())
+      times = scan_times_of(view.parts.front());
+  });
+  if (times) console.warn(warning_of_scan(*times));
 }
 
 void add_to_plan(Plan& all, const Plan& own, const std::string& member) {

@@ -21,7 +21,9 @@ struct Invocation {
   [[nodiscard]] HistoryReader history_at(const std::string& source) const;
   /// For a copy that goes to `destination`, whatever names the options give that.
   [[nodiscard]] HistoryReader history_for(const std::string& source, const Path& destination) const;
-  /// The same for a verb that changes the files of one server.
+  /// From the first operand, for a verb that changes files in place.
+  [[nodiscard]] HistoryReader history_to_change() const;
+  /// The same for one that changes the files of one server.
   [[nodiscard]] Location location() const;
   /// One whose waits end at an interrupt.
   [[nodiscard]] StoreAccess store_access() const;
@@ -43,11 +45,15 @@ OptionSpecs for_writing(OptionSpecs own);
 
 inline constexpr std::string_view kAboutPath =
     "PATH (default .) is the server's dir, its AOF directory, a manifest, a single AOF file or a "
-    "redis.conf. STORE is s3://BUCKET/PREFIX or file:///FOLDER.";
+    "redis.conf. To be read, it may also be a gzip, zstd or tar file, - for standard input, or a "
+    "folder of shards' snapshots. STORE is s3://BUCKET/PREFIX or file:///FOLDER.";
 
 /// Runs a verb that copies data out of a history, and warns of the damaged objects that it got
 /// around.
 int copy_from_history(const Invocation& run, int (*verb)(const Invocation&, const HistoryReader&));
+
+/// For a verb that finds no restore point, which would say this.
+void warn_if_scanned(Console& console, FileSystem& files, const Location& location);
 
 /// Adds one member's part to the plan of a whole history.
 void add_to_plan(Plan& all, const Plan& own, const std::string& member);

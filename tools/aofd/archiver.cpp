@@ -71,7 +71,7 @@ Archiver::Archiver(FileSystem& files, DaemonSettings settings, Log log,
     };
   }
   if (settings_.redis) doubts_.expect_reports();
-  if (settings_.sentinel) settings_.replica->board = std::make_shared<PrimaryBoard>();
+  if (settings_.follows_sentinels()) settings_.replica->board = std::make_shared<PrimaryBoard>();
   if (make_source) {
     source_ = make_source(*settings_.archive);
   } else if (settings_.replica) {
@@ -145,8 +145,8 @@ void Archiver::start() {
   poll();
   // A cluster has too many members for each to be watched; they are looked at for each status.
   if (!settings_.cluster) spawn([this](const std::stop_token& stop) { watch(stop); });
-  if (settings_.sentinel) {
-    sentinels_.emplace(*settings_.sentinel, *settings_.replica->board, wall_clock(), log_);
+  if (settings_.follows_sentinels()) {
+    sentinels_.emplace(settings_.replica->primary, *settings_.replica->board, wall_clock(), log_);
   }
   if (settings_.redis) spawn([this](const std::stop_token& stop) { schedule(stop); });
   if (source_) spawn([this](const std::stop_token& stop) { source_->run(stop); });

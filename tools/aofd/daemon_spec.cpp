@@ -1,6 +1,5 @@
 #include "tools/aofd/daemon_spec.h"
 
-#include "tools/aofd/sentinel_options.h"
 #include "tools/cli/shared_options.h"
 #include "tools/cli/store_options.h"
 
@@ -87,7 +86,7 @@ CommandSpec daemon_spec() {
            under("Set up the scratch server, for drills and for rewrites under --replicaof",
                  {scratch_options()}),
            under("Connect to the server",
-                 {connection_options(),
+                 {sign_in_options(),
                   {{"repl-timeout", "DURATION",
                     "Reconnect when the primary has been silent this long (default: 60s)"}}}),
            under("Connect to sentinels", {sentinel_options()}),

@@ -11,7 +11,6 @@
 #include <aofkit/core/text_encoding.h>
 
 #include "tools/aofd/daemon_spec.h"
-#include "tools/aofd/sentinel_options.h"
 #include "tools/cli/store_options.h"
 
 namespace aofkit::cli {
@@ -79,6 +78,11 @@ void require_coherent(const Arguments& arguments) {
   }
   if (arguments.has("keep-settings") && has_path && !arguments.has("redis")) {
     arguments.reject("--keep-settings needs --redis URL, to ask the server for them");
+  }
+  for (const OptionSpec& option : sentinel_options()) {
+    if (arguments.has(option.name) && has_path && !arguments.has("redis")) {
+      arguments.reject(fmt::format("--{} needs a redis+sentinel:// URL", option.name));
+    }
   }
   if (arguments.has("share") && !arguments.has("cluster")) {
     arguments.reject("--share needs --cluster");
@@ -184,9 +188,7 @@ DaemonSettings settings_from(const Arguments& arguments, FileSystem& files,
     settings.cluster = Share::parse(arguments.text("share").value_or("1/1"));
     if (!settings.cluster) arguments.reject("--share takes NUMBER/COUNT, such as 2/3");
   }
-  settings.sentinel = sentinels_from(arguments);
-  if (const auto primary =
-          settings.sentinel ? settings.sentinel->server : endpoint_from(arguments, "replicaof")) {
+  if (const auto primary = endpoint_from(arguments, "replicaof")) {
     settings.replica = {.primary = *primary,
                         .rewrite = settings.rewrite,
                         .compaction = {.allow_newer_rdb = arguments.has("allow-newer-rdb"),

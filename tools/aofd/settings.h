@@ -22,7 +22,6 @@ struct DaemonSettings {
   SharedRewritePolicy rewrite;
   std::optional<ArchiveOptions> archive;
   std::optional<ReplicaOptions> replica;
-  std::optional<SentinelOptions> sentinel;
   /// With this, `archive` and `store` are those of the whole cluster, or of one of its members.
   std::optional<Share> cluster;
   std::optional<ShippingOptions> store;
@@ -30,6 +29,8 @@ struct DaemonSettings {
   bool keeps_settings = false;
   Duration wait_for_server{};           ///< At a stop.
   bool is_one_of_many_servers = false;  ///< Then it looks less often while nothing happens.
+
+  [[nodiscard]] bool follows_sentinels() const { return replica && replica->primary.sentinels; }
 };
 
 /// Names and values, for each of a server's metrics.

@@ -4,9 +4,47 @@
 
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/server/scratch_settings.h>
+#include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 
 namespace aofkit::cli {
+namespace {
+
+/// The server's sentinels, with how to sign in to them.
+std::shared_ptr<const Sentinels> sentinels_from(const Arguments& arguments,
+                                                const Endpoint& server) {
+  if (!server.sentinels) {
+    for (const OptionSpec& option : sentinel_options()) {
+      if (arguments.has(option.name)) {
+        arguments.reject(fmt::format("--{} needs a redis+sentinel:// URL", option.name));
+      }
+    }
+    return nullptr;
+  }
+  if (arguments.has("cluster")) {
+    arguments.reject("a cluster has no sentinels; give --cluster the URL of any node");
+  }
+  const auto own_or_shared = [&arguments](const std::string& name) {
+    return arguments.text("sentinel-" + name).value_or(arguments.text(name).value_or(""));
+  };
+  Endpoint access{.transport = server.transport,
+                  .user = arguments.text("sentinel-user").value_or(""),
+                  .tls = {own_or_shared("cacert"), own_or_shared("cert"), own_or_shared("key"),
+                          own_or_shared("sni"), "--sentinel-cacert", "--sentinel-sni"}};
+  if (const auto tls = arguments.text("sentinel-tls")) {
+    access.transport = *tls == "yes" ? Endpoint::Transport::tls : Endpoint::Transport::tcp;
+  }
+  if (const auto file = arguments.text("sentinel-password-file")) take_password_from(*file, access);
+  Sentinels sentinels = *server.sentinels;
+  for (Endpoint& sentinel : sentinels.addresses) {
+    access.host = sentinel.host;
+    access.port = sentinel.port;
+    sentinel = access;
+  }
+  return std::make_shared<const Sentinels>(std::move(sentinels));
+}
+
+}  // namespace
 
 OptionSpecs name_options() {
   return {{"appendfilename", "NAME", "Which AOF is meant, where PATH holds several"},
@@ -57,7 +95,21 @@ Retention retention_from(const Arguments& arguments) {
   return {arguments.duration("keep"), arguments.size("keep-size")};
 }
 
-OptionSpecs connection_options() {
+OptionSpecs sentinel_options() {
+  return {
+      {"sentinel-user", "NAME", "The user to sign in to the sentinels as"},
+      {"sentinel-password-file", "FILE",
+       "The sentinels' password (default: the server's, if they ask for one)"},
+      {"sentinel-tls", "yes|no", "Whether the sentinels speak TLS (default: as the server does)"},
+      {"sentinel-cacert", "FILE", "As --cacert, for the sentinels (default: the same)"},
+      {"sentinel-cert", "FILE", "As --cert, for the sentinels (default: the same)"},
+      {"sentinel-key", "FILE", "As --key, for the sentinels (default: the same)"},
+      {"sentinel-sni", "NAME", "As --sni, for the sentinels (default: the same)"}};
+}
+
+OptionSpecs connection_options() { return joined({sign_in_options(), sentinel_options()}); }
+
+OptionSpecs sign_in_options() {
   return {
       {"password-file", "FILE",
        "Read the password from this file, at each connection (default: the URL's, then "
@@ -96,6 +148,7 @@ Endpoint endpoint_at(const std::string& url, const Arguments& arguments) {
   }
   endpoint.tls = {arguments.text("cacert").value_or(""), arguments.text("cert").value_or(""),
                   arguments.text("key").value_or(""), arguments.text("sni").value_or("")};
+  endpoint.sentinels = sentinels_from(arguments, endpoint);
   return endpoint;
 }
 

@@ -26,6 +26,9 @@ ScratchOptions scratch_from(const Arguments& arguments);
 OptionSpecs retention_options();
 Retention retention_from(const Arguments& arguments);
 
+OptionSpecs sentinel_options();
+OptionSpecs sign_in_options();
+/// Both of those.
 OptionSpecs connection_options();
 /// The server that the option `name` gives the URL of, if it is there.
 std::optional<Endpoint> endpoint_from(const Arguments& arguments, std::string_view name);

@@ -2,6 +2,7 @@
 #include <aofkit/archive/cluster/backup/cluster_capture.h>
 #include <aofkit/archive/cluster/restore/settlement.h>
 #include <aofkit/archive/cluster/watch/cluster_watch.h>
+#include <aofkit/archive/replica/handshake.h>
 #include <aofkit/core/escape.h>
 #include <aofkit/core/format.h>
 
@@ -110,7 +111,9 @@ UnixTime capture_cluster(FileSystem& files, const Endpoint& node, const Path& di
       standstill = {};
     }
     const Failures seen = failures.get();
-    if (standstill < kLongestStandstill && seen.most < kMostErrorsOfAShard) continue;
+    if (standstill < kLongestStandstill && seen.most < kMostErrorsOfAShard &&
+        !refuses_replication(seen.last))
+      continue;
     const std::string cause =
         history.last_sample() ? history.why_not(*history.last_sample()) : watch.status().problem;
     throw Error(ErrorKind::failed, "no copy of the whole cluster could be made: " +

@@ -106,6 +106,12 @@ std::vector<std::string> ClusterHistory::problems() const {
 }
 
 Members members_of(const HistoryReader& source) {
+  if (!source.loose_shards().empty()) {
+    Members members{.problems = source.foreign()->problems};
+    for (const LooseShard& shard : source.loose_shards())
+      members.names.push_back(shard.record.name);
+    return members;
+  }
   if (!source.is_cluster()) return {{kOnlyShard}};
   const ClusterHistory history = ClusterHistory::read(source);
   Members members{.names = source.logs(),

@@ -1,7 +1,6 @@
 #include <algorithm>
 
 #include <aofkit/aofdir/io/files.h>
-#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/aofdir/read/search.h>
 #include <aofkit/aofdir/startup/known_settings.h>
@@ -11,53 +10,11 @@
 #include <aofkit/archive/restore/age_warning.h>
 #include <aofkit/archive/restore/point_replay.h>
 #include <aofkit/archive/restore/staged_directory.h>
-#include <aofkit/archive/store/crypto/digests.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
 
 namespace aofkit {
 namespace {
-
-constexpr std::size_t kNodeIdBytes = 20;
-
-std::vector<RestoredNode> nodes_for(const ClusterPoint& point, const Path& destination,
-                                    const RestoreOptions& options) {
-  const std::vector<NodeAddress>& given = options.nodes;
-  const std::vector<ShardRecord>& owners = point.settlement.owners;
-  if (!given.empty() && given.size() != owners.size()) {
-    throw Error(
-        ErrorKind::usage,
-        fmt::format("--nodes has {}, and the cluster had {} then", counted(given.size(), "node"),
-                    counted(owners.size(), "shard")),
-        {.advice = "give one address for each shard, and add replicas once the cluster is up"});
-  }
-  std::vector<RestoredNode> nodes;
-  for (const ShardRecord& owner : owners) {
-    // Padded, so that a listing has them in the order of their slots.
-    const std::string name =
-        fmt::format("shard-{:0{}}", nodes.size() + 1, std::to_string(owners.size()).size());
-    nodes.push_back({destination / name, owner.name,
-                     given.empty() ? owner.address : given[nodes.size()], owner.slots});
-    if (options.needs_addresses && !nodes.back().address.has_numeric_ip()) {
-      throw Error(ErrorKind::usage, fmt::format("the IP address of {} is not known", owner.name),
-                  {.advice = "give the addresses with --nodes"});
-    }
-  }
-  return nodes;
-}
-
-/// With new ids, so that no node of the old cluster takes one of these for a peer.
-std::vector<ClusterNode> new_primaries(const std::vector<RestoredNode>& nodes) {
-  std::vector<ClusterNode> primaries;
-  primaries.reserve(nodes.size());
-  for (const RestoredNode& node : nodes) {
-    primaries.push_back({.id = hex_of(random_bytes(kNodeIdBytes)),
-                         .address = node.address,
-                         .epoch = primaries.size() + 1,
-                         .slots = node.slots});
-  }
-  return primaries;
-}
 
 /// A node judges such a command by the slots that it has now, and so may replay it to other data.
 bool has_slot_commands(FileSystem& files, const Path& dir, const Progress& progress) {
@@ -89,20 +46,13 @@ class ClusterRestorer {
   void merge() { count(sorter_.publish(files_, result_.whole.dir, point_.settlement.owners)); }
 
   void restore_each() {
-    const Ownership ownership = ownership_of_data();
-    StagedDirectory staged{files_, result_.whole.dir, ownership.for_folder()};
-    const std::vector<ClusterNode> primaries = new_primaries(result_.nodes);
-    std::vector<std::string> names;
-    for (std::size_t index = 0; index < primaries.size(); ++index) {
-      const Path dir =
-          staged.path() / names.emplace_back(result_.nodes[index].dir.filename().string());
-      restore_shard(point_.settlement.owners[index], dir);
-      const auto conf = files_.create(dir / "nodes.conf", ownership);
-      conf->write_at(Offset{0}, nodes_conf(primaries, primaries[index]));
-      conf->sync();
-      files_.sync_folder(dir);
-    }
-    staged.publish(names);
+    const std::vector<ShardRecord>& owners = point_.settlement.owners;
+    publish_nodes(files_, result_.whole.dir, result_.nodes, ownership_of_data(),
+                  [&](const Path& staged) {
+                    for (std::size_t index = 0; index < owners.size(); ++index) {
+                      restore_shard(owners[index], staged / result_.nodes[index].dir.filename());
+                    }
+                  });
   }
 
   void restore_shard(const ShardRecord& owner, const Path& dir) {
@@ -174,17 +124,19 @@ Plan plan_for(const ClusterPoint& point, const Restored& result) {
   return plan;
 }
 
-Restored restore_shards(const HistoryReader& source, const Path& destination,
-                        const RestoreTarget& target, const RestoreOptions& options) {
+}  // namespace
+
+Restored restore_history(const HistoryReader& source, const Path& destination, ClusterPoint point,
+                         const RestoreOptions& options) {
   FileSystem& files = source.local_files();
   const Path resolved = require_vacant_outside(files, destination, source.place().dir);
-  ClusterPoint point = find_cluster_point(source, target, options.copy);
   Restored result{.whole = {.dir = resolved, .chosen = point.chosen, .source_has_history = true},
                   .stops = point.stops,
                   .second = point.seconds.last,
                   .newest = point.seconds.first,
                   .times = point.times};
-  if (!options.merges) result.nodes = nodes_for(point, resolved, options);
+  if (!options.merges)
+    result.nodes = lay_out_nodes(point.settlement.owners, resolved, options.nodes);
   if (!options.copy.dry_run) {
     ClusterRestorer restorer{files, source, point, options.copy, result};
     options.merges ? restorer.merge() : restorer.restore_each();
@@ -193,14 +145,12 @@ Restored restore_shards(const HistoryReader& source, const Path& destination,
   return result;
 }
 
-}  // namespace
-
 Restored restore_history(const HistoryReader& source, const Path& destination,
                          const RestoreTarget& target, const RestoreOptions& options) {
-  if (source.is_cluster()) return restore_shards(source, destination, target, options);
-  if (!options.nodes.empty() || options.merges) {
-    throw Error(ErrorKind::usage,
-                "--nodes and --merge are for the archive of a cluster, as aofd --cluster makes it");
+  if (source.is_cluster()) {
+    require_vacant_outside(source.local_files(), destination, source.place().dir);
+    return restore_history(source, destination, find_cluster_point(source, target, options.copy),
+                           options);
   }
   Restored result;
   if (const auto* const at = std::get_if<AtTime>(&target)) result.second = at->time;
@@ -237,29 +187,13 @@ void restore_settings(const HistoryReader& source, const RestoreTarget& target, 
     restore_settings(source, {member, second, location_in(dir, copy.names), dry_run},
                      copy.whole.plan);
   };
-  if (!source.is_cluster()) {
+  if (!source.is_cluster() && copy.nodes.empty()) {
     restore_to(kOnlyShard, copy.whole.dir, copy.second ? copy.second : copy.whole.last_time);
   }
   for (const RestoredNode& node : copy.nodes) {
-    restore_to(node.shard, node.dir, copy.times.at(node.shard));
+    const auto time = copy.times.find(node.shard);
+    if (time != copy.times.end()) restore_to(node.shard, node.dir, time->second);
   }
-}
-
-std::optional<Restored> read_point(const HistoryReader& source, const RestoreTarget& target,
-                                   const CopyOptions& options, const ReadMember& work) {
-  if (!source.is_cluster() && std::holds_alternative<Newest>(target) &&
-      options.expiry == Expiry::keep) {
-    source.read(kOnlyShard, work);
-    return std::nullopt;
-  }
-  const PrivateFolder folder;
-  RestoreOptions restoring{.copy = options, .merges = source.is_cluster()};
-  restoring.copy.dry_run = false;
-  Restored copy = restore_history(source, folder.path() / "point", target, restoring);
-  Location location = locate(source.local_files(), copy.whole.dir);
-  location.server_settings = source.place().server_settings;
-  work(source.local_files(), location);
-  return copy;
 }
 
 }  // namespace aofkit

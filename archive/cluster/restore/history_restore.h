@@ -1,6 +1,7 @@
 #pragma once
 
 #include <aofkit/archive/cluster/restore/cluster_point.h>
+#include <aofkit/archive/cluster/restore/node_layout.h>
 #include <aofkit/archive/restore.h>
 
 namespace aofkit {
@@ -8,17 +9,9 @@ namespace aofkit {
 struct RestoreOptions {
   /// A redis.conf with AOF switched off overrules its `adds_aof`.
   CopyOptions copy;
-  // These three for a cluster.
-  std::vector<NodeAddress> nodes;  ///< In the order of the slots. By default, the primaries'.
-  bool merges = false;             ///< Into one `dir`, for a server that is in no cluster.
-  bool needs_addresses = true;     ///< Not if no node is ever to start on the result.
-};
-
-struct RestoredNode {
-  Path dir;
-  std::string shard;
-  NodeAddress address;
-  SlotRanges slots;
+  // These two for a cluster.
+  NodeChoice nodes;     ///< With as many primaries as it had, or none.
+  bool merges = false;  ///< Into one `dir`, for a server that is in no cluster.
 };
 
 struct Restored {
@@ -36,6 +29,10 @@ struct Restored {
 Restored restore_history(const HistoryReader& source, const Path& destination,
                          const RestoreTarget& target, const RestoreOptions& options);
 
+/// The same for a cluster's point that has been found already.
+Restored restore_history(const HistoryReader& source, const Path& destination, ClusterPoint point,
+                         const RestoreOptions& options);
+
 /// Is given a cluster's shards in the order of their slots. It may throw.
 using ChooseShard = std::function<ShardRecord(std::span<const ShardRecord>)>;
 
@@ -43,13 +40,9 @@ using ChooseShard = std::function<ShardRecord(std::span<const ShardRecord>)>;
 Restored restore_one_shard(const HistoryReader& source, const Path& destination,
                            const ChooseShard& choose, const CopyOptions& options);
 
-/// Adds the settings that were kept to each `dir` of a restore. A merge gets none.
+/// Adds the settings that were kept to each `dir` of a restore. A merge gets none, and nor do the
+/// nodes of keys that were dealt anew.
 void restore_settings(const HistoryReader& source, const RestoreTarget& target, bool dry_run,
                       Restored& copy);
-
-/// Shows `work` the data of all shards at a point as one server's directory, which is a copy under
-/// TMPDIR unless the source is just that. Returns what became of such a copy.
-std::optional<Restored> read_point(const HistoryReader& source, const RestoreTarget& target,
-                                   const CopyOptions& options, const ReadMember& work);
 
 }  // namespace aofkit

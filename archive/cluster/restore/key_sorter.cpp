@@ -16,9 +16,6 @@ namespace {
 
 constexpr RdbVersion kOldestWithParts{RdbDialect::redis, 10};
 
-/// The version of the two that reads the other, if either does.
-RdbVersion newer_of(RdbVersion left, RdbVersion right) { return reads(left, right) ? left : right; }
-
 }  // namespace
 
 KeySorter::KeySorter(const HistoryReader& source, ClusterPoint& point, const CopyOptions& options,
@@ -186,8 +183,9 @@ RdbSummary KeySorter::publish(FileSystem& files, const Path& destination,
       options_.expiry == Expiry::keep
           ? Deadlines{}
           : deadlines_for(options_.expiry, point_.seconds.last, options_.clock->now());
-  const auto publish_as = [&](RdbVersion version, Losses& losses) {
-    RdbSummary rdb = publish_snapshot(
+  RdbSummary rdb;
+  write_for_own_server(own, newest, point_.warnings, [&](RdbVersion version, Losses& losses) {
+    rdb = publish_snapshot(
         files, destination,
         {location_in(destination), Layout::multi_part, supplies.front().snapshot->ownership},
         [&](const Sink& sink) {
@@ -196,18 +194,8 @@ RdbSummary KeySorter::publish(FileSystem& files, const Path& destination,
           losses.require_no_loss(oldest_writer_of(version));
         },
         options_.progress);
-    for (std::string& warning : losses.warnings()) point_.warnings.push_back(std::move(warning));
-    return rdb;
-  };
-  Losses losses;
-  try {
-    return publish_as(own, losses);
-  } catch (const Error&) {
-    if (!losses.loses_data() || newest == own) throw;
-  }
-  point_.warnings.push_back("the data needs a newer format than that of its base, so the copy is " +
-                            newest.header());
-  return publish_as(newest, losses = {});
+  });
+  return rdb;
 }
 
 }  // namespace aofkit

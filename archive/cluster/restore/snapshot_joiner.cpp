@@ -2,17 +2,24 @@
 #include <aofkit/aofdir/convert/payload.h>
 #include <aofkit/aofdir/convert/value_judge.h>
 #include <aofkit/aofdir/scan/examine.h>
+#include <aofkit/aofdir/server/releases.h>
 #include <aofkit/archive/cluster/restore/snapshot_joiner.h>
+#include <aofkit/archive/timeline/provenance.h>
 #include <aofkit/core/escape.h>
 
 namespace aofkit {
 
 SnapshotJoiner::SnapshotJoiner(RdbVersion version, Deadlines deadlines, const Sink& sink,
-                               Losses& losses)
-    : fitting_{version, deadlines}, out_(version, sink), losses_(losses) {}
+                               Losses& losses, std::size_t buffer_size)
+    : fitting_{version, deadlines},
+      out_(version, sink, RdbOutput::Frame::file, buffer_size),
+      losses_(losses) {}
 
-void SnapshotJoiner::add_library(RdbItems& items, const RdbItem& item) {
-  const std::string source = items.body_of(item).string();
+void SnapshotJoiner::add_time(UnixTime time) {
+  out_.raw(rdb_field("ctime", std::to_string(unix_seconds(time))));
+}
+
+void SnapshotJoiner::add_library(const std::string& source) {
   const auto [known, is_new] = libraries_.emplace(library_name(source), source);
   if (is_new) {
     out_.byte(kFunction);
@@ -23,24 +30,34 @@ void SnapshotJoiner::add_library(RdbItems& items, const RdbItem& item) {
   }
 }
 
+void SnapshotJoiner::add_surrounding(RdbItems& items, const RdbItem& item) {
+  const bool is_first = snapshots_ <= 1;
+  if (item.id == kFunction || item.id == kEarlyFunction) add_library(library_in(items, item));
+  if (item.id == kAuxField && is_first && items.name_of(item) == kScanField) {
+    out_.raw(items.bytes_of(item.span));
+  }
+  if (item.id == kHashTemplate && items.summary().version->dialect == RdbDialect::valkey) {
+    losses_.lose("a command inside the RDB");
+  }
+  if (item.id != kModuleAux) return;
+  if (!is_first) {
+    losses_.caution(
+        "what modules save beside their keys, such as an index's definition, is that of the "
+        "first shard");
+  } else if (items.summary().keys == 0) {
+    out_.raw(items.bytes_of(item.span));
+  } else {
+    after_keys_ += items.bytes_of(item.span);
+  }
+}
+
 void SnapshotJoiner::add_surroundings(const Part& snapshot, const Progress& progress) {
   const auto file = snapshot.open();
   RdbItems items{*file, snapshot.end(), rdb_version_of(&snapshot).value(), progress};
-  const bool is_first = !std::exchange(has_module_data_, true);
+  ++snapshots_;
   try {
     while (const auto item = items.next(true)) {
-      if (item->keys > 0) continue;
-      if (item->id == kFunction) add_library(items, *item);
-      if (item->id != kModuleAux) continue;
-      if (!is_first) {
-        losses_.caution(
-            "what modules save beside their keys, such as an index's definition, is that of the "
-            "first shard");
-      } else if (items.summary().keys == 0) {
-        out_.raw(items.bytes_of(item->span));
-      } else {
-        after_keys_ += items.bytes_of(item->span);
-      }
+      if (item->keys == 0) add_surrounding(items, *item);
     }
   } catch (const RdbFault& fault) {
     throw Error(ErrorKind::damaged, std::string{"the RDB cannot be read: "} + fault.what(),
@@ -54,18 +71,18 @@ void SnapshotJoiner::select(Db db) {
   out_.length(db.value());
 }
 
-void SnapshotJoiner::add(const StoredKey& key) {
+void SnapshotJoiner::add(const StoredKey& key, Db db) {
   const StoredValue kind{key.item.id, *key.items->summary().version};
   if (kind.version == fitting_.version && fitting_.deadlines == Deadlines{} &&
-      !kind.needs_template() &&
+      !kind.needs_template() && !key.item.has_vendor_mark &&
       (kind.facts().kind != ValueKind::stream || !with_true_counts(key.value()))) {
-    select(key.db);
+    select(db);
     return key.items->copy(key.item.span, [this](std::string_view bytes) { out_.raw(bytes); });
   }
   if (key.item.redis_mark == kKeyMetadata) {
     return losses_.lose(describe_key(key.name, key.db, "a module's metadata"));
   }
-  add(key.db, key.name, key.value(), key.item.expiry);
+  decoding(key.db, key.name, [&] { add(db, key.name, key.value(), key.item.expiry); });
 }
 
 void SnapshotJoiner::add(Db db, const std::string& name, const StoredValue& value,
@@ -92,6 +109,22 @@ void SnapshotJoiner::add(Db db, const std::string& name, const StoredValue& valu
 void SnapshotJoiner::finish() {
   out_.raw(after_keys_);
   out_.finish(true);
+}
+
+RdbVersion newer_of(RdbVersion left, RdbVersion right) { return reads(left, right) ? left : right; }
+
+void write_for_own_server(RdbVersion own, RdbVersion newest, std::vector<std::string>& warnings,
+                          const std::function<void(RdbVersion, Losses&)>& write) {
+  Losses losses;
+  try {
+    write(own, losses);
+  } catch (const Error&) {
+    if (!losses.loses_data() || newest == own) throw;
+    warnings.push_back("the data needs a newer format than that of its base, so the copy is " +
+                       newest.header());
+    write(newest, losses = {});
+  }
+  for (std::string& warning : losses.warnings()) warnings.push_back(std::move(warning));
 }
 
 }  // namespace aofkit

@@ -88,13 +88,14 @@ ClusterNode parse_own_node(std::string_view text) {
   return *node;
 }
 
-std::string nodes_conf(std::span<const ClusterNode> primaries, const ClusterNode& myself) {
+std::string nodes_conf(std::span<const ClusterNode> nodes, const ClusterNode& myself) {
   std::string text;
   std::uint64_t highest_epoch = 0;
-  for (const ClusterNode& node : primaries) {
-    text += fmt::format("{} {} {}master - 0 0 {} connected {}\n", node.id, node.address.text(),
-                        node.id == myself.id ? "myself," : "", node.epoch,
-                        format_slots(node.slots, ' '));
+  for (const ClusterNode& node : nodes) {
+    text += fmt::format("{} {} {}{} 0 0 {} connected{}{}\n", node.id, node.address.text(),
+                        node.id == myself.id ? "myself," : "",
+                        node.replica_of.empty() ? "master -" : "slave " + node.replica_of,
+                        node.epoch, node.slots.empty() ? "" : " ", format_slots(node.slots, ' '));
     highest_epoch = std::max(highest_epoch, node.epoch);
   }
   return fmt::format("{}vars currentEpoch {} lastVoteEpoch 0\n", text, highest_epoch);

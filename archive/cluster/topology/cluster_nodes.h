@@ -42,7 +42,7 @@ std::vector<ClusterNode> parse_cluster_nodes(std::string_view text);
 /// Reads only the line of the node that gave the text.
 ClusterNode parse_own_node(std::string_view text);
 
-/// The file of one of these primaries.
-std::string nodes_conf(std::span<const ClusterNode> primaries, const ClusterNode& myself);
+/// The file of one of these nodes.
+std::string nodes_conf(std::span<const ClusterNode> nodes, const ClusterNode& myself);
 
 }  // namespace aofkit

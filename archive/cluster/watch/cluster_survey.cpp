@@ -29,7 +29,7 @@ ClusterSurvey::ClusterSurvey(Endpoint seed, Share share, const TopologySample& k
       tracker_(share, known.shards),
       scout_candidates_{seed_} {
   for (const auto& [name, shard] : known.shards) {
-    scout_candidates_.push_back(endpoint_of({.address = shard.address}, seed_));
+    scout_candidates_.push_back(endpoint_of({.address = shard.address}, reach_));
     ours_.insert(name);
   }
 }
@@ -66,9 +66,10 @@ bool ClusterSurvey::take_view(const NodeReport& report) {
     return false;
   }
   assigned_ = assigned;
+  if (report.reach) reach_ = *report.reach;
   scout_candidates_ = {seed_};
   for (const ClusterNode& node : view) {
-    if (!node.has_failed) scout_candidates_.push_back(endpoint_of(node, seed_));
+    if (!node.has_failed) scout_candidates_.push_back(endpoint_of(node, reach_));
   }
   if (is_in_the_minority(report.nodes)) {
     doubt_ = problem_ = "most of the cluster's primaries are down, or " + label +
@@ -87,7 +88,8 @@ void ClusterSurvey::scout(UnixTime second) {
       scout_ = std::make_unique<NodeProbe>(
           scout_candidates_[scouts_tried_++ % scout_candidates_.size()], NodeProbe::Role::scout);
     }
-    scout_->ask(second, clock_.uptime(), true);
+    // Only once: another way to the same primary would look like a failover.
+    scout_->ask(second, clock_.uptime(), true, assigned_ ? std::nullopt : std::optional{reach_});
     const auto report = scout_->collect(deadline);
     if (!report || take_view(*report)) return;
     scout_.reset();
@@ -109,7 +111,7 @@ void ClusterSurvey::follow_tracker() {
     }
     WatchedShard& watched = shards_[name];
     watched.board()->set_doubt(doubt_);
-    watched.follow(shard, seed_, retired_);
+    watched.follow(shard, reach_, retired_);
     watched.board()->confirm(confirmed_at_);
   }
   std::erase_if(shards_, [&tracked](const auto& shard) { return !tracked.contains(shard.first); });

@@ -38,6 +38,7 @@ class ClusterSurvey {
   bool ask_shards(UnixTime second);
 
   Endpoint seed_;
+  ClusterReach reach_{seed_};
   Share share_;
   const Clock& clock_;
   ShardTracker tracker_;

@@ -41,10 +41,11 @@ constexpr int kMostSamplesUnanswered = 4;
 
 }  // namespace
 
-void NodeProbe::ask(UnixTime sample, Duration uptime, bool wants_nodes) {
+void NodeProbe::ask(UnixTime sample, Duration uptime, bool wants_nodes,
+                    std::optional<ClusterReach> reach_to_learn) {
   if (answer_.valid()) return;
-  answer_ = worker_.start([this, sample, uptime, wants_nodes] {
-    NodeReport report{sample, uptime};
+  answer_ = worker_.start([this, sample, uptime, wants_nodes, reach = std::move(reach_to_learn)] {
+    NodeReport report{.sample = sample, .asked_at = uptime, .reach = reach};
     try {
       fill(report, wants_nodes);
     } catch (const Error& error) {
@@ -69,6 +70,7 @@ bool NodeProbe::is_asking() const {
 void NodeProbe::fill(NodeReport& report, bool wants_nodes) {
   const bool is_new = !client_;
   if (is_new) client_.emplace(node_, role_ == Role::scout ? kScoutTimeout : kProbeTimeout);
+  if (report.reach) report.reach->learn_from(*client_);
   if (role_ == Role::shard) {
     std::vector<Reply> replies;
     client_->exchange(
@@ -136,27 +138,15 @@ void NodeProbe::list_migrations(NodeReport& report) {
   finished_migrations_ = std::move(finished);
 }
 
-Endpoint endpoint_of(const ClusterNode& node, const Endpoint& other) {
-  Endpoint endpoint = other;
-  if (node.address.ip.empty()) return endpoint;
-  if (endpoint.transport == Endpoint::Transport::unix_socket) {
-    endpoint.transport = Endpoint::Transport::tcp;
-  }
-  endpoint.host = node.address.ip;
-  endpoint.port = node.address.port;
-  if (endpoint.tls.server_name.empty()) endpoint.tls.server_name = node.hostname;
-  return endpoint;
-}
-
-void WatchedShard::follow(const TrackedShard& shard, const Endpoint& seed,
+void WatchedShard::follow(const TrackedShard& shard, const ClusterReach& reach,
                           std::vector<std::unique_ptr<NodeProbe>>& retired) {
   const bool is_another = std::exchange(gossip_, shard.primary).id != shard.primary.id;
   // A node that has lost its address is not the one that was named on the command line.
   if (probe_ && !is_another && gossip_.address.port == 0) return;
   std::vector<Endpoint> replicas;
   replicas.reserve(shard.replicas.size());
-  for (const ClusterNode& replica : shard.replicas) replicas.push_back(endpoint_of(replica, seed));
-  Endpoint primary = endpoint_of(gossip_, seed);
+  for (const ClusterNode& replica : shard.replicas) replicas.push_back(endpoint_of(replica, reach));
+  Endpoint primary = endpoint_of(gossip_, reach);
   if (gossip_.address.port == 0) primary.port = 0;
   if (!board_->post(primary, std::move(replicas)) && !is_another) return;
   if (probe_) retired.push_back(std::move(probe_));

@@ -7,7 +7,7 @@
 #include <set>
 #include <thread>
 
-#include <aofkit/aofdir/server/client.h>
+#include <aofkit/aofdir/server/cluster_reach.h>
 #include <aofkit/archive/cluster/topology/cluster_nodes.h>
 #include <aofkit/archive/cluster/watch/shard_tracker.h>
 #include <aofkit/archive/replica/primary_board.h>
@@ -55,6 +55,7 @@ struct NodeReport {
   std::string problem;  ///< If this is set, nothing below is.
   ReplicationPosition position;
   std::string nodes;  ///< Its `CLUSTER NODES`, if that was wanted or may have changed.
+  std::optional<ClusterReach> reach;  ///< If that was wanted.
   // These three since the report before.
   bool was_given_orders = false;
   SlotRanges importing;
@@ -71,7 +72,8 @@ class NodeProbe {
   [[nodiscard]] const Endpoint& node() const { return node_; }
 
   /// Does nothing while an earlier question is open.
-  void ask(UnixTime sample, Duration uptime, bool wants_nodes);
+  void ask(UnixTime sample, Duration uptime, bool wants_nodes,
+           std::optional<ClusterReach> reach_to_learn = std::nullopt);
   /// The answer to that question, once.
   std::optional<NodeReport> collect(std::chrono::steady_clock::time_point deadline);
   [[nodiscard]] bool is_asking() const;
@@ -94,14 +96,15 @@ class NodeProbe {
   Worker<NodeReport> worker_;
 };
 
-/// How to sign in to that node, given how one does to another of its cluster.
-Endpoint endpoint_of(const ClusterNode& node, const Endpoint& other);
+inline Endpoint endpoint_of(const ClusterNode& node, const ClusterReach& reach) {
+  return reach.endpoint_of(node.address.ip, node.hostname, node.address.port);
+}
 
 /// What aofd knows of one shard from its primary itself, and how far its stream has arrived.
 class WatchedShard {
  public:
   /// Takes up what the other nodes say. A probe that is replaced goes to `retired`.
-  void follow(const TrackedShard& shard, const Endpoint& seed,
+  void follow(const TrackedShard& shard, const ClusterReach& reach,
               std::vector<std::unique_ptr<NodeProbe>>& retired);
 
   /// Does nothing the second time in one sample.

@@ -4,11 +4,14 @@
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/archive/cluster/backup/cluster_capture.h>
 #include <aofkit/archive/cluster/watch/cluster_survey.h>
+#include <aofkit/archive/replica/handshake.h>
 #include <aofkit/archive/replica/remote_backup.h>
 #include <aofkit/archive/restore/staged_directory.h>
 #include <aofkit/archive/store/backend/store_url.h>
 #include <aofkit/archive/store/retention/store_retention.h>
 #include <aofkit/archive/store/ship/store_backup.h>
+#include <aofkit/archive/transfer/scan_backup.h>
+#include <aofkit/core/text.h>
 
 #include "tools/aofctl/restore_points.h"
 
@@ -66,7 +69,9 @@ int ship(const Invocation& run, const HistoryReader& history, const std::string&
   const std::string url =
       open_store(run.files, run.arguments.operands()[1], run.store_access())->url();
   if (history.url_of(kOnlyShard) == url) run.arguments.reject("both operands name the same store");
-  const Members members = members_of(history);
+  // A store has no place for shards without their log, so loose ones go as one.
+  const Members members =
+      history.loose_shards().empty() ? members_of(history) : Members{{kOnlyShard}};
   StoreBackup all;
   for (auto member = members.names.rbegin(); member != members.names.rend(); ++member) {
     if (members.empty.contains(*member)) {
@@ -100,8 +105,8 @@ int ship(const Invocation& run, const HistoryReader& history, const std::string&
 }
 
 Restored copy_of(const Invocation& run, const HistoryReader& history, const RestoreTarget& target) {
-  return restore_history(history, run.arguments.operands()[1], target,
-                         {copy_options_from(run, "copying")});
+  return restore_reshaped(history, run.arguments.operands()[1], target,
+                          {{copy_options_from(run, "copying")}});
 }
 
 int back_up_history(const Invocation& run, const HistoryReader& history) {
@@ -116,23 +121,60 @@ int back_up_history(const Invocation& run, const HistoryReader& history) {
   return 0;
 }
 
-/// A live server has no history until it has been copied over replication.
-int back_up_server(const Invocation& run) {
+/// Null if the destination is a folder. One that would refuse is not worth the server's work.
+std::unique_ptr<ObjectStore> require_destination(const Invocation& run) {
   const std::string& destination = run.arguments.operands()[1];
-  const Endpoint server = endpoint_at(run.arguments.operands()[0], run.arguments);
-  const bool is_cluster = run.arguments.has("cluster");
-  const CopyOptions options = copy_options_from(run, "copying");
-  if (!is_cluster && !is_store_url(destination)) {
-    report_copy(run, {backup_server(run.files, server, destination, options)});
-    return 0;
-  }
-  // A destination that would refuse is not worth a fork.
   std::unique_ptr<ObjectStore> store;
   if (is_store_url(destination)) {
     store = open_store(run.files, destination, run.store_access());
     const StoreWriter trial{*store, shipping_options_from(run).store_writer};
   } else {
     require_vacant(run.files, run.files.resolve(destination));
+  }
+  return store;
+}
+
+int back_up_by_scan(const Invocation& run, const Endpoint& server) {
+  const std::string& destination = run.arguments.operands()[1];
+  const ScanBackupOptions options{copy_options_from(run, "scanning"), run.arguments.number("rate")};
+  if (options.rate == 0U) run.arguments.reject("--rate must be above 0");
+  const auto store = require_destination(run);
+  if (!store && !run.arguments.has("cluster")) {
+    report_copy(run, {backup_by_scan(run.files, server, destination, options).copy});
+    return 0;
+  }
+  const PrivateFolder folder;
+  run.console.rename_path(folder.path() / "copy", destination);
+  const ScanBackup scanned = backup_by_scan(run.files, server, folder.path() / "copy", options);
+  const Plan& plan = scanned.copy.plan;
+  if (run.dry_run()) {
+    store ? report_upload(run, store->url(), {plan}) : run.console.report(plan, true, "");
+    return 0;
+  }
+  for (const std::string& warning : plan.warnings) run.console.warn(warning);
+  const HistoryReader history = open_history(run.files, scanned.copy.dir.string());
+  if (store) return ship(run, history, server.label());
+  Reshaping layout{{options.copy}};
+  if (std::ranges::all_of(scanned.shards, [](const ShardRecord& shard) {
+        return shard.address.has_numeric_ip();
+      })) {
+    layout.shards = scanned.shards;
+  }
+  Restored copy = restore_reshaped(history, destination, Newest{}, layout);
+  copy.whole.plan.steps.front() = plan.steps.front();
+  report_copy(run, copy);
+  return 0;
+}
+
+/// A live server has no history until it has been copied.
+int back_up_by_replication(const Invocation& run, const Endpoint& server) {
+  const std::string& destination = run.arguments.operands()[1];
+  const bool is_cluster = run.arguments.has("cluster");
+  const CopyOptions options = copy_options_from(run, "copying");
+  const auto store = require_destination(run);
+  if (!is_cluster && !store) {
+    report_copy(run, {backup_server(run.files, server, destination, options)});
+    return 0;
   }
   const PrivateFolder folder;
   const Path copy = folder.path() / "copy";
@@ -153,6 +195,20 @@ int back_up_server(const Invocation& run) {
   return 0;
 }
 
+int back_up_server(const Invocation& run) {
+  const Endpoint server = endpoint_at(run.arguments.operands()[0], run.arguments);
+  if (run.arguments.has("scan")) return back_up_by_scan(run, server);
+  try {
+    return back_up_by_replication(run, server);
+  } catch (const Error& error) {
+    if (!refuses_replication(error.what())) throw;
+    ErrorContext context = error.context();
+    context.advice =
+        "add --scan, which needs only a client's commands; its copy is not of one moment";
+    throw Error(error.kind(), error.cause(), context);
+  }
+}
+
 int run_backup(const Invocation& run) {
   const std::vector<std::string>& operands = run.arguments.operands();
   const bool ships = is_store_url(operands[1]);
@@ -162,35 +218,47 @@ int run_backup(const Invocation& run) {
   if (!ships && run.arguments.has("encrypt-to")) {
     run.arguments.reject("only a store is encrypted; for one in a folder, give file:///FOLDER");
   }
+  if (run.arguments.has("scan") && !is_server_url(operands[0]))
+    run.arguments.reject("--scan needs a server's URL, such as redis://10.0.0.5:6379");
+  if (run.arguments.has("rate") && !run.arguments.has("scan"))
+    run.arguments.reject("--rate goes with --scan");
   return is_server_url(operands[0]) ? back_up_server(run) : copy_from_history(run, back_up_history);
 }
 
 }  // namespace
 
 Verb backup_verb() {
-  return {{"aofctl backup",
-           "PATH|STORE|URL DEST|STORE",
-           "Take a consistent copy, even of a live directory",
-           "From a PATH it needs no pause, fork or connection. The copy ends on a committed "
-           "command, is "
-           "verified, and appears at DEST only when it is whole and durable. DEST must be new or "
-           "empty, and becomes a dir that a server can start on.\n"
-           "From a URL (redis://, rediss:// or unix://) it takes a snapshot as a replica would, "
-           "for which the server forks once.\n"
-           "To a STORE it ships a compressed copy. Of an archive or another store it ships the "
-           "history too, and "
-           "only what the store lacks.",
-           for_writing(joined({{{"cluster", "",
-                                 "Copy every shard of the cluster that the URL is a node of, as of "
-                                 "one second; TMPDIR needs room for all of them"}},
-                               store_writing_options(),
-                               {identity_option()},
-                               connection_options(),
-                               scratch_options()})),
-           {"aofctl backup /var/lib/redis /backup/redis-2026-12-21",
-            "aofctl backup /backup/redis s3://backups/redis --encrypt-to age1...",
-            "aofctl backup redis://10.0.0.5:6379 /backup/redis-2026-12-21"}},
-          run_backup};
+  return {
+      {"aofctl backup",
+       "PATH|STORE|URL DEST|STORE",
+       "Take a consistent copy, even of a live directory",
+       "From a PATH it needs no pause, fork or connection. The copy ends on a committed "
+       "command, is "
+       "verified, and appears at DEST only when it is whole and durable. DEST must be new or "
+       "empty, and becomes a dir that a server can start on.\n"
+       "From a URL (redis://, rediss://, redis+sentinel:// or unix://) it takes a snapshot as a "
+       "replica would, "
+       "for which the server forks once. Where it allows no replication, add --scan.\n"
+       "To a STORE it ships a compressed copy. Of an archive or another store it ships the "
+       "history too, and "
+       "only what the store lacks.",
+       for_writing(joined(
+           {{{"cluster", "",
+              "Copy every shard of the cluster that the URL is a node of, as of "
+              "one second; TMPDIR needs room for all of them"},
+             {"scan", "",
+              "Read the keys one by one, as a client; of a cluster, those of every shard. The copy "
+              "is not of one moment"},
+             {"rate", "N",
+              "For --scan: at most this many keys a second, where each 4 KiB counts as one more"}},
+            store_writing_options(),
+            {identity_option()},
+            connection_options(),
+            scratch_options()})),
+       {"aofctl backup /var/lib/redis /backup/redis-2026-12-21",
+        "aofctl backup /backup/redis s3://backups/redis --encrypt-to age1...",
+        "aofctl backup redis://10.0.0.5:6379 /backup/redis-2026-12-21"}},
+      run_backup};
 }
 
 }  // namespace aofkit::cli

@@ -237,11 +237,15 @@ void follow(const Invocation& run, View view, const ReplayCursor& from, CommandP
 
 void require_one_stream(const Invocation& run, const HistoryReader& history,
                         const Members& members) {
-  if (run.arguments.has("follow") && (history.is_cluster() || history.url_of(kOnlyShard))) {
+  if (run.arguments.has("follow") &&
+      (history.is_cluster() || history.url_of(kOnlyShard) || history.foreign() != nullptr)) {
     run.arguments.reject(
         "--follow takes one stream in a folder: a server's dir, the archive that is shipped to a "
         "store, or one of a cluster's shard- folders");
   }
+  for (const std::string& problem :
+       history.loose_shards().empty() ? std::vector<std::string>{} : members.problems)
+    run.console.warn(problem);
   if (!run.arguments.has("resp") || !members.has_moves) return;
   const std::string cause =
       "keys have moved between the shards, so their commands in one server do not give the data";
@@ -257,7 +261,8 @@ int cat(const Invocation& run) {
   require_one_stream(run, history, members);
   CommandPrinter printer{run.console, style_from(run), filter_from(run)};
   // The lines of several shards are merged by the time that each starts with. Protocol has none.
-  const bool merges = history.is_cluster() && !run.arguments.has("resp");
+  const bool merges =
+      (history.is_cluster() || !history.loose_shards().empty()) && !run.arguments.has("resp");
   std::optional<LineMerger> merger;
   if (merges) {
     merger.emplace(

@@ -104,7 +104,7 @@ void say_what_was_read(Console& console, const Location& location) {
 }
 
 /// Goes on past a store's bad object, so as to name them all.
-CheckReport check_member(const HistoryReader& history, const std::string& member,
+CheckReport check_member(Console& console, const HistoryReader& history, const std::string& member,
                          const CheckOptions& options) {
   CheckReport report{.layout = Layout::multi_part,
                      .loads_text = "the store is damaged, so its commands were not all read"};
@@ -115,20 +115,24 @@ CheckReport check_member(const HistoryReader& history, const std::string& member
         place = location;
         try {
           report = check(files, location, options);
+          if (report.base_rdb) warn_if_scanned(console, files, location);
         } catch (const Error& error) {
           if (error.kind() != ErrorKind::damaged || error.context().origin != Origin::store) throw;
         }
       },
       HistoryReader::Repeat::after_retention);
   const StoreReader* const store = history.store_of(member);
-  if (store == nullptr) return report;
+  const bool is_packed = history.foreign() != nullptr && !history.foreign()->unpacked.empty();
+  if (store == nullptr && !is_packed) return report;
   const std::string repair = "repair " + place.arguments;
   for (Finding& finding : report.findings) {
     if (const std::size_t at = finding.advice.find(repair); at != std::string::npos) {
-      finding.advice = "restore it to a folder DEST, and then: " +
+      finding.advice = (is_packed ? "unpack it to DEST, and then: "
+                                  : "restore it to a folder DEST, and then: ") +
                        finding.advice.replace(at, repair.size(), "repair DEST");
     }
   }
+  if (store == nullptr) return report;
   for (const Error& problem : history.damaged_objects(member, &options.progress)) {
     const std::string& advice = problem.context().advice;
     report.findings.push_back(
@@ -152,10 +156,12 @@ CheckOptions check_options_from(const Invocation& run) {
           run.console.progress("checking")};
 }
 
+constexpr std::string_view kClusterArchive = "this cluster's archive";
+
 using Reports = std::vector<std::pair<std::string, CheckReport>>;
 
 void report_members(Console& console, const Reports& reports, const Members& members,
-                    const CheckOptions& options, bool is_sound) {
+                    const CheckOptions& options, bool is_sound, std::string_view whole) {
   Json each = Json::object();
   for (const auto& [member, report] : reports) {
     each[member] = report_to_json(report, options);
@@ -170,7 +176,7 @@ void report_members(Console& console, const Reports& reports, const Members& mem
   }
   if (console.is_json()) {
     return console.json({{"ok", is_sound},
-                         {"layout", "cluster"},
+                         {"layout", whole == kClusterArchive ? "cluster" : "shards"},
                          {"problems", members.problems},
                          {"members", each}});
   }
@@ -178,8 +184,8 @@ void report_members(Console& console, const Reports& reports, const Members& mem
     console.line(console.styled(Tone::bad, "problem: ") + problem);
   }
   console.line(is_sound
-                   ? console.styled(Tone::good, "no member of this cluster's archive is damaged")
-                   : console.styled(Tone::bad, "this cluster's archive is not whole; see above"));
+                   ? console.styled(Tone::good, fmt::format("no member of {} is damaged", whole))
+                   : console.styled(Tone::bad, fmt::format("{} is not whole; see above", whole)));
 }
 
 int run_check(const Invocation& run) {
@@ -190,19 +196,30 @@ int run_check(const Invocation& run) {
   Reports reports;
   for (const std::string& member : members.names) {
     if (members.unreadable.contains(member)) continue;
-    reports.emplace_back(member, check_member(history, member, options));
+    reports.emplace_back(member, check_member(run.console, history, member, options));
     const CheckReport& report = reports.back().second;
     for (const std::string& warning : report.trial_warnings) run.console.warn(warning);
     worst = std::max(worst, report.verdict());
   }
-  if (history.is_cluster()) {
-    report_members(run.console, reports, members, options, worst == Severity::warning);
+  if (members.names != std::vector<std::string>{kOnlyShard}) {
+    report_members(run.console, reports, members, options, worst == Severity::warning,
+                   history.is_cluster() ? kClusterArchive : "this set of shards");
   } else if (run.console.is_json()) {
     run.console.json(report_to_json(reports.front().second, options));
   } else {
     print_report(run.console, reports.front().second, options);
   }
   say_what_was_read(run.console, history.place());
+  if (history.foreign() != nullptr && !run.console.is_json()) {
+    run.console.line("no server starts on it as it is; for one that does: " +
+                     Remedy{Cure::restore, history.place()}.text());
+  }
+  // Under such a name it may be where a server will look for it.
+  if (const ForeignSource* const foreign = history.foreign();
+      foreign != nullptr && foreign->is_packed &&
+      (foreign->path.extension() == ".rdb" || foreign->path.extension() == ".aof")) {
+    run.console.warn("despite its name it is packed, and so a server would refuse it");
+  }
   return static_cast<int>(worst);
 }
 

@@ -40,6 +40,7 @@ int export_listing(const Invocation& run, const HistoryReader& history, const Pa
   Console& console = run.console;
   const bool is_piped = file == "-";
   if (run.arguments.has("target")) run.arguments.reject("--target goes with --format rdb or aof");
+  if (run.arguments.has("into-db")) run.arguments.reject("--into-db goes with --format rdb or aof");
   if (is_piped && (console.is_json() || run.dry_run())) {
     run.arguments.reject("with - as FILE, stdout has only the keys");
   }
@@ -99,11 +100,6 @@ int run_export(const Invocation& run, const HistoryReader& history) {
     arguments.reject("FILE must be the name of a new file");
   }
   if (style) return export_listing(run, history, file, *style);
-  for (const OptionSpec& option : key_options()) {
-    if (arguments.has(option.name)) {
-      arguments.reject(fmt::format("--{} goes with --format json or csv", option.name));
-    }
-  }
   const ExportOptions options{
       format_from(arguments).value_or(file.ends_with(".rdb") ? PartFormat::rdb : PartFormat::aof),
       target_from(arguments),
@@ -115,10 +111,13 @@ int run_export(const Invocation& run, const HistoryReader& history) {
   require_absent(run.files, file);
   require_place(run, history, file);
   Plan plan;
-  const auto copy = read_point(history, point_from(run, history), copy_options_from(run, "copying"),
-                               [&](FileSystem& files, const Location& location) {
-                                 plan = export_file(files, location, file, options);
-                               });
+  const auto copy = read_point(
+      history, point_from(run, history),
+      {{copy_options_from(run, "copying")}, keys_from(run), db_from(arguments, "into-db")},
+      [&](FileSystem& files, const Location& location) {
+        plan = export_file(files, location, file, options);
+        warn_if_scanned(run.console, files, location);
+      });
   if (copy) {
     const Plan& first = copy->whole.plan;
     print_chosen(run.console, "stopping before", copy->whole.chosen);
@@ -141,13 +140,14 @@ Verb export_verb() {
        "them out, and must be able to read the base. FILE must not exist. For a point in the past, "
        "or all shards of a cluster, TMPDIR needs room for a copy.\n"
        "JSON has a line for each key, as aofctl get --json prints it, and CSV has a row. For these "
-       "two, keys can be chosen, and FILE may be - for stdout.",
+       "two, FILE may be - for stdout.",
        for_writing(joined(
            {{{"format", "rdb|aof|json|csv",
               "A snapshot, plain commands, or a list of keys (default: as FILE ends, or else aof)"},
              {"target", "SERVER-VERSION",
               "Fit the file to this server, such as redis-6.2; refuse if it would lose data"}},
             key_options(),
+            {into_db_option()},
             point_options(),
             store_reading_options()})),
        {"aofctl export /var/lib/redis appendonly.aof --format aof --target redis-6.2",

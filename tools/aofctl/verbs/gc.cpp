@@ -50,7 +50,7 @@ Plan gc_directory(const Invocation& run, const Location& location, const Retenti
 }
 
 int gc(const Invocation& run) {
-  const HistoryReader history = run.history();
+  const HistoryReader history = run.history_to_change();
   const std::vector<std::string> members = members_of(history).names;
   Retention retention = retention_from(run.arguments);
   if (retention.keep_size) {

@@ -236,6 +236,39 @@ void report_cluster(Console& console, const Path& dir, const ClusterHistory& his
   print_problems(console, history.problems());
 }
 
+void report_loose_shards(Console& console, const HistoryReader& history) {
+  const std::vector<std::string>& problems = history.foreign()->problems;
+  std::vector<std::vector<std::string>> rows{{"SHARD", "PRIMARY", "SLOTS", "SIZE"}};
+  Json shards = Json::array();
+  ByteCount total = 0;
+  for (const auto& [record, location] : history.loose_shards()) {
+    std::vector<std::string> said_by_check;
+    const ByteCount size =
+        total_size(view_of_data(history.local_files(), location, said_by_check).parts);
+    const std::string address = record.address.port != 0 ? record.address.text() : "";
+    total += size;
+    rows.push_back(
+        {record.name, address, record.slots.empty() ? "" : brief(record.slots), format_size(size)});
+    shards.push_back({{"name", record.name},
+                      {"primary", name_or_null(address)},
+                      {"slots", slots_to_json(record.slots)},
+                      {"size", size}});
+  }
+  const Path& dir = history.place().dir;
+  if (console.is_json()) {
+    return console.json({{"layout", "shards"},
+                         {"dir", json_of(dir)},
+                         {"size", total},
+                         {"problems", problems},
+                         {"restorable", Json::array()},
+                         {"shards", shards}});
+  }
+  console.line(
+      fmt::format("{}: {}, each copied by itself\n", dir, counted(shards.size(), "shard")));
+  for (const std::string& line : aligned(rows, "lllr")) console.line(line);
+  print_problems(console, problems);
+}
+
 /// All that is shown of one server. It is gathered first, since a store's read may be repeated.
 struct Inspection {
   View view;
@@ -244,6 +277,7 @@ struct Inspection {
   std::vector<std::string> problems;
   Startup startup;
   std::optional<StoreSummary> store;
+  std::optional<TimeRange> scanned;
 };
 
 Inspection inspection_of(FileSystem& files, const Location& location, StoreReader* store) {
@@ -266,7 +300,7 @@ Inspection inspection_of(FileSystem& files, const Location& location, StoreReade
 }
 
 void report_server(const Invocation& run, const Inspection& found) {
-  const auto& [view, usage, timeline, problems, startup, store] = found;
+  const auto& [view, usage, timeline, problems, startup, store, scanned] = found;
   Console& console = run.console;
   if (console.is_json()) {
     Json object = view_to_json(view);
@@ -277,6 +311,7 @@ void report_server(const Invocation& run, const Inspection& found) {
                    {"gaps", timeline.gaps},
                    {"generations", generations_to_json(timeline)}});
     object["store"] = store ? store_to_json(*store) : Json();
+    object["scanned"] = scanned ? ranges_to_json({*scanned}).front() : Json();
     console.json(object);
   } else {
     console.line(store ? heading_of(view, *store) : heading_of(view, usage));
@@ -287,6 +322,7 @@ void report_server(const Invocation& run, const Inspection& found) {
     print_problems(console, problems);
   }
   for (const Surprise& surprise : startup.surprises) console.warn_in_report(surprise.text());
+  if (scanned) console.warn_in_report(warning_of_scan(*scanned));
   const auto next = problems.empty() ? next_step_for(view.layout) : Cure::check;
   if (next && !names_a_part(view.location) && !console.is_json()) {
     console.line("next: " + Remedy{*next, view.location}.text());
@@ -299,11 +335,16 @@ int run_inspect(const Invocation& run) {
     report_cluster(run.console, history.place().dir, ClusterHistory::read(history));
     return 0;
   }
+  if (!history.loose_shards().empty()) {
+    report_loose_shards(run.console, history);
+    return 0;
+  }
   Inspection found;
   history.read(
       kOnlyShard,
       [&](FileSystem& files, const Location& location) {
         found = inspection_of(files, location, history.store_of(kOnlyShard));
+        if (!found.view.parts.empty()) found.scanned = scan_times_of(found.view.parts.front());
       },
       HistoryReader::Repeat::after_retention);
   report_server(run, found);

@@ -12,7 +12,8 @@ namespace aofkit::cli {
 namespace {
 
 std::string undo_command(const Arguments& arguments, const Endpoint& server, const Path& saved_in) {
-  return Remedy{Cure::recover_all, Operand{saved_in}, server_words(arguments, server)}.text();
+  return Remedy{Cure::recover_all, Operand{saved_in}, server_words(arguments, server)}.text() +
+         (arguments.has("functions") ? " --functions" : "");
 }
 
 void print_survey(Console& console, const KeySurvey& survey) {
@@ -30,9 +31,12 @@ void print_survey(Console& console, const KeySurvey& survey) {
 int run_recover(const Invocation& run, const HistoryReader& history) {
   const Arguments& arguments = run.arguments;
   RecoverOptions options{live_options_from(run, "recovering"), arguments.has("replace"),
-                         arguments.has("delete-extra")};
-  if (!arguments.has("match") && !arguments.has("keys-from")) {
-    arguments.reject("--match GLOB is missing; '*' is every key");
+                         arguments.has("delete-extra"), db_from(arguments, "into-db"),
+                         arguments.has("functions")};
+  if (!arguments.has("match") && !arguments.has("keys-from") && !arguments.has("exclude")) {
+    if (!options.brings_functions || options.deletes_extra)
+      arguments.reject("--match GLOB is missing; '*' is every key");
+    options.live.keys.names = KeyFilter{NameSet{}};
   }
   const auto undo_for = [&](const Path& saved_in) {
     return undo_command(arguments, options.live.into, saved_in);
@@ -66,6 +70,7 @@ int run_recover(const Invocation& run, const HistoryReader& history) {
                       {"deleted", result.deleted.count},
                       {"left_alone", result.conflicts.count},
                       {"failed", result.failed.count},
+                      {"libraries", result.libraries},
                       {"saved_in", json_of(result.saved_in)},
                       {"undo", result.saved_in ? json_of(undo_for(*result.saved_in)) : Json()}});
   if (result.conflicts.count > 0) {
@@ -95,6 +100,8 @@ Verb recover_verb() {
             {{"replace", "", "Also replace keys that exist and are different, after saving them"},
              {"delete-extra", "",
               "Also delete the keys that match and that only the server has, after saving them"},
+             into_db_option(),
+             {"functions", "", "Also put back the function libraries; without --match, only those"},
              {"prefix", "TEXT",
               "Put this before each name, so that copies land beside the live keys"}},
             point_options(),

@@ -23,18 +23,15 @@ std::size_t range_mark_in(std::string_view text) {
   return dots;
 }
 
-void require_command_for_match(const Arguments& arguments) {
+/// Beside an option that looks for a command, `--match` and `--db` help to find that.
+Matching matching_in(const Arguments& arguments) {
   const auto is_range = [](const std::string& text) {
     return range_mark_in(text) != std::string::npos;
   };
-  if (std::ranges::any_of(arguments.all("without"), is_range)) return;
-  if ((arguments.has("match") || arguments.has("db")) && !arguments.has("before-last") &&
-      !arguments.has("without-last")) {
-    arguments.reject(
-        "--match and --db only pick the command for --before-last, --without-last or a range of "
-        "--without; aofctl "
-        "recover puts back chosen keys");
-  }
+  return arguments.has("before-last") || arguments.has("without-last") ||
+                 std::ranges::any_of(arguments.all("without"), is_range)
+             ? Matching::only_a_command
+             : Matching::keys;
 }
 
 void remind_of_expiries(const Invocation& run, const RestoreTarget& target) {
@@ -69,11 +66,16 @@ std::vector<NodeAddress> nodes_from(const Arguments& arguments) {
 
 int run_restore(const Invocation& run, const HistoryReader& history) {
   const Arguments& arguments = run.arguments;
-  require_command_for_match(arguments);
   arguments.require_at_most_one_of({"nodes", "merge"});
   const RestoreTarget target = point_from(run, history);
-  RestoreOptions options{copy_options_from(run, "copying"), nodes_from(arguments),
-                         arguments.has("merge")};
+  if (arguments.has("replicas") && !arguments.has("nodes"))
+    arguments.reject("--replicas needs --nodes, with the replicas' addresses last");
+  Reshaping reshaping{{copy_options_from(run, "copying"),
+                       {nodes_from(arguments), arguments.number("replicas").value_or(0)},
+                       arguments.has("merge")},
+                      keys_from(run, matching_in(arguments)),
+                      db_from(arguments, "into-db")};
+  RestoreOptions& options = reshaping.restore;
   options.copy.adds_aof = true;
   for (const std::string& text : arguments.all("without")) {
     if (const std::size_t dots = range_mark_in(text); dots != std::string::npos) {
@@ -91,13 +93,17 @@ int run_restore(const Invocation& run, const HistoryReader& history) {
   if (const auto command = arguments.text("without-last")) {
     options.copy.without_last = last_from(arguments, *command);
   }
-  Restored copy = restore_history(history, arguments.operands()[1], target, options);
+  Restored copy = restore_reshaped(history, arguments.operands()[1], target, reshaping);
   restore_settings(history, target, run.dry_run(), copy);
   if (const auto warning = warning_of_age(copy.newest, wall_clock().now());
       warning && std::holds_alternative<Newest>(target)) {
     copy.whole.plan.warnings.push_back(*warning);
   }
   report_copy(run, copy);
+  if (matching_in(arguments) == Matching::only_a_command &&
+      (arguments.has("match") || arguments.has("db")) && !run.console.is_json()) {
+    run.console.line("--match and --db have only picked the command; they leave no key out");
+  }
   remind_of_expiries(run, target);
   return 0;
 }
@@ -112,8 +118,11 @@ Verb restore_verb() {
        "PATH is an archive, a backup, a live directory, or one with history; it is never "
        "changed. DEST must be new or empty. With no target it is the newest state. A cut never "
        "falls inside a transaction. --without undoes one mistake, and keeps the writes after it.\n"
-       "From a cluster's archive it makes a dir with a nodes.conf for each shard, directly under "
-       "DEST.\n"
+       "From a cluster, or with --nodes, it makes a dir with a nodes.conf for each node, directly "
+       "under DEST. "
+       "A cluster has only database 0, so keys in another are refused without --into-db 0.\n"
+       "With --before-last, --without-last or a range, --match and --db pick the command, and no "
+       "keys.\n"
        "TIME is 14:30, 'yesterday 14:30', '10m ago', '2026-12-21 14:30:00', RFC 3339 or Unix "
        "seconds. aofctl "
        "inspect shows what can be restored.",
@@ -123,22 +132,21 @@ Verb restore_verb() {
               "FILE:OFFSET..FILE:OFFSET; may be repeated",
               true},
              {"without-last", "COMMAND", "Replay everything but the last command of this name"},
-             {"match", "GLOB",
-              "For --before-last, --without-last and a range: only a command that can change such "
-              "a key; "
-              "may be repeated",
-              true},
-             {"db", "N", "For those three: only a command for this database"},
              {"nodes", "IP:PORT,...",
-              "For a cluster: the new address of each shard, in the order of their slots (default: "
-              "those of its primaries)",
+              "Make a cluster of these nodes, from any source (default: those that a cluster had)",
               true},
+             {"replicas", "N",
+              "Give each primary this many of the --nodes, from the end of the list, as replicas"},
              {"merge", "", "For a cluster: make one dir with all its keys, for a single server"}},
+            key_options(),
+            {into_db_option()},
             point_options(),
             store_reading_options()})),
        {"aofctl restore /backup/redis /var/lib/redis-new --to 14:00 --expiry resume",
         "aofctl restore s3://backups/redis /var/lib/redis-new --identity key.txt",
         "aofctl restore /backup/redis /var/lib/redis-new --before-last FLUSHALL",
+        "aofctl restore dump.rdb.gz /restored --nodes 10.0.1.1:7000,10.0.1.2:7000,10.0.1.3:7000",
+        "aofctl restore /backup/redis /var/lib/staging --exclude 'session:*'",
         "aofctl restore /backup/redis /var/lib/redis-new --without-last DEL --match 'user:*'"}},
       [](const Invocation& run) { return copy_from_history(run, run_restore); }};
 }
