@@ -1,4 +1,4 @@
-set(fuzz_targets manifest resp rdb values conf replication xml age store cluster)
+set(fuzz_targets manifest resp rdb values conf replication xml age store cluster packed)
 
 file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
 add_library(test_support STATIC ${support_sources} fuzz/targets.cpp)

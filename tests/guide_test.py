@@ -201,6 +201,22 @@ class Guide(Case):
         restored = sorted((self.host.root / "var/lib/restored").iterdir())
         self.assertEqual(sum(self.space.ask(shard, "DBSIZE") for shard in restored), 100)
 
+    def test_move_to_a_cluster(self):
+        self.serve_users()
+        self.host.cli("-n", 1, "SET", "motd", "hello")
+        self.begin("Move to a cluster")
+        self.follow(2)
+        self.assertEqual(sum(self.space.ask(node, "DBSIZE") for node in (self.host.root / "var/lib/nodes").iterdir()), 5)
+
+    def test_refresh_staging(self):
+        (production := self.space.server())("MSET", *USERS, "session:1", "secret")
+        production.stop()
+        shutil.make_archive(str(self.host.root / "var/backups/redis"), "gztar", production.dir, "appendonlydir")
+        self.host.start_server()
+        self.begin("Refresh staging without the sessions")
+        self.follow(2)
+        self.assertEqual(self.host.cli("DBSIZE"), "3")
+
     def test_the_readmes_first_screen(self):
         self.serve_users()
         self.begin("aofkit", README)

@@ -177,8 +177,9 @@ class Connection::Socket {
     constexpr auto kFlags = asio::ip::tcp::resolver::numeric_service;
     ErrorCode error;
     auto found = resolver.resolve(endpoint.host, port, kFlags, error);
-    if (error && endpoint.fallback_host.empty())
+    if (error && endpoint.fallback_host.empty()) {
       throw boost::system::system_error{error, "resolve"};
+    }
     if (error) found = resolver.resolve(endpoint.fallback_host, port, kFlags);
     std::vector<AnyProtocol::endpoint> addresses;
     for (const auto& entry : found) addresses.emplace_back(entry.endpoint());

@@ -18,8 +18,9 @@ class Lanes {
 
   Lanes(const Endpoint& server, const Clock& clock, Progress progress, LiveServer::Use use)
       : progress_(std::move(progress)) {
-    for (int lane = 0; lane < 2; ++lane)
+    for (int lane = 0; lane < 2; ++lane) {
       servers_.emplace_back(server, clock, until_stopped(stop_.get_token()), use);
+    }
   }
   Lanes(const Lanes&) = delete;
   Lanes& operator=(const Lanes&) = delete;

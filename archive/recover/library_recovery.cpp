@@ -11,8 +11,9 @@ LibraryRecovery::LibraryRecovery(LiveServer& server, Libraries wanted, bool repl
                 {.advice = "leave --functions out"});
   }
   std::vector<Libraries> live;
-  for (const LivePrimary& primary : server.primaries())
+  for (const LivePrimary& primary : server.primaries()) {
     live.push_back(server.libraries_of(primary));
+  }
   for (auto& [name, source] : wanted) {
     std::set<std::string> others;
     bool is_missing = false;

@@ -219,8 +219,9 @@ Libraries LiveServer::libraries_of(const LivePrimary& primary) {
                 "the server would not list its functions: " + printable(reply.text.substr(0, 300)));
   }
   Libraries libraries;
-  for (const Reply& library : reply.items)
+  for (const Reply& library : reply.items) {
     libraries[library.field("library_name")] = library.field("library_code");
+  }
   return libraries;
 }
 
@@ -244,8 +245,9 @@ std::vector<Db> LiveServer::databases_of(const LivePrimary& primary) {
   constexpr Db kMostTried{65'536};
   for (Db db{0}; reply.is_error; db = db + 1) {
     const auto lack = lack_of(db, primary.place());
-    if (lack && (contains(*lack, "out of range") || contains(*lack, "cluster mode")))
+    if (lack && (contains(*lack, "out of range") || contains(*lack, "cluster mode"))) {
       return databases;
+    }
     if (lack || db == kMostTried) throw_unlisted(reply);
     databases.push_back(db);
   }

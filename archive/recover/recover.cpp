@@ -192,8 +192,9 @@ void Recovery::note_database(Db db) {
     throw_lacks_databases(fmt::format("the server has no database {} ({})", place_of(db), *lack),
                           count_keys(data_.snapshot, live_.keys, copy_.progress));
   }
-  if (options_.into_db && databases_.size() == 2)
+  if (options_.into_db && databases_.size() == 2) {
     require_one_database(data_.snapshot, live_.keys, copy_.progress);
+  }
 }
 
 void Recovery::compare() {
@@ -237,8 +238,9 @@ void Recovery::compare() {
       if (options_.replace) note_target(live, batch.items[index]);
     };
     if (!is_known || used.contains(batch.keys.front().db)) return server_->read(batch.keys, take);
-    for (std::size_t index = 0; index < batch.keys.size(); ++index)
+    for (std::size_t index = 0; index < batch.keys.size(); ++index) {
       take(index, {batch.keys[index].db, batch.keys[index].name});
+    }
   });
 }
 
@@ -409,8 +411,9 @@ void Recovery::add_missing() {
     const bool is_large = keys->back().payload.size() > 16 * kMiB;
     lanes.start([keys, &count](LiveServer& server) -> Lanes::Done {
       return [keys, &count, outcomes = add_keys(server, *keys)] {
-        for (std::size_t index = 0; index < outcomes.size(); ++index)
+        for (std::size_t index = 0; index < outcomes.size(); ++index) {
           count((*keys)[index], outcomes[index]);
+        }
       };
     });
     if (is_large) lanes.finish();

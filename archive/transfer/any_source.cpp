@@ -43,8 +43,9 @@ class SourceOpener {
         !found.shards.empty()) {
       return open_shards(path, std::move(found));
     }
-    if (!foreign_.is_packed)
+    if (!foreign_.is_packed) {
       return open_history(files_, path.string(), std::move(options_.history));
+    }
     HistoryReader reader =
         is_folder(files_, path)
             ? open_history(files_, (is_store(path) ? "file://" : "") + path.string(),
@@ -95,8 +96,9 @@ class SourceOpener {
       const Path path = folder / name;
       const FileInfo info = files_.info(path).value_or(FileInfo{});
       if (name.starts_with('.') || name.starts_with("temp-") || name == "__MACOSX" ||
-          info.is_symlink)
+          info.is_symlink) {
         continue;
+      }
       if (info.kind == FileKind::folder) {
         find_data(path, found);
       } else if (name.ends_with(".rdb") || name.ends_with(".tar") || name.ends_with(".tgz") ||
@@ -141,10 +143,11 @@ class SourceOpener {
     foreign_.problems = std::move(found.problems);
     foreign_.join = [&files = files_, source = foreign_, options = options_,
                      joined = std::shared_ptr<PrivateFolder>{}]() mutable {
-      if (!source.problems.empty())
+      if (!source.problems.empty()) {
         throw Error(
             ErrorKind::damaged, source.problems.front(),
             {.file = source.path, .advice = "for one shard alone, name its file or folder"});
+      }
       if (!joined) {
         auto place = std::make_shared<PrivateFolder>();
         options.on_unpacked(place->path() / "joined", source.path);

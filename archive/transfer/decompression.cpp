@@ -42,11 +42,13 @@ class Decoder {
       if (input_.empty()) input_ = packed_();
       has_ended = input_.empty();
       // A tape, or tar writing to a pipe, pads with zeros.
-      if (is_between_streams_)
+      if (is_between_streams_) {
         input_.remove_prefix(std::min(input_.find_first_not_of('\0'), input_.size()));
+      }
       if (is_between_streams_ && input_.empty()) continue;
-      if (const std::size_t size = zstd_ ? step_zstd() : step_gzip(); size > 0)
+      if (const std::size_t size = zstd_ ? step_zstd() : step_gzip(); size > 0) {
         return {piece_.data(), size};
+      }
     }
     if (!is_between_streams_) fail("it is cut short");
     return {};

@@ -110,8 +110,9 @@ bool LargeKey::read_by_scan(const AskOfKey& ask, std::uint64_t step) {
     if (may_expire && count > 0) {
       const std::string number = std::to_string(count);
       std::vector<std::string_view> command{"HPEXPIRETIME", name_, "FIELDS", number};
-      for (std::size_t index = 0; index < count; ++index)
+      for (std::size_t index = 0; index < count; ++index) {
         command.emplace_back(words[2 * index].text);
+      }
       expiries = ask(command);
       may_expire = !contains(expiries.text, "unknown command");
       if (may_expire && expiries.items.size() != count) return false;
@@ -137,10 +138,12 @@ void LargeKey::for_each_element(const OnElement& visit) {
     if (last == name) return;
     last = name;
     Element element{name, record.substr(sizeof(std::uint64_t))};
-    if (kind_ == ValueKind::sorted_set)
+    if (kind_ == ValueKind::sorted_set) {
       element.score = std::strtod(std::string{element.value}.c_str(), nullptr);
-    if (const std::uint64_t expiry = from_sortable(record); expiry > 0)
+    }
+    if (const std::uint64_t expiry = from_sortable(record); expiry > 0) {
       element.expiry = static_cast<std::int64_t>(expiry);
+    }
     visit(element);
   });
 }

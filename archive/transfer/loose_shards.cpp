@@ -136,8 +136,9 @@ FoundShards shards_by_nodes_conf(FileSystem& files, const Path& folder) {
   std::set<Path> nodes;
   for (const std::string& name : files.list(folder)) {
     if (name.starts_with('.') || name == "lost+found" || is_named_as_a_copy(name) ||
-        !is_folder(files, folder / name))
+        !is_folder(files, folder / name)) {
       continue;
+    }
     std::vector<std::string> inside;
     if (!try_quietly([&] { inside = files.list(folder / name); })) continue;
     const auto listed = read_nodes_conf(files, folder / name);
@@ -149,8 +150,9 @@ FoundShards shards_by_nodes_conf(FileSystem& files, const Path& folder) {
   }
   const std::vector<Path> dirs =
       nodes.empty() ? std::vector<Path>{} : server_dirs_in(files, folder);
-  if (!std::ranges::all_of(dirs, [&nodes](const Path& dir) { return nodes.contains(dir); }))
+  if (!std::ranges::all_of(dirs, [&nodes](const Path& dir) { return nodes.contains(dir); })) {
     return {};
+  }
   // A primary that was down when it was replaced still takes its slots for its own.
   std::ranges::stable_sort(primaries, std::greater{},
                            [](const LooseShard& shard) { return shard.record.epoch; });
@@ -181,8 +183,9 @@ class ShardJoiner {
       data_.push_back(data_at(HistoryReader{files, shard.location}, Newest{}, {}, options));
       slots_.push_back(slot_set_of(shard.record.slots));
       has_slot_map_ = has_slot_map_ || slots_.back().any();
-      for (const std::string& warning : data_.back().warnings)
+      for (const std::string& warning : data_.back().warnings) {
         warnings_.push_back(about_member(shard.record.name, warning));
+      }
     }
   }
 
@@ -302,8 +305,9 @@ FoundShards find_loose_shards(FileSystem& files, const Path& folder, Shards whic
   }
   FoundShards found = shards_by_nodes_conf(files, folder);
   if (!found.shards.empty() || which == Shards::with_slot_map) return found;
-  for (const std::string& name : snapshots_in(files, folder))
+  for (const std::string& name : snapshots_in(files, folder)) {
     found.shards.push_back(shard_at(folder / name));
+  }
   if (which == Shards::and_dirs) {
     for (const Path& dir : server_dirs_in(files, folder)) found.shards.push_back(shard_at(dir));
   }

@@ -24,8 +24,9 @@ class KeyDealer {
         options_(options),
         copy_(options.restore.copy),
         result_(result) {
-    if (copy_.expiry != Expiry::keep)
+    if (copy_.expiry != Expiry::keep) {
       deadlines_ = deadlines_for(copy_.expiry, data.time, copy_.clock->now());
+    }
     if (is_cluster()) owners_.assign(kSlotCount, kNoOwner);
     for (const RestoredNode& node : result.nodes) {
       if (node.replica_of) break;
@@ -152,8 +153,9 @@ class KeyDealer {
         if (item->is_run) {
           for_each_short_string(items.bytes_of(item->span),
                                 [&](std::string_view name, std::string_view bytes) {
-                                  if (is_chosen(name))
+                                  if (is_chosen(name)) {
                                     outs[owner_of(name)]->add_short_string(place, bytes);
+                                  }
                                 });
         } else if (item->keys > 0) {
           key.item = *item;
@@ -238,8 +240,9 @@ Restored restore_reshaped(const HistoryReader& source, const Path& destination,
   }
   if (!keeps_shards) shards = even_shards(primaries);
   if (restoring.merges) shards.clear();
-  if (!options.changes_keys() && shards.empty())
+  if (!options.changes_keys() && shards.empty()) {
     return restore_history(source, destination, target, restoring);
+  }
 
   result.nodes = lay_out_nodes(shards, result.whole.dir, restoring.nodes);
   if (point) {

@@ -50,17 +50,21 @@ class BatchReader {
   BatchReader(Scan& scan, LiveServer& server, const Endpoint* node, Db db)
       : scan_(scan), server_(server), node_(node), db_(db) {}
 
-  void read(std::span<const Reply> names) {
+  void read(std::vector<Reply> names) {
+    take_short_strings(names);
+    if (names.empty()) return;
     const std::vector<ByteCount> sizes = sizes_of(names);
     std::vector<Key> keys;
     keys.reserve(names.size());
     ByteCount total = 0;
     for (std::size_t index = 0; index < names.size(); ++index) {
       const std::string& name = names[index].text;
-      if (sizes[index] == 0 || (sizes[index] >= kLargeKeySize && read_large(name, sizes[index])))
+      if (sizes[index] == 0 || (sizes[index] >= kLargeKeySize && read_large(name, sizes[index]))) {
         continue;
-      if (total + sizes[index] > kLargeKeySize)
+      }
+      if (total + sizes[index] > kLargeKeySize) {
         read_whole(std::exchange(keys, {}), std::exchange(total, 0));
+      }
       keys.push_back({name});
       total += sizes[index];
     }
@@ -93,6 +97,54 @@ class BatchReader {
         db_, {&request, 1},
         [&answer](std::size_t /*index*/, Reply reply) { answer = std::move(reply); }, node_);
     return answer;
+  }
+
+  /// What changes with any write, if no key of the database has an expiry.
+  std::optional<std::string> state_without_expiries() {
+    const Reply reply = server_.pipeline().ask(node_, db_, {"", encode_command({"INFO"})});
+    const ServerInfo info{reply.is_error ? "" : reply.text};
+    const std::string changes = info.text("rdb_changes_since_last_save");
+    if (changes.empty() || !contains(info.text(fmt::format("db{}", db_)), ",expires=0,")) {
+      return std::nullopt;
+    }
+    return fmt::format("{} {} {}", changes, info.text("rdb_last_save_time"),
+                       info.text("rdb_saves"));
+  }
+
+  /// Most keys are such, and one command gives each without the risk of a huge reply.
+  void take_short_strings(std::vector<Reply>& names) {
+    constexpr std::size_t kSampled = 16;
+    const auto state = state_without_expiries();
+    const std::string last = std::to_string(kBytesLikeAKey - 1);
+    std::vector<Key> keys(names.size());
+    const auto read_from = [&](std::size_t first, std::size_t end) {
+      std::vector<Request> requests;
+      requests.reserve(end - first);
+      for (const Reply& name : std::span{names}.subspan(first, end - first)) {
+        requests.push_back({.key = name.text,
+                            .commands = encode_command({"GETRANGE", name.text, "0", last}),
+                            .stays = true});
+      }
+      std::size_t taken = 0;
+      const auto take = [&](std::size_t index, Reply reply) {
+        if (reply.is_error || reply.text.empty() || reply.text.size() >= kBytesLikeAKey) return;
+        keys[first + index] = {requests[index].key, std::move(reply.text)};
+        ++taken;
+      };
+      server_.pipeline().run(db_, requests, take, node_);
+      return taken;
+    };
+    const std::size_t sampled = std::min(kSampled, names.size());
+    if (2 * read_from(0, sampled) >= sampled) read_from(sampled, names.size());
+    std::vector<Reply> others;
+    for (std::size_t index = 0; index < names.size(); ++index) {
+      if (keys[index].value.empty()) others.push_back(std::move(names[index]));
+    }
+    std::erase_if(keys, [](const Key& key) { return key.value.empty(); });
+    if (!keys.empty() && !(state && state == state_without_expiries())) add_expiries(keys);
+    scan_.snapshot.add(db_, keys);
+    scan_.pace(keys.size());
+    names = std::move(others);
   }
 
   /// Roughly; 0 for a key that has gone.
@@ -139,51 +191,39 @@ class BatchReader {
         !ask(first, std::array<std::string_view, 2>{"PEXPIRETIME", first}).is_error;
     std::vector<Request> requests;
     requests.reserve(keys.size());
-    for (const Key& key : keys)
+    for (const Key& key : keys) {
       requests.push_back(
           {key.name, encode_command({tells_deadlines ? "PEXPIRETIME" : "PTTL", key.name})});
+    }
     std::vector<std::int64_t> expiries(keys.size());
     run(requests, [&](std::size_t index, const Reply& reply) {
       expiries[index] = parse_number<std::int64_t>(reply.text).value_or(-1);
-      if (!tells_deadlines && expiries[index] >= 0)
+      if (!tells_deadlines && expiries[index] >= 0) {
         expiries[index] += server_.now().time_since_epoch().count();
+      }
     });
     return expiries;
   }
 
-  /// One `MGET` costs a server far less than a `DUMP` of each, but a cluster takes none across
-  /// slots.
-  void read_strings(std::vector<Key>& keys) {
-    std::vector<std::string_view> words{"MGET"};
-    for (const Key& key : keys) words.push_back(key.name);
-    Reply strings = server_.is_cluster() ? Reply{} : ask(keys.front().name, words);
-    for (std::size_t index = 0; index < keys.size(); ++index) {
-      if (strings.items.size() == keys.size())
-        keys[index].value = std::move(strings.items[index].text);
-      keys[index].is_dump = keys[index].value.empty();
-    }
-  }
-
-  void read_whole(std::vector<Key> keys, ByteCount size) {
-    if (keys.empty()) return;
-    scan_.pace(keys.size() + size / kBytesLikeAKey);
-    read_strings(keys);
-    std::vector<Key*> dumped;
-    std::vector<Request> requests;
-    for (Key& key : keys) {
-      if (!key.is_dump) continue;
-      dumped.push_back(&key);
-      requests.push_back({key.name, encode_command({"DUMP", key.name})});
-    }
-    run(requests, [&dumped](std::size_t index, Reply reply) {
-      dumped[index]->value = std::move(reply.text);
-    });
+  void add_expiries(std::vector<Key>& keys) {
     const std::vector<std::int64_t> expiries = expiries_of(keys);
     for (std::size_t index = 0; index < keys.size(); ++index) {
       if (expiries[index] >= 0) keys[index].expiry = expiries[index];
       if (expiries[index] == kIsGone) keys[index].value.clear();
     }
     std::erase_if(keys, [](const Key& key) { return key.value.empty(); });
+  }
+
+  void read_whole(std::vector<Key> keys, ByteCount size) {
+    if (keys.empty()) return;
+    scan_.pace(keys.size() + size / kBytesLikeAKey);
+    std::vector<Request> requests;
+    requests.reserve(keys.size());
+    for (const Key& key : keys) requests.push_back({key.name, encode_command({"DUMP", key.name})});
+    run(requests, [&keys](std::size_t index, Reply reply) {
+      keys[index] = {keys[index].name, std::move(reply.text), true};
+    });
+    add_expiries(keys);
     scan_.snapshot.add(db_, keys);
   }
 
@@ -201,8 +241,9 @@ class BatchReader {
       if (!value) remarks.taken_whole.add(db_, name);
       if (value && value->has_changed()) remarks.changed.add(db_, name);
     });
-    if (value)
+    if (value) {
       scan_.snapshot.add(db_, name, *value, expiry >= 0 ? std::optional{expiry} : std::nullopt);
+    }
     return value.has_value();
   }
 
@@ -254,8 +295,9 @@ class Scanner {
     for (const LivePrimary& primary : primaries_) {
       const auto failure = failure_of([&] { libraries_.merge(server_.libraries_of(primary)); });
       if (failure && failure->kind() != ErrorKind::refused) throw Error{*failure};
-      if (failure)
+      if (failure) {
         warnings.push_back(fmt::format("the copy has no functions, since {}", failure->what()));
+      }
     }
   }
 
@@ -318,12 +360,13 @@ class Scanner {
     for (const LivePrimary& primary : primaries_) {
       for (const Db db : server_.databases_of(primary)) {
         server_.scan(primary, db, at_once, [&](std::vector<Reply>& names) {
-          if (!takes_all)
+          if (!takes_all) {
             std::erase_if(names,
                           [&slots](const Reply& name) { return !slots[slot_of(name.text)]; });
+          }
           if (names.empty()) return;
-          lanes.start([&scan, &primary, db, batch = std::move(names)](LiveServer& server) {
-            BatchReader{scan, server, primary.place(), db}.read(batch);
+          lanes.start([&scan, &primary, db, batch = std::move(names)](LiveServer& server) mutable {
+            BatchReader{scan, server, primary.place(), db}.read(std::move(batch));
             return Lanes::Done{};
           });
         });

@@ -56,8 +56,9 @@ void ScannedSnapshot::begin_key(Db db, std::string_view name, std::optional<std:
   out_.begin_keys(db, 1, expiry.has_value());
   if (!expiry) return;
   std::string bytes{static_cast<char>(kExpiry)};
-  for (unsigned shift = 0; shift < 64; shift += 8)
+  for (unsigned shift = 0; shift < 64; shift += 8) {
     bytes += static_cast<char>(static_cast<std::uint64_t>(*expiry) >> shift);
+  }
   out_.write(bytes);
 }
 
@@ -66,8 +67,9 @@ void ScannedSnapshot::add(Db db, std::span<const Key> keys) {
   std::string start;
   for (const Key& key : keys) {
     const auto value = key.is_dump ? read_payload(key.value) : StoredValue{.bytes = key.value};
-    if (!value || value->type > kHighestRdbType)
+    if (!value || value->type > kHighestRdbType) {
       throw_unfit(db, key.name, "its DUMP is of a form that aofkit does not know");
+    }
     if (key.is_dump) require_version(value->version, db, key.name);
     const auto recounted = key.is_dump
                                ? decoding(db, key.name, [&] { return with_true_counts(*value); })

@@ -112,8 +112,9 @@ class Unpacker::TarReader {
     make_folder(top_);
     archive_entry* entry = nullptr;
     for (std::size_t count = 1; require_ok(archive_read_next_header(tar_.get(), &entry)); ++count) {
-      if (count > kMostTarEntries)
+      if (count > kMostTarEntries) {
         refuse(fmt::format("holds more than {} entries", kMostTarEntries));
+      }
       take(entry);
     }
     // libarchive takes a tar that stops between two entries for a whole one.
@@ -126,8 +127,9 @@ class Unpacker::TarReader {
              unread > 0 ? last_.substr(last_.size() - std::min(unread, last_.size())) : bytes_();
          !rest.empty(); rest = bytes_()) {
       unpacker_.count(rest.size());
-      if (rest.find_first_not_of('\0') != std::string_view::npos)
+      if (rest.find_first_not_of('\0') != std::string_view::npos) {
         throw_damaged("data follows its end");
+      }
     }
     make_links();
   }
@@ -167,8 +169,9 @@ class Unpacker::TarReader {
   /// False at an end. A warning is of a name that is not in this machine's encoding.
   bool require_ok(int result) const {
     if (failure_) std::rethrow_exception(failure_);
-    if (result == ARCHIVE_OK || result == ARCHIVE_WARN || result == ARCHIVE_EOF)
+    if (result == ARCHIVE_OK || result == ARCHIVE_WARN || result == ARCHIVE_EOF) {
       return result != ARCHIVE_EOF;
+    }
     const char* const said = archive_error_string(tar_.get());
     throw_damaged(said != nullptr ? said : "it cannot be read");
   }
@@ -176,10 +179,12 @@ class Unpacker::TarReader {
   void make_folder(const Path& path) {
     if (is_folder(files_, path)) return;
     if (path != top_) make_folder(path.parent_path());
-    if (files_.info(path))
+    if (files_.info(path)) {
       throw_damaged(fmt::format("{} is both a file and a folder", path.filename()));
-    if (++folders_ > kMostTarEntries)
+    }
+    if (++folders_ > kMostTarEntries) {
       refuse(fmt::format("holds more than {} folders", kMostTarEntries));
+    }
     files_.create_folder(path, unpacker_.ownership_.for_folder());
   }
 
@@ -190,8 +195,9 @@ class Unpacker::TarReader {
     if (std::ranges::count(steps, "..") > 0) {
       refuse(fmt::format("holds {}, which may lead outside of it", config_word(named)));
     }
-    if (steps.size() > kDeepestTarPath)
+    if (steps.size() > kDeepestTarPath) {
       refuse(fmt::format("holds a path of more than {} steps", kDeepestTarPath));
+    }
     // As with tar itself, an absolute path starts at the top.
     const Path inside = path_inside({}, named).value_or(Path{});
     if (inside.empty()) return;
@@ -199,8 +205,9 @@ class Unpacker::TarReader {
     links_.erase(inside);
     if (archive_entry_filetype(entry) == AE_IFDIR) return make_folder(path);
     make_folder(path.parent_path());
-    if (is_folder(files_, path))
+    if (is_folder(files_, path)) {
       throw_damaged(fmt::format("{} is both a file and a folder", inside));
+    }
     files_.remove(path);
     if (const char* const hard = archive_entry_hardlink(entry)) {
       links_[inside] = {hard, path_inside({}, hard)};
@@ -249,8 +256,9 @@ class Unpacker::TarReader {
             ErrorKind::refused, cause,
             {.file = unpacker_.name_, .advice = "make the tar with -h, which follows links"});
       }
-      if (!is_settings(inside))
+      if (!is_settings(inside)) {
         unpacker_.warn_(fmt::format("{}: {}; that is left out", unpacker_.name_, cause));
+      }
     }
     for (const auto& [path, target] : sound) {
       if ((is_folder(files_, target) ? ::symlink : ::link)(target.c_str(), path.c_str()) != 0) {
@@ -367,8 +375,9 @@ Path Unpacker::unpack_file(const ByteStream& bytes, std::optional<Instant> time,
   const std::string own = name_.filename().string();
   const Path path = folder / (contains(own, ".aof") ? "unpacked.aof" : "unpacked");
   Output out{*this, path};
-  for (std::string_view piece = bytes(); !piece.empty(); piece = bytes())
+  for (std::string_view piece = bytes(); !piece.empty(); piece = bytes()) {
     out.write(out.end(), piece);
+  }
   out.finish(out.end(), time);
   const bool is_snapshot =
       is_snapshot_by_content(files, path) || (contains(own, ".rdb") && !contains(own, ".aof"));

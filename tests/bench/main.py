@@ -1,7 +1,7 @@
 import sys
 from collections.abc import Callable
 
-from bench import clusters, daemons, drills, files, limits, past, slices, soak, stores
+from bench import clusters, daemons, drills, files, limits, moving, past, slices, soak, stores
 from support.programs import Workspace
 
 BENCHMARKS: dict[str, Callable[[Workspace], None]] = {
@@ -9,7 +9,7 @@ BENCHMARKS: dict[str, Callable[[Workspace], None]] = {
     "scale": files.scale, "parts": files.parts, "limits": limits.limits, "copy": files.copy,
     "idle": daemons.idle, "servers": daemons.servers, "history": daemons.history, "incrs": daemons.incrs, "archive": daemons.archive, "replica": daemons.replica, "wait": daemons.wait,
     "store": stores.store, "ship": stores.ship, "cluster": clusters.cluster, "drill": drills.drill,
-    "slices": slices.slices, "tenfold": slices.tenfold, "past": past.past, "past-tenfold": past.past_tenfold, "soak": soak.soak,
+    "slices": slices.slices, "tenfold": slices.tenfold, "past": past.past, "past-tenfold": past.past_tenfold, "moving": moving.moving, "soak": soak.soak,
 }
 
 

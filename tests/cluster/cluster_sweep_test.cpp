@@ -2,6 +2,7 @@
 #include <aofkit/archive/cluster/topology/members.h>
 #include <aofkit/archive/cluster/watch/log_writer.h>
 #include <aofkit/archive/timeline/chronology.h>
+#include <aofkit/archive/transfer/reshaping.h>
 
 #include "tests/archive/stage.h"
 #include "tests/support/seconds.h"
@@ -175,6 +176,31 @@ TEST_CASE(
     INFO(operation);
     CHECK((observe(files).empty() || observe(files) == whole));
   }
+}
+
+TEST_CASE("sweep: keys that are dealt into other shards appear on all of them, or on none") {
+  const std::string snapshot = rdb_file(rdb_string("a", "1") + rdb_string("b", "2"));
+  const NodeChoice nodes{{{"10.0.0.1", 1, 2}, {"10.0.0.2", 1, 2}}};
+  const auto observe = [](MemoryFileSystem& files) {
+    std::string state;
+    for (const std::string& name : files.list("/to/copy")) {
+      if (!name.starts_with('.') && files.info("/to/copy/" + name + "/nodes.conf")) {
+        state += dataset(files, "/to/copy/" + name) + ' ';
+      }
+    }
+    return state;
+  };
+  CHECK(sweep({.arrange = [&](MemoryFileSystem& files) { files.put("/data/dump.rdb", snapshot); },
+               .act =
+                   [&](MemoryFileSystem& files) {
+                     unless_refused([&] {
+                       restore_reshaped(open_history(files, "/data/dump.rdb"), "/to/copy", Newest{},
+                                        {{.nodes = nodes}});
+                     });
+                   },
+               .states = {"", "0/b=2 0/a=1 "},
+               .observe = observe,
+               .crashes_retries = false}) == "");
 }
 
 }  // namespace aofkit::testing

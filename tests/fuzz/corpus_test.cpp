@@ -8,10 +8,10 @@ namespace aofkit::testing {
 TEST_CASE("the fuzzers' seeds and findings pass") {
   FileSystem& files = local_file_system();
   const std::map<std::string, void (*)(std::string_view)> targets{
-      {"manifest", fuzz::manifest}, {"resp", fuzz::resp}, {"rdb", fuzz::rdb},
-      {"values", fuzz::values},     {"conf", fuzz::conf}, {"replication", fuzz::replication},
-      {"xml", fuzz::xml},           {"age", fuzz::age},   {"store", fuzz::store},
-      {"cluster", fuzz::cluster}};
+      {"manifest", fuzz::manifest}, {"resp", fuzz::resp},    {"rdb", fuzz::rdb},
+      {"values", fuzz::values},     {"conf", fuzz::conf},    {"replication", fuzz::replication},
+      {"xml", fuzz::xml},           {"age", fuzz::age},      {"store", fuzz::store},
+      {"cluster", fuzz::cluster},   {"packed", fuzz::packed}};
   for (const auto& target : targets) {
     const Path folder = Path{TESTS_DIR} / "fuzz/corpus" / target.first;
     REQUIRE_FALSE(files.list(folder).empty());

@@ -7,6 +7,8 @@
 #include <aofkit/aofdir/convert/rdb_flaws.h>
 #include <aofkit/aofdir/convert/text_search.h>
 #include <aofkit/aofdir/convert/value_digest.h>
+#include <aofkit/aofdir/io/files.h>
+#include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/aofdir/read/replay.h>
 #include <aofkit/aofdir/read/stored_keys.h>
 #include <aofkit/aofdir/scan/marks.h>
@@ -19,6 +21,7 @@
 #include <aofkit/archive/store/layout/marker.h>
 #include <aofkit/archive/store/layout/piece_codec.h>
 #include <aofkit/archive/timeline/file_times.h>
+#include <aofkit/archive/transfer/unpacking.h>
 #include <aofkit/core/escape.h>
 #include <aofkit/core/text.h>
 #include <aofkit/manifest/edits.h>
@@ -270,6 +273,19 @@ void cluster(std::string_view bytes) {
       owned |= slot_set_of(owner.slots);
     }
   });
+}
+
+void packed(std::string_view bytes) {
+  const PrivateFolder top;
+  FileSystem& files = local_file_system();
+  const Ownership ownership = nearest_ownership(files, top.path());
+  const Path folder = top.path() / "inside";
+  files.create_folder(folder, ownership);
+  accepts([&] {
+    Unpacker{ownership.for_file(), {}, [](const std::string& /*text*/) {}, kMiB}.unpack(
+        [&bytes] { return std::exchange(bytes, {}); }, "fuzz", std::nullopt, folder);
+  });
+  expect(files.list(top.path()).size() == 1, "nothing is written outside");
 }
 
 }  // namespace aofkit::fuzz

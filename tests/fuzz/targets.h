@@ -19,5 +19,7 @@ void age(std::string_view bytes);
 void store(std::string_view bytes);
 /// The text of `CLUSTER NODES`, or the entries of a cluster's log, one to a line.
 void cluster(std::string_view bytes);
+/// gzip, zstd or tar.
+void packed(std::string_view bytes);
 
 }  // namespace aofkit::fuzz

@@ -214,6 +214,17 @@ TEST_CASE_FIXTURE(Littered, "gc takes only dead temp files under a server") {
   CHECK(files.tree() == expected);
 }
 
+TEST_CASE_FIXTURE(Littered, "gc takes what the Windows port leaves, and no name that is like it") {
+  for (const char* name : {"temp-rewriteaof-old-7.aof", "RedisQFork_7.dat", "RedisQFork_.dat"}) {
+    files.put(Path{kDir} / name, "x");
+  }
+  clock.advance(10min);
+  collect_garbage(files, here(), {.clock = &clock});
+  CHECK_FALSE(files.info("/data/temp-rewriteaof-old-7.aof"));
+  CHECK_FALSE(files.info("/data/RedisQFork_7.dat"));
+  CHECK(files.info("/data/RedisQFork_.dat"));
+}
+
 TEST_CASE("an offline rewrite keeps Redis 8's replication offset") {
   MemoryFileSystem files;
   two_increments(files);

@@ -1,7 +1,13 @@
+import contextlib
+import socket
+import ssl
 import subprocess
+import threading
 
 from support.case import Case
 from support.clock import faked_time
+from support.clusters import SLOTS, Cluster, Node, archived_second, merged_strings, strings_on
+from support.programs import aofctl, aofctl_json, wait_for
 
 
 class Tls(Case):
@@ -54,8 +60,47 @@ class Tls(Case):
         self.space.callback(self.space.enter_context(subprocess.Popen(listen, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL)).kill)
         self.scheduler("", "--cacert", cert).wait_until_unhealthy("certificate has expired")
 
+    def test_only_a_name_is_sent_as_sni(self):
+        context, names = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), []
+        context.load_cert_chain(*(files := self.certificate("IP:127.0.0.1,DNS:localhost")))
+        context.sni_callback = lambda _, name, __: names.append(name)
+        listener = self.space.enter_context(socket.create_server(("127.0.0.1", 0)))
+
+        def shake_hands():
+            with contextlib.suppress(OSError):
+                context.wrap_socket(listener.accept()[0], server_side=True).close()
+
+        for host in ("127.0.0.1", "localhost"):
+            (thread := threading.Thread(target=shake_hands)).start()
+            aofctl("backup", f"rediss://{host}:{listener.getsockname()[1]}", self.space.path(), "--cacert", files[0], code=5)
+            thread.join()
+        self.assertEqual(names, [None, "localhost"])
+
+    def test_a_cluster_is_reached_at_its_tls_ports_though_it_announces_the_plain_ones(self):
+        cert, key = self.certificate()
+        ports = [self.space.port(), self.space.port()]
+        nodes = [Node(self.space, "--tls-port", port, "--tls-cert-file", cert, "--tls-key-file", key, "--tls-ca-cert-file", cert) for port in ports]
+        for index, node in enumerate(nodes):
+            node("CLUSTER", "ADDSLOTSRANGE", index * SLOTS // 2, (index + 1) * SLOTS // 2 - 1)
+        nodes[0]("CLUSTER", "MEET", "127.0.0.1", nodes[1].port, nodes[1].bus_port)
+        wait_for(lambda: all(node.is_ok() for node in nodes))
+        (source := self.space.server())("MSET", "a", 1, "b", 2)
+        url, options = f"rediss://127.0.0.1:{ports[0]}", ("--cacert", cert, "--cert", cert, "--key", key)
+        aofctl("recover", source.dir, "--into", url, "--match", "*", "--yes", *options)
+        self.assertEqual([node("DBSIZE") for node in nodes], [1, 1])
+        aofctl("backup", url, backup := self.space.path(), "--scan", *options)
+        archived_second(self.space.daemon("--replicaof", url, "--cluster", "--archive", archive := self.space.path(), *options))
+        self.assertEqual([merged_strings(backup), merged_strings(archive)], [strings_on(nodes)] * 2)
+
 
 class Addresses(Case):
+    def test_a_clusters_preferred_hostname_is_used(self):
+        cluster = Cluster(self.space, 2, "--cluster-announce-hostname", "localhost", "--cluster-preferred-endpoint-type", "hostname")
+        wait_for(lambda: cluster.nodes[0]("CLUSTER", "NODES").count("localhost") == 2)
+        _, archive = cluster.attach()
+        sources = [aofctl_json("inspect", shard)["generations"][0]["source"] for shard in archive.glob("shard-*")]
+        self.assertEqual(sorted(source.split("/")[-1] for source in sources), sorted(f"localhost:{node.port}" for node in cluster.nodes))
+
     def test_a_primary_may_be_given_as_host_and_port(self):
         server = self.space.server(tcp=True)
         self.space.daemon("--replicaof", f"127.0.0.1:{server.port}", "--archive", self.space.path()).catch_up(server)

@@ -3,6 +3,7 @@ import subprocess
 import time
 
 from support.case import Case
+from support.dataset import pairs
 from support.programs import Client, ServerError, aofctl, aofd_refusal, is_listening, restorable_seconds, wait_for, whole_second
 from support.proxy import StreamProxy
 
@@ -88,6 +89,12 @@ class Failover(Case):
                 self.assertEqual(self.space.ask(self.space.restored(self.archive, "--to", second), "MGET", "kept", "orphan"), ["1", None])
         self.assertIn(b"SET orphan", aofctl("cat", self.archive, "--history").stdout)
 
+    def test_the_sentinels_do_not_list_aofd_as_a_replica(self):
+        self.daemon.catch_up(self.old)
+        later = Sentinel(self.space, self.old)
+        self.assertEqual(self.old.info("connected_slaves"), "2")
+        self.assertEqual([pairs(replica)["port"] for replica in wait_for(lambda: later("REPLICAS", "main"))], [str(self.new.port)])
+
     def test_with_no_sentinel_aofd_goes_on_and_is_unhealthy(self):
         self.sentinel.process.kill()
         self.daemon.wait_until_unhealthy("no sentinel answers")
@@ -112,6 +119,20 @@ class Failover(Case):
 
 
 class Access(Case):
+    def test_a_sentinels_url_works_wherever_a_url_does(self):
+        (server := self.space.server(tcp=True))("SET", "a", 1)
+        url = f"redis+sentinel://127.0.0.1:{self.space.port()},127.0.0.1:{Sentinel(self.space, server).port}/main"
+        for options in ((), ("--scan",)):
+            aofctl("backup", url, backup := self.space.path(), *options)
+            self.assertEqual(self.space.digest(backup), server.digest())
+        server("DEL", "a")
+        aofctl("diff", backup, "--against", url, "--exit-code", code=1)
+        aofctl("recover", backup, "--into", url, "--match", "*", "--yes")
+        self.assertEqual(server("GET", "a"), "1")
+        aofctl("rewrite", server.dir, "--redis", url)
+        self.space.daemon(server.dir, "--redis", url).compact()
+        self.assertIn(b"says nothing of other", aofctl("backup", url.replace("/main", "/other"), self.space.path(), code=5).stderr)
+
     def test_sentinels_may_have_their_own_password_and_tls(self):
         key, cert, password, port = self.space.path(), self.space.path(), self.space.path(), self.space.port()
         subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-keyout", key, "-out", cert,

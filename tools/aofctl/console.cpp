@@ -87,8 +87,9 @@ void Console::write(std::string_view bytes) {
 
 void Console::end_line() {
   if (!std::exchange(holds_line_end_, false)) return;
-  if (!warnings_.empty())
+  if (!warnings_.empty()) {
     put(R"(,"warnings":)" + renamed(json_text(std::exchange(warnings_, {}), -1), Form::json));
+  }
   put(kLineEnd);
   if (held_notes_.empty()) return;
   flush();

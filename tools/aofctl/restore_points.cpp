@@ -139,8 +139,9 @@ KeyChoice keys_from(const Invocation& run, Matching matching) {
   const bool picks_keys = matching == Matching::keys;
   const std::vector<std::string> globs =
       picks_keys ? arguments.all("match") : std::vector<std::string>{};
-  if (file || !globs.empty())
+  if (file || !globs.empty()) {
     names = KeyFilter{file ? names_in(run.files, *file) : NameSet{}, globs};
+  }
   return {names.without(arguments.all("exclude")), picks_keys ? db_from(arguments) : std::nullopt};
 }
 

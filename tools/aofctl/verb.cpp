@@ -124,8 +124,9 @@ void warn_if_scanned(Console& console, FileSystem& files, const Location& locati
   std::optional<TimeRange> times;
   // What is wrong with the files is for the verb to say.
   try_quietly([&] {
-    if (const View view = View::pin(files, location); !view.parts.empty())
+    if (const View view = View::pin(files, location); !view.parts.empty()) {
       times = scan_times_of(view.parts.front());
+    }
   });
   if (times) console.warn(warning_of_scan(*times));
 }

@@ -112,8 +112,9 @@ UnixTime capture_cluster(FileSystem& files, const Endpoint& node, const Path& di
     }
     const Failures seen = failures.get();
     if (standstill < kLongestStandstill && seen.most < kMostErrorsOfAShard &&
-        !refuses_replication(seen.last))
+        !refuses_replication(seen.last)) {
       continue;
+    }
     const std::string cause =
         history.last_sample() ? history.why_not(*history.last_sample()) : watch.status().problem;
     throw Error(ErrorKind::failed, "no copy of the whole cluster could be made: " +

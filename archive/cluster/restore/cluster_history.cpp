@@ -108,8 +108,9 @@ std::vector<std::string> ClusterHistory::problems() const {
 Members members_of(const HistoryReader& source) {
   if (!source.loose_shards().empty()) {
     Members members{.problems = source.foreign()->problems};
-    for (const LooseShard& shard : source.loose_shards())
+    for (const LooseShard& shard : source.loose_shards()) {
       members.names.push_back(shard.record.name);
+    }
     return members;
   }
   if (!source.is_cluster()) return {{kOnlyShard}};

@@ -135,8 +135,9 @@ Restored restore_history(const HistoryReader& source, const Path& destination, C
                   .second = point.seconds.last,
                   .newest = point.seconds.first,
                   .times = point.times};
-  if (!options.merges)
+  if (!options.merges) {
     result.nodes = lay_out_nodes(point.settlement.owners, resolved, options.nodes);
+  }
   if (!options.copy.dry_run) {
     ClusterRestorer restorer{files, source, point, options.copy, result};
     options.merges ? restorer.merge() : restorer.restore_each();

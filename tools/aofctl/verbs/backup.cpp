@@ -218,10 +218,12 @@ int run_backup(const Invocation& run) {
   if (!ships && run.arguments.has("encrypt-to")) {
     run.arguments.reject("only a store is encrypted; for one in a folder, give file:///FOLDER");
   }
-  if (run.arguments.has("scan") && !is_server_url(operands[0]))
+  if (run.arguments.has("scan") && !is_server_url(operands[0])) {
     run.arguments.reject("--scan needs a server's URL, such as redis://10.0.0.5:6379");
-  if (run.arguments.has("rate") && !run.arguments.has("scan"))
+  }
+  if (run.arguments.has("rate") && !run.arguments.has("scan")) {
     run.arguments.reject("--rate goes with --scan");
+  }
   return is_server_url(operands[0]) ? back_up_server(run) : copy_from_history(run, back_up_history);
 }
 

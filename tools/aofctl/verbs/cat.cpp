@@ -244,8 +244,9 @@ void require_one_stream(const Invocation& run, const HistoryReader& history,
         "store, or one of a cluster's shard- folders");
   }
   for (const std::string& problem :
-       history.loose_shards().empty() ? std::vector<std::string>{} : members.problems)
+       history.loose_shards().empty() ? std::vector<std::string>{} : members.problems) {
     run.console.warn(problem);
+  }
   if (!run.arguments.has("resp") || !members.has_moves) return;
   const std::string cause =
       "keys have moved between the shards, so their commands in one server do not give the data";

@@ -34,8 +34,9 @@ int run_recover(const Invocation& run, const HistoryReader& history) {
                          arguments.has("delete-extra"), db_from(arguments, "into-db"),
                          arguments.has("functions")};
   if (!arguments.has("match") && !arguments.has("keys-from") && !arguments.has("exclude")) {
-    if (!options.brings_functions || options.deletes_extra)
+    if (!options.brings_functions || options.deletes_extra) {
       arguments.reject("--match GLOB is missing; '*' is every key");
+    }
     options.live.keys.names = KeyFilter{NameSet{}};
   }
   const auto undo_for = [&](const Path& saved_in) {

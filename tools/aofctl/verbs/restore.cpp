@@ -68,8 +68,9 @@ int run_restore(const Invocation& run, const HistoryReader& history) {
   const Arguments& arguments = run.arguments;
   arguments.require_at_most_one_of({"nodes", "merge"});
   const RestoreTarget target = point_from(run, history);
-  if (arguments.has("replicas") && !arguments.has("nodes"))
+  if (arguments.has("replicas") && !arguments.has("nodes")) {
     arguments.reject("--replicas needs --nodes, with the replicas' addresses last");
+  }
   Reshaping reshaping{{copy_options_from(run, "copying"),
                        {nodes_from(arguments), arguments.number("replicas").value_or(0)},
                        arguments.has("merge")},
