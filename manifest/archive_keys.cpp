@@ -11,6 +11,8 @@ namespace {
 
 constexpr std::string_view kCrcKey = "aofkit-crc64";
 constexpr std::string_view kToKey = "aofkit-to";
+constexpr std::array<std::string_view, 3> kTierKeys{"aofkit-daily", "aofkit-weekly",
+                                                    "aofkit-monthly"};
 // A manifest's line has 1,024 bytes, and an escaped byte takes four.
 constexpr std::size_t kLongestText = 240;
 
@@ -136,6 +138,10 @@ void for_each_key(Keys& keys, Visit visit) {
   visit("aofkit-loads", keys.loads);
   visit("aofkit-mended", keys.is_mended);
   visit("aofkit-dropping", keys.is_dropping);
+  visit("aofkit-thinned", keys.is_thinned);
+  for (std::size_t tier = 0; tier < kTierKeys.size(); ++tier) {
+    visit(kTierKeys.at(tier), keys.tier_spans.at(tier));
+  }
 }
 
 }  // namespace
@@ -157,6 +163,10 @@ void add_keys(Entry& entry, const ArchiveKeys& keys) {
   for_each_key(keys, [&entry](std::string_view name, const auto& field) {
     if (auto word = word_for(field)) entry.set(name, std::move(*word));
   });
+}
+
+void forget_tiers(Entry& base) {
+  for (const std::string_view key : kTierKeys) base.erase(key);
 }
 
 void unseal(Entry& entry) {

@@ -3,6 +3,8 @@
 // What aofkit adds to the manifest of an archive. docs/archive-format.md says what each key means.
 // Only archive/ reads them; all other code asks archive_format.h.
 
+#include <array>
+
 #include <aofkit/manifest/archive_format.h>
 
 namespace aofkit {
@@ -54,6 +56,10 @@ struct ArchiveKeys {
   std::optional<Loading> loads;
   bool is_mended = false;
   bool is_dropping = false;
+  /// On a base: the generation stands alone, with only the seconds that it had when it was thinned.
+  bool is_thinned = false;
+  /// There, for each tier: the first and the last second that it is kept for.
+  std::array<std::optional<TimeRange>, 3> tier_spans;
 
   [[nodiscard]] bool is_refused_as_it_is() const { return loads && loads != Loading::as_it_is; }
 };
@@ -62,6 +68,8 @@ ArchiveKeys keys_of(const Entry& entry);
 
 /// Sets the keys that are not empty, and leaves the others as they are.
 void add_keys(Entry& entry, const ArchiveKeys& keys);
+
+void forget_tiers(Entry& base);
 
 /// Takes away what describes the part's last bytes.
 void unseal(Entry& entry);

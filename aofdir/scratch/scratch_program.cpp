@@ -54,7 +54,7 @@ Path find_scratch_program(const ScratchOptions& options) {
 ScratchProgram identify_scratch_program(const ScratchOptions& options, const Path& spare,
                                         const Progress& progress) {
   const Path path = find_scratch_program(options);
-  const std::string said = first_output_of(path, {"--version"}, progress);
+  const std::string said = output_of(path, {"--version"}, "/", 200, progress).text;
   if (const auto version = released_version_said(said)) {
     if (!has(*version, Feature::multi_part)) reject_program(path, said);
     return {path, *version, version->rdb()};

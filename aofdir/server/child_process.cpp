@@ -114,13 +114,13 @@ std::optional<ProcessEnding> ChildProcess::ending() const {
                                       : ProcessEnding{.signal = status.si_status};
 }
 
-std::string first_output_of(const Path& program, std::vector<std::string> arguments,
-                            const Progress& progress) {
+ProgramOutput output_of(const Path& program, std::vector<std::string> arguments, const Path& folder,
+                        std::size_t most, const Progress& progress) {
   using namespace std::chrono_literals;
   const Descriptor output{::memfd_create("output", MFD_CLOEXEC)};
   if (!output) throw Error::from_errno(errno, "start", program);
-  const ChildProcess process{program, std::move(arguments), "/", output};
-  std::string said(200, '\0');
+  const ChildProcess process{program, std::move(arguments), folder, output};
+  std::string said(most, '\0');
   ssize_t size = 0;
   for (const auto deadline = std::chrono::steady_clock::now() + 1min;;) {
     const bool is_over = process.ending() || std::chrono::steady_clock::now() > deadline;
@@ -130,7 +130,8 @@ std::string first_output_of(const Path& program, std::vector<std::string> argume
     std::this_thread::sleep_for(1ms);
   }
   said.resize(static_cast<std::size_t>(std::max<ssize_t>(size, 0)));
-  return said;
+  const auto ending = process.ending();
+  return {std::move(said), ending && ending->exit_code == 0 && ending->signal == 0};
 }
 
 Path find_program(const Path& name) {

@@ -37,9 +37,14 @@ class ChildProcess {
   pid_t id_ = -1;
 };
 
-/// Runs a program for a minute at most, and returns the start of its output. It needs no disk.
-std::string first_output_of(const Path& program, std::vector<std::string> arguments,
-                            const Progress& progress);
+struct ProgramOutput {
+  std::string text;
+  bool has_succeeded = false;  ///< It has ended by itself, with 0.
+};
+
+/// Runs a program for a minute at most, or until it has printed `most` bytes. It needs no disk.
+ProgramOutput output_of(const Path& program, std::vector<std::string> arguments, const Path& folder,
+                        std::size_t most, const Progress& progress);
 
 /// The absolute path of a program, looked up on PATH if it has no slash; or empty. Symlinks stay,
 /// since a server decides what to be by the name that it is started under.

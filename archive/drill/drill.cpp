@@ -1,5 +1,6 @@
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/scratch/materialize.h>
+#include <aofkit/archive/cluster/restore/cluster_tiers.h>
 #include <aofkit/archive/cluster/restore/history_restore.h>
 #include <aofkit/archive/cluster/topology/members.h>
 #include <aofkit/archive/drill/drill.h>
@@ -66,6 +67,7 @@ class DrillRun {
       result_.of_newest.reset();
       step(result_.of_newest, [this] { rehearse(); });
     }
+    if (plan_.kept_turn && result_.newest) step(result_.of_history, [this] { visit_kept(); });
     for (const std::string& member : members.names) {
       if (plan_.proves_history && !Share::of_log(member)) prove_history_of(member);
       step(result_.of_audit, [&] {
@@ -81,6 +83,9 @@ class DrillRun {
   void step(std::optional<DrillFailure>& failure, const std::function<void()>& work) const {
     try {
       work();
+    } catch (const ColdObject& cold) {
+      if (&failure == &result_.of_newest && !plan_.goes_on_after(cold)) throw;
+      failure = {cold, false, true};
     } catch (const Error& error) {
       if (!plan_.goes_on_after(error)) throw;
       const bool is_unfit = dynamic_cast<const UnfitScratchServer*>(&error) != nullptr;
@@ -120,18 +125,39 @@ class DrillRun {
     if (plan_.leaves_out(result_, {.file = named.base})) return;
     plan_.run_replay([&](const PrivateFolder& folder, const DrillOptions& options) {
       require_room(folder, total_size(generation));
-      result_.newest = restored(named, folder.path() / "restored", options);
+      result_.newest = restored(named, Newest{}, folder.path() / "restored", options);
       with_scratch_server(generation, folder, options, [&] {
         result_.newest = loaded(*result_.newest, folder.path() / "restored", folder, options);
       });
     });
   }
 
-  [[nodiscard]] Rehearsal restored(Rehearsal rehearsal, const Path& dir,
-                                   const DrillOptions& options) const {
+  void visit_kept() {
+    const KeptSeconds kept = kept_seconds_of(history_);
+    std::uint64_t index = 0;
+    for (const auto& [second, tiers] : kept) {
+      if (index++ != *plan_.kept_turn % kept.size() && !plan_.proves_history) {
+        result_.kept_unvisited.push_back(second);
+        continue;
+      }
+      KeptOutcome outcome{second, tiers};
+      step(outcome.failure, [&] {
+        plan_.run_replay([&](const PrivateFolder& folder, const DrillOptions& options) {
+          const Path dir = folder.path() / "restored";
+          require_room(folder, result_.newest->bytes);
+          const Rehearsal copy = restored({}, AtTime{outcome.second}, dir, options);
+          outcome.keys = loaded(copy, dir, folder, options).keys;
+        });
+      });
+      result_.kept.push_back(std::move(outcome));
+    }
+  }
+
+  [[nodiscard]] Rehearsal restored(Rehearsal rehearsal, const RestoreTarget& target,
+                                   const Path& dir, const DrillOptions& options) const {
     const Duration began = wall_clock().uptime();
     const Restored copy =
-        restore_history(history_, dir, Newest{},
+        restore_history(history_, dir, target,
                         {.copy = {.progress = options.progress, .scratch = options.scratch},
                          .nodes = {.needs_addresses = false}});
     rehearsal.restore_time = wall_clock().uptime() - began;

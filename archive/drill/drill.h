@@ -31,6 +31,7 @@ struct DrillFailure {
   Error error;
   /// Otherwise the step could not be run, as for lack of memory or of a fit scratch server.
   bool is_damage = false;
+  bool is_cold = false;
 };
 
 /// One generation of the history. It has a proof, or what prevented one.
@@ -46,10 +47,20 @@ struct GenerationOutcome {
   [[nodiscard]] bool has_failed() const { return !proof || proof->result == ProofResult::differs; }
 };
 
+/// A second that a tier has kept, restored and loaded.
+struct KeptOutcome {
+  UnixTime second;
+  TierSet tiers;
+  std::uint64_t keys = 0;
+  std::optional<DrillFailure> failure;
+};
+
 struct DrillResult {
   std::map<std::string, ChecksumReading> checksums;  ///< By member.
   std::optional<Rehearsal> newest;  ///< With no `server` if it was restored, and not loaded.
   std::vector<GenerationOutcome> generations;
+  std::vector<KeptOutcome> kept;
+  std::vector<UnixTime> kept_unvisited;
   bool is_archive = true;
   std::vector<std::string> problems;  ///< Of a cluster as a whole.
   std::vector<Error> damaged_objects;
@@ -68,6 +79,8 @@ struct DrillPlan {
   bool rehearses = true;
   bool proves_history = false;
   bool audits = false;  ///< Every object of a store.
+  /// Which of the seconds that tiers keep to load, counted round. With `proves_history`, all.
+  std::optional<std::uint64_t> kept_turn;
 
   Progress progress;  ///< Of the steps that only read.
   /// Runs a step that needs a scratch server.

@@ -45,6 +45,7 @@ DrillRecord record_in(const Json& object) {
                              bytes_of(fault.at("generation")), fault.at("in_store").get<bool>(),
                              fault.at("of_newest").get<bool>(),
                              printable(bytes_of(fault.at("text"))), bytes_of(fault.at("step"))});
+    record.faults.back().store = fault.value("store", std::size_t{0});
     for (const Json& range : fault.value("seconds", Json::array())) {
       TimeSet& seconds = record.faults.back().seconds;
       seconds = united(seconds, {{unix_time(range.at(0).get<std::uint32_t>()),
@@ -56,6 +57,7 @@ DrillRecord record_in(const Json& object) {
                         duration_in(load.at("recovery"))};
   }
   for (const Json& name : object.at("proven")) record.proven.insert(bytes_of(name));
+  record.drills = object.value("drills", std::uint64_t{0});
   return record;
 }
 
@@ -72,7 +74,8 @@ Json record_to_json(const DrillRecord& record) {
                       {"of_newest", fault.is_of_newest},
                       {"text", json_of(fault.text)},
                       {"step", json_of(fault.step)},
-                      {"seconds", seconds}});
+                      {"seconds", seconds},
+                      {"store", fault.store}});
   }
   const auto& load = record.last_load;
   return {{"version", kDrillRecordVersion},
@@ -89,6 +92,7 @@ Json record_to_json(const DrillRecord& record) {
                                     {"recovery", load->recovery_time.count()}}
                              : Json()},
           {"store_read_through", milliseconds_of(record.store_read_through)},
+          {"drills", record.drills},
           {"proven", json_of(std::vector(record.proven.begin(), record.proven.end()))}};
 }
 

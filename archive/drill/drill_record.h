@@ -22,7 +22,8 @@ struct DrillFault {
   std::string text;
   std::string step;  ///< That found it. It stands until that step has been run again.
 
-  TimeSet seconds;  ///< Those that a store has lost by it, where no generation is named.
+  TimeSet seconds;        ///< Those that a store has lost by it, where no generation is named.
+  std::size_t store = 0;  ///< Which, if there are two.
 
   /// The data is sound, and only too old.
   [[nodiscard]] bool is_of_age() const { return step == kAgeOfArchive || step == kAgeOfStore; }
@@ -55,6 +56,7 @@ struct DrillRecord {
   std::optional<LastLoad> last_load;
   std::optional<Instant> store_read_through;
   std::set<std::string> proven;  ///< Sealed generations that need no second replay.
+  std::uint64_t drills = 0;      ///< So far. It picks the kept second to load.
 
   bool operator==(const DrillRecord&) const = default;
 };

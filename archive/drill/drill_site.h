@@ -19,7 +19,7 @@ struct DrillSubject {
   Location archive;
   Role role = Role::data;
   Directives server_settings;  ///< Of the user's server, for the scratch server.
-  std::string store_url;       ///< Empty if it has no store.
+  std::vector<std::string> store_urls;
   StoreAccess store_access;
   Duration store_delay{};  ///< How far a working store may be behind.
 };

@@ -51,7 +51,12 @@ std::vector<std::string> verified_by(const DrillTally& tally) {
                               ? "every object in the store, read through"
                               : "the store's listing, for missing objects");
   }
-  describe_newest(tally.of_store, tally.archives_with_data, "store", verified);
+  describe_newest(tally.of_stores[0], tally.archives_with_data, "store", verified);
+  describe_newest(tally.of_stores[1], tally.archives_with_data, "second store", verified);
+  for (const UnixTime second : tally.kept_loaded) {
+    verified.push_back(
+        fmt::format("{}, which a tier keeps, restores and loads", format_time(second)));
+  }
   return verified;
 }
 
@@ -96,6 +101,7 @@ DrillRecord DrillTally::as_record(DrillRecord earlier, bool is_drill, Instant no
   if (!is_drill) return record;
 
   record.last_drill = now;
+  ++record.drills;
   record.proven = proven;
   if (archives_with_data > 0 && of_archive.loaded == archives_with_data) {
     record.last_load = {now, of_archive.keys, of_archive.restore_time + of_archive.load_time};

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <map>
 
 #include <aofkit/archive/drill/drill_record.h>
@@ -31,7 +32,8 @@ struct DrillTally {
   std::size_t stores = 0;
   std::size_t stores_listed = 0;
   std::size_t stores_read_through = 0;
-  Newest of_store;
+  std::array<Newest, 2> of_stores;
+  std::set<UnixTime> kept_loaded;
 
   std::vector<DrillFault> faults;
   std::map<std::string, std::string> skipped;  ///< The first reason for each kind of work.

@@ -179,9 +179,10 @@ void Driller::run_round(bool is_drill, const std::stop_token& stop) {
                    [this](const std::string& reason) { note_wait(reason); }};
   DrillTally tally;
   for (const DrillSubject& subject : site_.subjects()) {
-    drill_subject(files_, subject,
-                  {is_drill, reads_store_through, earlier.proven, settings_.identities}, pacer,
-                  tally);
+    drill_subject(
+        files_, subject,
+        {is_drill, reads_store_through, earlier.proven, settings_.identities, earlier.drills},
+        pacer, tally);
   }
   pacer.throw_if_stopped();
 

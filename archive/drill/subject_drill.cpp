@@ -56,14 +56,16 @@ class SubjectDrill {
   }
 
   /// Returns the faults, which are not in the tally yet.
-  std::vector<DrillFault> drill_store() {
+  std::vector<DrillFault> drill_store(std::size_t index) {
+    store_ = index;
     ReadOptions options{subject_.store_access, round_.identities, only_us(FileKind::regular)};
     options.access.keep_going = [this] { pacer_.throw_if_stopped(); };
-    const HistoryReader history = history_at(location_in(subject_.store_url), options);
+    const HistoryReader history = history_at(location_in(subject_.store_urls[index]), options);
     StoreReader* store = nullptr;
     if (const auto failure = failure_of([&] { store = history.store_of(kOnlyShard); })) {
-      add_of_store(fault_in({{*failure, failure->kind() == ErrorKind::damaged}}, kListingStore),
-                   true);
+      add_of_store(
+          fault_in({{*failure, failure->kind() == ErrorKind::damaged}}, of_store(kListingStore)),
+          true);
       note_store_unread();
       return std::exchange(in_store_, {});
     }
@@ -78,24 +80,33 @@ class SubjectDrill {
     if (has_key) {
       read_store(history);
     } else {
-      tally_.skip({}, kReadingStore, "it is encrypted, and aofd has no private key (--identity)");
+      tally_.skip({}, of_store(kReadingStore),
+                  "it is encrypted, and aofd has no private key (--identity)");
       note_store_unread();
     }
     for (const Error& problem : listed) {
-      add_of_store(DrillFault{.text = problem.what(), .step = kListingStore}, is_newest_lost);
+      add_of_store(DrillFault{.text = problem.what(), .step = of_store(kListingStore)},
+                   is_newest_lost);
     }
     for (const Error& problem : store->problems()) {
-      add_of_store(DrillFault{.text = problem.what(), .step = kReadingStore}, false);
+      add_of_store(DrillFault{.text = problem.what(), .step = of_store(kReadingStore)}, false);
     }
     if (!in_store_.empty()) {
-      in_store_.back().seconds =
-          without(listed_seconds, shard_times_of(store->chronology()).restorable);
+      TimeSet& lost = in_store_.back().seconds;
+      lost = united(lost, without(listed_seconds, shard_times_of(store->chronology()).restorable));
     }
     return std::exchange(in_store_, {});
   }
 
  private:
   [[nodiscard]] bool is_log() const { return subject_.role == DrillSubject::Role::cluster_log; }
+
+  [[nodiscard]] const char* store_name() const { return store_ == 0 ? "store" : "second store"; }
+
+  /// Each store has steps of its own.
+  [[nodiscard]] std::string of_store(const std::string& step) const {
+    return store_ == 0 ? step : step + ", the second one";
+  }
 
   [[nodiscard]] std::string name_in_record(const GenerationOutcome& generation) const {
     return subject_.shard + '/' + generation.identity;
@@ -145,12 +156,13 @@ class SubjectDrill {
   void judge_age(std::optional<UnixTime> newest, bool is_in_store) {
     const Duration age = wall_clock().now() - newest.value_or(kOpenEnd);
     if (age <= kOldestOfRunningArchive + (is_in_store ? subject_.store_delay : Duration{})) return;
-    tally_.add_fault(subject_,
-                     {.is_in_store = is_in_store,
-                      .text = fmt::format("the newest second in the {} is {}, which was {} old",
-                                          is_in_store ? "store" : "archive", format_time(*newest),
-                                          format_roughly(age)),
-                      .step = is_in_store ? kAgeOfStore : kAgeOfArchive});
+    tally_.add_fault(
+        subject_, {.is_in_store = is_in_store,
+                   .text = fmt::format("the newest second in the {} is {}, which was {} old",
+                                       is_in_store ? store_name() : "archive", format_time(*newest),
+                                       format_roughly(age)),
+                   .step = is_in_store ? kAgeOfStore : kAgeOfArchive,
+                   .store = store_});
   }
 
   void add_checksums(const DrillResult& result) {
@@ -210,14 +222,31 @@ class SubjectDrill {
   void read_store(const HistoryReader& history) {
     DrillPlan plan = common_plan();
     plan.audits = round_.reads_store_through || is_log();
+    if (plan.rehearses) plan.kept_turn = round_.number;
     const DrillResult result = drill(history, plan);
-    add_of_store(newest_fault(result, kLoadingStore, tally_.of_store), true);
-    add_of_store(fault_in(result.of_audit, kReadingStore), false);
+    add_kept(result);
+    add_of_store(newest_fault(result, of_store(kLoadingStore), tally_.of_stores.at(store_)), true);
+    add_of_store(fault_in(result.of_audit, of_store(kReadingStore)), false);
     tally_.stores_read_through += plan.audits && !result.of_audit ? 1U : 0U;
   }
 
+  void add_kept(const DrillResult& result) {
+    const auto step_for = [this](UnixTime second) {
+      return of_store("loading the store's " + format_time(second));
+    };
+    for (const UnixTime second : result.kept_unvisited) {
+      tally_.steps_not_run.emplace(subject_.shard, step_for(second));
+    }
+    for (const KeptOutcome& kept : result.kept) {
+      auto fault = fault_in(kept.failure, step_for(kept.second));
+      if (fault) fault->seconds = {{kept.second, kept.second}};
+      if (!kept.failure) tally_.kept_loaded.insert(kept.second);
+      add_of_store(std::move(fault), false);
+    }
+  }
+
   void note_store_unread() {
-    for (const char* const step : {kReadingStore, kLoadingStore}) {
+    for (const std::string& step : {of_store(kReadingStore), of_store(kLoadingStore)}) {
       tally_.steps_not_run.emplace(subject_.shard, step);
     }
   }
@@ -226,6 +255,7 @@ class SubjectDrill {
   void add_of_store(std::optional<DrillFault> fault, bool is_of_newest) {
     if (!fault || std::ranges::count(in_store_, fault->text, &DrillFault::text) > 0) return;
     fault->is_in_store = true;
+    fault->store = store_;
     fault->is_of_newest = is_of_newest || is_log();
     if (fault->is_of_newest) fault->generation = note_generations();
     in_store_.push_back(std::move(*fault));
@@ -237,6 +267,7 @@ class SubjectDrill {
   DrillPacer& pacer_;
   DrillTally& tally_;
   std::string current_;  // The generation that was rehearsed.
+  std::size_t store_ = 0;
   std::vector<DrillFault> in_store_;
 };
 
@@ -246,16 +277,17 @@ void drill_subject(FileSystem& files, const DrillSubject& subject, const DrillRo
                    DrillPacer& pacer, DrillTally& tally) {
   SubjectDrill drill{files, subject, round, pacer, tally};
   drill.drill_archive();
-  if (!round.is_drill || subject.store_url.empty()) return;
-  ++tally.stores;
-  const DrillTally before = tally;
-  std::vector<DrillFault> faults = drill.drill_store();
-  if (!faults.empty()) {
-    // What retention removed meanwhile looks like damage, but not in a new listing.
-    tally = before;
-    faults = drill.drill_store();
+  for (std::size_t store = 0; round.is_drill && store < subject.store_urls.size(); ++store) {
+    ++tally.stores;
+    const DrillTally before = tally;
+    std::vector<DrillFault> faults = drill.drill_store(store);
+    if (!faults.empty()) {
+      // What retention removed meanwhile looks like damage, but not in a new listing.
+      tally = before;
+      faults = drill.drill_store(store);
+    }
+    for (DrillFault& fault : faults) tally.add_fault(subject, std::move(fault));
   }
-  for (DrillFault& fault : faults) tally.add_fault(subject, std::move(fault));
 }
 
 }  // namespace aofkit

@@ -11,6 +11,7 @@ struct DrillRound {
   bool reads_store_through = false;
   const std::set<std::string>& proven_before;
   const std::vector<AgeIdentity>& identities;
+  std::uint64_t number = 0;
 };
 
 /// Drills one of aofd's archives and its store, and adds the result to the tally. What cannot be

@@ -16,27 +16,25 @@ namespace {
 
 /// None unless the store is a cluster's.
 std::vector<std::string> cluster_logs_in(ObjectStore& store, const HistoryOptions& options) {
-  std::set<std::string> logs;
-  Instant newest;
-  store.list(std::string{kLogPrefix}, [&](const ListedObject& object) {
-    const std::string member = object.name.substr(0, object.name.find('/'));
-    if (!Share::of_log(member)) return;
-    logs.insert(member);
-    newest = std::max(newest, object.modified);
-  });
-  if (logs.empty()) return {};
-  std::optional<Instant> of_single_server;
-  store.list(std::string{kAnyStoreRoot}, [&](const ListedObject& object) {
-    of_single_server = std::max(of_single_server, std::optional{object.modified});
-  });
-  if (of_single_server) {
-    options.warn(
-        fmt::format("both a cluster and a single server were shipped to {}; this is the {}, which "
-                    "was shipped last",
-                    Path{store.url()}, *of_single_server > newest ? "single server" : "cluster"));
-    if (*of_single_server > newest) return {};
-  }
-  return {logs.begin(), logs.end()};
+  std::vector<std::string> logs = store.folders_in(std::string{kLogPrefix}, "");
+  for (std::string& log : logs) log.pop_back();
+  std::erase_if(logs, [](const std::string& log) { return !Share::of_log(log); });
+  std::ranges::sort(logs);
+  if (logs.empty() || store.first_of(std::string{kAnyStoreRoot}, 1).empty()) return logs;
+  const auto last_shipped = [&store](std::string_view prefix) {
+    Instant newest;
+    store.list(std::string{prefix}, [&newest](const ListedObject& object) {
+      newest = std::max(newest, object.modified);
+    });
+    return newest;
+  };
+  const bool is_single_server = last_shipped(kAnyStoreRoot) > last_shipped(kLogPrefix);
+  options.warn(
+      fmt::format("both a cluster and a single server were shipped to {}; this is the {}, which "
+                  "was shipped last",
+                  Path{store.url()}, is_single_server ? "single server" : "cluster"));
+  if (is_single_server) logs.clear();
+  return logs;
 }
 
 /// Each of these would pass for a directory with no data.
@@ -139,6 +137,12 @@ void HistoryReader::read(const std::string& member, const ReadMember& work, Repe
   work(files_, location_in(place_.dir / member));
 }
 
+bool HistoryReader::read_all() const {
+  bool was_needed = false;
+  for (const auto& store : stores_) was_needed |= store.second && store.second->read_all();
+  return was_needed;
+}
+
 bool HistoryReader::is_unused() const {
   if (is_cluster() || foreign_) return false;
   const auto url = url_of(kOnlyShard);
@@ -188,7 +192,10 @@ std::vector<Error> HistoryReader::damaged_objects(const std::string& member,
                                                   const Progress* audit) const {
   StoreReader* const store = store_of(member);
   if (store == nullptr) return {};
-  if (audit != nullptr) store->audit(*audit);
+  if (audit == nullptr) return store->problems();
+  for (const std::string& warning : store->audit(*audit)) {
+    options_.warn(about_member(member, warning));
+  }
   return store->problems();
 }
 

@@ -64,6 +64,9 @@ class HistoryReader {
   void read(const std::string& member, const ReadMember& work,
             Repeat repeat = Repeat::without_bad_objects) const;
 
+  /// As a store's, for each member that has been read.
+  [[nodiscard]] bool read_all() const;
+
   /// Whether it is there, and nothing was ever put in it. Throws if that cannot be known.
   [[nodiscard]] bool is_unused() const;
 

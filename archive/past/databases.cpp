@@ -26,10 +26,9 @@ std::string describe_databases(const KeysByDatabase& counts) {
   return fmt::format("{}", fmt::join(texts, ", "));
 }
 
-void throw_lacks_databases(const std::string& cause, const KeysByDatabase& counts) {
+void throw_lacks_databases(const std::string& cause, const KeysByDatabase& counts, ErrorKind kind) {
   throw Error(
-      ErrorKind::refused,
-      fmt::format("{}, and the source has {}", cause, describe_databases(counts)),
+      kind, fmt::format("{}, and the source has {}", cause, describe_databases(counts)),
       {.advice = "put them all into one with --into-db 0, or choose one with --db N --into-db 0"});
 }
 

@@ -14,7 +14,8 @@ KeysByDatabase count_keys(const Part& snapshot, const KeyChoice& keys, const Pro
 std::string describe_databases(const KeysByDatabase& counts);
 
 /// For a place that has only database 0, or too few for these.
-[[noreturn]] void throw_lacks_databases(const std::string& cause, const KeysByDatabase& counts);
+[[noreturn]] void throw_lacks_databases(const std::string& cause, const KeysByDatabase& counts,
+                                        ErrorKind kind = ErrorKind::refused);
 
 /// A name that two origins have.
 struct SharedName {

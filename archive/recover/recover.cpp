@@ -190,7 +190,8 @@ void Recovery::note_database(Db db) {
   if (!databases_.insert(db).second) return;
   if (const auto lack = server_->lack_of(place_of(db))) {
     throw_lacks_databases(fmt::format("the server has no database {} ({})", place_of(db), *lack),
-                          count_keys(data_.snapshot, live_.keys, copy_.progress));
+                          count_keys(data_.snapshot, live_.keys, copy_.progress),
+                          server_->is_cluster() ? ErrorKind::refused : ErrorKind::failed);
   }
   if (options_.into_db && databases_.size() == 2) {
     require_one_database(data_.snapshot, live_.keys, copy_.progress);

@@ -212,9 +212,15 @@ class PointFinder {
              "use --before or --before-last; for the future set aof-timestamp-enabled yes, or run "
              "aofd --archive");
     }
-    const bool is_inside = TimeRange{ranges.front().from, ranges.back().to}.holds(target.time);
-    refuse(fmt::format("{} is {}; restorable: {}", format_time(target.time),
-                       is_inside ? "in a gap" : "outside the window", describe_ranges(ranges)),
+    const auto later = std::ranges::upper_bound(ranges, target.time, {}, &TimeRange::from);
+    if (later != ranges.begin() && later != ranges.end()) {
+      refuse(fmt::format("{} is in a gap, between {} and {}; restorable: {}",
+                         format_time(target.time), format_time(std::prev(later)->to),
+                         format_time(later->from), describe_ranges(ranges)),
+             "choose one of those times, or add --or-earlier for the last before the gap");
+    }
+    refuse(fmt::format("{} is outside the window; restorable: {}", format_time(target.time),
+                       describe_ranges(ranges)),
            "choose one of those times, or give no target for the newest state");
   }
 

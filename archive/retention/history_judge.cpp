@@ -34,7 +34,9 @@ std::vector<Instant> ends_of_need(const Chronology& chronology) {
       if (part.info) end = std::max(end, part.info->modified);
     }
     if (last.to) end = *last.to + 1s;
-    if (next.from && chronology.has_times) end = *next.from;
+    const bool is_thinned =
+        keys_of(chronology.generations[last.generation].front().entry).is_thinned;
+    if (next.from && chronology.has_times && !is_thinned) end = *next.from;
     end += stepped;
   }
   return ends;
@@ -71,6 +73,8 @@ bool HistoryJudge::loads(const Part& base, const Progress& progress) {
 
 bool HistoryJudge::may_be_only_copy(const PartList& generation, const PartList& next,
                                     const Progress& progress) {
+  // It has been found not to be.
+  if (keys_of(generation.front().entry).is_thinned) return false;
   const std::string name = fmt::format("{} {}", generation.front().entry.file,
                                        sealed_crc(generation.back().entry).value_or(""));
   if (last_verdict_ && last_verdict_->first == name) return last_verdict_->second;
@@ -102,10 +106,14 @@ std::size_t HistoryJudge::count_expired(const View& view, Instant now, const Pro
   for (const Period& period : chronology.periods) {
     if (period.ends_in_damage) facts[period.generation].is_whole = false;
   }
-  RetentionPlan plan;
+  const TierRules rules = gather_for_tiers(chronology, rules_, facts);
+  for (std::size_t index = 0; rules.is_set() && index < all.size(); ++index) {
+    if (keys_of(all[index].front().entry).is_refused_as_it_is()) facts[index].loads = false;
+  }
+  RetentionPlan& plan = plan_;
   obstacle_ = failure_of([&] {
     for (;;) {
-      plan = plan_retention(facts, retention_, Dropping::oldest_only, now);
+      plan = plan_retention(facts, retention_, Dropping::oldest_only, now, rules);
       if (const auto base = plan.asks_if_it_loads) {
         facts[*base].loads = all[*base].empty() || loads(all[*base].front(), progress);
       } else if (const auto index = plan.asks_if_only_copy) {
@@ -122,6 +130,19 @@ std::size_t HistoryJudge::count_expired(const View& view, Instant now, const Pro
                       ErrorContext{.file = all[count].front().path});
   }
   return count;
+}
+
+std::vector<GenerationFate> HistoryJudge::fates(const View& view) const {
+  const Chronology chronology = chronology_of(view);
+  const std::vector<TimeSet> served = served_by_each(chronology);
+  std::vector<GenerationFate> all;
+  for (std::size_t index = 0; index < plan_.reasons.size(); ++index) {
+    const PartList& parts = chronology.generations.at(index);
+    all.push_back({parts.front().entry.file, plan_.reasons[index],
+                   kept_among(plan_.kept, served[index]), total_size(parts),
+                   plan_.reasons[index] ? 0 : total_size(parts)});
+  }
+  return all;
 }
 
 std::optional<std::string> warning_of_no_history(const View& view, const Retention& retention,

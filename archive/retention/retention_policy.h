@@ -4,6 +4,7 @@
 // facts, and carry out the result.
 
 #include <aofkit/archive/retention.h>
+#include <aofkit/archive/timeline/tiers.h>
 
 namespace aofkit {
 
@@ -17,6 +18,22 @@ struct GenerationFacts {
   std::optional<bool> loads;
   /// What follows it may have come from a server that had lost its data.
   std::optional<bool> may_be_only_copy;
+  TimeSet serves;  ///< Only tiers go by it.
+};
+
+/// What a whole cluster needs of one member.
+struct ClusterNeeds {
+  KeptSeconds kept;
+  TimeSet needed;  ///< Those, with the seconds around them that settle moving keys.
+  bool is_log = false;
+};
+
+struct TierRules {
+  Tiers tiers;
+  std::optional<ClusterNeeds> cluster;
+  std::vector<ClockJump> jumps;
+
+  [[nodiscard]] bool is_set() const { return tiers.is_set() || cluster; }
 };
 
 enum class KeepReason {
@@ -29,7 +46,10 @@ enum class KeepReason {
   not_shipped,
   after_a_kept_one,
   fact_is_open,
+  tier,  ///< For no other reason, so that only its `needed` seconds must stay.
 };
+
+std::string_view describe(KeepReason reason);
 
 struct RetentionPlan {
   /// For each generation, why it stays. Nothing if it may go.
@@ -37,15 +57,17 @@ struct RetentionPlan {
   /// The one fact that is needed to go further, if any.
   std::optional<std::size_t> asks_if_it_loads;
   std::optional<std::size_t> asks_if_only_copy;
+  KeptSeconds kept;  ///< By the tiers.
+  TimeSet needed;    ///< For those.
 
   [[nodiscard]] std::vector<std::size_t> expired() const;
 };
 
-/// An archive's history can have no hole; a store's can.
+/// An archive's history can have a hole only behind what a tier keeps; a store's anywhere.
 enum class Dropping { oldest_only, any };
 
-/// `generations` are oldest first.
+/// `generations` are oldest first. Tiers need a window, which may be 0.
 RetentionPlan plan_retention(std::span<const GenerationFacts> generations, const Retention& limits,
-                             Dropping dropping, Instant now);
+                             Dropping dropping, Instant now, const TierRules& rules = {});
 
 }  // namespace aofkit

@@ -19,7 +19,8 @@ void end_at_damage(Period& period, std::optional<UnixTime> damaged_from) {
 }
 
 /// From the archive's keys, and the marks of an incr that is not sealed.
-void add_archive_periods(const PartList& parts, std::size_t generation, std::vector<Period>& all) {
+void add_archive_periods(const PartList& parts, std::size_t generation, bool follows_thinned,
+                         std::vector<Period>& all) {
   bool is_past_damage = false;
   for (std::size_t index = 0; index < parts.size(); ++index) {
     const Part& part = parts[index];
@@ -31,7 +32,8 @@ void add_archive_periods(const PartList& parts, std::size_t generation, std::vec
                      .from = keys.from,
                      .step = keys.step,
                      .source = index == 0 ? keys.source.value_or("") : all.back().source,
-                     .follows_break = generation > 0 && keys.break_reason,
+                     .follows_break =
+                         generation > 0 && (keys.break_reason || (index == 0 && follows_thinned)),
                      .ends_in_damage = is_past_damage});
     }
     Period& period = all.back();
@@ -116,7 +118,10 @@ Chronology chronology_of(const View& view, const TimelineOptions& options) {
   if (is_archive(view.manifest)) {
     chronology.has_times = true;
     for (std::size_t index = 0; index < chronology.generations.size(); ++index) {
-      add_archive_periods(chronology.generations[index], index, chronology.periods);
+      const bool follows_thinned =
+          index > 0 && keys_of(chronology.generations[index - 1].front().entry).is_thinned;
+      add_archive_periods(chronology.generations[index], index, follows_thinned,
+                          chronology.periods);
     }
   } else {
     add_stamped_periods(chronology, options);
@@ -152,7 +157,8 @@ Timeline Chronology::timeline() const {
     generation.ranges = united(generation.ranges, period.serves);
     generation.last_known = period.to ? period.to : generation.last_known;
     if (period.follows_break) {
-      generation.break_reason = to_string(*keys_of(generation.parts.front().entry).break_reason);
+      const auto reason = keys_of(generation.parts.front().entry).break_reason;
+      generation.break_reason = reason ? to_string(*reason) : "thinned";
     }
     timeline.gaps += gaps_in(period, std::exchange(previous, &period));
     bool is_set_apart = period.follows_break || period.step;
@@ -167,6 +173,25 @@ Timeline Chronology::timeline() const {
   }
   std::ranges::sort(timeline.restorable, {}, &TimeRange::from);
   return timeline;
+}
+
+std::vector<ClockJump> Chronology::jumps() const {
+  std::vector<ClockJump> found;
+  std::optional<ClockLine> before;
+  UnixTime from;
+  for (const PartList& parts : generations) {
+    for (const Part& part : parts) {
+      const ArchiveKeys keys = keys_of(part.entry);
+      if (keys.break_reason == BreakReason::separate_copy) before.reset();
+      from = keys.from.value_or(from);
+      if (!keys.clock) continue;
+      const bool is_same_boot = before && before->boot_id == keys.clock->boot_id;
+      const Duration size = is_same_boot ? keys.clock->boot_time - before->boot_time : Duration{};
+      if (size > kClockTolerance) found.push_back({from, size});
+      before = keys.clock;
+    }
+  }
+  return found;
 }
 
 ClockMemory clock_memory_of(const View& archive) {
@@ -197,6 +222,13 @@ ShardTimes shard_times_of(const Chronology& archive) {
       times.stream_ends.push_back(*period->to);
     }
   }
+  for (const PartList& parts : archive.generations) {
+    const ArchiveKeys keys = keys_of(parts.front().entry);
+    for (std::size_t tier = 0; tier < keys.tier_spans.size(); ++tier) {
+      if (const auto& span = keys.tier_spans.at(tier)) times.tier_spans.at(tier).push_back(*span);
+    }
+  }
+  for (TimeSet& spans : times.tier_spans) spans = time_set_of(std::move(spans));
   return times;
 }
 

@@ -4,6 +4,7 @@
 #include <aofkit/archive/timeline.h>
 #include <aofkit/archive/timeline/clock_steps.h>
 #include <aofkit/archive/timeline/periods.h>
+#include <aofkit/archive/timeline/tiers.h>
 
 namespace aofkit {
 
@@ -20,6 +21,8 @@ struct Chronology {
   /// Whether the last second that it reaches is refused because the clock showed it before.
   [[nodiscard]] bool repeats_seconds() const;
   [[nodiscard]] Timeline timeline() const;
+  /// The steps ahead that the uptime vouches for.
+  [[nodiscard]] std::vector<ClockJump> jumps() const;
 };
 
 Chronology chronology_of(const View& view, const TimelineOptions& options = {});
@@ -34,6 +37,9 @@ Instant unstepped_now(const View& view, const Clock& clock);
 struct ShardTimes {
   TimeSet restorable;
   std::vector<UnixTime> stream_ends;  ///< The last second before each break, and the last of all.
+  TierSpans tier_spans;
+
+  [[nodiscard]] KeptSeconds kept() const { return kept_seconds_in(restorable, tier_spans); }
 };
 
 ShardTimes shard_times_of(const Chronology& archive);

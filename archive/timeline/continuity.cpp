@@ -16,6 +16,9 @@ std::optional<std::string> gap_between(const PartList& earlier, const PartList& 
     return fmt::format("{} does not continue the generation before it ({})", base,
                        to_string(*reason));
   }
+  if (keys_of(earlier.front().entry).is_thinned) {
+    return fmt::format("the history before {} has been thinned", base);
+  }
   const Part& last = earlier.back();
   if (later.size() > 1 && !last.is_snapshot() && !last.is_legacy &&
       later[1].entry.seq != last.entry.seq + 1) {

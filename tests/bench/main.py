@@ -8,7 +8,7 @@ BENCHMARKS: dict[str, Callable[[Workspace], None]] = {
     "check": files.check, "fleet": files.fleet, "convert": files.convert, "search": files.search, "recover": files.recover,
     "scale": files.scale, "parts": files.parts, "limits": limits.limits, "copy": files.copy,
     "idle": daemons.idle, "servers": daemons.servers, "history": daemons.history, "incrs": daemons.incrs, "archive": daemons.archive, "replica": daemons.replica, "wait": daemons.wait,
-    "store": stores.store, "ship": stores.ship, "cluster": clusters.cluster, "drill": drills.drill,
+    "store": stores.store, "generations": stores.generations, "million": stores.million, "ship": stores.ship, "cluster": clusters.cluster, "drill": drills.drill,
     "slices": slices.slices, "tenfold": slices.tenfold, "past": past.past, "past-tenfold": past.past_tenfold, "moving": moving.moving, "soak": soak.soak,
 }
 

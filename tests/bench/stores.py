@@ -1,6 +1,7 @@
-"""A store on Ceph's gateway, beside zstd and restic on the same gateway."""
+"""A store on MinIO, beside zstd and restic on the same server."""
 
 import os
+import re
 import shutil
 import statistics
 import subprocess
@@ -8,14 +9,15 @@ import time
 
 from bench.daemons import FOUR_MILLION_SETS, REDIS_DEFAULTS
 from bench.files import AOFCTL, workload
-from bench.measure import MB, cpu_seconds, memory_mb, peak_mb_of, pipelined, report, seconds_of
+from bench.measure import MB, cpu_seconds, median_of, memory_mb, peak_mb_of, pipelined, report, seconds_of
 from support.programs import Workspace, aofctl_json, wait_for
-from support.s3 import Gateway
+from support.s3 import S3Server
+from support.store_servers import Minio
 from support.stores import Key
 
 
-def start_gateway(space: Workspace) -> Gateway:
-    gateway = Gateway(space)
+def start_gateway(space: Workspace) -> S3Server:
+    gateway = Minio(space)
     environment = dict(os.environ)
     space.callback(lambda: (os.environ.clear(), os.environ.update(environment)))
     os.environ.clear()
@@ -42,7 +44,7 @@ def store(space: Workspace) -> None:
         their_backup, backup, their_restore, restore = map(statistics.median, zip(*rounds))
         packed = len(subprocess.run(["zstd", "-3", "-c", *(folder / "appendonlydir").iterdir()], capture_output=True, check=True).stdout)
         report(f"{name}: stored size against zstd -3 ({packed / MB:.1f} MB)", aofctl_json("inspect", url)["store"]["size"] / packed, "x", at_most=1.1)
-        report(f"{name}: backup ({backup:.2f} s), times as fast as restic", their_backup / backup, "x", at_least=2)
+        report(f"{name}: backup ({backup:.2f} s), times as fast as restic", their_backup / backup, "x", at_least=3)
         report(f"{name}: restore ({restore:.2f} s), times as fast as restic", their_restore / restore, "x", at_least=2)
 
         incr = max((folder / "appendonlydir").glob("*.incr.aof"))
@@ -55,6 +57,49 @@ def store(space: Workspace) -> None:
             if size == "its size":
                 grow(incr, 9 * total, compresses=name == "small")
         shutil.rmtree(folder)
+
+
+def generations(space: Workspace) -> None:
+    """The newest generation is the small workload in both stores."""
+    gateway, folder, server = start_gateway(space), workload(space, "small"), space.server()
+    one, many = (f"s3://{gateway.bucket()}/redis" for _ in range(2))
+    daemon = space.daemon(server.dir, "--archive", archive := space.path())
+    while daemon.metric("archive_generations") != 999:
+        server("INCR", "n"), server.rewrite(), daemon.catch_up()
+    daemon.stop()
+    seconds_of(AOFCTL, "backup", archive, many)
+    for url in (one, many):
+        seconds_of(AOFCTL, "backup", folder, url)
+    assert len(aofctl_json("inspect", many)["generations"]) == 1000
+
+    def restore_seconds(url: str) -> float:
+        os.sync()
+        seconds = seconds_of(AOFCTL, "restore", url, copy := space.path())
+        shutil.rmtree(copy)
+        return seconds
+
+    report("restore from 1,000 generations, against from one", median_of(7, lambda: restore_seconds(many) / restore_seconds(one)), "x", at_most=1.5)
+    report("  its peak memory", peak_mb_of(AOFCTL, "restore", many, space.path()), "MB", at_most=64)
+
+
+def million(space: Workspace) -> None:
+    """In a folder. Each generation is a real backup, and the pieces beside it are links that no restore needs."""
+    store, server = space.folder(), space.server()
+    url, done = f"file://{store}", set()
+    for count in (100, 1000):
+        for _ in range(count - len(done)):
+            seconds_of(AOFCTL, "backup", server.dir, f"file://{(own := space.path())}")
+            generation, = own.glob("*/1*")
+            piece, = generation.glob("base/*")
+            for serial in range(2, 998):
+                os.link(piece, piece.with_name(re.sub(r"-\d+\.zst", f"-{serial}.zst", piece.name)))
+            (store / "aofkit-store-1/turns").mkdir(parents=True, exist_ok=True)
+            for path in (generation, *own.glob("*/turns/*")):
+                path.replace(store / path.relative_to(own))
+            done.add(generation.name)
+        objects = aofctl_json("inspect", url)["store"]["objects"]
+        for words in (("restore", url, space.path()), ("inspect", url), ("gc", url, "--keep-daily", 1, "--dry-run"), ("backup", server.dir, url)):
+            report(f"{objects:,} objects: memory of {words[0]}", peak_mb_of(AOFCTL, *words), "MB", at_most=64)
 
 
 def grow(incr: os.PathLike[str], size: int, compresses: bool) -> None:

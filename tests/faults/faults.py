@@ -30,7 +30,7 @@ class Fault:
 FAULTS: list[Fault] = []
 
 
-def fault(holds, weight=2, modes=MODES, stores=("folder", "s3"), apart=False):
+def fault(holds, weight=2, modes=MODES, stores=("folder", "s3", "served"), apart=False):
     return lambda run: FAULTS.append(Fault(run, holds, weight, modes, stores, apart))
 
 
@@ -263,6 +263,18 @@ def the_stores_volume_drops_out(world, _):
     yield from drop_out(world, world.store_volume)
 
 
+@fault("second store", 9, apart=True)
+def the_second_stores_volume_drops_out(world, _):
+    yield from drop_out(world, world.second_volume) if world.second_volume else [None]
+
+
+@fault("compaction", 9, apart=True)
+def a_generation_ends_under_tiers(world, _):
+    if world.base_offset and world.daemon:
+        world.daemon.process.send_signal(signal.SIGUSR1)
+    yield
+
+
 def fill(volume):
     filler = volume.fill() if volume.can_fill else None
     yield
@@ -320,14 +332,14 @@ def set_for_a_while(world, **settings):
             yield
 
 
-@fault("store", 2, stores=("s3",))
+@fault("store", 2, stores=("s3", "served"))
 def s3_is_out_of_reach(world, _):
     world.store.go_away()
     yield
     world.store.come_back()
 
 
-@fault("requests", 4, stores=("s3",))
+@fault("requests", 4, stores=("s3", "served"))
 def s3_fails_now_and_then(world, _):
     yield from set_for_a_while(world, share_that_fails=0.25)
 

@@ -14,6 +14,8 @@ from faults.faults import FAULTS, Fault
 from faults.oracles import Oracles
 from faults.world import World
 from support.programs import Workspace
+from support.s3 import S3Server
+from support.store_servers import SERVERS
 
 SECONDS_OF_FAULTS = 7
 # After two full syncs that came to nothing, aofd waits a minute, and then two.
@@ -23,7 +25,7 @@ SECONDS_TO_RECOVER = 240
 def draw(world: World, seed: int) -> list[tuple[float, int, Fault | None]]:
     """When each fault begins and ends, by its number; and, with no fault, when to check."""
     chance = world.chance
-    possible = [fault for fault in FAULTS if world.mode in fault.modes and ("s3" if world.is_s3 else "folder") in fault.stores]
+    possible = [fault for fault in FAULTS if world.mode in fault.modes and world.store_kind in fault.stores]
     events: list[tuple[float, int, Fault | None]] = [(chance.uniform(1, SECONDS_OF_FAULTS + 3), -1, None) for _ in range(3)]
     held = collections.defaultdict(list)
     together = [fault for fault in possible if not fault.is_drawn_apart]
@@ -65,13 +67,13 @@ def play(world: World, seed: int, story: list[str]) -> collections.Counter[str]:
     return oracles.counts
 
 
-def run(seed: int, keep: Path | None) -> tuple[collections.Counter[str], str]:
+def run(seed: int, keep: Path | None, served_by: S3Server | None) -> tuple[collections.Counter[str], str]:
     """What was checked, and the report of a failure."""
     story: list[str] = []
     with Workspace() as space:
         world = None
         try:
-            return play(world := World(space, seed), seed, story), ""
+            return play(world := World(space, seed, served_by), seed, story), ""
         except Exception as error:
             setting = f"{world.mode}, {world.store.url}: {' '.join(map(str, world.options))}" if world else "setting up"
             report = "\n".join([f"seed {seed} ({setting})", *story, "".join(traceback.format_exception(error, limit=-2))])
@@ -94,11 +96,17 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=8, help="schedules at once; they mostly wait")
     parser.add_argument("--keep", type=Path, help="a folder for the files of each schedule that fails")
     parser.add_argument("--confirm", action="store_true", help="print each failure, but exit 1 only if its seed fails a second time")
+    parser.add_argument("--store", choices=SERVERS, help="a real server for the store of every schedule")
     arguments = parser.parse_args()
+    with Workspace() as space:
+        run_all(arguments, SERVERS[arguments.store](space) if arguments.store else None)
+
+
+def run_all(arguments: argparse.Namespace, served_by: S3Server | None) -> None:
     seeds = [*arguments.more, *range(arguments.first, arguments.first + arguments.count)]
     total, failed = collections.Counter(), []
     with concurrent.futures.ProcessPoolExecutor(arguments.jobs) as pool:
-        jobs = {pool.submit(run, seed, arguments.keep): seed for seed in seeds}
+        jobs = {pool.submit(run, seed, arguments.keep, served_by): seed for seed in seeds}
         for job in concurrent.futures.as_completed(jobs):
             counts, report = job.result()
             total += counts
@@ -106,9 +114,9 @@ def main() -> None:
                 failed.append(jobs[job])
                 print(report, flush=True)
     print(f"{len(seeds) - len(failed)} of {len(seeds)} schedules held, with {total['faults']} faults, {total['restored']} restores, "
-          f"{total['refused']} refusals and {total['healthy']} claims of health checked" + (f"; these failed: {sorted(failed)}" if failed else ""))
+          f"{total['refused']} refusals, {total['kept']} kept seconds and {total['healthy']} claims of health checked" + (f"; these failed: {sorted(failed)}" if failed else ""))
     if arguments.confirm:
-        failed = [seed for seed in failed if run(seed, None)[1]]
+        failed = [seed for seed in failed if run(seed, None, served_by)[1]]
         print(f"these failed again: {failed}")
     sys.exit(bool(failed) or not total["restored"] or not total["healthy"])
 

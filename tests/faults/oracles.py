@@ -31,10 +31,11 @@ class Oracles:
         """Nothing while aofd is meant to be down."""
         if (daemon := self.world.daemon) and daemon.process.poll() is not None:
             raise Violation(f"aofd has ended by itself, with {daemon.process.returncode}")
-        return daemon.status() if daemon and not self.world.is_frozen else None
+        status = daemon.status() if daemon and not self.world.is_frozen else None
+        return status and status | {"second store": (status["stores"][1:] or [None])[0]}
 
     def place_of(self, source):
-        return self.world.archive if source == "archiving" else self.world.store.url
+        return self.world.archive if source == "archiving" else (self.world.store if source == "store" else self.world.second_store).url
 
     def restore(self, source, *target):
         """The state of each shard, or None for a refusal; and what aofctl said."""
@@ -99,7 +100,7 @@ class Oracles:
             if not (status := self.status())["healthy"]:
                 return
             self.counts["healthy"] += 1
-            lag = MAX_LAG if source == "store" else status["archiving"]["lag_seconds"]
+            lag = MAX_LAG if source != "archiving" else status["archiving"]["lag_seconds"]
             states, said = self.restore(source)
             if states and all(shard.had(state, asked - lag - 2 * SLACK, float("inf")) for shard, state in zip(self.world.shards, states)):
                 return
@@ -113,12 +114,14 @@ class Oracles:
         """`seconds` are those worth asking for."""
         if self.status():
             self.world.daemon.get("/activity")  # It counts only while it is asked, and must get through the faults too.
-        for source in ("archiving", "store"):
+        for source in self.world.sources:
             for second in chance.sample(seconds, min(count, len(seconds))):
                 self.a_second_restores_its_own_data_or_is_refused(source, second)
             if status := self.status():
                 shown = self.shown(status, source)
-                for second in {*shown[-1:], *chance.sample(shown, min(count, len(shown)))}:
+                kept = [each["time"] for each in (status[source] or {}).get("kept", [])]
+                self.counts["kept"] += len(kept)
+                for second in {*shown[-1:], *kept, *chance.sample(shown, min(count, len(shown)))}:
                     self.a_second_that_is_shown_restores(source, second)
                 self.healthy_means_that_the_newest_write_restores(source)
 
@@ -138,7 +141,7 @@ class Oracles:
             time.sleep(0.2)
         with self.without_writes():
             wanted = [shard.changes[-1].state for shard in self.world.shards]
-            for source in ("archiving", "store"):
+            for source in self.world.sources:
                 while (found := self.restore(source))[0] != wanted:
                     self.healthy_means_that_the_newest_write_restores(source)
                     if time.monotonic() > deadline:

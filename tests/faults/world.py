@@ -14,7 +14,7 @@ from support.bucket import MemoryBucket
 from support.clock import SteppedClock
 from support.clusters import Cluster, slot_of
 from support.programs import Client, Daemon, Server, ServerError, Workspace, protocol, wait_for
-from support.s3 import Mock
+from support.s3 import BucketStore, Mock, S3Server
 from support.stores import FolderStore
 from support.volumes import Volume
 
@@ -94,9 +94,10 @@ class Shard:
 
 
 class World:
-    def __init__(self, space: Workspace, seed: int) -> None:
+    def __init__(self, space: Workspace, seed: int, served_by: S3Server | None = None) -> None:
         self.space, self.chance = space, random.Random(seed)
-        self.mode, self.is_s3 = MODES[seed % 4], seed // 4 % 2 == 1
+        self.mode, self.is_s3 = MODES[seed % 4], seed // 4 % 2 == 1 or bool(served_by)
+        self.store_kind = "served" if served_by else "s3" if self.is_s3 else "folder"
         self.archive_volume, self.store_volume = Volume(space, True), Volume(space, not self.is_s3)
         self.archive = self.archive_volume.path / "archive"
         self.has_own_stamps = False
@@ -106,7 +107,7 @@ class World:
         self.has_second_archive = False
 
         if self.is_s3:
-            self.store = MemoryBucket(space, seed)
+            self.store = BucketStore(space, "p", served_by) if served_by else MemoryBucket(space, seed)
             self.judges_env = self.store.env_for(Mock(space, self.store.answer))
         else:
             self.store = FolderStore(space, self.store_volume.path)
@@ -120,6 +121,16 @@ class World:
         self.has_neighbour = apart.random() < 1 / 3
         self.keeps_settings = apart.random() < 1 / 2 and (self.mode != "directory" or "--redis" in self.options)
         self.options += ["--keep-settings", "--allow-plain-settings"] * self.keeps_settings
+        self.second_volume = Volume(space, False) if apart.random() < 1 / 4 else None
+        self.second_store = self.second_volume and FolderStore(space, self.second_volume.path)
+        self.options += ["--store", self.second_store.url] if self.second_store else []
+        self.base_offset = 0
+        if apart.random() < 1 / 3 and not self.has_own_stamps:
+            # A midnight falls among the faults, so that a generation is thinned.
+            self.base_offset = -(int(time.time()) + apart.randrange(3, 7)) % 86400 - 2 * 86400
+            self.offsets = [(0.0, self.base_offset)]
+            self.clock.set_offset(self.base_offset)
+            self.options += ["--store-keep-daily", "2", *["--store-keep", "2s"] * ("--store-keep" not in self.options)]
         self.neighbour = f"[neighbour]\nreplicaof 127.0.0.1:{space.port()}\narchive {space.path()}\n"
         self.write_config("")
         self.daemon: Daemon | None = None
@@ -177,14 +188,18 @@ class World:
                 wait_for(lambda: "still starting" not in self.daemon.get("/healthz")[1], "its first try")
             self.has_second_archive |= any(self.archive_volume.path.iterdir()) and any(self.archive_volume.hidden.iterdir())
 
+    @property
+    def sources(self) -> list[str]:
+        return ["archiving", "store"] + ["second store"] * bool(self.second_store)
+
     def kill_daemon(self) -> None:
         if self.daemon:
             self.daemon.process.kill(), self.daemon.process.wait()
         self.daemon = None
 
     def step_clock(self, offset: int) -> None:
-        self.offsets.append((time.time(), offset))
-        self.clock.set_offset(offset)
+        self.offsets.append((time.time(), self.base_offset + offset))
+        self.clock.set_offset(self.base_offset + offset)
 
     def true_times_of(self, second: int) -> list[int]:
         """The seconds in which aofd's clock showed this one or stepped over it; or the server's clock, if that stamps."""

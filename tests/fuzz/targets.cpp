@@ -17,6 +17,7 @@
 #include <aofkit/archive/past/memory_estimate.h>
 #include <aofkit/archive/replica/stream_filter.h>
 #include <aofkit/archive/replica/sync_parser.h>
+#include <aofkit/archive/store/backend/azure_replies.h>
 #include <aofkit/archive/store/backend/s3_refusals.h>
 #include <aofkit/archive/store/layout/marker.h>
 #include <aofkit/archive/store/layout/piece_codec.h>
@@ -221,6 +222,7 @@ void xml(std::string_view bytes) {
   if (const auto page = parse_listing(bytes)) {
     expect(page->objects.size() < bytes.size(), "a listing is no longer than its text");
   }
+  parse_blob_listing(bytes);
   parse_failed_deletes(bytes);
   parse_assumed_role(bytes);
   parse_json_credentials(bytes);

@@ -19,11 +19,11 @@ struct ReadBackStage : ShippingStage {
     }
   }
 
-  StoreReading whole_look() { return read_store_back(files, store, store_writer->end()); }
+  StoreReading whole_look() { return read_store_back(store, store_writer->end()); }
 
   /// Waits for the first reading of a large store, which a thread does.
   StoreReading running_look() {
-    if (!read_back) read_back.emplace(files, store, clock, 1s, Catalog::of(store));
+    if (!read_back) read_back.emplace(store, clock, 1s, Catalog::of(store));
     read_back->note_put(store_writer->take_unconfirmed());
     for (;; std::this_thread::sleep_for(1ms)) {
       if (auto look = read_back->read(store_writer->end())) return *look;
@@ -153,8 +153,8 @@ TEST_CASE("sweep: an archive's note of its store is the old one or the new") {
                .act = note(2),
                .states = {"1", "2"},
                .observe = [](MemoryFileSystem& files) {
-                 return std::to_string(
-                     read_store_record(files, "/archive").value_or(StoreRecord{}).turn);
+                 const auto records = read_store_records(files, "/archive");
+                 return std::to_string(records.empty() ? 0 : records.front().turn);
                }}) == "");
 }
 

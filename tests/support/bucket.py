@@ -8,11 +8,8 @@ from xml.etree import ElementTree
 from xml.sax.saxutils import escape
 
 from support.programs import Workspace
-from support.s3 import Mock, Reply, Request, fault
+from support.s3 import Mock, Reply, Request, answer_unreliably, fault
 from support.stores import without_cloud_settings
-
-PASSING_FAULTS = [fault(500, "InternalError"), fault(503, "SlowDown"), fault(400, "ThrottlingException"), None,
-                  Reply(503, b"<html>" + b"busy " * 40_000), Reply(404, b"<html>no route")]
 
 
 class MemoryBucket:
@@ -51,11 +48,7 @@ class MemoryBucket:
         self.interfere = self.answer
 
     def answer(self, request: Request) -> Reply | None:
-        if self.chance.random() >= self.share_that_fails:
-            return self._carry_out(request)
-        if self.chance.random() < 0.3:  # Only the answer is lost.
-            self._carry_out(request)
-        return self.chance.choice(PASSING_FAULTS)
+        return answer_unreliably(request, self._carry_out, self.share_that_fails, self.chance)
 
     def _carry_out(self, request: Request) -> Reply:
         path, _, query = request.target.partition("?")
@@ -78,7 +71,7 @@ class MemoryBucket:
         after, last = query.get("continuation-token") or query.get("start-after", ""), self.last_listed
         found = sorted((name, len(content)) for name, content in self.objects.copy().items()
                        if name.startswith(query.get("prefix", "")) and name > after and (last is None or name <= f"p/{last}"))
-        found, page = [] if self.has_dead_tokens and "continuation-token" in query else found, self.page
+        found, page = [] if self.has_dead_tokens and "continuation-token" in query else found, min(self.page, int(query.get("max-keys", 1000)))
         now = time.strftime("%FT%T.000Z", time.gmtime())
         rows = "".join(f"<Contents><Key>{escape(name)}</Key><Size>{size}</Size><LastModified>{now}</LastModified></Contents>" for name, size in found[:page])
         token = f"<NextContinuationToken>{escape(found[page - 1][0])}</NextContinuationToken>" if found[page:] else ""

@@ -12,6 +12,12 @@ def faked_time(**settings: str) -> dict[str, str]:
         "LD_PRELOAD": str(library), "FAKETIME_DONT_FAKE_MONOTONIC": "1", "FAKETIME_FORCE_MONOTONIC_FIX": "0", "NO_FAKE_STAT": "1"}
 
 
+def clock_settings(time: str) -> dict[str, str]:
+    """Only those that set the clock, to an offset such as -2d, or to @2026-01-31 02:00:00."""
+    return {name: value for name, value in faked_time(FAKETIME=time).items() if "FAKE" in name or name == "LD_PRELOAD"} | {
+        "TZ": "UTC", "ASAN_OPTIONS": "verify_asan_link_order=0"}
+
+
 class SteppedClock:
     def __init__(self, space: Workspace) -> None:
         self.file = space.path()

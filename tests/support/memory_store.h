@@ -62,7 +62,7 @@ class MemoryStore final : public ObjectStore {
   }
 
   std::string url_ = "s3://memory/store";
-  std::mutex mutex_;
+  std::recursive_mutex mutex_;
 };
 
 }  // namespace aofkit::testing

@@ -300,6 +300,23 @@ class Backups(StoreCase):
             self.assertEqual(self.json("backup", archive, self.store.url, "--store-keep", "1ms")["changed"], has_changed)
         self.assertEqual((len(generations(self.store)), self.digest()), (1, server.digest()))
 
+    def test_tiers_keep_the_last_backup_of_the_day(self):
+        server = self.space.server()
+        for value in range(2):
+            server("SET", "k", value)
+            self.aofctl("backup", server.dir, self.store.url, "--store-keep-monthly", 1)
+            whole_second()
+        self.assertEqual((len(generations(self.store)), self.digest()), (1, server.digest()))
+
+    def test_the_newest_of_many_generations_is_found_by_its_notes(self):
+        server = self.space.server()
+        for value in range(3):
+            server("SET", "k", value)
+            self.aofctl("backup", server.dir, self.store.url)
+        for number in range(200):
+            self.store.write(f"{ROOT}0/{number}", b"x")
+        self.assertEqual(self.digest(), server.digest())
+
     def test_a_restore_warns_if_the_server_came_back_empty(self):
         for source, warns in ((SAMPLES / "redis-7.0", False), (self.space.server().dir, True)):
             self.aofctl("backup", source, self.store.url)

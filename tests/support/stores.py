@@ -12,9 +12,10 @@ ROOT = "aofkit-store-1/"
 
 def without_cloud_settings() -> dict[str, str]:
     """So that no key, endpoint or proxy of whoever runs the tests is ever used."""
-    kept = {name: value for name, value in os.environ.items() if not name.startswith("AWS_") and not name.upper().endswith("_PROXY")}
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(("AWS_", "AZURE_", "IDENTITY_")) and not name.upper().endswith("_PROXY")}
     nowhere = "http://127.0.0.1:1"
     return kept | {"AWS_ENDPOINT_URL": nowhere, "AWS_EC2_METADATA_SERVICE_ENDPOINT": nowhere,
+                   "AZURE_STORAGE_SERVICE_ENDPOINT": nowhere, "AZURE_AUTHORITY_HOST": nowhere, "AZURE_POD_IDENTITY_AUTHORITY_HOST": nowhere,
                    "AWS_CONFIG_FILE": "/nonexistent", "AWS_SHARED_CREDENTIALS_FILE": "/nonexistent"}
 
 
@@ -39,7 +40,7 @@ def pieces(store: Store, part: str = "") -> list[str]:
 
 
 def generations(store: Store) -> list[str]:
-    return sorted({name.split("/")[1] for name in store.names()} - {"turns"})
+    return sorted({name.split("/")[1] for name in store.names()} - {"turns", "settings"})
 
 
 class FolderStore:

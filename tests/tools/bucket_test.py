@@ -3,12 +3,13 @@
 import itertools
 import json
 import time
+import urllib.parse
 
 from support import store_case
-from support.bucket import PASSING_FAULTS, MemoryBucket
+from support.bucket import MemoryBucket
 from support.load import repeating
 from support.programs import SAMPLES, wait_for
-from support.s3 import Mock, Reply, fault
+from support.s3 import PASSING_FAULTS, Mock, Reply, fault
 from support.stores import generations, pieces
 
 SAMPLE = SAMPLES / "redis-7.0"
@@ -125,3 +126,43 @@ class Settings(Bucket):
         agent = Mock(self.space, lambda _: Reply(200, json.dumps({"AccessKeyId": "id", "SecretAccessKey": "secret"}).encode()))
         self.aofctl("backup", SAMPLE, self.store.url, AWS_ACCESS_KEY_ID="", AWS_SECRET_ACCESS_KEY="", AWS_CONTAINER_CREDENTIALS_FULL_URI=f"{agent.url}/keys/")
         self.assertEqual(agent.requests[0].target, "/keys/")
+
+
+class Profiles(Bucket):
+    def with_profiles(self, text, code=0):
+        (config := self.space.path()).write_text(text)
+        self.store.proxy.requests.clear()
+        return self.aofctl("backup", SAMPLE, self.store.url, code=code, AWS_ACCESS_KEY_ID="", AWS_SECRET_ACCESS_KEY="", AWS_CONFIG_FILE=str(config),
+                           AWS_PROFILE="backup", AWS_ENDPOINT_URL_STS=self.sts.url).stderr.decode()
+
+    def setUp(self):
+        super().setUp()
+
+        def assume(request):
+            role = dict(urllib.parse.parse_qsl(request.body.decode()))["RoleArn"]
+            return Reply(200, f"<AssumeRoleResponse><AssumeRoleResult><Credentials><AccessKeyId>{role}</AccessKeyId><SecretAccessKey>{role}-secret</SecretAccessKey>"
+                              f"<SessionToken>{role}-token</SessionToken><Expiration>2099-01-01T00:00:00Z</Expiration></Credentials></AssumeRoleResult></AssumeRoleResponse>".encode())
+
+        self.sts = Mock(self.space, assume)
+        self.helper = self.space.script("echo noise >&2\necho '" + json.dumps({"Version": 1, "AccessKeyId": "own", "SecretAccessKey": "own-secret", "SessionToken": "own-token"}) + "'")
+
+    def signers(self, mock):
+        return [name for request in mock.requests for name in ("own", "first", "second")
+                if request.is_signed_by(name, f"{name}-secret") and request.headers["x-amz-security-token"] == f"{name}-token"]
+
+    def test_a_process_gives_the_keys(self):
+        self.with_profiles(f'[profile backup]\ncredential_process = "{self.helper}" --flag\n')
+        self.assertEqual(self.signers(self.store.proxy), ["own"] * len(self.store.proxy.requests))
+
+    def test_roles_are_assumed_in_a_chain(self):
+        self.with_profiles(f"[profile backup]\nrole_arn = second\nsource_profile = middle\nexternal_id = x-7\n"
+                           f"[profile middle]\nrole_arn = first\nsource_profile = start\n[profile start]\ncredential_process = {self.helper}\n")
+        self.assertEqual((self.signers(self.sts)[:2], set(self.signers(self.store.proxy))), (["own", "first"], {"second"}))
+        self.assertEqual((b"ExternalId=x-7" in self.sts.requests[1].body, "/sts/aws4_request" in self.sts.requests[1].headers["authorization"]), (True, True))
+
+    def test_what_cannot_work_is_said_and_no_output_is_shown(self):
+        for lines, code, cause in (("role_arn = a\nsource_profile = backup", 2, "circle"), ("role_arn = a", 2, "no credentials to assume"), ("role_arn = a\nmfa_serial = b", 2, "mfa_serial"),
+                                   ("role_arn = a\ncredential_source = Ec2InstanceMetadata", 2, "--instance-metadata"), ("sso_session = a", 2, "export-credentials"),
+                                   ("credential_process = echo hunter2", 5, "prints no credentials"), (f"credential_process = {self.helper} && false", 5, "has failed")):
+            said = self.with_profiles(f"[profile backup]\n{lines}\n", code)
+            self.assertEqual((cause in said, "hunter2" in said or "own-secret" in said), (True, False), said)

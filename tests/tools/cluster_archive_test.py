@@ -127,7 +127,7 @@ class OneArchive(Case):
 
     def test_what_makes_no_sense_for_a_cluster_is_wrong_usage(self):
         restore = ("restore", self.archive, self.space.path(), "--to", self.before)
-        for words, cause in (((*restore, "--nodes", "127.0.0.1:7000"), "had 3 shards"), ((*restore, "--nodes", "a:1,b:2,c:3"), "IP:PORT"),
+        for words, cause in (((*restore, "--replicas", 1), "needs --nodes"), ((*restore, "--nodes", "a:1,b:2,c:3"), "IP:PORT"),
                              ((*restore, "--without", "a.aof:0"), "SHARD/FILE:OFFSET"), (("repair", self.archive), "shard- folders"),
                              (("cat", self.archive, "--follow"), "one stream")):
             self.assertIn(cause, aofctl(*words, code=2).stderr.decode())
@@ -227,7 +227,7 @@ class OwnArchive(Case):
         aofctl("backup", cluster.nodes[1].url, store.url, "--cluster", env=store.env)
         for node in cluster.nodes:
             node.stop(signal.SIGKILL)
-        self.assertIn(b"shard-1", aofctl("inspect", folder, code=2).stderr)
+        self.assertIn(b"shard-1", aofctl("inspect", folder).stdout)
         self.assertEqual(strings_on(start_restored(self.space, folder)), DATA)
         self.assertEqual(merged_strings(store.url, env=store.env), DATA)
 

@@ -80,8 +80,8 @@ class Choice(Case):
         late = ("--without-last", "del", "--match", "cache", "--to", 1700000000)
         self.assertIn(b"no del of a key that matches", aofctl("restore", self.source, self.space.path(), *late, code=4).stderr)
 
-    def test_a_match_alone_is_not_taken_for_a_choice_of_keys(self):
-        self.assertIn(b"aofctl recover", aofctl("restore", self.source, self.space.path(), "--match", "user:*", code=2).stderr)
+    def test_a_match_alone_chooses_keys(self):
+        self.assertIn(b"no key is chosen", aofctl("restore", self.source, self.space.path(), "--match", "nobody:*", code=4).stderr)
 
 
 class Expiries(Case):

@@ -2,6 +2,7 @@
 
 #include <aofkit/aofdir/io/files.h>
 #include <aofkit/aofdir/locate/remedy.h>
+#include <aofkit/archive/cluster/restore/cluster_tiers.h>
 #include <aofkit/core/text.h>
 #include <aofkit/core/text_encoding.h>
 
@@ -14,6 +15,8 @@ namespace {
 OptionSpecs target_options() {
   return {
       {"to", "TIME", "Keep every command stamped at or before this time"},
+      {"or-earlier", "",
+       "If that time cannot be restored, take the last second before it that can"},
       {"before", "FILE:OFFSET", "Stop before this command, as aofctl cat --history prints it"},
       {"before-last", "COMMAND", "Stop before the last command of this name, such as FLUSHALL"}};
 }
@@ -170,10 +173,27 @@ BeforePosition position_from(const Arguments& arguments, const std::string& text
   return {(history.is_cluster() ? file : file.filename()).string(), Offset{*offset}};
 }
 
+std::optional<UnixTime> time_from(const Invocation& run, const HistoryReader& history,
+                                  std::string_view option) {
+  const Instant now = wall_clock().now();
+  const auto time = run.arguments.time(option, now);
+  if (!time || !run.arguments.has("or-earlier")) return time;
+  const UnixTime earlier = last_restorable(history, *time, now).value_or(*time);
+  if (earlier != *time) {
+    run.console.warn(
+        fmt::format("{} cannot be restored, so --or-earlier takes {}, which is {} earlier",
+                    format_time(*time), format_time(earlier), format_duration(*time - earlier)));
+  }
+  return earlier;
+}
+
 RestoreTarget point_from(const Invocation& run, const HistoryReader& history) {
   const Arguments& arguments = run.arguments;
   arguments.require_at_most_one_of({"to", "before", "before-last"});
-  if (const auto time = arguments.time("to", wall_clock().now())) return AtTime{*time};
+  if (arguments.has("or-earlier") && !arguments.has("to") && !arguments.has("from")) {
+    arguments.reject("--or-earlier goes with --to TIME");
+  }
+  if (const auto time = time_from(run, history, "to")) return AtTime{*time};
   if (const auto command = arguments.text("before-last")) return last_from(arguments, *command);
   if (const auto position = arguments.text("before")) {
     return position_from(arguments, *position, history);

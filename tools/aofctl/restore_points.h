@@ -28,6 +28,9 @@ OptionSpec into_db_option();
 BeforeLast last_from(const Arguments& arguments, const std::string& command);
 BeforePosition position_from(const Arguments& arguments, const std::string& text,
                              const HistoryReader& history);
+/// As `--or-earlier` leaves it.
+std::optional<UnixTime> time_from(const Invocation& run, const HistoryReader& history,
+                                  std::string_view option);
 RestoreTarget point_from(const Invocation& run, const HistoryReader& history);
 /// The server that an option gives, whose URL may name no database.
 Endpoint server_from(const Arguments& arguments, std::string_view option);

@@ -31,8 +31,18 @@ std::string identity_flags(const Arguments& arguments) {
   return arguments.has("instance-metadata") ? flags + " --instance-metadata" : flags;
 }
 
+/// For a verb that copies data out.
+bool needs_only_newest(const Arguments& arguments) {
+  const std::initializer_list<std::string_view> of_the_past{
+      "to", "before", "before-last", "without", "without-last", "from", "since", "versions"};
+  const std::vector<std::string>& operands = arguments.operands();
+  return std::ranges::none_of(of_the_past,
+                              [&](std::string_view option) { return arguments.has(option); }) &&
+         (operands.size() < 2 || !is_store_url(operands[1]));
+}
+
 HistoryReader open_source(const Invocation& run, const std::string& source, Names names,
-                          const Path& destination) {
+                          const Path& destination, bool only_newest) {
   const Arguments& arguments = run.arguments;
   SourceOptions options{
       .history = {.names = std::move(names),
@@ -48,8 +58,8 @@ HistoryReader open_source(const Invocation& run, const std::string& source, Name
       }};
   if (is_store_url(source)) {
     options.history.store = {run.store_access(), identities_from(arguments),
-                             ownership_of_copies(run.files, destination),
-                             identity_flags(arguments)};
+                             ownership_of_copies(run.files, destination), identity_flags(arguments),
+                             only_newest};
   } else if (is_packed(source) || is_folder(run.files, source)) {
     options.history.store.ownership = ownership_of_copies(run.files, destination);
   }
@@ -60,17 +70,18 @@ HistoryReader open_source(const Invocation& run, const std::string& source, Name
 
 }  // namespace
 
-HistoryReader Invocation::history() const {
-  return history_at(arguments.operands().empty() ? "." : arguments.operands().front());
+HistoryReader Invocation::history(bool only_newest) const {
+  return history_at(arguments.operands().empty() ? "." : arguments.operands().front(), only_newest);
 }
 
-HistoryReader Invocation::history_at(const std::string& source) const {
+HistoryReader Invocation::history_at(const std::string& source, bool only_newest) const {
   const std::vector<std::string>& operands = arguments.operands();
-  return open_source(*this, source, names_from(arguments), operands.size() > 1 ? operands[1] : "");
+  return open_source(*this, source, names_from(arguments), operands.size() > 1 ? operands[1] : "",
+                     only_newest);
 }
 
 HistoryReader Invocation::history_for(const std::string& source, const Path& destination) const {
-  return open_source(*this, source, {}, destination);
+  return open_source(*this, source, {}, destination, true);
 }
 
 HistoryReader Invocation::history_to_change() const {
@@ -109,7 +120,7 @@ OptionSpecs for_writing(OptionSpecs own) {
 }
 
 int copy_from_history(const Invocation& run, int (*verb)(const Invocation&, const HistoryReader&)) {
-  const HistoryReader history = run.history();
+  const HistoryReader history = run.history(needs_only_newest(run.arguments));
   try {
     const int exit_code = verb(run, history);
     history.warn_of_damaged_objects();

@@ -17,9 +17,10 @@ struct Invocation {
   Console& console;
   FileSystem& files;
   /// From the first operand, or the working directory.
-  [[nodiscard]] HistoryReader history() const;
-  [[nodiscard]] HistoryReader history_at(const std::string& source) const;
-  /// For a copy that goes to `destination`, whatever names the options give that.
+  [[nodiscard]] HistoryReader history(bool only_newest = false) const;
+  [[nodiscard]] HistoryReader history_at(const std::string& source, bool only_newest = false) const;
+  /// For a copy of the newest state that goes to `destination`, whatever names the options give
+  /// that.
   [[nodiscard]] HistoryReader history_for(const std::string& source, const Path& destination) const;
   /// From the first operand, for a verb that changes files in place.
   [[nodiscard]] HistoryReader history_to_change() const;
@@ -46,7 +47,8 @@ OptionSpecs for_writing(OptionSpecs own);
 inline constexpr std::string_view kAboutPath =
     "PATH (default .) is the server's dir, its AOF directory, a manifest, a single AOF file or a "
     "redis.conf. To be read, it may also be a gzip, zstd or tar file, - for standard input, or a "
-    "folder of shards' snapshots. STORE is s3://BUCKET/PREFIX or file:///FOLDER.";
+    "folder of shards' snapshots. STORE is s3://BUCKET/PREFIX, az://CONTAINER/PREFIX or "
+    "file:///FOLDER.";
 
 /// Runs a verb that copies data out of a history, and warns of the damaged objects that it got
 /// around.

@@ -4,6 +4,7 @@
 #include <aofkit/aofdir/locate/temp_files.h>
 #include <aofkit/archive/directory/directory_source.h>
 #include <aofkit/archive/drill/drill_record.h>
+#include <aofkit/core/format.h>
 
 namespace aofkit::cli {
 namespace {
@@ -58,16 +59,22 @@ Archiver::Archiver(FileSystem& files, DaemonSettings settings, Log log,
   settings_.archive->on_created = [this] {
     archive_created_.update([](std::optional<Instant>& created) { created = wall_clock().now(); });
   };
-  if (settings_.store) {
-    settings_.store->log = log_;
-    settings_.store->keeps_history = settings_.archive->keeps_history;
-    settings_.store->archived_until = [this] {
+  for (ShippingOptions& store : settings_.stores) {
+    store.log = log_;
+    if (settings_.stores.size() > 1) {
+      store.log = [log = log_, url = Path{store.url}](LogLevel level, const std::string& text) {
+        log(level, fmt::format("{}: {}", url, text));
+      };
+    }
+    store.keeps_history = settings_.archive->keeps_history;
+    store.archived_until = [this] {
       const auto success = source_->status().last_success;
       return success ? std::optional{success->uptime} : std::nullopt;
     };
-    shipping_.emplace(files, settings_.archive->location, *settings_.store);
+    shipping_.emplace_back(files, settings_.archive->location, store);
     settings_.archive->is_shipped = [this](const PartList& generation) {
-      return shipping_->is_done_with(generation);
+      return std::ranges::all_of(
+          shipping_, [&](const ShippingLoop& loop) { return loop.is_done_with(generation); });
     };
   }
   if (settings_.redis) doubts_.expect_reports();
@@ -83,7 +90,7 @@ Archiver::Archiver(FileSystem& files, DaemonSettings settings, Log log,
   if (settings_.keeps_settings && !make_source) {
     settings_keeper_.emplace(
         files, SettingsKeeping{[this] { return server_to_ask(); }, settings_.archive->location,
-                               settings_.archive->retention.keep, settings_.store, log_});
+                               settings_.archive->retention.keep, settings_.stores, log_});
   }
 }
 
@@ -130,10 +137,11 @@ std::string Archiver::not_ready_for_drill() const {
     failure_of([&] { is_empty = !contents().value_or(ArchiveContents{}).newest; });
   }
   if (!has_caught_up && (is_early || is_empty)) return "the archive to catch up";
-  const ShippingStatus store = shipping_ ? shipping_->status() : ShippingStatus{};
-  return shipping_ && is_early && !store.last_success && store.problem.empty()
-             ? "the store to catch up"
-             : "";
+  const auto is_catching_up = [](const ShippingLoop& loop) {
+    const ShippingStatus store = loop.status();
+    return !store.last_success && store.problem.empty();
+  };
+  return is_early && std::ranges::any_of(shipping_, is_catching_up) ? "the store to catch up" : "";
 }
 
 Location Archiver::current_directory() const {
@@ -151,7 +159,9 @@ void Archiver::start() {
   if (settings_.redis) spawn([this](const std::stop_token& stop) { schedule(stop); });
   if (source_) spawn([this](const std::stop_token& stop) { source_->run(stop); });
   if (settings_keeper_) spawn([this](const std::stop_token& stop) { settings_keeper_->run(stop); });
-  if (shipping_) spawn([this](const std::stop_token& stop) { shipping_->run(stop); });
+  for (ShippingLoop& loop : shipping_) {
+    spawn([&loop](const std::stop_token& stop) { loop.run(stop); });
+  }
 }
 
 void Archiver::spawn(std::function<void(const std::stop_token&)> work) {
@@ -166,11 +176,12 @@ void Archiver::spawn(std::function<void(const std::stop_token&)> work) {
 }
 
 void Archiver::stop() {
-  // The store's writer is the last, and stops only once the archive has its last write.
+  // The stores' writers are the last, and stop only once the archive has its last write.
   const auto others =
-      std::span{threads_}.first(threads_.size() - (shipping_ && !threads_.empty() ? 1 : 0));
+      std::span{threads_}.first(threads_.size() - std::min(shipping_.size(), threads_.size()));
   for (std::jthread& thread : others) thread.request_stop();
   for (std::jthread& thread : others) thread.join();
+  for (std::jthread& thread : threads_) thread.request_stop();
   threads_.clear();
 
   if (const std::exception_ptr fatal = fatal_.get()) std::rethrow_exception(fatal);
@@ -282,15 +293,15 @@ DaemonStatus Archiver::status() {
       view != nullptr && view->base() != nullptr && !view->base()->is_legacy) {
     status.rewrite.last_success = view->base()->info->modified;
   }
-  if (shipping_) {
-    status.store = shipping_->status();
-    status.store_max_lag = settings_.store->max_lag;
+  for (const ShippingLoop& loop : shipping_) {
+    status.stores.push_back({loop.status()});
+    status.store_max_lag = settings_.stores.front().max_lag;
   }
 
   status.now = read_clocks(wall_clock());
-  // A look that hangs must not leave its last findings standing.
-  if (status.store && status.store->looked_at < status.now.uptime - 2 * status.store_max_lag) {
-    status.store->times = {};
+  for (StoreStatus& store : status.stores) {
+    // A look that hangs must not leave its last findings standing.
+    if (store.looked_at < status.now.uptime - 2 * status.store_max_lag) store.times = {};
   }
   return status;
 }

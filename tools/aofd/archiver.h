@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <deque>
 #include <thread>
 
 #include <aofkit/aofdir/io/folder_watch.h>
@@ -64,7 +65,7 @@ class Archiver {
   Guarded<std::optional<Instant>> archive_created_;
   Guarded<std::optional<SizeSample>> first_size_;
 
-  std::optional<ShippingLoop> shipping_;
+  std::deque<ShippingLoop> shipping_;
   std::unique_ptr<ArchiveSource> source_;
   std::optional<SentinelWatch> sentinels_;
   std::optional<SettingsKeeper> settings_keeper_;

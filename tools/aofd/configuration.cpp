@@ -38,18 +38,19 @@ void require_places_of_their_own(FileSystem& files, const ServerArguments& all) 
   std::map<Path, std::string> users;
   for (const auto& [name, arguments] : all) {
     for (const std::string_view option : {"archive", "store"}) {
-      const auto given = arguments.text(option);
       // Those who share a cluster share its store.
-      if (!given || (option == "store" && arguments.has("share"))) continue;
-      const std::size_t scheme = given->starts_with("file:///") ? 7 : 0;
-      Path place = *given;
-      if (option == "archive" || scheme > 0) {
-        try_quietly([&] { place = files.resolve(given->substr(scheme)); });
+      if (option == "store" && arguments.has("share")) continue;
+      for (const std::string& given : arguments.all(option)) {
+        const std::size_t scheme = given.starts_with("file:///") ? 7 : 0;
+        Path place = given;
+        if (option == "archive" || scheme > 0) {
+          try_quietly([&] { place = files.resolve(given.substr(scheme)); });
+        }
+        const auto user = users.emplace((place / "x").lexically_normal(), name).first;
+        if (user->second == name) continue;
+        arguments.reject(fmt::format("[{}] and [{}] have the same {}; give each its own",
+                                     user->second, name, option));
       }
-      const auto user = users.emplace((place / "x").lexically_normal(), name).first;
-      if (user->second == name) continue;
-      arguments.reject(fmt::format("[{}] and [{}] have the same {}; give each its own",
-                                   user->second, name, option));
     }
   }
 }

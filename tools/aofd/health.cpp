@@ -99,19 +99,19 @@ std::optional<Problem> stale_source(const DaemonStatus& status) {
 }
 
 /// The store's own lag is counted from the archive, which may have been behind until just now.
-bool lacks_backlog(const DaemonStatus& status) {
+bool lacks_backlog(const DaemonStatus& status, const StoreStatus& store) {
   const auto& archived = status.archive->last_success;
-  const auto& stored = status.store->holds_until;
+  const auto& stored = store.holds_until;
   return archived && (!stored || archived->uptime - *stored > status.store_max_lag);
 }
 
 /// Each shard may be within its lag, and the last second that all have still lie before a long gap.
-bool lacks_shared_second(const DaemonStatus& status) {
+bool lacks_shared_second(const DaemonStatus& status, const StoreStatus& store) {
   if (status.shards.empty() || !status.contents || status.contents->restorable.empty()) {
     return false;
   }
   const TimeSet& archived = status.contents->restorable;
-  const TimeSet& stored = status.store->times.restorable;
+  const TimeSet& stored = store.times.restorable;
   // Just after such a gap, the archives' shared window has not resumed either.
   UnixTime reached = second_of(status.now.now);
   for (const ShardStatus& shard : status.shards) {
@@ -150,11 +150,11 @@ Problems drill_faults_in(const DaemonStatus& status, bool in_the_way) {
 
 /// A shard without slots has no data to lose.
 void add_of_shards(Problems& found, const DaemonStatus& status,
-                   Problems (*find)(const DaemonStatus&)) {
+                   const std::function<Problems(const DaemonStatus&)>& find) {
   for (const ShardStatus& shard : status.shards) {
     if (!shard.own || !shard.standing.record.may_hold_keys()) continue;
     for (const Problem& problem : find(*shard.own)) {
-      found.push_back({problem.kind, problem.detail, shard.standing.record.name});
+      found.push_back({problem.kind, problem.detail, shard.standing.record.name, problem.store});
     }
   }
 }
@@ -199,6 +199,13 @@ void add_drill_warnings(Problems& found, const DrillStatus& drill) {
   }
 }
 
+Problems naming_store(Problems found, const DaemonStatus& status, const StoreStatus& store) {
+  for (Problem& problem : found) {
+    if (status.stores.size() > 1) problem.store = fmt::format("{}", Path{store.url});
+  }
+  return found;
+}
+
 Problems own_warnings_in(const DaemonStatus& status) {
   Problems found;
   for (const std::string& warning : status.warnings) add(found, Kind::other, warning);
@@ -216,18 +223,23 @@ Problems own_warnings_in(const DaemonStatus& status) {
       is_worth_a_warning(*status.archive->clock_skew)) {
     add(found, Kind::other, describe_skew(*status.archive->clock_skew));
   }
-  if (!status.store) return found;
-  if (store_problems_in(status).empty()) add(found, Kind::store, status.store->problem);
-  add_if(found, status.store->has_rival, Kind::store_has_rival);
-  for (const std::string& warning : status.store->warnings.all()) add(found, Kind::store, warning);
-  add_if(found, status.store->is_crowded, Kind::store_is_crowded);
+  for (std::size_t index = 0; index < status.stores.size(); ++index) {
+    const StoreStatus& store = status.stores[index];
+    Problems own;
+    if (problems_of_store(status, index).empty()) add(own, Kind::store, store.problem);
+    add_if(own, store.has_rival, Kind::store_has_rival);
+    for (const std::string& warning : store.warnings.all()) add(own, Kind::store, warning);
+    add_if(own, store.is_crowded, Kind::store_is_crowded);
+    add_all(found, naming_store(std::move(own), status, store));
+  }
   return found;
 }
 
 }  // namespace
 
 std::string Problem::text() const {
-  return fmt::format("{}{}{}{}", shard, shard.empty() ? "" : ": ", wording_of(kind), detail);
+  return fmt::format("{}{}{}{}{}", shard, shard.empty() ? "" : ": ", wording_of(kind), detail,
+                     store.empty() ? "" : " (" + store + ")");
 }
 
 std::vector<std::string> texts_of(const Problems& problems) {
@@ -289,25 +301,33 @@ Problems archive_problems_in(const DaemonStatus& status) {
   return found;
 }
 
-Problems store_problems_in(const DaemonStatus& status) {
+Problems problems_of_store(const DaemonStatus& status, std::size_t index) {
+  const StoreStatus& store = status.stores.at(index);
   Problems found;
-  if (!status.store) return found;
   add_if(found, status.is_stale, Kind::stale_status);
-  const std::string& misread = status.store->misread;
-  const std::string& problem = status.store->problem;
-  if (status.store_lag() > status.store_max_lag) {
+  if (status.store_lag(store) > status.store_max_lag) {
     add(found, Kind::store_is_behind,
         format_duration(status.store_max_lag) + " behind" +
-            after_colon(problem.empty() ? misread : problem));
-  } else if (status.store->is_refused || (!problem.empty() && !status.store->looked_at)) {
-    add(found, Kind::store, problem);
-  } else if (!misread.empty()) {
-    add(found, Kind::store, misread);
+            after_colon(store.problem.empty() ? store.misread : store.problem));
+  } else if (store.is_refused || (!store.problem.empty() && !store.looked_at)) {
+    add(found, Kind::store, store.problem);
+  } else if (!store.misread.empty()) {
+    add(found, Kind::store, store.misread);
   } else {
-    add_if(found, lacks_backlog(status), Kind::store_lacks_backlog);
+    add_if(found, lacks_backlog(status, store), Kind::store_lacks_backlog);
   }
-  add_of_shards(found, status, store_problems_in);
-  add_if(found, found.empty() && lacks_shared_second(status), Kind::store_lacks_shared_second);
+  add_of_shards(found, status,
+                [index](const DaemonStatus& shard) { return problems_of_store(shard, index); });
+  add_if(found, found.empty() && lacks_shared_second(status, store),
+         Kind::store_lacks_shared_second);
+  return naming_store(std::move(found), status, store);
+}
+
+Problems store_problems_in(const DaemonStatus& status) {
+  Problems found;
+  for (std::size_t index = 0; index < status.stores.size(); ++index) {
+    add_all(found, problems_of_store(status, index));
+  }
   return found;
 }
 
@@ -344,7 +364,7 @@ std::optional<Problem> recent_loss_in(const DaemonStatus& status) {
       std::max(window.front().from, second_of(status.now.now - kLossReportedFor)),
       window.back().to};
   TimeSet lost = without(time_set_of({lately}), united(window, status.contents->damaged));
-  if (status.store) lost = without(lost, status.store->times.restorable);
+  for (const StoreStatus& store : status.stores) lost = without(lost, store.times.restorable);
   if (lost.empty()) return std::nullopt;
   Duration sum{};
   for (const TimeRange& range : lost) sum += range.to - range.from + 1s;

@@ -46,6 +46,7 @@ struct Problem {
   Kind kind = Kind::other;
   std::string detail;
   std::string shard;
+  std::string store;  ///< Its URL, if there are two.
 
   [[nodiscard]] std::string text() const;
   bool operator==(const Problem&) const = default;
@@ -66,8 +67,9 @@ Problems problems_in(const DaemonStatus& status);
 /// Those of them that keep the archive from being restorable.
 Problems archive_problems_in(const DaemonStatus& status);
 
-/// Those of them that concern the store. One that is away for a short while is only a warning.
+/// Those of them that concern the stores. One that is away for a short while is only a warning.
 Problems store_problems_in(const DaemonStatus& status);
+Problems problems_of_store(const DaemonStatus& status, std::size_t index);
 
 /// What is wrong with the directory and its rewrites, whether or not there is an archive.
 Problems rewrite_problems_in(const DaemonStatus& status);

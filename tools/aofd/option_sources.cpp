@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include <aofkit/aofdir/server/endpoint.h>
+#include <aofkit/archive/store/backend/store_url.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/text.h>
 #include <aofkit/core/text_encoding.h>
@@ -37,7 +38,12 @@ void add_variable(const OptionSpec& option, std::string_view text, Arguments& ar
   if (!option.repeats) return arguments.add_setting(option.name, std::string{text});
   std::string lines{text};
   // A path or a server's setting may have commas of its own.
-  if (option.value != "FILE" && option.value != "SETTING") std::ranges::replace(lines, ',', '\n');
+  for (std::size_t at = 0; (at = lines.find(',', at)) != std::string::npos; ++at) {
+    const bool starts_another = option.value == "STORE"
+                                    ? is_store_url(trimmed(std::string_view{lines}.substr(at + 1)))
+                                    : option.value != "FILE" && option.value != "SETTING";
+    if (starts_another) lines[at] = '\n';
+  }
   for (const std::string_view line : split(lines, '\n')) {
     if (!trimmed(line).empty()) arguments.add_setting(option.name, std::string{trimmed(line)});
   }

@@ -46,13 +46,32 @@ ArchiveOptions archive_from(const Arguments& arguments, const Path& dir, FileSys
   return options;
 }
 
-ShippingOptions shipping_from(const Arguments& arguments) {
-  ShippingOptions options{*arguments.text("store"), access_from(arguments),
-                          recipients_from(arguments)};
+std::vector<ShippingOptions> shipping_from(const Arguments& arguments) {
+  std::vector<std::string> urls = arguments.all("store");
+  urls.erase(std::unique(urls.begin(), urls.end()), urls.end());
+  if (urls.size() > 2) arguments.reject("--store may be given twice at most");
+  if (urls.size() == 2 && StoreRecord{urls[0]}.is_of(urls[1])) {
+    arguments.reject("both --store name the same store");
+  }
+  const Keeping keeping = keeping_from(arguments, "store-keep");
+  ShippingOptions options{.access = access_from(arguments),
+                          .recipients = recipients_from(arguments),
+                          .keep = keeping.window,
+                          .tiers = keeping.tiers};
   options.interval = arguments.seconds("store-interval").value_or(options.interval);
-  options.keep = arguments.duration("store-keep");
   if (options.interval <= Duration{}) arguments.reject("--store-interval must be above 0");
-  return options;
+  options.max_lag =
+      arguments.seconds("store-max-lag")
+          .value_or(std::max<Duration>(std::chrono::minutes{5}, 3 * options.interval));
+  if (options.max_lag <= options.interval) {
+    arguments.reject("--store-max-lag must be above --store-interval");
+  }
+  std::vector<ShippingOptions> all(urls.size(), options);
+  for (std::size_t index = 0; index < urls.size(); ++index) {
+    all[index].url = urls[index];
+    if (urls.size() == 2) all[index].other_url = urls[1 - index];
+  }
+  return all;
 }
 
 DrillSettings drills_from(const Arguments& arguments) {
@@ -98,8 +117,9 @@ void require_coherent(const Arguments& arguments) {
     }
   }
   for (const std::string_view option :
-       {"store-interval", "store-keep", "store-max-lag", "store-timeout", "encrypt-to",
-        "instance-metadata", "identity", "allow-plain-settings"}) {
+       {"store-interval", "store-keep", "store-keep-daily", "store-keep-weekly",
+        "store-keep-monthly", "store-max-lag", "store-timeout", "encrypt-to", "instance-metadata",
+        "identity", "allow-plain-settings"}) {
     if (arguments.has(option) && !arguments.has("store")) {
       arguments.reject(fmt::format("--{} needs --store STORE", option));
     }
@@ -169,16 +189,10 @@ DaemonSettings settings_from(const Arguments& arguments, FileSystem& files,
     settings.archive = archive_from(arguments, *dir, files);
     settings.drills = drills_from(arguments);
   }
-  if (arguments.has("store")) {
-    settings.store = shipping_from(arguments);
-    settings.store->max_lag =
-        arguments.seconds("store-max-lag")
-            .value_or(std::max<Duration>(std::chrono::minutes{5}, 3 * settings.store->interval));
-    if (settings.store->max_lag <= settings.store->interval) {
-      arguments.reject("--store-max-lag must be above --store-interval");
-    }
+  if (arguments.has("store")) settings.stores = shipping_from(arguments);
+  for (const ShippingOptions& store : settings.stores) {
     if (settings.keeps_settings && !arguments.has("allow-plain-settings") &&
-        exposes_secrets(settings.store->url, settings.store->recipients)) {
+        exposes_secrets(store.url, store.recipients)) {
       arguments.reject(
           "--keep-settings would put the server's passwords in a bucket that is not encrypted; add "
           "--encrypt-to, or --allow-plain-settings");
@@ -270,7 +284,7 @@ Location find_directory(FileSystem& files, const DaemonSettings& settings) {
 }
 
 std::optional<Error> require_startable(FileSystem& files, const DaemonSettings& settings) {
-  if (settings.store) open_store(files, settings.store->url, settings.store->access);
+  for (const ShippingOptions& store : settings.stores) open_store(files, store.url, store.access);
   if (settings.replica && !settings.rewrite->get().trigger.is_off()) {
     find_scratch_program(settings.replica->compaction.scratch);
   }

@@ -22,9 +22,9 @@ struct DaemonSettings {
   SharedRewritePolicy rewrite;
   std::optional<ArchiveOptions> archive;
   std::optional<ReplicaOptions> replica;
-  /// With this, `archive` and `store` are those of the whole cluster, or of one of its members.
+  /// With this, `archive` and `stores` are those of the whole cluster, or of one of its members.
   std::optional<Share> cluster;
-  std::optional<ShippingOptions> store;
+  std::vector<ShippingOptions> stores;  ///< They differ only in their URLs.
   DrillSettings drills;
   bool keeps_settings = false;
   Duration wait_for_server{};           ///< At a stop.

@@ -63,14 +63,19 @@ void add_shard(DaemonStatus& whole, const DaemonStatus& shard) {
     whole.contents->generations += shard.contents->generations;
     whole.contents->size += shard.contents->size;
   }
-  if (!whole.store) return;
-  add_bytes(whole.store->lag_bytes, shard.store->lag_bytes);
-  keep_earlier(whole.store->last_success, shard.store->last_success);
-  whole.store->objects += shard.store->objects;
-  whole.store->stored_bytes += shard.store->stored_bytes;
+  for (std::size_t index = 0; index < whole.stores.size(); ++index) {
+    add_shipping(whole.stores[index], shard.stores.at(index));
+  }
 }
 
 }  // namespace
+
+void add_shipping(ShippingStatus& sum, const ShippingStatus& own) {
+  add_bytes(sum.lag_bytes, own.lag_bytes);
+  keep_earlier(sum.last_success, own.last_success);
+  sum.objects += own.objects;
+  sum.stored_bytes += own.stored_bytes;
+}
 
 std::optional<ArchiveContents> contents_of(const View& archive) {
   if (archive.manifest_error) archive.require_complete();
@@ -93,18 +98,19 @@ std::optional<ArchiveContents> contents_of(const View& archive) {
   return found;
 }
 
-TimeSet leave_out_damage(const DrillRecord& drill, const std::string& shard,
-                         ArchiveContents& contents, ShardTimes* store) {
-  TimeSet in_store;
+void leave_out_damage(const DrillRecord& drill, const std::string& shard, ArchiveContents& contents,
+                      std::span<StoreStatus> stores) {
   for (const DrillFault& fault : drill.faults) {
     if (fault.shard != shard) continue;
-    in_store = united(std::move(in_store), fault.seconds);
     const auto generation =
         std::ranges::find(contents.timeline, fault.generation, &GenerationSummary::file);
-    if (generation == contents.timeline.end()) continue;
-    if (fault.is_in_store || fault.is_in_content()) {
-      in_store = united(std::move(in_store), generation->restorable);
+    const bool is_named = generation != contents.timeline.end();
+    for (std::size_t index = 0; index < stores.size(); ++index) {
+      if (!fault.is_in_content() && (!fault.is_in_store || fault.store != index)) continue;
+      stores[index].damaged = united(united(stores[index].damaged, fault.seconds),
+                                     is_named ? generation->restorable : TimeSet{});
     }
+    if (!is_named) continue;
     if (!fault.is_in_store) {
       contents.damaged = united(std::move(contents.damaged), generation->restorable);
     }
@@ -118,10 +124,10 @@ TimeSet leave_out_damage(const DrillRecord& drill, const std::string& shard,
     contents.newest =
         contents.restorable.empty() ? std::nullopt : std::optional{contents.restorable.back().to};
   }
-  if (store == nullptr) return {};
-  in_store = common_seconds(in_store, store->restorable);
-  store->restorable = without(store->restorable, in_store);
-  return in_store;
+  for (StoreStatus& store : stores) {
+    store.damaged = common_seconds(store.damaged, store.times.restorable);
+    store.times.restorable = without(store.times.restorable, store.damaged);
+  }
 }
 
 std::optional<ArchiveGrowth> growth_of(const ArchiveContents& contents,
@@ -187,6 +193,11 @@ std::optional<double> DaemonStatus::growth() const {
                            rewrite.baseline.value_or(directory.baseline));
 }
 
+KeptSeconds DaemonStatus::kept_in_archive() const {
+  if (cluster) return cluster->kept;
+  return contents ? contents->times.kept() : KeptSeconds{};
+}
+
 Duration DaemonStatus::archive_lag() const {
   const ClockReading complete_at = archive ? archive->last_success.value_or(started) : now;
   return std::max(now.uptime - complete_at.uptime, Duration{});
@@ -195,14 +206,14 @@ Duration DaemonStatus::archive_lag() const {
 std::optional<DiskOutlook> DaemonStatus::disk_outlook() const {
   if (!contents || !archive_growth || !archive_free_bytes) return std::nullopt;
   // Only a limit on the size drops history that has not been shipped.
-  const bool is_held_up = store && !store->problem.empty();
+  const bool is_held_up =
+      std::ranges::any_of(stores, [](const StoreStatus& store) { return !store.problem.empty(); });
   return outlook_for(*contents, *archive_growth, *archive_free_bytes,
                      is_held_up && !retention.keep_size ? Retention{} : retention, now.now);
 }
 
-Duration DaemonStatus::store_lag() const {
-  const ClockReading complete_at = store ? store->last_success.value_or(started) : now;
-  return std::max(now.uptime - complete_at.uptime, Duration{});
+Duration DaemonStatus::store_lag(const ShippingStatus& store) const {
+  return std::max(now.uptime - store.last_success.value_or(started).uptime, Duration{});
 }
 
 }  // namespace aofkit::cli

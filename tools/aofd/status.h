@@ -41,10 +41,14 @@ struct ArchiveContents {
 /// Nothing if it is no archive.
 std::optional<ArchiveContents> contents_of(const View& archive);
 
-/// Takes out of both windows the seconds in which the last drill found damage. `shard` is empty
-/// outside a cluster. Returns those of the store.
-TimeSet leave_out_damage(const DrillRecord& drill, const std::string& shard,
-                         ArchiveContents& contents, ShardTimes* store);
+struct StoreStatus : ShippingStatus {
+  TimeSet damaged;  ///< What a drill has taken out of its window.
+};
+
+/// Takes out of the windows the seconds in which the last drill found damage. `shard` is empty
+/// outside a cluster.
+void leave_out_damage(const DrillRecord& drill, const std::string& shard, ArchiveContents& contents,
+                      std::span<StoreStatus> stores);
 
 inline double as_seconds(Duration duration) {
   return std::chrono::duration<double>{duration}.count();
@@ -112,8 +116,7 @@ struct DaemonStatus {
   std::optional<ArchiveGrowth> archive_growth;
   std::optional<ByteCount> archive_free_bytes;
   std::optional<Instant> archive_created;  ///< If it was by this aofd.
-  std::optional<ShippingStatus> store;
-  TimeSet store_damaged;  ///< What a drill has taken out of its window.
+  std::vector<StoreStatus> stores;
   Duration store_max_lag{};
   std::optional<DrillStatus> drill;
   /// For a cluster, the archive and the store above are the sum of its log's and its shards'.
@@ -124,8 +127,9 @@ struct DaemonStatus {
   [[nodiscard]] const View* whole_view() const;
   /// In percent.
   [[nodiscard]] std::optional<double> growth() const;
+  [[nodiscard]] KeptSeconds kept_in_archive() const;
   [[nodiscard]] Duration archive_lag() const;
-  [[nodiscard]] Duration store_lag() const;
+  [[nodiscard]] Duration store_lag(const ShippingStatus& store) const;
   [[nodiscard]] std::optional<DiskOutlook> disk_outlook() const;
 };
 
@@ -141,8 +145,11 @@ struct NamedStatus {
   std::shared_ptr<const DaemonStatus> status;
 };
 
+/// Adds the figures of one store, or one shard's part of it, to those of a whole.
+void add_shipping(ShippingStatus& sum, const ShippingStatus& own);
+
 /// Makes the status of a cluster's log, with its `cluster` and `shards`, that of the whole. The
-/// store's window stays as it is.
+/// stores' windows stay as they are.
 void add_up_shards(DaemonStatus& status);
 
 }  // namespace aofkit::cli

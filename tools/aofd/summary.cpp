@@ -58,17 +58,41 @@ SummaryLine archive_line(const DaemonStatus& status) {
           good_unless(!archive_problems_in(status).empty())};
 }
 
-SummaryLine store_line(const DaemonStatus& status) {
-  if (!status.store) return {"store", "none, so the archive is lost if its disk is"};
-  const ShippingStatus& store = *status.store;
+SummaryLine store_line(const DaemonStatus& status, std::size_t index) {
+  const ShippingStatus& store = status.stores[index];
   std::string state =
-      store.last_success ? lag_of(status.store_lag(), store.lag_bytes) : "not caught up yet";
+      store.last_success ? lag_of(status.store_lag(store), store.lag_bytes) : "not caught up yet";
   if (store.last_success && !store.misread.empty()) state = "does not give back what was shipped";
   const Mood if_healthy = store.problem.empty() && store.last_success ? Mood::good : Mood::warning;
   return {"store",
           fmt::format("{}; {}, at {}", state, store.is_encrypted ? "encrypted" : "not encrypted",
                       Path{store.url}),
-          store_problems_in(status).empty() ? if_healthy : Mood::bad};
+          problems_of_store(status, index).empty() ? if_healthy : Mood::bad};
+}
+
+void add_kept_line(const KeptSeconds& kept, std::vector<SummaryLine>& lines) {
+  constexpr std::size_t kMostShown = 40;
+  std::vector<std::string> texts;
+  for (auto each = kept.rbegin(); each != kept.rend() && texts.size() < kMostShown; ++each) {
+    texts.push_back(describe_kept(each->first, each->second));
+  }
+  if (kept.size() > kMostShown) {
+    texts.push_back(fmt::format("and {} earlier", kept.size() - kMostShown));
+  }
+  if (!kept.empty()) lines.push_back({"kept", fmt::format("{}", fmt::join(texts, ", "))});
+}
+
+std::vector<SummaryLine> holding_lines(const DaemonStatus& status) {
+  std::vector lines{window_line(status), archive_line(status)};
+  add_kept_line(status.kept_in_archive(), lines);
+  if (status.stores.empty()) {
+    lines.push_back({"store", "none, so the archive is lost if its disk is"});
+  }
+  for (std::size_t index = 0; index < status.stores.size(); ++index) {
+    lines.push_back(store_line(status, index));
+    add_kept_line(status.stores[index].times.kept(), lines);
+  }
+  return lines;
 }
 
 std::string last_result(const DrillRecord& last, Instant now) {
@@ -193,9 +217,7 @@ Summary summary_of(const DaemonStatus& status) {
     summary.verdict = "Protected: the newest writes can be restored";
   }
 
-  if (status.archive) {
-    summary.lines = {window_line(status), archive_line(status), store_line(status)};
-  }
+  if (status.archive) summary.lines = holding_lines(status);
   if (status.cluster) summary.lines.push_back(shards_line(status));
   if (status.drill) summary.lines.push_back(drill_line(*status.drill, status.now.now));
   summary.lines.push_back(rewrite_line(status));

@@ -16,11 +16,10 @@ namespace {
 DrillSubject drill_subject_of(const DaemonSettings& settings, const std::string& shard) {
   DrillSubject subject{.shard = shard, .archive = settings.archive->location};
   if (Share::of_log(shard)) subject.role = DrillSubject::Role::cluster_log;
-  if (settings.store) {
-    subject.store_url = settings.store->url;
-    subject.store_access = settings.store->access;
-    subject.store_delay =
-        std::max(settings.store->max_lag, settings.store->idle_interval + settings.store->interval);
+  for (const ShippingOptions& store : settings.stores) {
+    subject.store_urls.push_back(store.url);
+    subject.store_access = store.access;
+    subject.store_delay = std::max(store.max_lag, store.idle_interval + store.interval);
   }
   return subject;
 }
@@ -106,10 +105,27 @@ void Supervisor::start() {
   }
   lead_.start();
   if (driller_) drills_ = std::jthread{[this](const std::stop_token& stop) { drill(stop); }};
-  if (watch_ != nullptr && settings_.store) {
-    departed_watch_ =
-        std::jthread{[this](const std::stop_token& stop) { look_at_departed_stores(stop); }};
+  for (std::size_t store = 0; watch_ != nullptr && store < settings_.stores.size(); ++store) {
+    departed_watches_.emplace_back(
+        [this, store](const std::stop_token& stop) { look_at_departed_stores(store, stop); });
   }
+}
+
+/// Older rules keep more, and never less.
+std::optional<TierRules> Supervisor::rules_for(std::size_t store, const std::string& member,
+                                               const StoreAccess& access) {
+  const ShippingOptions& whole = settings_.stores[store];
+  SharedRules& shared = shared_rules_.at(store);
+  // No member's shipping waits for another's reading.
+  const std::unique_lock lock{shared.mutex, std::try_to_lock};
+  if (!lock) return std::nullopt;
+  if (!shared.rules || wall_clock().uptime() >= shared.good_until) {
+    const HistoryReader history = open_history(files_, whole.url, {.store = {access}});
+    if (!history.is_cluster()) throw Error(ErrorKind::failed, "the cluster's log is not there");
+    shared.rules = MemberRules{history, whole.tiers, wall_clock().now()};
+    shared.good_until = wall_clock().uptime() + 30 * whole.interval;
+  }
+  return shared.rules->of(member);
 }
 
 DaemonSettings Supervisor::settings_of(const std::string& member) {
@@ -117,17 +133,24 @@ DaemonSettings Supervisor::settings_of(const std::string& member) {
   if (settings.replica) settings.replica->compactions = &compactions_;
   if (member.empty()) return settings;
   settings.archive->location = location_in(settings_.archive->location.dir / member);
-  if (!settings.store) return settings;
-  // The window in the store ends with the member that is furthest behind, however idle that is.
-  settings.store->idle_interval = settings.store->interval;
-  settings.store->look_interval = std::chrono::seconds{5};
-  std::string& url = settings.store->url;
-  url = url.substr(0, url.find_last_not_of('/') + 1) + '/' + member;
-  if (!Share::of_log(member)) {
-    settings.store->witness = fmt::format("../{}/{}", settings_.cluster->log_name(), kStoreRoot);
+  for (std::size_t index = 0; index < settings.stores.size(); ++index) {
+    ShippingOptions& store = settings.stores[index];
+    // The window in the store ends with the member that is furthest behind, however idle that is.
+    store.idle_interval = store.interval;
+    store.look_interval = std::chrono::seconds{5};
+    for (std::string* const url : {&store.url, &store.other_url}) {
+      if (!url->empty()) *url = url->substr(0, url->find_last_not_of('/') + 1) + '/' + member;
+    }
+    if (!Share::of_log(member)) {
+      store.witness = fmt::format("../{}/{}", settings_.cluster->log_name(), kStoreRoot);
+    }
+    // It holds no data, and without it no window could be shown to someone who has no key.
+    if (Share::of_log(member)) store.recipients.clear();
+    if (!store.tiers.is_set()) continue;
+    store.rules_of_cluster = [this, index, member](const StoreAccess& access) {
+      return rules_for(index, member, access);
+    };
   }
-  // It holds no data, and without it no window could be shown to someone who has no key.
-  if (Share::of_log(member)) settings.store->recipients.clear();
   return settings;
 }
 
@@ -139,8 +162,9 @@ std::unique_ptr<ArchiveSource> Supervisor::make_watch(const ArchiveOptions& log_
     if (error.kind() == ErrorKind::usage) throw;
   }
   std::optional<Duration> remembers = log_archive.retention.keep;
-  if (remembers && settings_.store) {
-    remembers = settings_.store->keep ? std::max(remembers, settings_.store->keep) : std::nullopt;
+  for (const ShippingOptions& store : settings_.stores) {
+    const bool has_an_end = remembers && store.keep && !store.tiers.is_set();
+    remembers = has_an_end ? std::max(remembers, store.keep) : std::nullopt;
   }
   auto watch = std::make_unique<ClusterWatch>(
       files_,
@@ -175,44 +199,47 @@ void Supervisor::stop(const std::string& name) {
 
 bool Supervisor::ship_rest(const std::string& name) {
   const DaemonSettings settings = settings_of(name);
-  if (!settings.store) return true;
-  return ShippingLoop{files_, settings.archive->location, *settings.store}.ship_once();
+  bool has_all = true;
+  for (const ShippingOptions& store : settings.stores) {
+    has_all = ShippingLoop{files_, settings.archive->location, store}.ship_once() && has_all;
+  }
+  return has_all;
 }
 
 /// Nothing ships to the store of a shard that has left, but earlier seconds need it.
-void Supervisor::look_at_departed_stores(const std::stop_token& stop) {
+void Supervisor::look_at_departed_stores(std::size_t index, const std::stop_token& stop) {
   using namespace std::chrono_literals;
-  StoreAccess access = settings_.store->access;
+  StoreAccess access = settings_.stores[index].access;
   access.keep_going = [&stop] {
     if (stop.stop_requested()) throw Error(ErrorKind::failed, "aofd is stopping");
   };
-  const Duration pause = std::clamp<Duration>(settings_.store->interval, 2s, 1min);
+  const Duration pause = std::clamp<Duration>(settings_.stores[index].interval, 2s, 1min);
   for (sleep_unless_stopped(stop, pause); !stop.stop_requested();
        sleep_unless_stopped(stop, pause)) {
-    std::map<std::string, DepartedStore> known = departed_stores_.get();
+    std::map<std::string, DepartedStore> known = departed_stores_.at(index).get();
     std::map<std::string, DepartedStore> found;
     const Archivers archivers = of_shards_.get();
     for (const std::string& name : watch_->shard_names()) {
       if (archivers.contains(name)) continue;
       DepartedStore& store = found[name] = known[name];
       if (wall_clock().uptime() < store.next_look) continue;
-      store = {.next_look = wall_clock().uptime() + 360 * settings_.store->interval};
+      store = {.next_look = wall_clock().uptime() + 360 * settings_.stores[index].interval};
       if (const auto failure = failure_of([&] {
             store.times =
-                read_store_back(files_, *open_store(files_, settings_of(name).store->url, access),
+                read_store_back(*open_store(files_, settings_of(name).stores[index].url, access),
                                 std::nullopt)
                     .times;
           })) {
         store = {.problem = failure->what()};
       }
     }
-    departed_stores_.update([&found](auto& all) { all = std::move(found); });
+    departed_stores_.at(index).update([&found](auto& all) { all = std::move(found); });
   }
 }
 
 void Supervisor::stop() {
   drills_.request_stop();
-  departed_watch_ = {};
+  departed_watches_.clear();
   lead_.stop();
   // It may have to wait for a slow command in the scratch server, so this comes last.
   drills_ = {};
@@ -231,58 +258,64 @@ void Supervisor::force_drill() {
 
 /// Works out the windows of the whole, with and without what the last drill found.
 void Supervisor::share_windows(DaemonStatus& status) {
-  ShardTimesByName archived;
-  ShardTimesByName stored;
-  ShardTimesByName sound_archived;
-  ShardTimesByName sound_stored;
+  // Each is by shard: the archives, and then each store.
+  std::vector<ShardTimesByName> listed(1 + status.stores.size());
+  std::vector<ShardTimesByName> sound = listed;
   const auto add = [&](const std::string& name, std::optional<ArchiveContents>& contents,
-                       ShardTimes& store) {
+                       std::span<StoreStatus> stores) {
     ArchiveContents none;
     ArchiveContents& own = contents ? *contents : none;
-    archived[name] = own.times;
-    stored[name] = store;
-    TimeSet lost_in_store;
-    if (status.drill->last) {
-      lost_in_store = leave_out_damage(*status.drill->last, name, own, &store);
-    }
-    sound_archived[name] = own.times;
-    sound_stored[name] = store;
-    return lost_in_store;
+    const auto note_in = [&](std::vector<ShardTimesByName>& all) {
+      all.front()[name] = own.times;
+      for (std::size_t index = 0; index < stores.size(); ++index) {
+        all[1 + index][name] = stores[index].times;
+      }
+    };
+    note_in(listed);
+    if (status.drill->last) leave_out_damage(*status.drill->last, name, own, stores);
+    note_in(sound);
   };
   for (ShardStatus& shard : status.shards) {
-    if (!shard.own) continue;
-    ShardTimes none;
-    shard.own->store_damaged = add(shard.standing.record.name, shard.own->contents,
-                                   shard.own->store ? shard.own->store->times : none);
+    if (shard.own) add(shard.standing.record.name, shard.own->contents, shard.own->stores);
   }
-  auto departed = departed_stores_.get();
   for (const std::string& name : watch_->shard_names()) {
-    if (archived.contains(name)) continue;
+    if (listed.front().contains(name)) continue;
+    const auto warn = [&](const std::string& problem) {
+      if (!problem.empty()) status.warnings.push_back(fmt::format("{}: {}", name, problem));
+    };
     std::optional<ArchiveContents> contents;
     const auto failure = failure_of([&] {
       contents = contents_of(
           pin_view(files_, location_in(status.archive_dir / name), {.holds_files = false}));
     });
-    for (const std::string& problem :
-         {failure ? std::string{failure->what()} : "", departed[name].problem}) {
-      if (!problem.empty()) status.warnings.push_back(fmt::format("{}: {}", name, problem));
+    if (failure) warn(failure->what());
+    std::vector<StoreStatus> stores(status.stores.size());
+    for (std::size_t index = 0; index < stores.size(); ++index) {
+      const DepartedStore departed = departed_stores_.at(index).get()[name];
+      warn(departed.problem);
+      stores[index].times = departed.times;
     }
-    add(name, contents, departed[name].times);
+    add(name, contents, stores);
   }
 
   const bool has_faults = status.drill->last && !status.drill->last->faults.empty();
-  status.cluster = watch_->window(sound_archived);
+  status.cluster = watch_->window(sound.front());
   if (status.contents && has_faults) {
     status.contents->damaged =
-        without(watch_->window(archived).restorable, status.cluster->restorable);
+        without(watch_->window(listed.front()).restorable, status.cluster->restorable);
   }
-  if (!status.store || status.store->times.restorable.empty()) return;
-  TimeSet& window = status.store->times.restorable;
-  const TimeSet logged = window;
-  window = common_seconds(watch_->window(sound_stored, logged.back().to).restorable, logged);
-  if (has_faults) {
-    status.store_damaged = without(
-        common_seconds(watch_->window(stored, logged.back().to).restorable, logged), window);
+  for (std::size_t index = 0; index < status.stores.size(); ++index) {
+    StoreStatus& store = status.stores[index];
+    const TimeSet logged = store.times.restorable;
+    if (logged.empty()) continue;
+    const SharedWindow shared = watch_->window(sound[1 + index], logged.back().to);
+    // The store's log has every sample that this one has, though tiers have thinned its own times.
+    const TimeSet sampled = united(logged, seconds_among(shared.kept));
+    store.times = {common_seconds(shared.restorable, sampled), {}, spans_of(shared.kept)};
+    if (!has_faults) continue;
+    store.damaged = without(
+        common_seconds(watch_->window(listed[1 + index], logged.back().to).restorable, sampled),
+        store.times.restorable);
   }
 }
 
@@ -293,9 +326,9 @@ void Supervisor::add_shards(DaemonStatus& status) {
     ShardStatus& shard = status.shards.emplace_back(ShardStatus{std::move(standing)});
     if (archiver != archivers.end()) shard.own = archiver->second->status();
   }
-  if (status.store) {
-    status.store->url.resize(status.store->url.rfind('/'));
-    status.store->is_encrypted = !settings_.store->recipients.empty();
+  for (StoreStatus& store : status.stores) {
+    store.url.resize(store.url.rfind('/'));
+    store.is_encrypted = !settings_.stores.front().recipients.empty();
   }
   status.archive_dir = settings_.archive->location.dir;
   share_windows(status);
@@ -309,8 +342,7 @@ DaemonStatus Supervisor::gather() {
   if (watch_ != nullptr) {
     add_shards(status);
   } else if (status.contents && status.drill && status.drill->last) {
-    status.store_damaged = leave_out_damage(*status.drill->last, "", *status.contents,
-                                            status.store ? &status.store->times : nullptr);
+    leave_out_damage(*status.drill->last, "", *status.contents, status.stores);
   }
   return status;
 }

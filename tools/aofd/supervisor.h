@@ -2,6 +2,8 @@
 
 #include <condition_variable>
 
+#include <aofkit/archive/cluster/restore/cluster_tiers.h>
+
 #include "tools/aofd/archiver.h"
 
 namespace aofkit::cli {
@@ -43,7 +45,9 @@ class Supervisor final : private ShardKeepers {
   [[nodiscard]] std::vector<DrillSubject> drill_subjects();
   [[nodiscard]] DrillSite drill_site();
   void drill(const std::stop_token& stop);
-  void look_at_departed_stores(const std::stop_token& stop);
+  void look_at_departed_stores(std::size_t index, const std::stop_token& stop);
+  std::optional<TierRules> rules_for(std::size_t store, const std::string& member,
+                                     const StoreAccess& access);
   void add_shards(DaemonStatus& status);
   void share_windows(DaemonStatus& status);
   [[nodiscard]] DaemonStatus gather();
@@ -57,6 +61,13 @@ class Supervisor final : private ShardKeepers {
   JobSlot& compactions_;
   Guarded<Archivers> of_shards_;
   Guarded<std::exception_ptr> fatal_;
+  /// As one member has last worked them out for all, by store.
+  struct SharedRules {
+    std::mutex mutex;
+    std::optional<MemberRules> rules;
+    Duration good_until{};
+  };
+  std::array<SharedRules, 2> shared_rules_;
   ClusterWatch* watch_ = nullptr;  // `lead_` owns it. Null for a single server.
   Archiver lead_;
   std::optional<Driller> driller_;
@@ -66,7 +77,7 @@ class Supervisor final : private ShardKeepers {
     std::string problem;
     Duration next_look{};
   };
-  Guarded<std::map<std::string, DepartedStore>> departed_stores_;
+  std::array<Guarded<std::map<std::string, DepartedStore>>, 2> departed_stores_;
 
   std::mutex status_mutex_;  // Guards the next six.
   std::condition_variable_any status_changed_;
@@ -77,7 +88,7 @@ class Supervisor final : private ShardKeepers {
   std::exception_ptr status_failure_;
 
   std::jthread drills_;
-  std::jthread departed_watch_;
+  std::vector<std::jthread> departed_watches_;
   std::jthread publisher_;
 };
 

@@ -109,8 +109,10 @@ void Arguments::require_a_path(std::string_view path) const {
     reject(fmt::format("a {}:// URL is given where a path belongs",
                        printable(path.substr(0, scheme))));
   }
-  if (path.starts_with("s3:/") || path.starts_with("file:/")) {
-    reject("a store is s3://BUCKET/PREFIX or file:///FOLDER, with all of those slashes");
+  if (path.starts_with("s3:/") || path.starts_with("az:/") || path.starts_with("file:/")) {
+    reject(
+        "a store is s3://BUCKET/PREFIX, az://CONTAINER/PREFIX or file:///FOLDER, with all of those "
+        "slashes");
   }
   if (path == "~" || path.starts_with("~/")) {
     reject(fmt::format("only a shell knows the ~ in '{}'; write the whole path", printable(path)));

@@ -15,9 +15,9 @@ constexpr std::size_t kLargestKeyFile = 64 * kKiB;
 OptionSpecs with_access_options(OptionSpec own) {
   return {own,
           {"store-timeout", "DURATION",
-           "Try a request to S3 again after this much silence (default: 20s)"},
+           "Try a request to a bucket again after this much silence (default: 20s)"},
           {"instance-metadata", "",
-           "If there are no other credentials for S3, ask EC2's instance metadata"}};
+           "If there are no other credentials, ask the instance metadata of EC2 or Azure"}};
 }
 
 /// It may be a pipe, as from a secret store.
@@ -38,6 +38,10 @@ OptionSpecs store_writing_options() {
   return joined(
       {{{"store-keep", "DURATION",
          "Keep what a restore from the store needs this far back (default: all)"},
+        {"store-keep-daily", "N",
+         "Beyond that, keep the last second of each of the last N days that have one, in UTC"},
+        {"store-keep-weekly", "N", "The same for weeks"},
+        {"store-keep-monthly", "N", "The same for months"},
         {"allow-plain-settings", "",
          "Ship the settings of --keep-settings, with their passwords, to a bucket without "
          "--encrypt-to"}},
@@ -55,6 +59,23 @@ std::vector<AgeRecipient> recipients_from(const Arguments& arguments) {
     arguments.reject(fmt::format("--encrypt-to takes at most {} keys", kMostRecipients));
   }
   return recipients;
+}
+
+OptionSpecs tier_options() {
+  return {{"keep-daily", "N",
+           "Also keep the last second of each of the last N days that have one, in UTC"},
+          {"keep-weekly", "N", "The same for weeks"},
+          {"keep-monthly", "N", "The same for months"}};
+}
+
+Keeping keeping_from(const Arguments& arguments, std::string_view option) {
+  Keeping keeping{arguments.duration(option)};
+  for (std::size_t tier = 0; tier < kTierNames.size(); ++tier) {
+    keeping.tiers.counts.at(tier) =
+        arguments.number(fmt::format("{}-{}", option, kTierNames.at(tier))).value_or(0);
+  }
+  if (keeping.tiers.is_set() && !keeping.window) keeping.window = Duration{};
+  return keeping;
 }
 
 OptionSpec identity_option() {

@@ -44,6 +44,14 @@ Json ranges_to_json(const std::vector<TimeRange>& ranges) {
   return array;
 }
 
+Json kept_to_json(const KeptSeconds& kept) {
+  Json array = Json::array();
+  for (const auto& [second, tiers] : kept) {
+    array.push_back({{"time", json_of(second)}, {"tiers", names_of(tiers)}});
+  }
+  return array;
+}
+
 std::vector<std::string> problems_of(const View& view) {
   std::vector<std::string> problems;
   if (view.manifest_error) problems.emplace_back(view.manifest_error->what());

@@ -60,8 +60,9 @@ ClusterHistory ClusterHistory::read(const HistoryReader& source) {
       source.read(shard.first, [&](FileSystem& files, const Location& location) {
         const View view = View::pin(files, location);
         if (view.manifest_error) view.require_complete();
-        history.shards[shard.first] =
-            view.manifest.base ? shard_times_of(chronology_of(view)) : ShardTimes{};
+        const Chronology chronology = view.manifest.base ? chronology_of(view) : Chronology{};
+        history.shards[shard.first] = shard_times_of(chronology);
+        std::ranges::copy(chronology.jumps(), std::back_inserter(history.jumps));
         if (!view.manifest.base) history.empty.insert(shard.first);
         history.sizes[shard.first] = total_size(view.parts) + total_size(view.history);
       });

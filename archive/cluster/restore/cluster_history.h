@@ -21,6 +21,7 @@ struct ClusterHistory {
   std::set<std::string> empty;  ///< Their manifests list no base yet.
   std::vector<std::string> warnings;
   SharedWindow window;
+  std::vector<ClockJump> jumps;  ///< Of all shards.
   bool is_being_written = false;
 
   /// The last sample that every log has.

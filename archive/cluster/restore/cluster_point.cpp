@@ -321,10 +321,16 @@ class ClusterPointFinder {
 
 ClusterPoint find_cluster_point(const HistoryReader& source, const RestoreTarget& target,
                                 const CopyOptions& options) {
-  ClusterPointFinder finder{source, options};
-  ClusterPoint point = std::visit(finder, target);
-  point.stops = point.chosen.size();
-  return finder.without_commands(std::move(point));
+  try {
+    ClusterPointFinder finder{source, options};
+    ClusterPoint point = std::visit(finder, target);
+    point.stops = point.chosen.size();
+    return finder.without_commands(std::move(point));
+  } catch (const Error& error) {
+    // The last second that all shards have may lie before the last generations of some.
+    if (error.kind() != ErrorKind::refused || !source.read_all()) throw;
+  }
+  return find_cluster_point(source, target, options);
 }
 
 CopyOptions ClusterPoint::options_for(const std::string& shard, CopyOptions options) const {

@@ -156,6 +156,13 @@ SharedWindow ClusterTimes::window(const ShardTimesByName& shards) const {
     has_shards = united(std::move(has_shards), needed);
   }
   window.restorable = common_seconds(window.restorable, has_shards);
+  TierSpans spans;
+  for (const auto& shard : shards) {
+    for (std::size_t tier = 0; tier < spans.size(); ++tier) {
+      spans.at(tier) = united(spans.at(tier), shard.second.tier_spans.at(tier));
+    }
+  }
+  window.kept = kept_seconds_in(window.restorable, spans);
   if (sampled_.empty()) return window;
   const auto lacker_of = [&lacking](UnixTime second) {
     const auto found = std::ranges::find_if(

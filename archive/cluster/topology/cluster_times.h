@@ -34,6 +34,7 @@ struct SharedWindow {
   // The shard that has no earlier second, and no later one. Empty if the log is the limit.
   std::string start_limited_by;
   std::string end_limited_by;
+  KeptSeconds kept;  ///< By tiers.
 };
 
 /// What the logs of one cluster say together. They must outlive it.
@@ -50,6 +51,9 @@ class ClusterTimes {
   [[nodiscard]] bool sees_moves_in(TimeRange seconds) const {
     return without(moving_, {seconds}) != moving_;
   }
+
+  /// Also where a shard did not answer.
+  [[nodiscard]] bool may_move_at(UnixTime second) const { return holds(may_be_moving_, second); }
 
   /// As in `Arrivals`, for all the logs.
   [[nodiscard]] UnixTime received_by(UnixTime second) const;

@@ -1,4 +1,3 @@
-#include <ctime>
 #include <sstream>
 
 #include <pugixml.hpp>
@@ -53,6 +52,9 @@ std::optional<ListingPage> parse_listing(std::string_view xml) {
         {entry.child_value("Key"), *size,
          parse_iso_time(entry.child_value("LastModified")).value_or(Instant::max())});
   }
+  for (const pugi::xml_node folder : root.children("CommonPrefixes")) {
+    page.objects.push_back({folder.child_value("Prefix")});
+  }
   return page;
 }
 
@@ -65,10 +67,10 @@ std::optional<std::vector<AwsFault>> parse_failed_deletes(std::string_view xml) 
   return faults;
 }
 
-std::optional<AwsCredentials> parse_assumed_role(std::string_view xml) {
+std::optional<AwsCredentials> parse_assumed_role(std::string_view xml, const std::string& action) {
   pugi::xml_document document;
-  const pugi::xml_node given = root_of(document, xml, "AssumeRoleWithWebIdentityResponse")
-                                   .child("AssumeRoleWithWebIdentityResult")
+  const pugi::xml_node given = root_of(document, xml, (action + "Response").c_str())
+                                   .child((action + "Result").c_str())
                                    .child("Credentials");
   const auto text = [given](const char* name) {
     return std::string{trimmed(given.child_value(name))};
@@ -82,7 +84,8 @@ std::optional<AwsCredentials> parse_json_credentials(std::string_view json) {
   const auto text = [&object](const char* name) {
     return object.contains(name) && object[name].is_string() ? object[name].get<std::string>() : "";
   };
-  return if_whole({text("AccessKeyId"), text("SecretAccessKey"), text("Token"),
+  return if_whole({text("AccessKeyId"), text("SecretAccessKey"),
+                   text("Token").empty() ? text("SessionToken") : text("Token"),
                    parse_iso_time(text("Expiration"))});
 }
 
@@ -90,14 +93,6 @@ AwsFault parse_fault(std::string_view xml) {
   pugi::xml_document document;
   const pugi::xml_node of_sts = root_of(document, xml, "ErrorResponse");
   return fault_in(of_sts.empty() ? root_of(document, xml, "Error") : of_sts.child("Error"));
-}
-
-std::optional<Instant> parse_http_date(const std::string& text) {
-  std::tm fields{};
-  if (::strptime(text.c_str(), "%a, %d %b %Y %H:%M:%S GMT", &fields) == nullptr) {
-    return std::nullopt;
-  }
-  return unix_time(::timegm(&fields));
 }
 
 std::string delete_request_for(std::span<const std::string> keys) {

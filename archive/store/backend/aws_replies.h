@@ -2,15 +2,9 @@
 
 // The XML and the times in answers of S3 and STS. None of it is trusted.
 
-#include <aofkit/archive/store/backend/object_store.h>
+#include <aofkit/archive/store/backend/http_store.h>
 
 namespace aofkit {
-
-struct ListingPage {
-  std::vector<ListedObject> objects;  ///< By their whole keys.
-  bool is_truncated = false;
-  std::string token;  ///< For the next page, if the server gives one.
-};
 
 struct AwsFault {
   std::string code;  ///< Empty if the body is no error document.
@@ -30,13 +24,11 @@ struct AwsCredentials {
 // Each gives nothing for a document that is cut short, or of another kind.
 std::optional<ListingPage> parse_listing(std::string_view xml);
 std::optional<std::vector<AwsFault>> parse_failed_deletes(std::string_view xml);
-std::optional<AwsCredentials> parse_assumed_role(std::string_view xml);
+std::optional<AwsCredentials> parse_assumed_role(
+    std::string_view xml, const std::string& action = "AssumeRoleWithWebIdentity");
 std::optional<AwsCredentials> parse_json_credentials(std::string_view json);
 
 AwsFault parse_fault(std::string_view xml);
-
-/// As in a `Date` header.
-std::optional<Instant> parse_http_date(const std::string& text);
 
 std::string delete_request_for(std::span<const std::string> keys);
 

@@ -77,7 +77,10 @@ std::optional<AwsProfile> section_of(std::string_view bytes, std::string_view ti
 AwsProfile read_aws_profile() {
   const char* const variable =
       environment_value("AWS_PROFILE") ? "AWS_PROFILE" : "AWS_DEFAULT_PROFILE";
-  const std::string name = environment_value(variable).value_or("default");
+  return read_aws_profile(environment_value(variable).value_or("default"), variable);
+}
+
+AwsProfile read_aws_profile(const std::string& name, std::string_view setting) {
   const auto secrets = section_in("AWS_SHARED_CREDENTIALS_FILE", "credentials", config_word(name));
   auto config = section_in("AWS_CONFIG_FILE", "config", "profile " + config_word(name));
   if (!config && name == "default") config = section_in("AWS_CONFIG_FILE", "config", name);
@@ -85,7 +88,7 @@ AwsProfile read_aws_profile() {
     throw Error(
         ErrorKind::usage,
         fmt::format("{} is {}, and neither ~/.aws/config nor ~/.aws/credentials has that profile",
-                    variable, config_word(name)));
+                    setting, config_word(name)));
   }
   AwsProfile profile = secrets.value_or(AwsProfile{});
   profile.merge(config.value_or(AwsProfile{}));

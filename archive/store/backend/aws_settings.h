@@ -4,7 +4,7 @@
 
 #include <map>
 
-#include <aofkit/archive/store/backend/http_url.h>
+#include <aofkit/archive/store/backend/http_client.h>
 #include <aofkit/core/units.h>
 
 namespace aofkit {
@@ -17,6 +17,8 @@ std::optional<AwsProfile> section_of(std::string_view bytes, std::string_view ti
 
 /// Read anew at each call. Throws a usage Error if `AWS_PROFILE` names one that is in neither file.
 AwsProfile read_aws_profile();
+/// The same for the one of this name, which `setting` gives.
+AwsProfile read_aws_profile(const std::string& name, std::string_view setting);
 
 /// The variable, or else the profile's key.
 std::optional<std::string> aws_setting(const char* variable, const AwsProfile& profile,
@@ -30,6 +32,10 @@ struct AwsSettings {
   bool has_bucket_in_host = false;
 
   static AwsSettings for_bucket(const std::string& bucket);
+
+  [[nodiscard]] HttpTrust trust() const {
+    return {authorities, "AWS_CA_BUNDLE", "AWS_ENDPOINT_URL"};
+  }
 };
 
 }  // namespace aofkit

@@ -63,6 +63,23 @@ class FolderStore final : public ObjectStore {
     });
   }
 
+  std::vector<std::string> folders_in(const std::string& prefix,
+                                      const std::string& after) override {
+    return with_origin(Origin::store, [&] {
+      require_root();
+      const std::string parent = prefix.substr(0, prefix.rfind('/') + 1);
+      std::vector<std::string> folders;
+      for (const std::string& entry : files_.list(root_ / parent)) {
+        const std::string name = parent + entry + '/';
+        if (name.starts_with(prefix) && name > after && is_folder(files_, root_ / name) &&
+            !first_of(name, 1).empty()) {
+          folders.push_back(name);
+        }
+      }
+      return folders;
+    });
+  }
+
   void expect_folder(const std::string& name) override {
     seen_.update(
         [&](Path& seen) { seen = (root_ / name).remove_trailing_separator().lexically_normal(); });

@@ -143,10 +143,10 @@ std::string HttpReply::header(const std::string& name) const {
   return found == headers.end() ? "" : found->second;
 }
 
-HttpClient::HttpClient(HttpUrl url, Path authorities, StoreAccess access)
+HttpClient::HttpClient(HttpUrl url, HttpTrust trust, StoreAccess access)
     : url_(std::move(url)),
       proxy_(proxy_for(url_)),
-      authorities_(std::move(authorities)),
+      trust_(std::move(trust)),
       access_(std::move(access)) {}
 
 Connection HttpClient::connect() const {
@@ -174,9 +174,10 @@ Connection HttpClient::connect() const {
   if (!url_.is_secure) return connection;
   try {
     connection.start_tls(
-        url_.host, {.ca_certificate = authorities_.empty() ? system_authorities() : authorities_,
-                    .authority_setting = "AWS_CA_BUNDLE",
-                    .name_setting = "AWS_ENDPOINT_URL"});
+        url_.host,
+        {.ca_certificate = trust_.authorities.empty() ? system_authorities() : trust_.authorities,
+         .authority_setting = trust_.authority_setting,
+         .name_setting = trust_.name_setting});
   } catch (const Error& error) {
     if (error.kind() == ErrorKind::usage) throw;
     throw Error(connection.distrusts_server() ? ErrorKind::refused : ErrorKind::failed,

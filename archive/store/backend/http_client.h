@@ -34,11 +34,17 @@ struct HttpReply {
   [[nodiscard]] std::string header(const std::string& name) const;
 };
 
+/// Whose certificates count, and the settings that a refusal of one names.
+struct HttpTrust {
+  Path authorities;  ///< Empty for the system's.
+  const char* authority_setting = "";
+  const char* name_setting = "";
+};
+
 /// HTTP/1.1 to one host, over connections that are kept open. Any thread may call.
 class HttpClient {
  public:
-  /// `authorities` is a file of trusted certificates, or empty for the system's.
-  HttpClient(HttpUrl url, Path authorities, StoreAccess access);
+  HttpClient(HttpUrl url, HttpTrust trust, StoreAccess access);
 
   /// One try. Throws a `failed` Error unless a whole reply comes, or a `refused` one for a
   /// certificate that trying again cannot mend.
@@ -57,7 +63,7 @@ class HttpClient {
 
   HttpUrl url_;
   std::optional<HttpUrl> proxy_;
-  Path authorities_;
+  HttpTrust trust_;
   StoreAccess access_;
   std::mutex mutex_;
   std::vector<Idle> idle_;

@@ -11,18 +11,6 @@
 namespace aofkit {
 namespace {
 
-std::string percent_decoded(std::string_view text) {
-  std::string bytes;
-  for (std::size_t at = 0; at < text.size(); ++at) {
-    const auto code = text[at] == '%' && at + 2 < text.size()
-                          ? parse_number<std::uint8_t>(text.substr(at + 1, 2), 16)
-                          : std::nullopt;
-    bytes += code ? static_cast<char>(*code) : text[at];
-    if (code) at += 2;
-  }
-  return bytes;
-}
-
 bool is_in_network(const std::string& host, std::string_view network) {
   const auto halves = split(network, '/');
   const auto bits = parse_number<unsigned>(halves.back());
@@ -89,6 +77,18 @@ std::string percent_encoded(std::string_view bytes, Slashes slashes) {
     text += stays ? std::string(1, byte) : fmt::format("%{:02X}", code);
   }
   return text;
+}
+
+std::string percent_decoded(std::string_view text) {
+  std::string bytes;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    const auto code = text[at] == '%' && at + 2 < text.size()
+                          ? parse_number<std::uint8_t>(text.substr(at + 1, 2), 16)
+                          : std::nullopt;
+    bytes += code ? static_cast<char>(*code) : text[at];
+    if (code) at += 2;
+  }
+  return bytes;
 }
 
 bool is_exempt_from_proxy(const HttpUrl& url, std::string_view list) {

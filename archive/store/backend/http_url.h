@@ -25,6 +25,7 @@ struct HttpUrl {
 
 enum class Slashes { keep, encode };
 std::string percent_encoded(std::string_view bytes, Slashes slashes = Slashes::encode);
+std::string percent_decoded(std::string_view text);
 
 /// Whether a list as in `NO_PROXY` names it: by `*`, a domain, an address or a network, with or
 /// without a port.

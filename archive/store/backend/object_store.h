@@ -26,6 +26,11 @@ struct StoreGone : Error {
                .origin = Origin::store}) {}
 };
 
+/// An object is in a storage class that cannot be read at once.
+struct ColdObject : Error {
+  using Error::Error;
+};
+
 /// Named objects that appear whole or not at all. Names are below the store's own prefix, with
 /// slashes. Any thread may call. Errors have the origin `store`, and come after all retries.
 class ObjectStore {
@@ -41,7 +46,7 @@ class ObjectStore {
   virtual void put_secret(const std::string& name, std::string_view bytes) { put(name, bytes); }
   /// Nothing if there is none. Throws a `damaged` Error for one above `limit`.
   virtual std::optional<std::string> get(const std::string& name, ByteCount limit) = 0;
-  /// All whose names start so, in any order.
+  /// All whose names start so, folder by folder in the order of their names.
   virtual void list(const std::string& prefix,
                     const std::function<void(const ListedObject&)>& take) = 0;
   /// Whether a listing shows this object. It costs the same however many others there are.
@@ -50,6 +55,11 @@ class ObjectStore {
     list(name, [&](const ListedObject& object) { is_shown = is_shown || object.name == name; });
     return is_shown;
   }
+  /// The first few names that a listing would give.
+  virtual std::vector<std::string> first_of(const std::string& prefix, std::size_t count);
+  /// The folders whose names start so and sort behind `after`, each with its slash. Those inside
+  /// them are left out.
+  virtual std::vector<std::string> folders_in(const std::string& prefix, const std::string& after);
   /// This folder is known to exist. Where it may lie on a volume that is not mounted, calls fail
   /// while it is absent. It may be outside the store, as in "../other".
   virtual void expect_folder(const std::string& /*name*/) {}
@@ -58,6 +68,10 @@ class ObjectStore {
 
   [[nodiscard]] Path place_of(const std::string& name) const { return url() + '/' + name; }
 };
+
+/// Adds the folder that `name` lies in, for `folders_in`.
+void add_folder_of(std::string_view name, const std::string& prefix, const std::string& after,
+                   std::vector<std::string>& folders);
 
 struct StoreAccess {
   /// Of one request's silence.

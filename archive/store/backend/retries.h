@@ -14,7 +14,8 @@ struct Refusal {
   std::string cause;  ///< It holds no secret.
   std::string advice;
   Retry retry = Retry::no;
-  Duration wait{};  ///< That the store has asked for.
+  Duration wait{};       ///< That the store has asked for.
+  bool is_cold = false;  ///< As for a `ColdObject`.
 };
 
 /// Runs `try_once` until it gives no refusal, and otherwise returns the last. `has_answered` says

@@ -11,32 +11,8 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// A server may quote the request.
-std::string without_secrets(std::string text, const AwsCredentials& credentials) {
-  for (const std::string* secret : {&credentials.secret, &credentials.session_token}) {
-    for (std::size_t at = 0; !secret->empty() && (at = text.find(*secret, at)) != std::string::npos;
-         at += 3) {
-      text.replace(at, secret->size(), "***");
-    }
-  }
-  return printable(text.substr(0, 200));
-}
-
-Refusal wrong_clock(std::optional<Duration> ahead) {
-  return {ahead ? fmt::format("this machine's clock is {} {} the store's",
-                              format_duration(std::chrono::abs(*ahead)),
-                              *ahead > 0s ? "ahead of" : "behind")
-                : "this machine's clock is too far from the store's",
-          "set the clock, as with: timedatectl set-ntp true", Retry::briefly};
-}
-
-Duration wait_asked_in(const HttpReply& reply, Instant now) {
-  const std::string text = reply.header("retry-after");
-  if (const auto seconds = parse_number<std::uint32_t>(trimmed(text))) {
-    return std::chrono::seconds{*seconds};
-  }
-  const Instant their_now = parse_http_date(reply.header("date")).value_or(now);
-  return parse_http_date(text).value_or(their_now) - their_now;
+std::string without_keys(std::string text, const AwsCredentials& credentials) {
+  return without_secrets(std::move(text), {credentials.secret, credentials.session_token});
 }
 
 /// A 401 or 403 that names no wrong key or token by its code.
@@ -90,14 +66,12 @@ Refusal refusal_in(const HttpReply& reply, const S3Attempt& tried) {
   const auto is = [&fault](std::initializer_list<std::string_view> codes) {
     return std::ranges::count(codes, fault.code) > 0;
   };
-  const std::string said = without_secrets(
+  const std::string said = without_keys(
       std::string{trimmed(fmt::format("{} {}{}{}", reply.status, fault.code,
                                       fault.message.empty() ? "" : ": ", fault.message))},
       tried.credentials);
   const std::string& source = tried.credentials.source;
-  const auto their_time = parse_http_date(reply.header("date"));
-  const auto ahead =
-      their_time ? std::optional<Duration>{second_of(tried.now) - *their_time} : std::nullopt;
+  const auto ahead = clock_ahead_of(reply, tried.now);
   const std::string region =
       fault.region.empty() ? reply.header("x-amz-bucket-region") : fault.region;
   const bool names_other_region = !region.empty() && region != tried.region;
@@ -121,15 +95,15 @@ Refusal refusal_in(const HttpReply& reply, const S3Attempt& tried) {
   }
   if (reply.status / 100 == 3) {
     const std::string target = reply.header("location");
-    return {
-        fmt::format("the store redirects to {} ({}), and a signed request cannot follow",
-                    without_secrets(target.substr(0, target.find('?')), tried.credentials), said),
-        "set AWS_REGION to the bucket's region, or AWS_ENDPOINT_URL to that host", Retry::briefly};
+    return {fmt::format("the store redirects to {} ({}), and a signed request cannot follow",
+                        without_keys(target.substr(0, target.find('?')), tried.credentials), said),
+            "set AWS_REGION to the bucket's region, or AWS_ENDPOINT_URL to that host",
+            Retry::briefly};
   }
   if (is({"InvalidObjectState"})) {
-    return {"it is in a storage class that cannot be read at once (InvalidObjectState)",
-            "bring the store's objects back with aws s3api restore-object, and take the store out "
-            "of that lifecycle rule"};
+    return {.cause = "it is in a storage class that cannot be read at once (InvalidObjectState)",
+            .advice = "bring its generation's objects back with aws s3api restore-object",
+            .is_cold = true};
   }
   if (fault.code.starts_with("KMS") || (reply.status == 403 && contains(fault.message, "kms:"))) {
     return {fmt::format("the bucket's KMS key cannot be used ({})", said),

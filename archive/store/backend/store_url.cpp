@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include <aofkit/archive/store/backend/azure_store.h>
 #include <aofkit/archive/store/backend/folder_store.h>
 #include <aofkit/archive/store/backend/s3_store.h>
 #include <aofkit/archive/store/backend/store_url.h>
@@ -11,11 +12,12 @@ namespace aofkit {
 namespace {
 
 constexpr std::string_view kS3Scheme = "s3://";
+constexpr std::string_view kAzureScheme = "az://";
 constexpr std::string_view kFileScheme = "file://";
 
 [[noreturn]] void reject_url(std::string cause) {
   throw Error(ErrorKind::usage, std::move(cause),
-              {.advice = "a store is s3://BUCKET/PREFIX or file:///FOLDER"});
+              {.advice = "a store is s3://BUCKET/PREFIX, az://CONTAINER/PREFIX or file:///FOLDER"});
 }
 
 bool is_bucket_letter(char letter) {
@@ -25,23 +27,29 @@ bool is_bucket_letter(char letter) {
 }  // namespace
 
 bool is_store_url(std::string_view text) {
-  return text.starts_with(kS3Scheme) || text.starts_with(kFileScheme);
+  return text.starts_with(kS3Scheme) || text.starts_with(kAzureScheme) ||
+         text.starts_with(kFileScheme);
 }
 
 std::unique_ptr<ObjectStore> open_store(FileSystem& files, std::string_view url,
                                         const StoreAccess& access) {
   if (!is_store_url(url)) reject_url("that is not the URL of a store");
   const bool is_s3 = url.starts_with(kS3Scheme);
-  std::string_view place = url.substr(is_s3 ? kS3Scheme.size() : kFileScheme.size());
+  std::string_view place = url.substr(url.find("://") + 3);
   while (place.ends_with('/')) place.remove_suffix(1);
   url = url.substr(0, url.find("://") + 3 + place.size());
-  if (!is_s3) {
+  if (url.starts_with(kFileScheme)) {
     if (!place.starts_with('/')) {
       reject_url("a file:// store takes a folder's whole path, and so has three slashes");
     }
     return make_folder_store(files, std::string{url}, std::string{place});
   }
   const std::string_view bucket = place.substr(0, place.find('/'));
+  if (!is_s3 && (contains(place, "?") || bucket.find_first_of("@:.") != std::string_view::npos)) {
+    reject_url(
+        "an az:// URL starts with the container; the account goes in AZURE_STORAGE_ACCOUNT, and a "
+        "SAS in AZURE_STORAGE_SAS_TOKEN");
+  }
   if (contains(bucket, "@") || contains(bucket, ":")) {
     reject_url(
         "an s3:// URL starts with the bucket; the host goes in AWS_ENDPOINT_URL, and the key in "
@@ -57,7 +65,8 @@ std::unique_ptr<ObjectStore> open_store(FileSystem& files, std::string_view url,
   }
   const std::string prefix =
       place.size() > bucket.size() ? std::string{place.substr(bucket.size() + 1)} + '/' : "";
-  return make_s3_store(std::string{url}, {std::string{bucket}, prefix}, access);
+  return (is_s3 ? make_s3_store : make_azure_store)(std::string{url}, {std::string{bucket}, prefix},
+                                                    access);
 }
 
 }  // namespace aofkit

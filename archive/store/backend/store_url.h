@@ -7,7 +7,7 @@
 
 namespace aofkit {
 
-/// Whether it starts with `s3://` or `file://`.
+/// Whether it starts with `s3://`, `az://` or `file://`.
 bool is_store_url(std::string_view text);
 
 /// Sends nothing yet. Throws a usage Error if the URL or the environment makes no sense.

@@ -65,4 +65,14 @@ std::string base64_of(std::string_view bytes) {
   return text;
 }
 
+std::optional<std::string> bytes_of_base64(std::string_view text) {
+  std::string bytes(text.size(), '\0');
+  const int size =
+      EVP_DecodeBlock(writable_octets(bytes), octets(text), static_cast<int>(text.size()));
+  const std::size_t padding = text.size() - (text.find_last_not_of('=') + 1);
+  if (size < 0 || static_cast<std::size_t>(size) < padding) return std::nullopt;
+  bytes.resize(static_cast<std::size_t>(size) - padding);
+  return base64_of(bytes) == text ? std::optional{bytes} : std::nullopt;
+}
+
 }  // namespace aofkit

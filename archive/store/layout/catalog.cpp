@@ -20,8 +20,34 @@ void require_known_root(const ObjectStore& store, std::string_view name) {
       {.file = store.url(), .advice = "use a newer release of aofkit", .origin = Origin::store});
 }
 
-Catalog listing_of(ObjectStore& store, Catalog::Limit limit) {
+void make_brief(ListedGeneration& listed) {
+  for (auto& part : listed.pieces) {
+    std::map<WriterId, std::pair<Piece, Piece>> ends;  // The furthest by bytes, and in time.
+    for (const Piece& piece : part.second) {
+      if (piece.extends == Revision{}) continue;
+      auto& [last, latest] = ends.try_emplace(piece.writer, piece, piece).first->second;
+      if (piece.end.at > last.end.at) last = piece;
+      if (piece.reach.through > latest.reach.through) latest = piece;
+    }
+    std::vector<Piece> few;
+    for (const auto& end : ends) few.insert(few.end(), {end.second.first, end.second.second});
+    part.second = std::move(few);
+  }
+  listed.is_brief = true;
+}
+
+Catalog listing_of(ObjectStore& store, Catalog::Limit limit, const Catalog::Visit& visit) {
+  constexpr std::uint64_t kMostHeld = 20'000;
   Catalog catalog;
+  std::string folder;
+  const auto leave_folder = [&] {
+    const auto listed = catalog.generations.find(folder);
+    if (listed == catalog.generations.end()) return;
+    const bool is_held = catalog.objects <= kMostHeld;
+    if (listed->second.is_brief) listed->second = catalog.whole(store, folder);
+    if (visit) visit(folder, listed->second, is_held);
+    if (!is_held) make_brief(listed->second);
+  };
   store.list(std::string{kAnyStoreRoot}, [&](const ListedObject& object) {
     require_known_root(store, object.name);
     if (catalog.objects >= kMostObjects && limit == Catalog::Limit::most_objects) {
@@ -31,8 +57,15 @@ Catalog listing_of(ObjectStore& store, Catalog::Limit limit) {
                    .advice = Remedy{Cure::gc, Operand{store.url()}, "--keep DURATION"}.text(),
                    .origin = Origin::store});
     }
+    const std::string_view rest =
+        std::string_view{object.name}.substr(std::min(kStoreRoot.size(), object.name.size()));
+    if (const std::string_view its = rest.substr(0, rest.find('/')); its != folder) {
+      leave_folder();
+      folder = its;
+    }
     catalog.add(object);
   });
+  leave_folder();
   return catalog;
 }
 
@@ -44,6 +77,7 @@ std::span<const Piece> ListedGeneration::pieces_of(PartKey part) const {
 }
 
 void Catalog::add(const ListedObject& object) {
+  if (auto note = parse_note_name(object.name)) return notes[note->generation].push_back(*note);
   ++objects;
   last_turn = std::max(last_turn, parse_turn_name(object.name));
   auto name = parse_object_name(object.name);
@@ -66,13 +100,20 @@ void Catalog::add(const ListedObject& object) {
   }
 }
 
-Catalog Catalog::of(ObjectStore& store, Limit limit) {
-  Catalog catalog = listing_of(store, limit);
+ListedGeneration Catalog::whole(ObjectStore& store, const std::string& folder) const {
+  const auto listed = generations.find(folder);
+  if (listed == generations.end()) return {};
+  return listed->second.is_brief ? std::move(of(store, folder).generations[folder])
+                                 : listed->second;
+}
+
+Catalog Catalog::of(ObjectStore& store, Limit limit, const Visit& visit) {
+  Catalog catalog = listing_of(store, limit, visit);
   if (catalog.last_turn) return catalog;
   // Turns come last in a listing, and the first of them is never removed.
   for (const std::string& turn : {turn_name(0), turn_name(1)}) {
     if (!store.get(turn, kLargestTurn)) continue;
-    catalog = listing_of(store, limit);
+    catalog = listing_of(store, limit, visit);
     if (catalog.last_turn) break;
     throw Error(ErrorKind::failed,
                 "is there, but the store's listing ends before it, and so may lack the newest data",

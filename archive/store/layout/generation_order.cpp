@@ -67,6 +67,12 @@ std::vector<StoredGeneration> in_order(ByFolder all, const FolderReadings& readi
                       generation->through(), generation->marker.shipped};
   };
   std::ranges::stable_sort(by_rank, std::greater{}, rank);
+  // One that was thinned had a successor, whatever times a wrong clock gave it.
+  const auto best = std::ranges::find_if(
+      by_rank, [](const StoredGeneration* each) { return !each->is_thinned(); });
+  if (best != by_rank.end() && !followed.contains(*best)) {
+    std::rotate(by_rank.begin(), best, best + 1);
+  }
   std::vector<StoredGeneration> newest_first;
   std::set<const StoredGeneration*> placed;
   for (StoredGeneration* generation : by_rank) {
@@ -83,21 +89,55 @@ std::vector<StoredGeneration> in_order(ByFolder all, const FolderReadings& readi
   return newest_first;
 }
 
+/// Those whose notes allow that they reach the latest time in any, and the next.
+std::set<std::string> folders_that_may_lead(std::span<const ReachNote> notes, Instant latest) {
+  std::set<std::string> folders;
+  for (const ReachNote& note : notes) {
+    if (folders.insert(note.generation).second && note.bound < latest) break;
+  }
+  return folders;
+}
+
+/// Whether a writer that leaves no notes, as those of earlier releases, may have been there since.
+bool has_unnoted_news(ObjectStore& store, std::span<const ReachNote> notes,
+                      const std::string& newest) {
+  const std::string root{kStoreRoot};
+  const auto is_unnoted = [&](const std::string& folder) {
+    const auto name = parse_object_name(folder + "base");
+    return name && std::ranges::count(notes, name->generation, &ReachNote::generation) == 0;
+  };
+  const std::uint32_t turn = std::ranges::max(notes, {}, &ReachNote::turn).turn;
+  return store.get(turn_name(turn + 1), kLargestTurn) ||
+         std::ranges::any_of(store.folders_in(root, root + newest.substr(0, newest.find('-'))),
+                             is_unnoted) ||
+         !store.folders_in(std::string{kAnyStoreRoot}, root.substr(0, root.size() - 1) + '0')
+              .empty();
+}
+
 }  // namespace
 
 FolderReading FolderReading::of(ObjectStore& store, const std::string& folder,
                                 const ListedGeneration& listed) {
   FolderReading reading{listed.from, reach_by_names(listed)};
-  reading.stored = read_generation(store, folder, listed, reading.problems);
+  try {
+    reading.stored = read_generation(store, folder, listed, reading.problems);
+  } catch (const ColdObject& cold) {
+    reading.cold = cold;
+  }
   return reading;
 }
 
-GenerationOrder GenerationOrder::of(ObjectStore& store, const Catalog& catalog) {
+std::pair<Catalog, FolderReadings> read_folders(ObjectStore& store, Catalog::Limit limit) {
   FolderReadings readings;
-  for (const auto& [folder, listed] : catalog.generations) {
-    readings.emplace(folder, FolderReading::of(store, folder, listed));
-  }
-  return of(store, std::move(readings));
+  const auto read = [&](const std::string& folder, const ListedGeneration& listed, bool is_held) {
+    FolderReading& reading = readings[folder] = FolderReading::of(store, folder, listed);
+    if (reading.stored && !is_held) reading.stored->make_brief();
+  };
+  Catalog catalog = Catalog::of(store, limit, read);
+  std::erase_if(readings, [&catalog](const auto& reading) {
+    return !catalog.generations.contains(reading.first);
+  });
+  return {std::move(catalog), std::move(readings)};
 }
 
 GenerationOrder GenerationOrder::of(const ObjectStore& store, FolderReadings readings) {
@@ -117,6 +157,14 @@ GenerationOrder GenerationOrder::of(const ObjectStore& store, FolderReadings rea
   StoredGeneration* const newest = order.generations.empty() ? nullptr : &order.generations.back();
   for (const std::string& folder : unmarked) {
     const std::optional<Instant>& reach = readings.at(folder).reach;
+    if (const auto& cold = readings.at(folder).cold) {
+      if (newest == nullptr ||
+          (reach > newest->through() && !newest->marker.outdates.contains(folder))) {
+        throw ColdObject{*cold};
+      }
+      order.cold.push_back(folder);
+      continue;
+    }
     if (!reach && (newest == nullptr || readings.at(folder).from > newest->from)) {
       order.unfinished.push_back(folder);
     }
@@ -145,13 +193,49 @@ std::pair<Catalog, GenerationOrder> settled_listing_of(ObjectStore& store) {
   constexpr int kMostListings = 10;
   std::set<std::string> faults;
   for (int listings = 1;; ++listings) {
-    Catalog catalog = Catalog::of(store);
-    GenerationOrder order = GenerationOrder::of(store, catalog);
+    auto [catalog, readings] = read_folders(store, Catalog::Limit::most_objects);
+    GenerationOrder order = GenerationOrder::of(store, std::move(readings));
     const std::set<std::string> earlier = std::exchange(faults, faults_in(order));
     if (std::ranges::includes(earlier, faults) || listings == kMostListings) {
       return {std::move(catalog), std::move(order)};
     }
   }
+}
+
+std::optional<std::pair<Catalog, GenerationOrder>> newest_listing_of(ObjectStore& store) {
+  constexpr std::size_t kNotesRead = 100;
+  constexpr std::size_t kFewObjects = 200;
+  constexpr std::size_t kMostFolders = 12;
+  const std::vector<std::string> names = store.first_of(std::string{kNotePrefix}, kNotesRead);
+  std::vector<ReachNote> notes;
+  for (const std::string& name : names) {
+    if (auto note = parse_note_name(name)) notes.push_back(std::move(*note));
+  }
+  if (notes.empty() || notes.size() < names.size()) return std::nullopt;
+  const Instant latest = std::ranges::max(notes, {}, &ReachNote::through).through;
+  const std::set<std::string> folders = folders_that_may_lead(notes, latest);
+  if (folders.size() > kMostFolders ||
+      (notes.size() == kNotesRead
+           ? notes.back().bound >= latest
+           : store.first_of(std::string{kAnyStoreRoot}, kFewObjects).size() < kFewObjects)) {
+    return std::nullopt;
+  }
+  Catalog catalog;
+  FolderReadings readings;
+  for (const std::string& folder : folders) {
+    Catalog own = Catalog::of(store, folder);
+    const FolderReading& reading = readings[folder] =
+        FolderReading::of(store, folder, own.generations[folder]);
+    if (reading.cold) return std::nullopt;
+    catalog.generations.merge(own.generations);
+  }
+  GenerationOrder order = GenerationOrder::of(store, std::move(readings));
+  if (order.generations.empty() || !faults_in(order).empty() || !order.unfinished.empty() ||
+      order.generations.back().through() < latest ||
+      has_unnoted_news(store, notes, order.generations.back().folder)) {
+    return std::nullopt;
+  }
+  return {{std::move(catalog), std::move(order)}};
 }
 
 }  // namespace aofkit

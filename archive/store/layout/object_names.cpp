@@ -102,6 +102,23 @@ std::string turn_name(std::uint64_t number) {
   return fmt::format("{}{}{:08}", kStoreRoot, kTurnsFolder, number);
 }
 
+std::string name_of(const ReachNote& note) {
+  const auto bound = static_cast<std::uint64_t>(note.bound.time_since_epoch().count());
+  return fmt::format(
+      "{}{:013}.{}.{}.{}.{}", kNotePrefix, kLatestMillisecond - std::min(bound, kLatestMillisecond),
+      note.through.time_since_epoch().count(), note.turn, id_text(note.tag), note.generation);
+}
+
+std::optional<ReachNote> parse_note_name(std::string_view name) {
+  if (!name.starts_with(kNotePrefix)) return std::nullopt;
+  Fields fields{name.substr(kNotePrefix.size())};
+  ReachNote note{Instant{Instant{Duration{kLatestMillisecond}} - fields.instant()},
+                 fields.instant(), fields.number<std::uint32_t>(), fields.id<std::uint64_t>()};
+  const UnixTime from = fields.time();
+  note.generation = generation_folder(from, fields.id<std::uint64_t>());
+  return name_of(note) == name ? std::optional{note} : std::nullopt;
+}
+
 std::optional<NameInGeneration> parse_object_name(std::string_view name) {
   const auto steps = split(name, '/');
   if (!name.starts_with(kStoreRoot) || steps.size() < 3 || steps.size() > 4) return std::nullopt;

@@ -14,6 +14,8 @@ namespace aofkit {
 inline constexpr std::string_view kAnyStoreRoot = "aofkit-store-";
 inline constexpr std::string_view kStoreRoot = "aofkit-store-1/";
 
+inline constexpr std::string_view kNotePrefix = "aofkit-store-1/turns/-";
+
 inline constexpr ByteCount kLargestPiece = 8 * kMiB;
 inline constexpr ByteCount kLargestTurn = kKiB;
 
@@ -70,6 +72,15 @@ struct MarkerName {
   bool is_twin = false;
 };
 
+/// An empty object that says how far a generation reaches. Those that reach furthest list first.
+struct ReachNote {
+  Instant bound;           ///< Its writer puts another note before the generation passes this.
+  Instant through;         ///< What was about to be shipped.
+  std::uint32_t turn = 0;  ///< The last that a writer of notes has taken.
+  std::uint64_t tag = 0;
+  std::string generation;
+};
+
 /// An incr's number, or nothing for the base.
 using PartKey = std::optional<Seq>;
 
@@ -81,6 +92,7 @@ std::string name_of(const std::string& generation, const MarkerName& marker);
 /// What the names of all pieces of this range start with.
 std::string range_name(const std::string& generation, PartKey part, Span span);
 std::string turn_name(std::uint64_t number);
+std::string name_of(const ReachNote& note);
 
 struct NameInGeneration {
   std::string generation;
@@ -92,6 +104,7 @@ struct NameInGeneration {
 /// Nothing for a name outside any generation's folder.
 std::optional<NameInGeneration> parse_object_name(std::string_view name);
 std::optional<std::uint64_t> parse_turn_name(std::string_view name);
+std::optional<ReachNote> parse_note_name(std::string_view name);
 
 /// The first 64 bits of a SHA-256.
 std::uint64_t short_digest(std::string_view bytes);

@@ -4,6 +4,7 @@
 #include <aofkit/archive/store/layout/stored_generation.h>
 #include <aofkit/archive/store/layout/versions.h>
 #include <aofkit/core/format.h>
+#include <aofkit/manifest/archive_keys.h>
 
 namespace aofkit {
 namespace {
@@ -46,7 +47,21 @@ bool StoredGeneration::is_whole() const {
          std::ranges::none_of(covers, [](const Cover& cover) { return cover.hole.has_value(); });
 }
 
+bool StoredGeneration::is_thinned() const {
+  return keys_of({.extra = marker.parts.front().keys}).is_thinned;
+}
+
+void StoredGeneration::make_brief() {
+  for (Cover& cover : covers) {
+    const auto last = std::find_if(cover.pieces.rbegin(), cover.pieces.rend(),
+                                   [](const Piece& piece) { return piece.reach.is_known(); });
+    cover.pieces = last != cover.pieces.rend() ? std::vector{*last} : std::vector<Piece>{};
+  }
+  is_brief = true;
+}
+
 void StoredGeneration::cover_with(const ListedGeneration& listed) {
+  is_brief = false;
   covers.clear();
   for (std::size_t index = 0; index < marker.parts.size(); ++index) {
     covers.push_back(cover_of(listed.pieces_of(marker.key_of(index)), marker.parts[index].tip));

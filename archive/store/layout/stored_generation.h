@@ -16,9 +16,13 @@ struct StoredGeneration {
   /// A later marker that is known to have existed. What it added cannot be had.
   std::optional<Error> lost_marker;
   std::vector<Cover> covers;  ///< For each part.
+  bool is_brief = false;
 
   [[nodiscard]] Instant through() const { return std::max<Instant>(marker.through(), from); }
   [[nodiscard]] bool is_whole() const;
+  [[nodiscard]] bool is_thinned() const;
+  /// Leaves in each cover only the last piece of known time. Only a fetch needs the others.
+  void make_brief();
   /// Works out `covers`.
   void cover_with(const ListedGeneration& listed);
 };

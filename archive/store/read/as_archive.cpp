@@ -47,7 +47,8 @@ class ArchiveBuilder {
     }
 
     mark_as_archive_base(entries.front());
-    if (index > 0 && !order_.is_joined(index) && !follows_a_break(entries.front())) {
+    if (index > 0 && !order_.is_joined(index) && !follows_a_break(entries.front()) &&
+        !order_.generations[index - 1].is_thinned()) {
       const bool is_first = !generation.marker.follows && parts.front().seq <= Seq{1};
       add_keys(entries.front(),
                {.break_reason = is_first ? BreakReason::separate_copy : BreakReason::not_shipped});
@@ -99,6 +100,7 @@ class ArchiveBuilder {
                     marked.tip.at.value(),
                     generation.through(),
                     hole_in(store_, generation, index)};
+    if (generation.is_brief) part.brief_of = marked.tip;
     if (part.hole) {
       // What was never shipped has no size, and a reader must still run into it.
       if (!generation.covers[index].hole) ++part.size;

@@ -18,6 +18,8 @@ struct StoredPart {
   /// Why the bytes after its last piece cannot be had, if there are any.
   std::optional<Error> hole;
   std::optional<Error> want_of_key;  ///< If none of those at hand opens it.
+  /// Then `pieces` are not all of them yet, and this is where they end.
+  std::optional<Joint> brief_of;
 };
 
 struct StoreAsArchive {

@@ -49,10 +49,15 @@ class TextFile final : public ReadOnlyFile<File> {
 
 class StoredFile final : public ReadOnlyFile<RemoteFile> {
  public:
-  StoredFile(Path path, const FileInfo& info, const StoredPart& part, PieceCache& cache)
-      : ReadOnlyFile(std::move(path), info), part_(part), cache_(cache) {}
+  StoredFile(Path path, const FileInfo& info, const StoredPart& part, PieceCache& cache,
+             std::function<void()> complete)
+      : ReadOnlyFile(std::move(path), info),
+        part_(part),
+        cache_(cache),
+        complete_(std::move(complete)) {}
 
   [[nodiscard]] std::size_t read_at(Offset at, std::span<char> buffer) const override {
+    complete_();
     // A look at a file's first bytes is no sign that the rest will be read.
     const bool is_a_glance =
         at == Offset{} && buffer.size() < 64 * kKiB && buffer.size() < part_.size;
@@ -73,6 +78,7 @@ class StoredFile final : public ReadOnlyFile<RemoteFile> {
   [[nodiscard]] std::string rdb_header() const override { return part_.rdb_header; }
 
   [[nodiscard]] Span span_around(UnixTime time) const override {
+    complete_();
     Offset begin;
     for (const Piece& piece : part_.pieces) {
       if (!piece.reach.is_known()) continue;
@@ -83,6 +89,7 @@ class StoredFile final : public ReadOnlyFile<RemoteFile> {
   }
 
   void expect_reads_until(Offset end) const override {
+    complete_();
     if (part_.hole && end > (part_.pieces.empty() ? Offset{} : part_.pieces.back().end.at)) {
       throw Error{*part_.hole};
     }
@@ -93,17 +100,12 @@ class StoredFile final : public ReadOnlyFile<RemoteFile> {
  private:
   const StoredPart& part_;
   PieceCache& cache_;
+  std::function<void()> complete_;
   mutable std::atomic<Offset> ahead_until_{Offset{part_.size}};
 };
 
 void refuse_to_change_store(const Path& path) {
   throw Error(ErrorKind::refused, "is in a store, where nothing is changed", {.file = path});
-}
-
-/// A part in a store, as a file to read. What it refers to must outlive it.
-std::unique_ptr<File> open_stored_part(Path path, const FileInfo& info, const StoredPart& part,
-                                       PieceCache& cache) {
-  return std::make_unique<StoredFile>(std::move(path), info, part, cache);
 }
 
 /// Bytes in memory, as a file to read.
@@ -143,12 +145,14 @@ std::shared_future<PieceBytes> PieceCache::piece_of(const StoredPart& part, std:
 }
 
 StoreFiles::StoreFiles(FileSystem& local, const std::string& url, StoreAsArchive archive,
-                       Ownership ownership, PieceCache::Fetch fetch, ByteCount memory_ahead)
+                       Ownership ownership, PieceCache::Fetch fetch, ByteCount memory_ahead,
+                       Complete complete)
     : local_(local),
       archive_(std::move(archive)),
       location_(location_in(url, archive_.names)),
       manifest_(write_manifest(archive_.manifest)),
       ownership_(ownership),
+      complete_(std::move(complete)),
       cache_(std::move(fetch), memory_ahead) {}
 
 bool StoreFiles::is_stored(const Path& path) const {
@@ -198,7 +202,12 @@ std::unique_ptr<File> StoreFiles::open_to_read(const Path& path) {
   if (!is_stored(path)) return local_.open_to_read(path);
   if (path == location_.manifest) return open_text(path, *info(path), manifest_);
   const StoredPart* const part = part_at(path);
-  return part == nullptr ? nullptr : open_stored_part(path, *info(path), *part, cache_);
+  if (part == nullptr) return nullptr;
+  StoredPart& own = archive_.parts.at(path.filename().string());
+  return std::make_unique<StoredFile>(path, *info(path), own, cache_, [this, &own] {
+    const std::scoped_lock lock{completing_};
+    if (own.brief_of && complete_) complete_(own);
+  });
 }
 
 Answer StoreFiles::is_open(const Path& path, Access access) {
@@ -211,6 +220,22 @@ std::vector<Process> StoreFiles::processes_in(const Path& folder) {
 
 Placement StoreFiles::placement(const Path& path) {
   return is_stored(path) ? Placement{} : local_.placement(path);
+}
+
+Chronology chronology_of(const ObjectStore& store, const GenerationOrder& order) {
+  if (order.generations.empty()) return {};
+  StoreFiles files{local_file_system(),
+                   store.url(),
+                   as_archive(store, order),
+                   {},
+                   [](const StoredPart& /*part*/, const Piece& /*piece*/) -> PieceBytes {
+                     throw Error(ErrorKind::failed, "a store's writer reads no piece");
+                   }};
+  Chronology chronology = chronology_of(View::pin(files, files.location()));
+  for (PartList& parts : chronology.generations) {
+    for (Part& part : parts) part.pinned.reset();
+  }
+  return chronology;
 }
 
 }  // namespace aofkit

@@ -6,6 +6,7 @@
 
 #include <aofkit/aofdir/io/file_system.h>
 #include <aofkit/archive/store/read/as_archive.h>
+#include <aofkit/archive/timeline/chronology.h>
 
 namespace aofkit {
 
@@ -49,8 +50,11 @@ class PieceCache {
 /// reads an archive reads a store. The archive's paths start with the store's URL.
 class StoreFiles final : public FileSystem {
  public:
+  /// Gives a brief part all its pieces, before its first byte is read.
+  using Complete = std::function<void(StoredPart&)>;
+
   StoreFiles(FileSystem& local, const std::string& url, StoreAsArchive archive, Ownership ownership,
-             PieceCache::Fetch fetch, ByteCount memory_ahead = 0);
+             PieceCache::Fetch fetch, ByteCount memory_ahead = 0, Complete complete = {});
 
   [[nodiscard]] const Location& location() const { return location_; }
   [[nodiscard]] StoreAsArchive& archive() { return archive_; }
@@ -98,7 +102,12 @@ class StoreFiles final : public FileSystem {
   Location location_;
   std::string manifest_;
   Ownership ownership_;
+  Complete complete_;
+  std::mutex completing_;
   PieceCache cache_;
 };
+
+/// Its generations are those of the order, and their parts cannot be read.
+Chronology chronology_of(const ObjectStore& store, const GenerationOrder& order);
 
 }  // namespace aofkit

@@ -46,7 +46,9 @@ StoreReader::~StoreReader() { is_unmounting_ = true; }
 void StoreReader::list() {
   unmount();
   catalog_ = {};
-  std::tie(catalog_, order_) = settled_listing_of(*store_);
+  auto newest = options_.needs_only_newest ? newest_listing_of(*store_) : std::nullopt;
+  has_only_newest_ = newest.has_value();
+  std::tie(catalog_, order_) = newest ? std::move(*newest) : settled_listing_of(*store_);
   if (order_.generations.empty() && !order_.marker_problems.empty()) {
     throw Error{order_.marker_problems.front()};
   }
@@ -61,9 +63,57 @@ void StoreReader::list() {
   mount();
 }
 
-/// Retention removes a generation's markers first.
-bool StoreReader::is_dropped(const std::string& folder) {
-  return Catalog::of(*store_, folder).generations[folder].markers.empty();
+bool StoreReader::read_all() {
+  options_.needs_only_newest = false;
+  if (!has_only_newest_) return false;
+  list();
+  return true;
+}
+
+/// Retention first removes a generation's markers, or puts one that says what is left of it.
+void StoreReader::require_kept(const std::string& folder, const ListedGeneration& now) const {
+  const auto last_of = [](const ListedGeneration& listed) {
+    return listed.markers.empty()
+               ? Revision{}
+               : std::ranges::max(listed.markers, {}, &MarkerName::revision).revision;
+  };
+  if (last_of(now) == last_of(catalog_.generations.at(folder))) return;
+  const FolderReading reading = FolderReading::of(*store_, folder, now);
+  if (now.markers.empty() || (reading.stored && reading.stored->is_thinned())) {
+    throw GenerationDropped{store_->place_of(std::string{kStoreRoot} + folder)};
+  }
+}
+
+ListedGeneration StoreReader::sound_pieces_of(const std::string& folder) {
+  ListedGeneration listed = catalog_.whole(*store_, folder);
+  std::map<std::string, Error> bad;
+  fetched_.update([&bad](const Fetched& fetched) { bad = fetched.bad; });
+  for (auto& part : listed.pieces) {
+    std::erase_if(part.second, [&](const Piece& piece) {
+      return !bad.empty() && bad.contains(name_of(folder, part.first, piece));
+    });
+  }
+  return listed;
+}
+
+void StoreReader::complete(StoredPart& part) {
+  const ListedGeneration listed = sound_pieces_of(part.generation);
+  Cover cover = cover_of(listed.pieces_of(part.key), *part.brief_of);
+  if (cover.hole && !part.hole) {
+    require_kept(part.generation, listed);
+    part.hole = object_fault(*store_, range_name(part.generation, part.key, *cover.hole) + ".*",
+                             "it has gone since the store was listed");
+  }
+  part.pieces = std::move(cover.pieces);
+  part.brief_of.reset();
+}
+
+StoredGeneration StoreReader::completed(const StoredGeneration& generation) {
+  StoredGeneration whole = generation;
+  if (!generation.is_brief) return whole;
+  whole.cover_with(sound_pieces_of(generation.folder));
+  if (whole.is_whole() == generation.is_whole()) return whole;
+  throw GenerationDropped{store_->place_of(std::string{kStoreRoot} + generation.folder)};
 }
 
 void StoreReader::unmount() {
@@ -77,19 +127,16 @@ void StoreReader::mount() {
   const std::map<std::string, Error> bad = fetched_.get().bad;
   bad_when_mounted_ = bad.size();
   for (StoredGeneration& generation : order_.generations) {
-    if (bad.empty()) break;
-    ListedGeneration& listed = catalog_.generations.at(generation.folder);
-    for (auto& part : listed.pieces) {
-      std::erase_if(part.second, [&](const Piece& piece) {
-        return bad.contains(name_of(generation.folder, part.first, piece));
-      });
+    const std::string start = fmt::format("{}{}/", kStoreRoot, generation.folder);
+    if (const auto first = bad.lower_bound(start);
+        first != bad.end() && first->first.starts_with(start)) {
+      generation.cover_with(sound_pieces_of(generation.folder));
     }
-    generation.cover_with(listed);
   }
   files_.emplace(
       local_, store_->url(), as_archive(*store_, order_), options_.ownership,
       [this](const StoredPart& part, const Piece& piece) { return fetch(part, piece); },
-      options_.access.memory_ahead);
+      options_.access.memory_ahead, [this](StoredPart& part) { complete(part); });
   location_ = files_->location();
   location_.arguments = shell_word(store_->url()) + options_.flags;
   const View view = View::pin(*files_, location_);
@@ -165,8 +212,9 @@ PieceBytes StoreReader::fetch(const StoredPart& part, const Piece& piece) {
   const std::string name = name_of(part.generation, part.key, piece);
   try {
     auto stored = store_->get(name, most_stored_for(piece.span().size()));
-    if (!stored && is_dropped(part.generation)) {
-      throw GenerationDropped{store_->place_of(std::string{kStoreRoot} + part.generation)};
+    if (!stored) {
+      require_kept(part.generation,
+                   Catalog::of(*store_, part.generation).generations[part.generation]);
     }
     if (!stored) throw Error(ErrorKind::damaged, "it has gone since the store was listed");
     PieceBytes bytes{std::make_unique_for_overwrite<char[]>(piece.span().size()),
@@ -174,6 +222,7 @@ PieceBytes StoreReader::fetch(const StoredPart& part, const Piece& piece) {
     unpack_piece(name, std::move(*stored),
                  is_encrypted ? options_.identities : std::span<const AgeIdentity>{},
                  {bytes.buffer.get(), bytes.size});
+    if (is_auditing_) return bytes;
     fetched_.update(
         [&name](Fetched& fetched) { fetched.sound.insert(std::hash<std::string>{}(name)); });
     return bytes;
@@ -201,7 +250,8 @@ void StoreReader::read(Repeat repeat,
         throw Error{*damage};
       }
       if (!is_damage_in_store(error) || fetched_.get().bad.size() == bad_when_mounted_) throw;
-      mount();
+      // Only a whole listing can say what else there is.
+      if (!read_all()) mount();
       const std::vector<Error> known = problems();
       const auto same = std::ranges::find(known, error.context().file,
                                           [](const Error& each) { return each.context().file; });
@@ -242,6 +292,13 @@ std::vector<std::string> StoreReader::warnings() const {
         fmt::format("{} is left out: its upload has not finished, or its markers are gone",
                     store_->place_of(std::string{kStoreRoot} + folder)));
   }
+  if (!order_.cold.empty()) {
+    found.push_back(fmt::format(
+        "{} left out, being in a storage class that cannot be read at once, the last from {}",
+        counted(order_.cold.size(), "older generation") +
+            (order_.cold.size() == 1 ? " is" : " are"),
+        format_time(catalog_.generations.at(order_.cold.back()).from)));
+  }
   const StoredGeneration& newest = order_.generations.back();
   const auto other =
       std::ranges::find_if(order_.generations, [&newest](const StoredGeneration& generation) {
@@ -272,7 +329,7 @@ StoreSummary StoreReader::summary() const {
 void StoreReader::audit_generation(const StoredGeneration& generation,
                                    const std::set<std::uint64_t>& sound,
                                    const std::function<void(ByteCount)>& on_fetched) {
-  const ListedGeneration& listed = catalog_.generations.at(generation.folder);
+  const ListedGeneration listed = catalog_.whole(*store_, generation.folder);
   for (const auto& pieces : listed.pieces) {
     StoredPart rest{.generation = generation.folder,
                     .key = pieces.first,
@@ -298,16 +355,24 @@ void StoreReader::audit_generation(const StoredGeneration& generation,
                     std::back_inserter(order_.marker_problems));
 }
 
-void StoreReader::audit(const Progress& progress) {
+std::vector<std::string> StoreReader::audit(const Progress& progress) {
   const std::set<std::uint64_t> sound = fetched_.get().sound;
   const ByteCount total = summary().stored_size;
   ByteCount done = 0;
+  std::vector<std::string> warnings;
+  is_auditing_ = true;
   for (const StoredGeneration& generation : order_.generations) {
-    audit_generation(generation, sound, [&](ByteCount size) {
-      if (progress) progress(done += size, total);
-    });
+    try {
+      audit_generation(generation, sound, [&](ByteCount size) {
+        if (progress) progress(done += size, total);
+      });
+    } catch (const ColdObject& cold) {
+      warnings.push_back(fmt::format("its generation is not verified: {}", cold.what()));
+    }
   }
+  is_auditing_ = false;
   mount();
+  return warnings;
 }
 
 std::unique_ptr<File> StoreReader::open(const std::string& generation, PartKey key) {

@@ -16,6 +16,7 @@ struct ReadOptions {
   std::vector<AgeIdentity> identities;
   Ownership ownership;  ///< What its files seem to have, and so what a restore's get.
   std::string flags;    ///< For advice: the options that name the key again, each after a space.
+  bool needs_only_newest = false;  ///< Then a large store is not listed whole.
 };
 
 struct StoreSummary {
@@ -41,6 +42,9 @@ class StoreReader {
   /// `work` first runs again, since other objects may hold what it needs.
   void read(Repeat repeat, const std::function<void(FileSystem&, const Location&)>& work);
 
+  /// Between two reads: lists all of the store, if it has not. Returns whether that was needed.
+  bool read_all();
+
   /// Between two reads: frees the memory of what was fetched.
   void forget_pieces() { mount(); }
 
@@ -51,6 +55,8 @@ class StoreReader {
   /// These two hold until `read` returns.
   [[nodiscard]] const GenerationOrder& order() const { return order_; }
   [[nodiscard]] std::unique_ptr<File> open(const std::string& generation, PartKey key);
+  /// The same as in `order`, with all its pieces.
+  [[nodiscard]] StoredGeneration completed(const StoredGeneration& generation);
   [[nodiscard]] bool is_newest_whole() const { return order_.generations.back().is_whole(); }
 
   /// Whether its last writer stopped of its own accord.
@@ -58,11 +64,15 @@ class StoreReader {
   /// Without what is known to be damaged. Its parts cannot be read.
   [[nodiscard]] Chronology chronology();
   /// Fetches each object that has not been, so that `problems` is complete.
-  void audit(const Progress& progress);
+  /// Returns a warning for each generation that is too cold for that.
+  std::vector<std::string> audit(const Progress& progress);
 
  private:
   void list();
-  bool is_dropped(const std::string& folder);
+  void require_kept(const std::string& folder, const ListedGeneration& now) const;
+  /// Without the pieces that have turned out bad.
+  ListedGeneration sound_pieces_of(const std::string& folder);
+  void complete(StoredPart& part);
   void unmount();
   /// Builds the archive anew, without the pieces that have turned out bad.
   void mount();
@@ -85,6 +95,8 @@ class StoreReader {
   };
   Guarded<Fetched> fetched_;
   std::size_t bad_when_mounted_ = 0;
+  bool has_only_newest_ = false;
+  std::atomic<bool> is_auditing_ = false;
   Location location_;
   std::optional<StoreFiles> files_;
 };

@@ -80,12 +80,13 @@ void SettingsKeeper::run(const std::stop_token& stop) {
     const bool is_settled = pause == kPauseInAsking && !is_last;
     warn("asking",
          asking && is_settled ? fmt::format("the settings are not kept: {}", asking->what()) : "");
-    const auto shipping = failure_of([this] { ship(); });
-    warn("shipping", shipping && is_settled
-                         ? fmt::format("the settings are not shipped: {}", shipping->cause())
-                         : "");
+    for (Shipment& shipment : shipments_) {
+      if (is_last && shipment.has_worked.valid()) shipment.has_worked.wait();
+    }
+    start_shipping(is_settled);
     pause = doubled(pause, 1, kPauseInAsking);
   }
+  shipments_.clear();
 }
 
 void SettingsKeeper::record(const Endpoint& server) {
@@ -116,24 +117,44 @@ void SettingsKeeper::record(const Endpoint& server) {
         std::max<Instant>(wall_clock().now(), versions.empty() ? Instant{} : versions.back() + 1ms),
         now, {});
     options_.log(LogLevel::info, "kept a new version of the server's settings");
-    next_shipping_ = {};
+    for (Shipment& shipment : shipments_) shipment.next = {};
   }
   in_archive_.drop_replaced_by(horizon_for(options_.keep));
 }
 
-void SettingsKeeper::ship() {
-  if (!options_.store || wall_clock().uptime() < next_shipping_) return;
-  StoreAccess access = options_.store->access;
+void SettingsKeeper::start_shipping(bool is_settled) {
+  for (std::size_t index = 0; index < shipments_.size(); ++index) {
+    auto& [next, has_worked] = shipments_[index];
+    if (has_worked.valid() && has_worked.wait_for(0s) != std::future_status::ready) continue;
+    if (has_worked.valid() && !has_worked.get()) next = {};
+    if (wall_clock().uptime() < next) continue;
+    const ShippingOptions& store = options_.stores[index];
+    next = wall_clock().uptime() + std::min<Duration>(60 * store.interval, kPauseInShipping);
+    has_worked = std::async(std::launch::async, [this, &store, is_settled] {
+      const auto failure = failure_of([&] { ship(store); });
+      warn(store.url,
+           failure && is_settled
+               ? fmt::format(
+                     "the settings are not shipped{}: {}",
+                     options_.stores.size() > 1 ? fmt::format(" to {}", Path{store.url}) : "",
+                     failure->cause())
+               : "");
+      return !failure;
+    });
+  }
+}
+
+void SettingsKeeper::ship(const ShippingOptions& store) {
+  StoreAccess access = store.access;
   access.keep_going = [this] {
     if (wall_clock().uptime() > give_up_at_.load()) {
       throw Error(ErrorKind::failed, "aofd is stopping");
     }
   };
-  auto in_store = SettingsStore::in_store(open_store(files_, options_.store->url, access));
-  copy_settings(in_archive_, {}, in_store, options_.store->recipients,
-                horizon_for(options_.store->keep));
-  next_shipping_ =
-      wall_clock().uptime() + std::min<Duration>(60 * options_.store->interval, kPauseInShipping);
+  auto in_archive = SettingsStore::in_archive(files_, options_.archive.dir);
+  auto in_store = SettingsStore::in_store(open_store(files_, store.url, access));
+  copy_settings(in_archive, {}, in_store, store.recipients,
+                horizon_for(store.tiers.is_set() ? std::nullopt : store.keep));
 }
 
 void SettingsKeeper::warn(std::string_view topic, const std::string& text) {

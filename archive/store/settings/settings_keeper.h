@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <future>
 
 #include <aofkit/aofdir/server/endpoint.h>
 #include <aofkit/archive/store/settings/settings_store.h>
@@ -13,7 +14,7 @@ struct SettingsKeeping {
   std::function<std::optional<Endpoint>()> server;
   Location archive;
   std::optional<Duration> keep;
-  std::optional<ShippingOptions> store;
+  std::vector<ShippingOptions> stores;
   Log log;
 };
 
@@ -30,15 +31,21 @@ class SettingsKeeper {
 
  private:
   void record(const Endpoint& server);
-  void ship();
+  void ship(const ShippingOptions& store);
+  void start_shipping(bool is_settled);
   void warn(std::string_view topic, const std::string& text);
 
   FileSystem& files_;
   SettingsKeeping options_;
   SettingsStore in_archive_;
-  Duration next_shipping_{};  // By the uptime, as the next.
   std::atomic<Duration> give_up_at_{Duration::max()};
   Guarded<Warnings> warnings_;
+  /// Each store has its own, so that one which is away holds up nothing.
+  struct Shipment {
+    Duration next{};  // By the uptime.
+    std::future<bool> has_worked;
+  };
+  std::vector<Shipment> shipments_{options_.stores.size()};
 };
 
 }  // namespace aofkit

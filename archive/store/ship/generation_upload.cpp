@@ -29,7 +29,13 @@ GenerationUpload::GenerationUpload(Destination& destination, std::string folder,
     for (const Piece& piece : part.second) last_revision_ = std::max(last_revision_, piece.extends);
   }
   std::vector<Error> problems;
-  auto stored = read_generation(destination.store, folder_, listed_, problems);
+  std::optional<StoredGeneration> stored;
+  try {
+    stored = read_generation(destination.store, folder_, listed_, problems);
+    is_set_aside_ = stored && stored->is_thinned();
+  } catch (const ColdObject&) {
+    is_set_aside_ = true;
+  }
   if (stored) {
     const Marker& theirs = stored->marker;
     their_end_ = {theirs.key_of(theirs.parts.size() - 1), theirs.parts.back().tip};

@@ -39,6 +39,8 @@ class GenerationUpload {
   void ship(const LocalGeneration& local, const Round& round, const Clock& clock);
 
   [[nodiscard]] bool is_marked() const { return marked_.has_value(); }
+  /// Whether retention has thinned it, or it has gone cold.
+  [[nodiscard]] bool is_set_aside() const { return is_set_aside_; }
   /// Where its own last part ends in the store. Only after `ship`.
   [[nodiscard]] ShippedEnd end() const;
   [[nodiscard]] ByteCount unshipped_bytes(const LocalGeneration& local) const;
@@ -61,6 +63,7 @@ class GenerationUpload {
   Revision last_revision_;
   bool is_own_marker_ = false;
   bool has_extensions_ = false;
+  bool is_set_aside_ = false;
   Fingerprint parent_{};
 };
 

@@ -1,3 +1,6 @@
+#include <set>
+
+#include <aofkit/archive/retention/thinning.h>
 #include <aofkit/archive/store/ship/local_generation.h>
 #include <aofkit/core/format.h>
 #include <aofkit/manifest/archive_format.h>
@@ -41,6 +44,20 @@ LocalPart local_part_of(const Part& part, const ArchiveKeys& keys) {
   return local;
 }
 
+/// By their first files.
+std::set<std::string> kept_by(const Tiers& tiers, const View& archive) {
+  std::set<std::string> files;
+  if (!tiers.is_set()) return files;
+  const Chronology chronology = chronology_of(archive);
+  const KeptSeconds kept = tier_seconds_in(shard_times_of(chronology).restorable, tiers,
+                                           chronology.jumps(), wall_clock().now());
+  for (const auto& each : kept) {
+    files.insert(
+        chronology.generations[chronology.period_at(each.first)->generation].front().entry.file);
+  }
+  return files;
+}
+
 }  // namespace
 
 Fingerprint LocalGeneration::print_of(Crc64 crc) const {
@@ -57,7 +74,9 @@ std::optional<std::string> folder_for(const PartList& generation,
 }
 
 std::vector<LocalGeneration> local_generations_of(const View& archive,
-                                                  std::span<const AgeRecipient> recipients) {
+                                                  std::span<const AgeRecipient> recipients,
+                                                  const Tiers& tiers) {
+  const std::set<std::string> kept = kept_by(tiers, archive);
   std::vector<LocalGeneration> all;
   std::optional<Predecessor> previous;
   const std::vector<PartList> generations = generations_of(archive);
@@ -81,6 +100,8 @@ std::vector<LocalGeneration> local_generations_of(const View& archive,
     LocalPart& last = local.parts.back();
     last.is_open = &parts == &generations.back();
     previous = {local.folder, last.sealed_crc ? local.print_of(*last.sealed_crc) : Fingerprint{}};
+    if (keys_of(parts.front().entry).is_thinned) previous.reset();
+    local.is_kept_by_tier = kept.contains(parts.front().entry.file);
     all.push_back(std::move(local));
   }
   return all;

@@ -6,6 +6,7 @@
 #include <aofkit/aofdir/locate/generations.h>
 #include <aofkit/archive/store/crypto/age_keys.h>
 #include <aofkit/archive/store/layout/marker.h>
+#include <aofkit/archive/timeline/tiers.h>
 
 namespace aofkit {
 
@@ -27,6 +28,7 @@ struct LocalGeneration {
   std::vector<LocalPart> parts;  ///< The base, and then at least one incr.
   bool is_at_rest = false;
   bool is_plain_sequel = true;  ///< It starts after no break, and the clock does not step in it.
+  bool is_kept_by_tier = false;
 
   [[nodiscard]] Fingerprint print_of(Crc64 crc) const;
   [[nodiscard]] PartKey key_of(std::size_t index) const {
@@ -41,6 +43,7 @@ std::optional<std::string> folder_for(const PartList& generation,
 
 /// The generations of an archive that have a base, oldest first.
 std::vector<LocalGeneration> local_generations_of(const View& archive,
-                                                  std::span<const AgeRecipient> recipients);
+                                                  std::span<const AgeRecipient> recipients,
+                                                  const Tiers& tiers = {});
 
 }  // namespace aofkit

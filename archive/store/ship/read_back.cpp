@@ -31,12 +31,7 @@ std::int64_t further_pages(std::uint64_t objects) {
 FolderReading brief_reading(ObjectStore& store, const std::string& folder,
                             const ListedGeneration& listed) {
   FolderReading reading = FolderReading::of(store, folder, listed);
-  if (!reading.stored) return reading;
-  for (Cover& cover : reading.stored->covers) {
-    const auto last = std::find_if(cover.pieces.rbegin(), cover.pieces.rend(),
-                                   [](const Piece& piece) { return piece.reach.is_known(); });
-    cover.pieces = last != cover.pieces.rend() ? std::vector{*last} : std::vector<Piece>{};
-  }
+  if (reading.stored) reading.stored->make_brief();
   return reading;
 }
 
@@ -45,16 +40,8 @@ bool is_sound_and_same(const FolderReading& before, const FolderReading& now) {
          before.reach == now.reach && before.stored->marker == now.stored->marker;
 }
 
-ShardTimes seconds_in(FileSystem& local, const ObjectStore& store, const GenerationOrder& order) {
-  if (order.generations.empty()) return {};
-  StoreFiles files{local,
-                   store.url(),
-                   as_archive(store, order),
-                   {},
-                   [](const StoredPart& /*part*/, const Piece& /*piece*/) -> PieceBytes {
-                     throw Error(ErrorKind::failed, "a store's writer reads no piece");
-                   }};
-  return shard_times_of(chronology_of(View::pin(files, files.location())));
+ShardTimes seconds_in(const ObjectStore& store, const GenerationOrder& order) {
+  return shard_times_of(chronology_of(store, order));
 }
 
 /// If `now` is `before` with a later end, and `all` ended as `before` did, gives `all` that end.
@@ -128,40 +115,49 @@ std::string other_source_in(const GenerationOrder& order, const ShippedEnd& end)
   return {};
 }
 
-StoreReading reading_of(const ObjectStore& store, const GenerationOrder& order, ShardTimes times,
+StoreReading reading_of(ObjectStore& store, const GenerationOrder& order, ShardTimes times,
                         const Catalog& catalog, const std::optional<ShippedEnd>& end) {
   StoreReading reading{std::move(times)};
   for (const StoredGeneration& generation : order.generations) {
     reading.folders.push_back(generation.folder);
+    if (generation.is_thinned()) {
+      reading.last_thinned = std::max(reading.last_thinned, generation.folder);
+    }
     auto loss = loss_in(store, generation);
     if (loss && &generation != &order.generations.back()) {
       reading.damaged_history.emplace(generation.folder, std::move(*loss));
     }
   }
+  reading.folders.insert(reading.folders.end(), order.cold.begin(), order.cold.end());
   std::ranges::sort(reading.folders);
   if (!end) return reading;
   reading.other_source = other_source_in(order, *end);
   const auto listed = catalog.generations.find(end->folder);
-  const ListedGeneration none;
-  judge_end(store, order, listed != catalog.generations.end() ? listed->second : none, *end,
-            reading);
+  if (listed != catalog.generations.end() && !listed->second.is_brief) {
+    judge_end(store, order, listed->second, *end, reading);
+  } else {
+    judge_end(store, order, catalog.whole(store, end->folder), *end, reading);
+  }
   return reading;
 }
 
 }  // namespace
 
-StoreReading read_store_back(FileSystem& local, ObjectStore& store,
-                             const std::optional<ShippedEnd>& end) {
+StoreReading read_store_back(ObjectStore& store, const std::optional<ShippedEnd>& end) {
   const auto [catalog, order] = settled_listing_of(store);
-  return reading_of(store, order, seconds_in(local, store, order), catalog, end);
+  return reading_of(store, order, seconds_in(store, order), catalog, end);
 }
 
 void add_lost_generations(StoreReading& reading, const ObjectStore& store,
                           const std::set<std::string>& shipped, bool spares_oldest) {
   if (reading.folders.empty()) return;
+  // Tiers leave holes up to the first generation of the window.
+  const auto after_thinned = std::ranges::upper_bound(reading.folders, reading.last_thinned);
+  const std::string& first_unspared =
+      after_thinned != reading.folders.end() ? *after_thinned : reading.folders.front();
   for (const std::string& folder : shipped) {
     if (std::ranges::binary_search(reading.folders, folder) ||
-        (spares_oldest && folder < reading.folders.front())) {
+        (spares_oldest && folder < first_unspared)) {
       continue;
     }
     reading.damaged_history.emplace(folder, object_fault(store, std::string{kStoreRoot} + folder,
@@ -169,9 +165,8 @@ void add_lost_generations(StoreReading& reading, const ObjectStore& store,
   }
 }
 
-ReadBack::ReadBack(FileSystem& local, ObjectStore& store, const Clock& clock, Duration interval,
-                   const Catalog& first)
-    : local_(local), store_(store), clock_(clock), interval_(interval), weight_(weight_of(first)) {
+ReadBack::ReadBack(ObjectStore& store, const Clock& clock, Duration interval, const Catalog& first)
+    : store_(store), clock_(clock), interval_(interval), weight_(weight_of(first)) {
   if (further_pages(weight_) > 0) start_survey(first);
 }
 
@@ -190,14 +185,27 @@ void ReadBack::note_dropped(const std::vector<std::string>& folders) {
   for (const std::string& folder : folders) read_again(folder, {});
 }
 
+void ReadBack::note_thinned(const std::vector<std::string>& folders) {
+  changed_.insert(folders.begin(), folders.end());
+  if (!folders.empty()) window_.reset();
+}
+
 void ReadBack::start_survey(std::optional<Catalog> listed) {
   read_since_survey_began_.clear();
   survey_ = std::async(std::launch::async, [this, listed = std::move(listed)]() mutable {
-    const Catalog catalog = listed ? *std::exchange(listed, std::nullopt) : Catalog::of(store_);
-    Survey survey{.weight = weight_of(catalog)};
-    for (const auto& [folder, generation] : catalog.generations) {
+    Survey survey;
+    const auto read = [&](const std::string& folder, const ListedGeneration& generation,
+                          bool /*is_held*/) {
+      if (!is_ending_) survey.readings[folder] = brief_reading(store_, folder, generation);
+    };
+    const Catalog catalog = listed ? *std::exchange(listed, std::nullopt)
+                                   : Catalog::of(store_, Catalog::Limit::most_objects, read);
+    survey.weight = weight_of(catalog);
+    for (const auto& generation : catalog.generations) {
       if (is_ending_) break;
-      survey.readings.emplace(folder, brief_reading(store_, folder, generation));
+      if (!survey.readings.contains(generation.first)) {
+        read(generation.first, catalog.whole(store_, generation.first), false);
+      }
     }
     return survey;
   });
@@ -247,7 +255,7 @@ void ReadBack::read_again(const std::string& folder, const Catalog& catalog) {
 void ReadBack::update_window(const GenerationOrder& order) {
   const std::vector<StoredGeneration>& all = order.generations;
   const auto seconds_from = [&](auto first) {
-    return seconds_in(local_, store_, {.generations = {first, all.end()}});
+    return seconds_in(store_, {.generations = {first, all.end()}});
   };
   const auto first = window_
                          ? std::ranges::find(all, window_->first_of_last, &StoredGeneration::folder)
@@ -313,8 +321,8 @@ std::optional<StoreReading> ReadBack::read(const std::optional<ShippedEnd>& end)
       start_survey(catalog);
       survey_.wait();
     }
-    return with_sizes_judged(
-        reading_of(store_, order, seconds_in(local_, store_, order), catalog, end), catalog, end);
+    return with_sizes_judged(reading_of(store_, order, seconds_in(store_, order), catalog, end),
+                             catalog, end);
   }
 
   if (survey_.valid() && survey_.wait_for(0s) == std::future_status::ready) finish_survey();

@@ -21,12 +21,12 @@ struct StoreReading {
   bool is_altered = false;  ///< An object is there with another size, so shipping will not mend it.
   std::map<std::string, Error> damaged_history;  ///< Older generations that lack objects.
   std::vector<std::string> folders;              ///< Of all generations, sorted.
+  std::string last_thinned;
   std::string other_source;  ///< Of a generation that reaches about as far as what was shipped.
 };
 
 /// Lists the whole store.
-StoreReading read_store_back(FileSystem& local, ObjectStore& store,
-                             const std::optional<ShippedEnd>& end);
+StoreReading read_store_back(ObjectStore& store, const std::optional<ShippedEnd>& end);
 
 /// Adds to its damaged history those of `shipped` that it has not found at all.
 void add_lost_generations(StoreReading& reading, const ObjectStore& store,
@@ -37,14 +37,14 @@ void add_lost_generations(StoreReading& reading, const ObjectStore& store,
 class ReadBack {
  public:
   /// `first` is a listing from before anything was shipped. The references must outlive it.
-  ReadBack(FileSystem& local, ObjectStore& store, const Clock& clock, Duration interval,
-           const Catalog& first);
+  ReadBack(ObjectStore& store, const Clock& clock, Duration interval, const Catalog& first);
   ReadBack(const ReadBack&) = delete;
   ReadBack& operator=(const ReadBack&) = delete;
   ~ReadBack() { is_ending_ = true; }
 
   void note_put(const std::vector<ListedObject>& objects);
   void note_dropped(const std::vector<std::string>& folders);
+  void note_thinned(const std::vector<std::string>& folders);
   /// Has all of the store listed soon.
   void suspect_all() { next_survey_ = {}; }
   [[nodiscard]] bool has_news() const { return !put_.empty() || !changed_.empty(); }
@@ -73,7 +73,6 @@ class ReadBack {
   void follow_newest(const std::string& folder);
   void read_again(const std::string& folder, const Catalog& catalog);
 
-  FileSystem& local_;
   ObjectStore& store_;
   const Clock& clock_;
   Duration interval_;

@@ -71,7 +71,7 @@ bool ShippingLoop::ship_once() {
   if (!store_writer_ || !status().problem.empty() || status().lag_bytes != ByteCount{0}) {
     return false;
   }
-  return !store_writer_->end() || !read_store_back(files_, *store_, store_writer_->end()).fault;
+  return !store_writer_->end() || !read_store_back(*store_, store_writer_->end()).fault;
 }
 
 void ShippingLoop::guarded_step(bool is_last) {
@@ -91,7 +91,7 @@ std::shared_ptr<const std::vector<LocalGeneration>> ShippingLoop::look_at_archiv
   if (views_.has_news() || !local_generations_) {
     local_generations_.reset();
     local_generations_ = std::make_shared<std::vector<LocalGeneration>>(
-        is_archive(view.manifest) ? local_generations_of(view, options_.recipients)
+        is_archive(view.manifest) ? local_generations_of(view, options_.recipients, options_.tiers)
                                   : std::vector<LocalGeneration>{});
   } else if (!local_generations_->empty() && local_generations_->back().is_current()) {
     // A long upload is still going through it.
@@ -103,19 +103,28 @@ std::shared_ptr<const std::vector<LocalGeneration>> ShippingLoop::look_at_archiv
   return local_generations_;
 }
 
+/// Its own, or else that of a store which the archive no longer has.
+void ShippingLoop::read_record() {
+  record_.reset();
+  for (const StoreRecord& record : read_store_records(files_, archive_.dir)) {
+    const bool is_of_other = !options_.other_url.empty() && record.is_of(options_.other_url);
+    if (record.is_of(store_->url()) || (!record_ && !is_of_other)) record_ = record;
+  }
+}
+
 void ShippingLoop::connect() {
   if (store_writer_) return;
   const auto failure = failure_of([this] {
-    if (options_.witness.empty()) record_ = read_store_record(files_, archive_.dir);
+    if (options_.witness.empty()) read_record();
     if (record_ && record_->is_of(store_->url())) {
       store_->expect_folder(std::string{kStoreRoot});
     }
     store_writer_.emplace(
-        *store_, StoreWriterOptions{options_.recipients, options_.keep, false, options_.clock,
-                                    [this](const Catalog& catalog) {
-                                      read_back_.emplace(files_, *store_, *options_.clock,
-                                                         options_.interval, catalog);
-                                    }});
+        *store_, StoreWriterOptions{
+                     options_.recipients, options_.rules_of_cluster ? std::nullopt : options_.keep,
+                     false, options_.clock, [this](const Catalog& catalog) {
+                       read_back_.emplace(*store_, *options_.clock, options_.interval, catalog);
+                     }});
   });
   if (failure) {
     note_misread(failure, {});
@@ -144,9 +153,11 @@ void ShippingLoop::take_turn() {
     next_look_for_rival_ = uptime() + std::min<Duration>(options_.interval, 1min);
     record_.reset();
   }
+  store_writer_->note_turn(beacon_->number());
   if (record_ || !options_.witness.empty() || !files_.info(archive_.manifest)) return;
   const StoreRecord record{store_->url(), beacon_->number(), beacon_->name()};
-  const auto failure = failure_of([&] { write_store_record(files_, archive_.dir, record); });
+  const auto failure =
+      failure_of([&] { write_store_record(files_, archive_.dir, record, options_.other_url); });
   if (!failure) record_ = record;
   warn("record",
        failure ? "the archive cannot note which store is its own: " + failure->cause() : "");
@@ -327,17 +338,23 @@ void ShippingLoop::look_for_rival() {
 }
 
 void ShippingLoop::expire() {
-  next_expiry_ = uptime() + std::clamp<Duration>(*options_.keep / 10, options_.interval,
-                                                 std::max<Duration>(options_.interval, 1h));
+  const bool has_only_tiers = options_.tiers.is_set() && *options_.keep == Duration{};
+  next_expiry_ =
+      uptime() + std::clamp<Duration>(has_only_tiers ? 30 * options_.interval : *options_.keep / 10,
+                                      options_.interval, std::max<Duration>(options_.interval, 1h));
   if (options_.keeps_history()) return warn("retention", "its retention waits for a drill to pass");
   Expired expired;
   if (const auto failure = failure_of([&] {
-        expired = drop_expired(*store_, {options_.keep, false, options_.clock});
+        const auto rules = options_.rules_of_cluster ? options_.rules_of_cluster(options_.access)
+                                                     : TierRules{options_.tiers};
+        if (rules) expired = drop_expired(*store_, {options_.keep, false, options_.clock, *rules});
+        if (!rules) next_expiry_ = {};
       })) {
     // It may have dropped some.
     if (read_back_) read_back_->suspect_all();
     return warn("retention", "its retention has failed: " + failure->cause());
   }
+  if (next_expiry_ == Duration{}) return;
   generations_dropped_ = store_writer_->generations_known() -
                          std::min(store_writer_->generations_known(), expired.generations_left);
   for (const std::string& step : expired.plan.steps) {
@@ -346,6 +363,7 @@ void ShippingLoop::expire() {
   warn("retention", expired.plan.warnings.empty() ? "" : expired.plan.warnings.front());
   store_writer_->note_dropped(expired.folders);
   if (read_back_) read_back_->note_dropped(expired.folders);
+  if (read_back_) read_back_->note_thinned(expired.thinned);
   if (!expired.folders.empty()) next_reading_ = {};
 }
 

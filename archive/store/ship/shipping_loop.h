@@ -25,6 +25,11 @@ struct ShippingOptions {
   Duration idle_interval = std::chrono::minutes{1};  ///< While nothing is written.
   Duration max_lag = std::chrono::minutes{5};
   std::optional<Duration> keep;
+  Tiers tiers;  ///< Beside `keep`.
+  /// For a member of a cluster: what the whole needs of it. It may read the whole store, and throw.
+  /// Nothing if it is to be asked again soon.
+  std::function<std::optional<TierRules>(const StoreAccess&)> rules_of_cluster;
+  std::string other_url;  ///< Of the archive's other store, if it has two.
   /// For a member of a cluster: a folder, relative to its store, that shows the whole to be there.
   std::string witness;
   /// How often it looks whether enough has come to be shipped before the interval is over.
@@ -85,6 +90,7 @@ class ShippingLoop {
   [[nodiscard]] Duration uptime() const { return options_.clock->uptime(); }
   std::shared_ptr<const std::vector<LocalGeneration>> look_at_archive();
 
+  void read_record();
   void connect();
   void take_turn();
   void guarded_step(bool is_last);

@@ -118,8 +118,8 @@ std::string place_on_this_host(const Path& dir) {
   return fmt::format("{}:{}", host.data(), dir.string());
 }
 
-void read_back(FileSystem& files, ObjectStore& store, const ShippedEnd& end, Plan& plan) {
-  const StoreReading reading = read_store_back(files, store, end);
+void read_back(ObjectStore& store, const ShippedEnd& end, Plan& plan) {
+  const StoreReading reading = read_store_back(store, end);
   if (reading.fault && !reading.is_only_outranked) {
     throw Error(
         ErrorKind::failed,
@@ -137,7 +137,8 @@ void read_back(FileSystem& files, ObjectStore& store, const ShippedEnd& end, Pla
 std::vector<LocalGeneration> all_of_archive(const View& view, const StoreWriterOptions& options) {
   if (view.manifest_error) view.require_complete();
   require_known_archive_version(view.manifest);
-  std::vector<LocalGeneration> all = local_generations_of(view, options.recipients);
+  std::vector<LocalGeneration> all =
+      local_generations_of(view, options.recipients, options.rules.tiers);
   if (view.manifest.base && (all.empty() || !all.back().is_current())) view.require_complete();
   if (all.empty() || !all.back().is_current()) {
     throw Error(ErrorKind::failed, "this archive has no generation yet",
@@ -242,7 +243,7 @@ StoreBackup backup_to_store(FileSystem& files, const Location& source, ObjectSto
   }
   if (!options.store_writer.dry_run) {
     if (!store_writer.last_turn()) put_turn_zero(store);
-    read_back(files, store, store_writer.end().value(), result.plan);
+    read_back(store, store_writer.end().value(), result.plan);
   }
 
   result.shipped = store_writer.shipped();
@@ -259,18 +260,19 @@ StoreBackup backup_to_store(FileSystem& files, const Location& source, ObjectSto
   return result;
 }
 
-StoreBackup backup_to_store(FileSystem& files, StoreReader& source, ObjectStore& store,
+StoreBackup backup_to_store(StoreReader& source, ObjectStore& store,
                             const StoreBackupOptions& options) {
   const StoreWriterOptions& writing = options.store_writer;
   Catalog catalog = Catalog::of(store);
   require_keys_if_encrypted(store, catalog, writing.recipients);
-  Destination destination{store, writing.recipients, writing.dry_run};
+  Destination destination = destination_in(store, catalog, writing);
   std::vector<std::string> keys;
   keys.reserve(writing.recipients.size());
   for (const AgeRecipient& recipient : writing.recipients) keys.push_back(recipient.nickname());
   const GenerationOrder& order = source.order();
-  const auto expired = writing.keep ? expired_in(order, *writing.keep, writing.clock->now())
-                                    : std::vector<std::size_t>{};
+  const auto expired =
+      writing.keep ? expired_in(store, order, *writing.keep, writing.clock->now(), writing.rules)
+                   : std::vector<std::size_t>{};
   StoreBackup result;
   ShippedEnd end;
   for (std::size_t index = 0; index < order.generations.size(); ++index) {
@@ -279,18 +281,26 @@ StoreBackup backup_to_store(FileSystem& files, StoreReader& source, ObjectStore&
     const Marker marker = marker_in_copy(generation, order, keys);
     const std::string folder =
         folder_in_copy(generation.folder, generation.marker.recipients, keys);
-    copy_generation(source, generation, marker, folder, catalog.generations[folder], destination,
+    const ListedGeneration listed = catalog.whole(store, folder);
+    // What this store's own retention has thinned stays so.
+    if (const FolderReading there = FolderReading::of(store, folder, listed);
+        index + 1 < order.generations.size() &&
+        (there.cold || (there.stored && there.stored->is_thinned() && there.stored->is_whole()))) {
+      continue;
+    }
+    copy_generation(source, source.completed(generation), marker, folder, listed, destination,
                     options.progress);
     end = {folder, marker.parts.back().seq, marker.parts.back().tip, marker.through()};
     ++result.generations;
   }
+  if (result.generations > 0) destination.announce_newest(end.folder, end.through);
   if (!writing.dry_run && !catalog.last_turn && result.generations > 0) put_turn_zero(store);
   if (!std::ranges::all_of(order.generations, &StoredGeneration::is_whole)) {
     const Error damage = source.problems().at(0);
     throw Error(ErrorKind::damaged, damage.cause() + "; the whole generations are shipped",
                 damage.context());
   }
-  if (!writing.dry_run) read_back(files, store, end, result.plan);
+  if (!writing.dry_run) read_back(store, end, result.plan);
   if (keys.empty() && !order.generations.back().marker.recipients.empty()) {
     result.plan.warnings.emplace_back(
         "the source is encrypted, and without --encrypt-to the copy is not");

@@ -26,7 +26,7 @@ StoreBackup backup_to_store(FileSystem& files, const Location& source, ObjectSto
 
 /// The same from another store, within its `read`. Each whole generation keeps its pieces and its
 /// place in the history, under the keys of `options`.
-StoreBackup backup_to_store(FileSystem& files, StoreReader& source, ObjectStore& store,
+StoreBackup backup_to_store(StoreReader& source, ObjectStore& store,
                             const StoreBackupOptions& options);
 
 }  // namespace aofkit

@@ -16,10 +16,11 @@ struct StoreRecord {
   bool operator==(const StoreRecord&) const = default;
 };
 
-/// From the archive's `dir`. Nothing if there is none that makes sense.
-std::optional<StoreRecord> read_store_record(FileSystem& files, const Path& dir);
+/// From the archive's `dir`, one for each store. None if there is no file that makes sense.
+std::vector<StoreRecord> read_store_records(FileSystem& files, const Path& dir);
 
-/// Replaces it, durably. The caller must be the archive's writer.
-void write_store_record(FileSystem& files, const Path& dir, const StoreRecord& record);
+/// Replaces them all but that of `other_url`, durably. The caller must be the archive's writer.
+void write_store_record(FileSystem& files, const Path& dir, const StoreRecord& record,
+                        const std::string& other_url = {});
 
 }  // namespace aofkit

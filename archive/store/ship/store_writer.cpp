@@ -19,10 +19,25 @@ void require_keys_if_encrypted(const ObjectStore& store, const Catalog& catalog,
        .origin = Origin::store});
 }
 
+Destination destination_in(ObjectStore& store, const Catalog& catalog,
+                           const StoreWriterOptions& options) {
+  Destination destination{store, options.recipients, options.dry_run};
+  for (const auto& notes : catalog.notes) {
+    destination.turn =
+        std::max(destination.turn, std::ranges::max(notes.second, {}, &ReachNote::turn).turn);
+  }
+  for (const auto& listed : catalog.generations) {
+    destination.furthest =
+        std::max(destination.furthest, reach_by_names(listed.second).value_or(Instant{}));
+  }
+  return destination;
+}
+
 StoreWriter::StoreWriter(ObjectStore& store, StoreWriterOptions options)
     : options_(std::move(options)),
       catalog_(Catalog::of(store)),
-      destination_{store, options_.recipients, options_.dry_run} {
+      destination_(destination_in(store, catalog_, options_)) {
+  catalog_.notes.clear();
   options_.on_listed(catalog_);
   require_keys_if_encrypted(store, catalog_, options_.recipients);
 }
@@ -33,10 +48,9 @@ GenerationUpload& StoreWriter::upload_of(const LocalGeneration& local) {
     if (!is_listing_fresh_) {
       catalog_.generations = Catalog::of(destination_.store, local.folder).generations;
     }
-    const auto listed = catalog_.generations.find(local.folder);
-    const bool is_listed = listed != catalog_.generations.end();
+    const bool is_listed = catalog_.generations.contains(local.folder);
     uploads_.try_emplace(local.folder, destination_, local.folder,
-                         is_listed ? listed->second : ListedGeneration{});
+                         catalog_.whole(destination_.store, local.folder));
     generations_known_ += is_listed ? 0 : 1;
     catalog_.generations.erase(local.folder);
   }
@@ -45,7 +59,7 @@ GenerationUpload& StoreWriter::upload_of(const LocalGeneration& local) {
 
 bool StoreWriter::is_past_keeping(std::size_t index,
                                   const std::vector<LocalGeneration>& all) const {
-  if (!options_.keep || index + 1 == all.size()) return false;
+  if (!options_.keep || index + 1 == all.size() || all[index].is_kept_by_tier) return false;
   const auto later = std::span{all}.subspan(index + 1);
   const auto needed_until = keys_of(later.front().parts.front().part.entry).from;
   // After a break or a step of the clock, the store's own retention must be the judge.
@@ -75,6 +89,10 @@ std::vector<Error> StoreWriter::ship(const std::vector<LocalGeneration>& all, co
     const LocalGeneration& local = all[index];
     if (finished_.contains(local.folder)) continue;
     const bool is_marked = upload_of(local).is_marked();
+    if (!local.is_current() && upload_of(local).is_set_aside()) {
+      finished_.insert(local.folder);
+      continue;
+    }
     if (is_marked || !is_past_keeping(index, all)) {
       order.insert(order.begin() + marked, &local);
     } else {
@@ -106,11 +124,14 @@ std::vector<Error> StoreWriter::ship(const std::vector<LocalGeneration>& all, co
     if (upload.is_marked()) stored_.insert(local->folder);
   }
 
+  if (end_) destination_.announce_newest(end_->folder, end_->through);
+
   std::set<std::string_view> present;
   for (const LocalGeneration& local : all) present.insert(local.folder);
   const auto is_gone = [&present](const std::string& folder) { return !present.contains(folder); };
   std::erase_if(finished_, is_gone);
   std::erase_if(stored_, is_gone);
+  std::erase_if(destination_.noted, [&](const auto& noted) { return is_gone(noted.first); });
   std::erase_if(uploads_, [&](const auto& upload) {
     return finished_.contains(upload.first) || is_gone(upload.first);
   });

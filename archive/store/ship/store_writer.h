@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include <aofkit/archive/retention/retention_policy.h>
 #include <aofkit/archive/store/ship/generation_upload.h>
 
 namespace aofkit {
@@ -14,10 +15,15 @@ struct StoreWriterOptions {
   const Clock* clock = &wall_clock();
   /// Is shown the first listing.
   std::function<void(const Catalog&)> on_listed = [](const Catalog& /*catalog*/) {};
+  TierRules rules;  ///< Beside `keep`.
 };
 
 void require_keys_if_encrypted(const ObjectStore& store, const Catalog& catalog,
                                std::span<const AgeRecipient> recipients);
+
+/// Starts from what a first listing shows.
+Destination destination_in(ObjectStore& store, const Catalog& catalog,
+                           const StoreWriterOptions& options);
 
 /// One writer of a store. It lists the store once, and later each generation that it takes up. It
 /// only adds. After `SourceChanged`, make a new one; after any other Error it may be used again.
@@ -38,6 +44,7 @@ class StoreWriter {
   [[nodiscard]] const std::set<std::string>& finished() const { return finished_; }
   /// Those of them that the store must have, unless its retention has dropped them.
   [[nodiscard]] const std::set<std::string>& stored() const { return stored_; }
+  void note_turn(std::uint64_t turn) { destination_.turn = static_cast<std::uint32_t>(turn); }
   void note_dropped(const std::vector<std::string>& folders);
   [[nodiscard]] ByteCount unshipped_bytes(const std::vector<LocalGeneration>& all) const;
   /// What a restore of the newest state must arrive at.

@@ -23,6 +23,18 @@ struct Destination {
   Shipped shipped;
   std::map<std::string, Instant> outdated;  ///< As in a marker.
   std::vector<ListedObject> unconfirmed;    ///< What was put, until it has been read back.
+  std::uint32_t turn = 0;                   ///< As in a note.
+  Instant furthest;                         ///< That any generation is known to reach.
+  struct Noted {
+    Instant first;
+    ReachNote last;
+  };
+  std::map<std::string, Noted> noted;
+
+  /// Before a generation comes to reach that far: puts a note, unless the last one allows it.
+  void announce(const std::string& generation, Instant through);
+  /// If another reaches further than the one that is newest, tells readers not to go by the notes.
+  void announce_newest(const std::string& generation, Instant through);
 
   /// Fills in the name's digest, and puts its twin too.
   void put_marker(const std::string& generation, MarkerName name, const std::string& text);

@@ -209,7 +209,7 @@ void print_analysis(Console& console, const Analysis& analysis) {
 int run_analyze(const Invocation& run, const HistoryReader& history) {
   constexpr std::uint32_t kMostRows = 100'000;
   const Arguments& arguments = run.arguments;
-  const AnalysisOptions options{keys_from(run), arguments.time("from", wall_clock().now()),
+  const AnalysisOptions options{keys_from(run), time_from(run, history, "from"),
                                 arguments.number("top").value_or(run.console.is_json() ? 100 : 10),
                                 arguments.number("depth").value_or(1),
                                 copy_options_from(run, "analyzing")};

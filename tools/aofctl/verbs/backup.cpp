@@ -3,6 +3,7 @@
 #include <aofkit/aofdir/io/private_folder.h>
 #include <aofkit/aofdir/locate/remedy.h>
 #include <aofkit/archive/cluster/backup/cluster_capture.h>
+#include <aofkit/archive/cluster/restore/cluster_tiers.h>
 #include <aofkit/archive/cluster/watch/cluster_survey.h>
 #include <aofkit/archive/replica/handshake.h>
 #include <aofkit/archive/replica/remote_backup.h>
@@ -23,9 +24,11 @@ constexpr std::string_view kHistoryLeftOut =
     "up to a store such as file:///FOLDER";
 
 StoreBackupOptions shipping_options_from(const Invocation& run) {
+  const Keeping keeping = keeping_from(run.arguments, "store-keep");
   return {.store_writer = {.recipients = recipients_from(run.arguments),
-                           .keep = run.arguments.duration("store-keep"),
-                           .dry_run = run.dry_run()},
+                           .keep = keeping.window,
+                           .dry_run = run.dry_run(),
+                           .rules = {keeping.tiers}},
           .progress = run.console.progress("shipping")};
 }
 
@@ -51,7 +54,8 @@ void ship_settings(const Invocation& run, const HistoryReader& history, const st
     }
     if (run.dry_run()) return;
     SettingsStore shipped = SettingsStore::in_store(std::move(store));
-    const auto keep = run.arguments.duration("store-keep");
+    const Keeping keeping = keeping_from(run.arguments, "store-keep");
+    const auto keep = keeping.tiers.is_set() ? std::nullopt : keeping.window;
     if (const std::size_t count = copy_settings(kept, history.identities(), shipped, recipients,
                                                 keep ? wall_clock().now() - *keep : Instant{})) {
       plan.steps.push_back(
@@ -61,6 +65,23 @@ void ship_settings(const Invocation& run, const HistoryReader& history, const st
   if (failure) {
     plan.warnings.push_back(
         fmt::format("the server's settings are not shipped: {}", failure->what()));
+  }
+}
+
+/// Only once all members are there can the seconds be chosen that they share.
+void thin_store(const Invocation& run, const std::string& url, Plan& plan) {
+  const Keeping keeping = keeping_from(run.arguments, "store-keep");
+  if (!keeping.tiers.is_set()) return;
+  const HistoryReader shipped = open_history(run.files, url, {.store = {run.store_access()}});
+  const MemberRules rules{shipped, keeping.tiers, wall_clock().now()};
+  for (const std::string& member : members_of(shipped).names) {
+    const auto store = open_store(run.files, shipped.url_of(member).value(), run.store_access());
+    add_to_plan(
+        plan,
+        drop_expired(*store,
+                     {.keep = keeping.window, .dry_run = run.dry_run(), .rules = rules.of(member)})
+            .plan,
+        member);
   }
 }
 
@@ -81,17 +102,21 @@ int ship(const Invocation& run, const HistoryReader& history, const std::string&
     StoreBackupOptions options = shipping_options_from(run);
     options.source = origin;
     if (Share::of_log(*member)) options.store_writer.recipients.clear();
+    // One member does not know which seconds the others share.
+    if (history.is_cluster() && options.store_writer.rules.is_set()) {
+      options.store_writer.keep.reset();
+    }
     const std::shared_ptr<ObjectStore> store =
         open_store(run.files, url + '/' + *member, run.store_access());
     StoreBackup own;
     history.read(*member, [&](FileSystem& files, const Location& location) {
       StoreReader* const source = history.store_of(*member);
-      own = source != nullptr ? backup_to_store(run.files, *source, *store, options)
+      own = source != nullptr ? backup_to_store(*source, *store, options)
                               : backup_to_store(files, location, *store, options);
     });
     ship_settings(run, history, *member, store, own.plan);
     add_to_plan(all.plan, own.plan, *member);
-    if (options.store_writer.keep) {
+    if (options.store_writer.keep && !options.store_writer.rules.is_set()) {
       add_to_plan(all.plan, drop_expired(*store, {options.store_writer.keep, run.dry_run()}).plan,
                   *member);
     }
@@ -100,6 +125,7 @@ int ship(const Invocation& run, const HistoryReader& history, const std::string&
     all.shipped.stored += own.shipped.stored;
     all.shipped.objects += own.shipped.objects;
   }
+  thin_store(run, url, all.plan);
   report_upload(run, url, all);
   return 0;
 }
@@ -212,7 +238,7 @@ int back_up_server(const Invocation& run) {
 int run_backup(const Invocation& run) {
   const std::vector<std::string>& operands = run.arguments.operands();
   const bool ships = is_store_url(operands[1]);
-  if (!ships && run.arguments.has("store-keep")) {
+  if (!ships && keeping_from(run.arguments, "store-keep").window) {
     run.arguments.reject("--store-keep needs a store, such as file:///FOLDER");
   }
   if (!ships && run.arguments.has("encrypt-to")) {

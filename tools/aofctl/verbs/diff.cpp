@@ -182,7 +182,7 @@ bool names_a_server(const Invocation& run, const std::string& text) {
 DataPair pair_from(const Invocation& run, const HistoryReader& history, const KeyFilter& keys,
                    const CopyOptions& options) {
   const RestoreTarget target = point_from(run, history);
-  if (const auto from = run.arguments.time("from", wall_clock().now())) {
+  if (const auto from = time_from(run, history, "from")) {
     if (const auto* const to = std::get_if<AtTime>(&target); to != nullptr && to->time < *from) {
       run.arguments.reject("--from is after --to");
     }

@@ -24,6 +24,7 @@ struct DrillReport {
   std::vector<GenerationOutcome> generations;
   std::vector<std::string> problems;
   std::vector<std::string> warnings;
+  std::vector<KeptOutcome> kept;  ///< Those that loaded.
 
   [[nodiscard]] bool has_passed() const {
     return problems.empty() && std::ranges::none_of(generations, &GenerationOutcome::has_failed);
@@ -116,6 +117,11 @@ Json drill_to_json(const DrillReport& report) {
   for (const GenerationOutcome& outcome : report.generations) {
     object["generations"].push_back(outcome_to_json(outcome));
   }
+  object["kept"] = Json::array();
+  for (const KeptOutcome& kept : report.kept) {
+    object["kept"].push_back(
+        {{"time", json_of(kept.second)}, {"tiers", names_of(kept.tiers)}, {"keys", kept.keys}});
+  }
   object.update({{"problems", report.problems}, {"warnings", report.warnings}});
   return object;
 }
@@ -203,6 +209,10 @@ void print_history(Console& console, const DrillReport& report) {
 void print_drill(Console& console, const DrillReport& report) {
   if (console.is_json()) return console.json(drill_to_json(report));
   if (report.newest) print_newest(console, *report.newest);
+  for (const KeptOutcome& kept : report.kept) {
+    console.line(fmt::format("restored and loaded {}: {}", describe_kept(kept.second, kept.tiers),
+                             counted(kept.keys, "key")));
+  }
   if (report.has_history) print_history(console, report);
   for (const std::string& problem : report.problems) {
     console.line(console.styled(Tone::bad, "problem: ") + problem);
@@ -238,6 +248,22 @@ DrillReport report_of(const DrillResult& result, bool has_history) {
       add_once(report.warnings, warning);
     }
   }
+  for (const KeptOutcome& kept : result.kept) {
+    if (!kept.failure) {
+      report.kept.push_back(kept);
+      continue;
+    }
+    add_once(kept.failure->is_cold ? report.warnings : report.problems,
+             fmt::format("{} cannot be restored: {}", describe_kept(kept.second, kept.tiers),
+                         text_of(kept.failure)));
+  }
+  std::erase_if(report.generations, [&report](const GenerationOutcome& outcome) {
+    const bool is_cold = outcome.failure && outcome.failure->is_cold;
+    if (is_cold) {
+      add_once(report.warnings, "a generation is not replayed: " + text_of(outcome.failure));
+    }
+    return is_cold;
+  });
   for (const Error& problem : result.damaged_objects) {
     add_once(has_history ? report.problems : report.warnings, problem.what());
   }
@@ -271,6 +297,8 @@ int run_drill(const Invocation& run) {
       .reads_checksums = all && history.is_cluster(),
       .proves_history = all,
       .audits = all,
+      // It remembers nothing, so the day picks.
+      .kept_turn = static_cast<std::uint64_t>(started.time_since_epoch() / std::chrono::days{1}),
       .progress = options.progress,
       .run_replay = [&options](const Replay& replay) { replay(PrivateFolder{}, options); }};
   // With --all, damage in one place must not hide that in another.
@@ -294,6 +322,7 @@ Verb drill_verb() {
        "load it, and removes "
        "the folder again. What does not fit --memory is loaded in slices. It takes disk for two "
        "copies of the data. PATH is never changed.\n"
+       "It also loads one of the seconds that tiers keep, another each day, or with --all each.\n"
        "It exits 3 if the data does not load, is too old or, with --all, if a generation does not "
        "replay to "
        "the data of the base "

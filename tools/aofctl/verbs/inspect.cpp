@@ -81,6 +81,11 @@ void print_timeline(Console& console, const std::vector<TimeRange>& ranges) {
   }
 }
 
+void print_kept(Console& console, const KeptSeconds& kept) {
+  if (!kept.empty()) console.line("\nKept by tiers");
+  for (const auto& [second, tiers] : kept) console.line("  " + describe_kept(second, tiers));
+}
+
 Json generations_to_json(const Timeline& timeline) {
   const auto text_or_null = [](const std::string& text) {
     return text.empty() ? Json() : json_of(text);
@@ -203,6 +208,7 @@ Json cluster_to_json(const Path& dir, const ClusterHistory& history,
           {"in_use", history.is_being_written},
           {"restorable", ranges_to_json(window.restorable)},
           {"gaps", std::max<std::size_t>(window.restorable.size(), 1) - 1},
+          {"kept", kept_to_json(window.kept)},
           {"start_limited_by", name_or_null(window.start_limited_by)},
           {"end_limited_by", name_or_null(window.end_limited_by)},
           {"shards", shards}};
@@ -233,6 +239,7 @@ void report_cluster(Console& console, const Path& dir, const ClusterHistory& his
   }
   for (const std::string& line : aligned(rows, "lllrlll")) console.line(line);
   print_timeline(console, history.window.restorable);
+  print_kept(console, history.window.kept);
   print_problems(console, history.problems());
 }
 
@@ -278,6 +285,7 @@ struct Inspection {
   Startup startup;
   std::optional<StoreSummary> store;
   std::optional<TimeRange> scanned;
+  KeptSeconds kept;
 };
 
 Inspection inspection_of(FileSystem& files, const Location& location, StoreReader* store) {
@@ -291,7 +299,10 @@ Inspection inspection_of(FileSystem& files, const Location& location, StoreReade
     found.problems = problems_of(found.view);
   }
   if (const auto failure = failure_of([&] {
-        found.timeline = timeline_of(found.view, {written_until(found.view, wall_clock().now())});
+        const Chronology chronology =
+            chronology_of(found.view, {written_until(found.view, wall_clock().now())});
+        found.timeline = chronology.timeline();
+        found.kept = shard_times_of(chronology).kept();
       })) {
     found.problems.emplace_back(failure->what());
   }
@@ -300,7 +311,7 @@ Inspection inspection_of(FileSystem& files, const Location& location, StoreReade
 }
 
 void report_server(const Invocation& run, const Inspection& found) {
-  const auto& [view, usage, timeline, problems, startup, store, scanned] = found;
+  const auto& [view, usage, timeline, problems, startup, store, scanned, kept] = found;
   Console& console = run.console;
   if (console.is_json()) {
     Json object = view_to_json(view);
@@ -308,6 +319,7 @@ void report_server(const Invocation& run, const Inspection& found) {
                    {"in_use", usage.in_use == Answer::yes},
                    {"loads", json_of(startup.names_loaded())},
                    {"restorable", ranges_to_json(timeline.restorable)},
+                   {"kept", kept_to_json(kept)},
                    {"gaps", timeline.gaps},
                    {"generations", generations_to_json(timeline)}});
     object["store"] = store ? store_to_json(*store) : Json();
@@ -319,6 +331,7 @@ void report_server(const Invocation& run, const Inspection& found) {
     print_parts(console, run.files, view, startup.dump);
     print_provenance(console, timeline);
     print_timeline(console, timeline.restorable);
+    print_kept(console, kept);
     print_problems(console, problems);
   }
   for (const Surprise& surprise : startup.surprises) console.warn_in_report(surprise.text());

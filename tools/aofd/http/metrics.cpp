@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include <aofkit/core/format.h>
+#include <aofkit/core/text_encoding.h>
 
 #include "tools/aofd/health.h"
 
@@ -171,16 +172,17 @@ void add_archive(Metrics& metrics, const DaemonStatus& status, const ArchiveStat
   }
 }
 
-void add_store(Metrics& metrics, const DaemonStatus& status, const ShippingStatus& store) {
+void add_store(Metrics& metrics, const DaemonStatus& status, const ShippingStatus& store,
+               bool is_healthy) {
   metrics.gauge("store_healthy", "Whether the store reads back, and is within --store-max-lag.",
-                store_problems_in(status).empty());
+                is_healthy);
   metrics.gauge("store_read_back",
                 "Whether the last look at the store arrived at what was shipped.",
                 store.misread.empty());
   metrics.gauge("store_up", "Whether the last try at shipping worked.", store.problem.empty());
   metrics.gauge("store_lag_bytes", "What the archive has and the store lacks.", store.lag_bytes);
   metrics.gauge("store_lag_seconds", "Time since the store last held all of the archive's writes.",
-                as_seconds(status.store_lag()));
+                as_seconds(status.store_lag(store)));
   metrics.gauge("store_last_success_timestamp_seconds",
                 "When the store last held all of the archive's writes; 0 if not yet.",
                 seconds_or_zero(store.last_success.value_or(ClockReading{}).now));
@@ -188,6 +190,26 @@ void add_store(Metrics& metrics, const DaemonStatus& status, const ShippingStatu
                 store.has_rival);
   metrics.counter("store_objects_total", "Objects shipped since aofd started.", store.objects);
   metrics.counter("store_bytes_total", "Their size in the store.", store.stored_bytes);
+}
+
+/// Of two, the plain series has the worse or the sum, and each has one with its URL.
+void add_stores(Metrics& metrics, const DaemonStatus& status,
+                const std::map<std::string, std::string>& labels) {
+  ShippingStatus whole = status.stores.front();
+  for (const StoreStatus& other : std::span{status.stores}.subspan(1)) {
+    add_shipping(whole, other);
+    whole.misread += other.misread;
+    whole.problem += other.problem;
+    whole.has_rival = whole.has_rival || other.has_rival;
+  }
+  add_store(metrics, status, whole, store_problems_in(status).empty());
+  for (std::size_t index = 0; status.stores.size() > 1 && index < status.stores.size(); ++index) {
+    auto own = labels;
+    own["store_url"] = to_json_text(status.stores[index].url);
+    metrics.label_with(own);
+    add_store(metrics, status, status.stores[index], problems_of_store(status, index).empty());
+  }
+  metrics.label_with(labels);
 }
 
 void add_drill(Metrics& metrics, const DrillStatus& drill) {
@@ -219,11 +241,12 @@ void add_drill(Metrics& metrics, const DrillStatus& drill) {
                 as_seconds(last.last_load->recovery_time));
 }
 
-void add_all(Metrics& metrics, const DaemonStatus& status) {
+void add_all(Metrics& metrics, const DaemonStatus& status,
+             const std::map<std::string, std::string>& labels) {
   if (!status.cluster) add_directory(metrics, status);
   add_rewrites(metrics, status);
   if (status.archive) add_archive(metrics, status, *status.archive);
-  if (status.store) add_store(metrics, status, *status.store);
+  if (!status.stores.empty()) add_stores(metrics, status, labels);
   if (status.drill) add_drill(metrics, *status.drill);
 }
 
@@ -237,13 +260,13 @@ void add_server(Metrics& metrics, const NamedStatus& server) {
   if (status.cluster) {
     metrics.gauge("cluster_shards", "Shards that this aofd archives.", status.shards.size());
   }
-  add_all(metrics, status);
+  add_all(metrics, status, labels);
   for (const ShardStatus& shard : status.shards) {
     labels["shard"] = shard.standing.record.name;
     metrics.label_with(labels);
     metrics.gauge("shard_slots", "Slots that the shard serves.",
                   count_slots(shard.standing.record.slots));
-    if (shard.own) add_all(metrics, *shard.own);
+    if (shard.own) add_all(metrics, *shard.own, labels);
   }
 }
 

@@ -61,23 +61,39 @@ Json archive_to_json(const DaemonStatus& status, const ArchiveStatus& archive) {
       {"generations", contents ? Json(contents->generations) : Json()},
       {"gaps", contents ? Json(contents->gaps) : Json()},
       {"restorable", ranges_to_json(contents ? contents->restorable : TimeSet{})},
+      {"kept", kept_to_json(status.kept_in_archive())},
       {"damaged", ranges_to_json(contents ? contents->damaged : TimeSet{})},
       {"created", seconds_or_null(status.archive_created)},
       {"clock_skew_seconds", archive.clock_skew ? Json(archive.clock_skew->count()) : Json()}};
 }
 
-Json shipping_to_json(const DaemonStatus& status, const ShippingStatus& store) {
+Json shipping_to_json(const DaemonStatus& status, std::size_t index) {
+  const StoreStatus& store = status.stores[index];
   return {{"url", json_of(store.url)},
-          {"healthy", store_problems_in(status).empty()},
+          {"healthy", problems_of_store(status, index).empty()},
           {"encrypted", store.is_encrypted},
           {"problem", text_or_null(store.problem)},
           {"lag_bytes", json_of(store.lag_bytes)},
-          {"lag_seconds", as_seconds(status.store_lag())},
+          {"lag_seconds", as_seconds(status.store_lag(store))},
           {"last_success", store.last_success ? seconds_or_null(store.last_success->now) : Json()},
           {"other_writer", store.has_rival},
           {"read_back", store.misread.empty()},
           {"restorable", ranges_to_json(store.times.restorable)},
-          {"damaged", ranges_to_json(status.store_damaged)}};
+          {"kept", kept_to_json(store.times.kept())},
+          {"damaged", ranges_to_json(store.damaged)}};
+}
+
+/// `store` is the first of `stores`.
+Json stores_to_json(const DaemonStatus* status, bool has_commands) {
+  Json all = Json::array();
+  for (std::size_t index = 0; status != nullptr && index < status->stores.size(); ++index) {
+    const StoreStatus& store = status->stores[index];
+    all.push_back(shipping_to_json(*status, index));
+    if (has_commands) {
+      all.back().update(commands_for(store.url, store.is_encrypted ? " --identity KEY-FILE" : ""));
+    }
+  }
+  return {{"store", all.empty() ? Json() : all.front()}, {"stores", all}};
 }
 
 Json rewrite_to_json(const DaemonStatus& status) {
@@ -145,14 +161,15 @@ Json shard_to_json(const ShardStatus& shard) {
   const ShardRecord& record = shard.standing.record;
   const auto& own = shard.own;
   const std::vector<std::string> problems = texts_of(problems_of_shard(shard));
-  return {{"name", record.name},
-          {"primary", json_of(record.address.text())},
-          {"slots", slots_to_json(record.slots)},
-          {"healthy", own && problems.empty()},
-          {"problems", problems},
-          {"rewrite", own ? rewrite_to_json(*own) : Json()},
-          {"archiving", own ? archive_to_json(*own, *own->archive) : Json()},
-          {"store", own && own->store ? shipping_to_json(*own, *own->store) : Json()}};
+  Json object{{"name", record.name},
+              {"primary", json_of(record.address.text())},
+              {"slots", slots_to_json(record.slots)},
+              {"healthy", own && problems.empty()},
+              {"problems", problems},
+              {"rewrite", own ? rewrite_to_json(*own) : Json()},
+              {"archiving", own ? archive_to_json(*own, *own->archive) : Json()}};
+  object.update(stores_to_json(own ? &*own : nullptr, false));
+  return object;
 }
 
 Json server_to_json(const NamedStatus& named) {
@@ -177,7 +194,7 @@ Json server_to_json(const NamedStatus& named) {
                                    {"loading", server->is_loading}}
                             : Json();
   object["archiving"] = status.archive ? archive_to_json(status, *status.archive) : Json();
-  object["store"] = status.store ? shipping_to_json(status, *status.store) : Json();
+  object.update(stores_to_json(&status, true));
   if (status.archive) {
     object["archiving"].update({{"dir", json_of(status.archive_dir)},
                                 {"timeline", status.contents && !status.cluster
@@ -185,10 +202,6 @@ Json server_to_json(const NamedStatus& named) {
                                                  : Json::array()},
                                 {"disk", disk_to_json(status)}});
     object["archiving"].update(commands_for(status.archive_dir));
-  }
-  if (status.store) {
-    object["store"].update(
-        commands_for(status.store->url, status.store->is_encrypted ? " --identity KEY-FILE" : ""));
   }
   object["drill"] = status.drill ? drills_to_json(*status.drill) : Json();
   object["summary"] = summary_to_json(summary_of(status));

@@ -1,8 +1,8 @@
 // Choosing a moment, and the commands that go back to it.
 
-import { byId, fieldById, percent, show } from './elements.js';
+import { byId, element, fieldById, percent, show } from './elements.js';
 import { durationText, parseTime, timeText } from './format.js';
-import { generationText, holds, placeOf, spanOf } from './timeline.js';
+import { generationText, holds, inAnyStore, placeOf, spanOf } from './timeline.js';
 
 /** @typedef {import('./page.js').Archiving} Archiving */
 /** @typedef {import('./timeline.js').Range} Range */
@@ -18,8 +18,8 @@ function nearestText(ranges, second) {
 
 /** @param {Archiving} status @param {number} second @returns {Way} */
 function wayTo(status, second) {
-  const stored = status.store?.restorable ?? [];
-  const isDamaged = holds([...status.archiving.damaged, ...(status.store?.damaged ?? [])], second);
+  const { restorable: stored, damaged } = inAnyStore(status);
+  const isDamaged = holds([...status.archiving.damaged, ...damaged], second);
   const isArchived = holds(status.archiving.restorable, second);
   const usesStore = holds(stored, second) && !isArchived;
   if (!isArchived && !usesStore) {
@@ -32,7 +32,7 @@ function wayTo(status, second) {
     isDamaged && usesStore ? 'The last drill found damage in that generation of the archive.' : '',
     'Put a new folder in place of DEST.',
   ];
-  return { holder: (usesStore && status.store) || status.archiving, advice: advice.join(' ') };
+  return { holder: (usesStore && status.stores?.find((store) => holds(store.restorable, second))) || status.archiving, advice: advice.join(' ') };
 }
 
 /** By the ids of their elements. @param {import('./page.js').Holder} holder @param {number} second @returns {Record<string, string>} */
@@ -59,6 +59,9 @@ export class MomentChooser {
 
   constructor() {
     byId('slider').addEventListener('input', () => this.#choose(Number(fieldById('slider').value)));
+    byId('kept').addEventListener('click', ({ target }) => {
+      if (target instanceof HTMLElement && target.dataset.time) this.#choose(Number(target.dataset.time));
+    });
     byId('newest').addEventListener('click', () => this.#choose(null));
     byId('copy').addEventListener('click', () => this.#copy('command'));
     for (const verb of ['get', 'diff', 'revert']) byId(`copy-${verb}`).addEventListener('click', () => this.#copy(`${verb}-command`));
@@ -71,6 +74,13 @@ export class MomentChooser {
   /** @param {Archiving} status @returns {void} */
   follow(status) {
     this.#status = status;
+    const kept = new Map([status.archiving, ...(status.stores ?? [])].flatMap((holder) => holder.kept.map(({ time, tiers }) => [time, tiers])));
+    byId('kept').hidden = kept.size === 0;
+    show('kept', [...kept].sort(([a], [b]) => b - a).map(([time, tiers]) => {
+      const button = element('button', '', `${timeText(time)} (${tiers.join(', ')})`);
+      button.dataset.time = String(time);
+      return button;
+    }));
     this.#show();
   }
 
@@ -84,7 +94,7 @@ export class MomentChooser {
 
   /** @param {Archiving} status @returns {number} */
   #secondIn(status) {
-    return this.#chosen ?? status.archiving.restorable.at(-1)?.to ?? status.store?.restorable.at(-1)?.to ?? spanOf(status).to;
+    return this.#chosen ?? status.archiving.restorable.at(-1)?.to ?? inAnyStore(status).restorable.at(-1)?.to ?? spanOf(status).to;
   }
 
   /** @returns {void} */

@@ -9,7 +9,7 @@ import { showTimeline, spanOf } from './timeline.js';
 
 /** @typedef {import('./timeline.js').Range} Range */
 /** @typedef {{file: string, size: ?number}} Part */
-/** @typedef {{restorable: Range[], damaged: Range[], restore_command: string, source_words: string}} Holder */
+/** @typedef {{restorable: Range[], damaged: Range[], kept: {time: number, tiers: string[]}[], restore_command: string, source_words: string}} Holder */
 /** @typedef {{size: ?number, generations: ?number, lag_seconds: number, restorable: Range[], damaged: Range[]}} ShardArchive */
 /** @typedef {{name: string, primary: string, slots: Range[], problems: string[], archiving: ?ShardArchive}} Shard */
 /**
@@ -28,7 +28,7 @@ import { showTimeline, spanOf } from './timeline.js';
  * @property {Status[]} [servers]  Of several servers there is little else than this, and the verdict.
  * @property {{consecutive_failures: number, backoff_seconds: number, next_try: ?number}} [rewrite]
  * @property {?(Holder & {dir: string, size: ?number, lag_seconds: number, timeline: {file: string, size: number, break: ?string, restorable: Range[]}[]})} archiving
- * @property {?Holder} store
+ * @property {Holder[]} [stores]
  * @property {?{last: ?{verified: string[], faults: {shard: ?string, generation: ?string, in_store: boolean}[]}}} drill
  * @property {?(Shard[])} shards
  */

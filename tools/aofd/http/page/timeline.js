@@ -16,7 +16,7 @@ const STORE_DELAY = 120;
 /** From the oldest second that is kept anywhere until now. @param {Status} status @returns {Range} */
 export function spanOf(status) {
   const now = Math.floor(status.now);
-  const all = [status.archiving, status.store].flatMap((holder) => (holder ? [...holder.restorable, ...holder.damaged] : []));
+  const all = [status.archiving, ...(status.stores ?? [])].flatMap((holder) => (holder ? [...holder.restorable, ...holder.damaged] : []));
   return all.reduce((span, range) => ({ from: Math.min(span.from, range.from), to: Math.max(span.to, range.to) }),
                     { from: now - 1, to: now });
 }
@@ -29,6 +29,22 @@ function gapsIn(holder, span, delay) {
   const gaps = ranges.slice(1).map((range, index) => ({ from: ranges[index].to + 1, to: range.from - 1 }));
   return [...gaps.filter((gap) => gap.from <= gap.to), ...(last && last.to + delay < span.to ? [{ from: last.to + 1, to: span.to }] : [])];
 }
+
+/** @param {Range[]} ranges @returns {Range[]} */
+function joined(ranges) {
+  /** @type {Range[]} */
+  const all = [];
+  for (const range of [...ranges].sort((a, b) => a.from - b.from)) {
+    const last = all.at(-1);
+    if (last && range.from <= last.to) last.to = Math.max(last.to, range.to);
+    else all.push({ ...range });
+  }
+  return all;
+}
+
+/** @param {Status} status @returns {Holdings} */
+export const inAnyStore = ({ stores = [] }) =>
+  ({ restorable: joined(stores.flatMap((store) => store.restorable)), damaged: joined(stores.flatMap((store) => store.damaged)) });
 
 /** @param {Range[]} ranges @param {number} second @returns {boolean} */
 export const holds = (ranges, second) => ranges.some((range) => range.from <= second && second <= range.to);
@@ -88,10 +104,11 @@ export function generationText(status, second) {
 export function showTimeline(status) {
   const span = spanOf(status);
   show('archive-lane', archiveBlocks(status, span));
-  show('store-lane', status.store ? laneBlocks(status.store, span, 'stored', STORE_DELAY) : []);
+  const stored = inAnyStore(status);
+  show('store-lane', laneBlocks(stored, span, 'stored', STORE_DELAY));
   show('axis', axisLabels(span));
   show('gaps', gapLines(status, span));
-  for (const id of ['store-lane', 'store-name', 'store-key']) byId(id).hidden = !status.store;
+  for (const id of ['store-lane', 'store-name', 'store-key']) byId(id).hidden = !status.stores?.length;
   byId('generation-key').hidden = status.archiving.timeline.length === 0;
-  byId('damage-key').hidden = status.archiving.damaged.length === 0 && !status.store?.damaged.length;
+  byId('damage-key').hidden = status.archiving.damaged.length === 0 && stored.damaged.length === 0;
 }
