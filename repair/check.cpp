@@ -2,6 +2,7 @@
 #include <array>
 
 #include <aofkit/aofdir/claim.h>
+#include <aofkit/aofdir/io/cold_object.h>
 #include <aofkit/aofdir/scratch/materialize.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
@@ -16,9 +17,13 @@ void check_history(const View& view, const Progress& progress, CheckReport& repo
   std::vector<PartList> history = generations_of(view);
   history.pop_back();
   for (const PartList& generation : history) {
-    std::vector<Finding> findings =
-        findings_in(examine_each(generation, CommandJudge{{}, {}}, std::nullopt, progress),
-                    view.location, false, {});
+    std::vector<Finding> findings;
+    try {
+      findings = findings_in(examine_each(generation, CommandJudge{{}, {}}, std::nullopt, progress),
+                             view.location, false, {});
+    } catch (const ColdObject&) {
+      continue;  // The store's audit warns of it.
+    }
     for (const Part& part : generation) {
       if (!part.info) {
         findings.push_back({.kind = FindingKind::missing_file,

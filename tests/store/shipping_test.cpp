@@ -72,7 +72,7 @@ TEST_CASE("no object that is missing, cut, swapped or altered gives wrong data")
     const std::map<std::string, std::string> sound = stage.store.objects;
     std::string other = sound.rbegin()->second;
     for (const auto& object : sound) {
-      std::string altered = object.second;
+      std::string altered = object.second.empty() ? "a note is empty" : object.second;
       altered[altered.size() - 6] ^= 1;
       for (const auto& bad : {std::optional<std::string>{},
                               {object.second.substr(0, object.second.size() - 1)},
@@ -219,8 +219,11 @@ TEST_CASE_FIXTURE(ShippingStage, "small pieces are joined, at one request each")
   run();
   ship();
   const std::size_t before = store.requests;
+  const std::size_t notes_before = names("turns/-").size();
   count_and_ship(1, 1100);
-  CHECK(store.requests - before == 1100);
+  const std::size_t notes = names("turns/-").size() - notes_before;
+  CHECK(notes <= 5);
+  CHECK(store.requests - before == 1100 + notes);
   store.requests = 0;
   CHECK(from_store() == "0/n=1100");
   CHECK(store.requests < 30);

@@ -59,5 +59,6 @@ class TwoStores(store_case.StoreCase):
             self.assertEqual((merged_strings(store.url, env=self.store.env), sum("/settings/" in name for name in store.names())), ({"a": "1"}, 2))
 
     def test_a_third_or_the_same_again_is_wrong_usage(self):
-        for urls, cause in ((("file:///a", "file:///b", "file:///c"), "twice at most"), (("file:///a", "file:///a/"), "the same store")):
+        root = f"file://{self.space.folder()}"
+        for urls, cause in (((f"{root}/a", f"{root}/b", f"{root}/c"), "twice at most"), ((f"{root}/a", f"{root}/a/"), "the same store")):
             self.assertIn(cause, aofd_refusal(self.space.folder(), "--archive", self.space.path(), *(word for url in urls for word in ("--store", url)))[1])

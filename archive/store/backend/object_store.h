@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include <aofkit/aofdir/io/cold_object.h>
 #include <aofkit/core/error.h>
 #include <aofkit/core/units.h>
 
@@ -24,11 +25,6 @@ struct StoreGone : Error {
               {.file = folder,
                .advice = "mount its volume again; if it is lost for good, create this folder",
                .origin = Origin::store}) {}
-};
-
-/// An object is in a storage class that cannot be read at once.
-struct ColdObject : Error {
-  using Error::Error;
 };
 
 /// Named objects that appear whole or not at all. Names are below the store's own prefix, with

@@ -14,7 +14,7 @@ constexpr const char* kStoreRecordTempName = ".aofkit-store.json.new";
 }  // namespace
 
 bool StoreRecord::is_of(const std::string& store_url) const {
-  return (Path{url} / "").lexically_normal() == (Path{store_url} / "").lexically_normal();
+  return (Path{url} / "x").lexically_normal() == (Path{store_url} / "x").lexically_normal();
 }
 
 std::vector<StoreRecord> read_store_records(FileSystem& files, const Path& dir) {
