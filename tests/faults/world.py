@@ -126,8 +126,8 @@ class World:
         self.options += ["--store", self.second_store.url] if self.second_store else []
         self.base_offset = 0
         if apart.random() < 1 / 3 and not self.has_own_stamps:
-            # A midnight falls among the faults, so that a generation is thinned.
-            self.base_offset = -(int(time.time()) + apart.randrange(3, 7)) % 86400 - 2 * 86400
+            # A midnight falls among the faults, so that a generation is thinned. A real server refuses such a clock.
+            self.base_offset = 0 if served_by else -(int(time.time()) + apart.randrange(3, 7)) % 86400 - 2 * 86400
             self.offsets = [(0.0, self.base_offset)]
             self.clock.set_offset(self.base_offset)
             self.options += ["--store-keep-daily", "2", *["--store-keep", "2s"] * ("--store-keep" not in self.options)]
