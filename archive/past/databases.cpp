@@ -34,7 +34,7 @@ void throw_lacks_databases(const std::string& cause, const KeysByDatabase& count
 
 std::optional<SharedName> find_shared_name(const std::function<void(const OnName&)>& walk) {
   // One example will do, and so many hashes are not all alike by chance.
-  constexpr std::size_t kMostSuspects = 1000;
+  constexpr std::size_t kMostToConfirm = 1000;
   const auto hash_of = [](Db place, std::string_view name) {
     return hash_in_scope(hash_of_name(name), place.value());
   };
@@ -44,7 +44,7 @@ std::optional<SharedName> find_shared_name(const std::function<void(const OnName
   });
   std::vector<std::uint64_t> suspects = hashes.repeats();
   if (suspects.empty()) return std::nullopt;
-  suspects.resize(std::min(suspects.size(), kMostSuspects));
+  suspects.resize(std::min(suspects.size(), kMostToConfirm));
   std::ranges::sort(suspects);
   std::map<std::pair<Db, std::string>, std::uint64_t> origins;
   std::optional<SharedName> found;

@@ -5,7 +5,7 @@
 
 namespace aofkit {
 
-LibraryRecovery::LibraryRecovery(LiveServer& server, Libraries wanted, bool replaces) {
+LibraryRecovery::LibraryRecovery(LiveServer& server, const Libraries& wanted, bool replaces) {
   if (!wanted.empty() && !server.tells_deadlines()) {
     throw Error(ErrorKind::refused, "the server is older than Redis 7.0, and so has no functions",
                 {.advice = "leave --functions out"});
@@ -14,7 +14,7 @@ LibraryRecovery::LibraryRecovery(LiveServer& server, Libraries wanted, bool repl
   for (const LivePrimary& primary : server.primaries()) {
     live.push_back(server.libraries_of(primary));
   }
-  for (auto& [name, source] : wanted) {
+  for (const auto& [name, source] : wanted) {
     std::set<std::string> others;
     bool is_missing = false;
     for (const Libraries& libraries : live) {
@@ -27,7 +27,7 @@ LibraryRecovery::LibraryRecovery(LiveServer& server, Libraries wanted, bool repl
       left_alone_.push_back(config_word(name));
     } else if (is_missing || !others.empty()) {
       if (!others.empty()) replaced_[name] = *others.begin();
-      to_load_[name] = std::move(source);
+      to_load_[name] = source;
     }
   }
 }

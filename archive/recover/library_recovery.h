@@ -10,7 +10,7 @@ namespace aofkit {
 class LibraryRecovery {
  public:
   /// Compares them with the live ones. Throws a `refused` Error if the server has no functions.
-  LibraryRecovery(LiveServer& server, Libraries wanted, bool replaces);
+  LibraryRecovery(LiveServer& server, const Libraries& wanted, bool replaces);
 
   /// What is to be done or, after `write`, has been.
   [[nodiscard]] Plan plan() const;

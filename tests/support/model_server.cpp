@@ -66,13 +66,16 @@ class ModelServer {
 
   /// Only what `rdb_file` and `rdb_string` write.
   bool load_rdb(std::string_view& bytes) {
-    std::size_t at = 9;
+    std::size_t at = std::min<std::size_t>(9, bytes.size());
     const auto take = [&] {
       const std::string_view text =
           at < bytes.size() ? bytes.substr(at + 1, static_cast<unsigned char>(bytes[at])) : "";
       at += 1 + text.size();
       return std::string{text};
     };
+    // A dealt shard's also has its time, and says that it is database 0.
+    if (bytes.substr(at).starts_with("\xfa\005ctime")) at = std::min(at + 18, bytes.size());
+    if (bytes.substr(at).starts_with(std::string_view{"\xfe\0", 2})) at += 2;
     while (at < bytes.size() && bytes[at++] == '\0') {
       const std::string key = take();
       keys_["0/" + key] = take();

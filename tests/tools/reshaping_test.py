@@ -146,7 +146,7 @@ class Choices(Case):
         self.assertEqual({key: value[0] for key, value in everything_in(live).items()}, {(0, b"a"): "zero", (4, b"a"): "old", (4, b"b"): "old"})
         aofctl(*done["undo"].replace("'", "").split()[1:], "--yes", "--save-to", self.space.folder())
         self.assertEqual({key: value for key, value in everything_in(live).items() if key != (4, b"b")}, before)
-        self.assertIn(b"no database 99", aofctl("recover", source.dir, "--into", live.url, "--match", "*", "--into-db", 99, "--yes", code=4).stderr)
+        self.assertIn(b"no database 99", aofctl("recover", source.dir, "--into", live.url, "--match", "*", "--into-db", 99, "--yes", code=5).stderr)
 
     def test_recover_deals_keys_and_functions_into_a_live_cluster(self):
         (source := self.space.server())("DEBUG", "POPULATE", 3000), source("FUNCTION", "LOAD", LIBRARY), source("SELECT", 2), source("SET", "other", 1)

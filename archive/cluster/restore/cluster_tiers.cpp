@@ -11,7 +11,7 @@ using namespace std::chrono_literals;
 /// A second in the window may still have a slot that no shard has whole.
 KeptSeconds settled_tier_seconds(const ClusterHistory& history, const Tiers& tiers, Instant now) {
   for (TimeSet window = history.window.restorable;;) {
-    const KeptSeconds kept = tier_seconds_in(window, tiers, history.jumps, now);
+    KeptSeconds kept = tier_seconds_in(window, tiers, history.jumps, now);
     KeptSeconds unsettled = kept;
     std::erase_if(unsettled,
                   [&history](const auto& each) { return can_settle(history, each.first); });

@@ -103,8 +103,8 @@ void Catalog::add(const ListedObject& object) {
 ListedGeneration Catalog::whole(ObjectStore& store, const std::string& folder) const {
   const auto listed = generations.find(folder);
   if (listed == generations.end()) return {};
-  return listed->second.is_brief ? std::move(of(store, folder).generations[folder])
-                                 : listed->second;
+  if (!listed->second.is_brief) return listed->second;
+  return std::move(of(store, folder).generations[folder]);
 }
 
 Catalog Catalog::of(ObjectStore& store, Limit limit, const Visit& visit) {
