@@ -107,6 +107,15 @@ class FromCron(store_case.StoreCase):
         self.assertLess(len(self.store.proxy.requests), 25)
         self.assertFalse([request for request in self.store.proxy.requests if request.target.endswith("prefix=p%2Faofkit-store-") and "max-keys" not in request.target])
 
+    def test_so_is_that_of_many_copies_that_all_begin_with_one_base(self):
+        server = self.space.server(None, "--aof-timestamp-enabled", "yes")
+        for count in range(110):
+            server("SET", "day", count)
+            self.aofctl("backup", server.dir, self.store.url)
+        self.store.proxy.requests.clear()
+        self.assertEqual(self.day_in(), "109")
+        self.assertLess(len(self.store.proxy.requests), 40)
+
     def test_wrong_usage(self):
         folder = self.space.server().dir
         for words in (("gc", folder, "--keep-daily", 1), ("gc", self.store.url, "--keep-daily", 1, "--keep-size", "1gb"),

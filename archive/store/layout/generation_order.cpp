@@ -102,14 +102,21 @@ std::set<std::string> folders_that_may_lead(std::span<const ReachNote> notes, In
 bool has_unnoted_news(ObjectStore& store, std::span<const ReachNote> notes,
                       const std::string& newest) {
   const std::string root{kStoreRoot};
-  const auto is_unnoted = [&](const std::string& folder) {
-    const auto name = parse_object_name(folder + "base");
-    return name && std::ranges::count(notes, name->generation, &ReachNote::generation) == 0;
-  };
   const std::uint32_t turn = std::ranges::max(notes, {}, &ReachNote::turn).turn;
-  return store.get(turn_name(turn + 1), kLargestTurn) ||
-         std::ranges::any_of(store.folders_in(root, root + newest.substr(0, newest.find('-'))),
-                             is_unnoted) ||
+  if (store.get(turn_name(turn + 1), kLargestTurn)) return true;
+  std::set<std::string> unnoted;
+  for (const std::string& folder :
+       store.folders_in(root, root + newest.substr(0, newest.find('-')))) {
+    if (const auto name = parse_object_name(folder + "base")) unnoted.insert(name->generation);
+  }
+  for (const ReachNote& note : notes) unnoted.erase(note.generation);
+  // Many can begin as late as the newest, such as copies of a directory that is never rewritten.
+  if (!unnoted.empty()) {
+    store.list(std::string{kNotePrefix}, [&unnoted](const ListedObject& object) {
+      if (const auto note = parse_note_name(object.name)) unnoted.erase(note->generation);
+    });
+  }
+  return !unnoted.empty() ||
          !store.folders_in(std::string{kAnyStoreRoot}, root.substr(0, root.size() - 1) + '0')
               .empty();
 }
