@@ -69,7 +69,7 @@ class Faults(Bucket):
         self.aofctl("backup", SAMPLE, self.store.url)
         for has_token in (True, False):
             def short(request):
-                request.target += "&max-keys=1" * (request.kind == "LIST")
+                request.target = re.sub(r"&max-keys=\d+", "", request.target) + "&max-keys=1" * (request.kind == "LIST")
                 reply = self.forward(request.sign())
                 reply.body = reply.body if has_token else re.sub(rb"<NextContinuationToken>.*</NextContinuationToken>", b"", reply.body)
                 return reply
@@ -144,7 +144,9 @@ class Costs(Bucket):
             self.proxy.requests.clear()
             wait_for(lambda: self.proxy.count("PUT") >= 40)
             puts, lists, intervals = self.proxy.count("PUT"), self.proxy.count("LIST"), (time.monotonic() - started) / 0.1
-        self.assertLessEqual(puts, intervals + 2)
+            notes = sum(request.kind == "PUT" and "turns/-" in request.target for request in self.proxy.requests[:])
+        self.assertLessEqual(notes, 5)  # Each lasts five times as long as the one before.
+        self.assertLessEqual(puts - notes, intervals + 2)
         self.assertLessEqual(lists, 2 * (intervals + 2))
 
     def test_an_idle_server_costs_no_put_each_interval(self):
