@@ -28,12 +28,15 @@ std::vector<std::string> snapshots_in(FileSystem& files, const Path& folder) {
   std::vector<std::string> names = files.list(folder);
   std::erase_if(names, [&](const std::string& name) {
     if (name.starts_with('.') || name.starts_with("temp-") || name.starts_with("aofkit-") ||
-        contains(name, ".aof") || !is_regular_file(files, folder / name)) {
+        contains(name, ".aof") || is_folder(files, folder / name)) {
       return true;
     }
     const std::string lower = lower_case(name);
-    return !lower.ends_with(".rdb") && !lower.ends_with(".rdb.gz") &&
-           !lower.ends_with(".rdb.zst") && !parse_rdb_header(unpacked_head(folder / name));
+    if (lower.ends_with(".rdb") || (contains(lower, ".rdb.") && is_named_as_packed(name))) {
+      return false;
+    }
+    return !is_regular_file(files, folder / name) ||
+           !parse_rdb_header(unpacked_head(folder / name));
   });
   return names;
 }
@@ -296,17 +299,30 @@ class ShardJoiner {
 
 FoundShards find_loose_shards(FileSystem& files, const Path& folder, Shards which) {
   const Location own = location_in(folder);
-  if (files.info(own.aof_dir) || files.info(own.rdb_file) || files.info(own.legacy_file()) ||
+  if (files.info(own.aof_dir) || files.info(own.legacy_file()) ||
       !aof_names_in(files, folder).empty() || !aofs_under(files, folder, {}).empty()) {
     return {};
+  }
+  if (files.info(own.rdb_file)) {
+    if (which != Shards::and_dirs || snapshots_in(files, folder).size() < 2) return {};
+    throw Error(ErrorKind::usage,
+                "has other snapshots beside dump.rdb, which may be shards or old copies",
+                {.file = folder,
+                 .advice = "name dump.rdb to take that alone, or rename it to take them all"});
   }
   if (is_regular_file(files, folder / "nodes.json")) {
     return shards_by_nodes_json(files, folder, snapshots_in(files, folder));
   }
   FoundShards found = shards_by_nodes_conf(files, folder);
   if (!found.shards.empty() || which == Shards::with_slot_map) return found;
-  for (const std::string& name : snapshots_in(files, folder)) {
-    found.shards.push_back(shard_at(folder / name));
+  const std::vector<std::string> snapshots = snapshots_in(files, folder);
+  for (const std::string& name : files.list(folder)) {
+    if (std::ranges::count(snapshots, name) > 0) {
+      found.shards.push_back(shard_at(folder / name));
+    } else if (is_named_as_packed(name) || name.ends_with(".aof")) {
+      found.warnings.push_back(
+          fmt::format("{} is left out, since it is not a snapshot", folder / name));
+    }
   }
   if (which == Shards::and_dirs) {
     for (const Path& dir : server_dirs_in(files, folder)) found.shards.push_back(shard_at(dir));

@@ -282,11 +282,21 @@ class Unpacker::TarReader {
                                                               archive_read_free};
 };
 
+bool is_named_as_packed(std::string_view name) {
+  constexpr std::array kEndings{".gz",  ".tgz", ".zst", ".zstd", ".tzst",
+                                ".tar", ".xz",  ".bz2", ".lz4",  ".zip"};
+  const std::string lower = lower_case(name);
+  return std::ranges::any_of(kEndings,
+                             [&lower](const char* ending) { return lower.ends_with(ending); });
+}
+
 bool is_packed(const Path& path) {
   if (path == "-") return true;
   struct stat status {};
   if (::stat(path.c_str(), &status) != 0) return false;
   if (!S_ISREG(status.st_mode)) return S_ISFIFO(status.st_mode);
+  // What a failed download leaves has only its name, and must not pass for an empty AOF.
+  if (status.st_size == 0) return is_named_as_packed(path.filename().string());
   std::string head;
   try_quietly([&] {
     head = read_bytes(*open_existing(local_file_system(), path), Offset{0}, kTarBlockSize);

@@ -11,6 +11,9 @@ inline constexpr ByteCount kMostUnpackedRatio = 200;
 /// Whether it is standard input, a pipe, or by its content gzip, zstd or tar.
 bool is_packed(const Path& path);
 
+/// Also in a form that cannot be unpacked here.
+bool is_named_as_packed(std::string_view name);
+
 /// The first bytes of a file, once it is decompressed. Empty if they cannot be had.
 std::string unpacked_head(const Path& path);
 

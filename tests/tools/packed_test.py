@@ -91,6 +91,10 @@ class Packed(Case):
         for data in (packed[:-4], packed[:len(packed) // 2], packed.replace(b"key77", b"kex77"), zstd(commands)[:-1], tar[:1024], tar[:5000], gzip.compress(tar)[:-3], packed + b"junk"):
             self.assertRegex(self.refusal(data, 3), "cannot be decompressed|damaged tar")
 
+    def test_what_a_failed_download_leaves_is_no_empty_dataset(self):
+        for name in ("redis.tar.gz", "dump.rdb.gz", "dump.rdb.zst", "redis.TGZ"):
+            self.assertIn("holds no data at all", self.refusal(b"", 5, name))
+
     def test_no_path_and_no_link_leads_outside(self):
         outside = self.space.folder()
         (outside / "dump.rdb").write_bytes(rdb("secret"))

@@ -2,6 +2,7 @@
 
 import fnmatch
 import gzip
+import lzma
 import random
 import subprocess
 
@@ -106,6 +107,18 @@ class Layouts(Case):
         self.assertIn(b"both have the key a", aofctl("restore", folder, self.space.path(), "--merge", code=4).stderr)
         (folder / "old.rdb").write_bytes(rdb("d")[:-9])
         aofctl("restore", folder, self.space.path(), "--merge", code=3)
+
+    def test_no_shard_among_plain_snapshots_goes_unmissed(self):
+        def merging(name, content):
+            folder = self.folder_with({"1.rdb": rdb("a"), "2.rdb": rdb("b")})
+            (folder / name).write_bytes(content) if content is not None else (folder / name).symlink_to("gone")
+            return aofctl("restore", folder, self.space.path(), "--merge", code=None)
+
+        for name, content in (("3.rdb", None), ("3.rdb.gz", b""), ("3.rdb.xz", lzma.compress(rdb("c"))), ("dump.rdb", rdb("c"))):
+            done = merging(name, content)
+            self.assertGreater(done.returncode, 1, name)
+            self.assertIn(name.encode(), done.stderr)
+        self.assertIn(b"3.gz is left out", merging("3.gz", gzip.compress(rdb("c"))[:12]).stderr)
 
 
 class Choices(Case):

@@ -100,6 +100,27 @@ class FromCron(store_case.StoreCase):
             self.aofctl("gc", self.store.url, "--keep-monthly", 2)
             self.assertEqual([day_of(int(name[:10])) for name in generations(self.store)], [DAYS[2], "2026-02-03"])
 
+    def test_nor_in_a_cluster_whose_cold_seconds_keep_their_slot_map(self):
+        cluster = Cluster(self.space, 2)
+        for members, cold_objects in (("", ".zst"), ("shard-", ""), ("", "")):
+            self.store = self.make_store()
+            for day in DAYS[2:6]:
+                cluster("SET", "a", day), cluster("SET", "b", day)
+                self.aofctl("backup", cluster.nodes[0].url, self.store.url, "--cluster", **clock_settings(f"@{day} 02:00:00"))
+            first = self.json("inspect", self.store.url)["restorable"][0]["to"]
+            cold = {"/".join(name.split("/")[:3]) for name in objects(self.store) if members in name and "turns" not in name and day_of(int(name.split("/")[2][:10])) == DAYS[2]}
+            self.store.interfere = lambda request: (fault(403, "InvalidObjectState") if request.kind == "GET" and cold_objects in request.target
+                                                    and any(f"{name}/" in request.target for name in cold) else self.store.answer(request))
+            newer = self.json("inspect", self.store.url)["restorable"][-2]["to"]
+            self.assertEqual(self.space.ask(self.restored("--to", newer, "--merge"), "MGET", "a", "b"), [DAYS[4]] * 2)
+            self.assertTrue(self.json("gc", self.store.url, "--keep-monthly", 12)["freed_bytes"])
+            self.store.interfere = self.store.answer
+            self.assertEqual(self.space.ask(self.restored("--to", first, "--merge"), "MGET", "a", "b"), [DAYS[2]] * 2)
+
+    def test_a_dry_run_of_backup_says_that_it_cannot_foretell_the_tiers(self):
+        self.assertIn(b"left out of the plan", self.aofctl("backup", self.space.server().dir, self.store.url, "--store-keep-daily", 1, "--dry-run").stderr)
+        self.assertEqual(list(objects(self.store)), [])
+
     def test_the_newest_second_of_many_generations_is_read_without_listing_them(self):
         self.back_up_days(days=[f"2026-{month:02}-{day:02}" for month in (1, 2, 3) for day in range(1, 24)])
         self.store.proxy.requests.clear()

@@ -39,6 +39,10 @@ std::vector<std::unique_ptr<ClusterLog>> logs_in_force(const HistoryReader& sour
 
 ClusterHistory ClusterHistory::read(const HistoryReader& source) {
   ClusterHistory history;
+  const auto note_cold = [&](const std::string& member) {
+    const StoreReader* const store = source.store_of(member);
+    if (store != nullptr && !store->order().cold.empty()) history.has_cold = true;
+  };
   std::map<std::string, ClusterLog> logs;
   for (const std::string& name : source.logs()) {
     ClusterLog& log = logs[name];
@@ -46,8 +50,9 @@ ClusterHistory ClusterHistory::read(const HistoryReader& source) {
     source.read(name, [&](FileSystem& files, const Location& location) {
       const View view = View::pin(files, location);
       history.is_being_written = history.is_being_written || written_until(view, Instant{});
-      is_whole = read_cluster_log(view, log = {});
+      is_whole = read_cluster_log(view, log = {}, [&history] { history.has_cold = true; });
     });
+    note_cold(name);
     if (is_whole) continue;
     history.warnings.push_back(fmt::format("{} is damaged, so the slot map is not known after {}",
                                            name, format_time(log.last().value_or(UnixTime{}))));
@@ -66,6 +71,7 @@ ClusterHistory ClusterHistory::read(const HistoryReader& source) {
         if (!view.manifest.base) history.empty.insert(shard.first);
         history.sizes[shard.first] = total_size(view.parts) + total_size(view.history);
       });
+      note_cold(shard.first);
     } catch (const Error& error) {
       history.unreadable.emplace(shard.first, error);
     }
@@ -83,7 +89,10 @@ bool ClusterHistory::can_restore(const std::string& shard, UnixTime second) cons
 }
 
 std::string ClusterHistory::why_not(UnixTime second) const {
-  if (!holds(times->sampled(), second)) return "aofd has no slot map for it";
+  if (!holds(times->sampled(), second)) {
+    return has_cold ? "aofd has no slot map for it, or that is in a cold storage class"
+                    : "aofd has no slot map for it";
+  }
   for (const auto& [name, needed] : times->needed()) {
     if (!holds(needed, second) || can_restore(name, second)) continue;
     return unreadable.contains(name) ? unreadable.at(name).what()

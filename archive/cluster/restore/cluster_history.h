@@ -23,6 +23,7 @@ struct ClusterHistory {
   SharedWindow window;
   std::vector<ClockJump> jumps;  ///< Of all shards.
   bool is_being_written = false;
+  bool has_cold = false;  ///< Seconds in cold storage are missing from the window.
 
   /// The last sample that every log has.
   [[nodiscard]] std::optional<UnixTime> last_sample() const;

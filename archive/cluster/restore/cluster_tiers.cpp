@@ -49,6 +49,7 @@ MemberRules::MemberRules(const HistoryReader& history, const Tiers& tiers, Insta
     needed.push_back(seconds_around(*cluster.times, each.first));
   }
   needs_->needed = time_set_of(std::move(needed));
+  has_cold_ = cluster.has_cold;
   const TopologySample last = cluster.times->state_at(UnixTime::max());
   for (const auto& shard : cluster.times->needed()) {
     if (!last.shards.contains(shard.first)) departed_.insert(shard.first);
@@ -59,7 +60,10 @@ TierRules MemberRules::of(const std::string& member) const {
   TierRules rules{tiers_, needs_};
   if (!needs_) return rules;
   rules.cluster->is_log = Share::of_log(member).has_value();
-  if (rules.cluster->is_log || departed_.contains(member)) rules.tiers = {};
+  if (!rules.cluster->is_log && !departed_.contains(member)) return rules;
+  rules.tiers = {};
+  // Nothing says which of their seconds the cold generations need.
+  if (has_cold_) rules.cluster->needed = {{UnixTime{}, kOpenEnd}};
   return rules;
 }
 

@@ -18,6 +18,7 @@ class MemberRules {
   Tiers tiers_;
   std::optional<ClusterNeeds> needs_;
   std::set<std::string> departed_;
+  bool has_cold_ = false;
 };
 
 /// The last second at or before `time` that can be restored, for a cluster on all shards.

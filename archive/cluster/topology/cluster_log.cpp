@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include <aofkit/aofdir/codec/resp_writer.h>
+#include <aofkit/aofdir/io/cold_object.h>
 #include <aofkit/aofdir/io/remote_file.h>
 #include <aofkit/aofdir/read/replay.h>
 #include <aofkit/aofdir/scan/marks.h>
@@ -131,7 +132,7 @@ std::string encode_log_entry(const LogEntry& entry) {
   return encode_command({"RPUSH", "looks", entry.text()});
 }
 
-bool read_cluster_log(const View& view, ClusterLog& log) {
+bool read_cluster_log(const View& view, ClusterLog& log, const std::function<void()>& on_cold) {
   if (view.manifest_error) view.require_complete();
   require_known_archive_version(view.manifest);
   if (!view.manifest.base) return true;
@@ -148,10 +149,15 @@ bool read_cluster_log(const View& view, ClusterLog& log) {
     const bool is_last = next == chronology.periods.end();
     if (!is_last && (period->ends_in_damage || !parts.front().info)) continue;
     if (!parts.front().info) view.require_complete();
-    const MarkedParts marked = marked_parts_of(parts);
-    read_log_generation(marked.parts, view.location, log);
-    if (log.last() && marked.through > *log.last()) log.reach(second_of(*marked.through));
-    if (is_last) is_whole = marked.is_whole;
+    try {
+      const MarkedParts marked = marked_parts_of(parts);
+      read_log_generation(marked.parts, view.location, log);
+      if (log.last() && marked.through > *log.last()) log.reach(second_of(*marked.through));
+      if (is_last) is_whole = marked.is_whole;
+    } catch (const ColdObject&) {
+      if (is_last || !on_cold) throw;
+      on_cold();
+    }
   }
   return is_whole;
 }

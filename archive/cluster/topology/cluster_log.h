@@ -47,6 +47,7 @@ std::string encode_log_entry(const LogEntry& entry);
 
 /// Adds the entries of that archive to `log`. Returns false if damage cuts them short, and throws
 /// if that is in a base.
-bool read_cluster_log(const View& view, ClusterLog& log);
+/// With `on_cold`, it passes over an older generation that is in cold storage.
+bool read_cluster_log(const View& view, ClusterLog& log, const std::function<void()>& on_cold = {});
 
 }  // namespace aofkit

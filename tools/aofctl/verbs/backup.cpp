@@ -72,16 +72,18 @@ void ship_settings(const Invocation& run, const HistoryReader& history, const st
 void thin_store(const Invocation& run, const std::string& url, Plan& plan) {
   const Keeping keeping = keeping_from(run.arguments, "store-keep");
   if (!keeping.tiers.is_set()) return;
+  if (run.dry_run()) {
+    plan.warnings.emplace_back(
+        "what the tiers remove depends on this backup, and is left out of the plan");
+    return;
+  }
   const HistoryReader shipped = open_history(run.files, url, {.store = {run.store_access()}});
   const MemberRules rules{shipped, keeping.tiers, wall_clock().now()};
   for (const std::string& member : members_of(shipped).names) {
     const auto store = open_store(run.files, shipped.url_of(member).value(), run.store_access());
-    add_to_plan(
-        plan,
-        drop_expired(*store,
-                     {.keep = keeping.window, .dry_run = run.dry_run(), .rules = rules.of(member)})
-            .plan,
-        member);
+    add_to_plan(plan,
+                drop_expired(*store, {.keep = keeping.window, .rules = rules.of(member)}).plan,
+                member);
   }
 }
 
