@@ -53,7 +53,7 @@ LOSSY = [
     key_of(15, stream(groups=b"\2" + 2 * (string(b"g") + bytes(4)))),
     key_of(15, stream(groups=b"\1" + string(b"g") + bytes(3) + b"\1" + string(b"c") + bytes(8) + b"\1" + bytes(16))),
 ]
-# Every server stops at these.
+# A server reads past the end of these, and what it finds there decides whether it stops.
 SHORT_COMMANDS = [("SET", "k"), ("SET",), ("PEXPIREAT", "k"), ("SADD", "s"), ("XGROUP",)]
 
 
@@ -69,7 +69,7 @@ class Agreement(Case):
         return Host(self.space, multi_part(snapshot, put("a") + odd + put("z")), "appendonly yes"), kept | {"a", "z"}
 
     def test_check_repair_and_the_server_agree_on_random_files(self):
-        chance, refused = random.Random(20), 0
+        chance, refused, stopped_by_short = random.Random(20), 0, 0
         for _ in range(220):
             host, kept = self.random_host(chance)
             before = contents(host.dir)
@@ -77,12 +77,15 @@ class Agreement(Case):
             plan = aofctl_json("repair", host.conf, *TARGET, "--dry-run", code=None)
             starts = Host(self.space, before, *host.conf.read_text().splitlines()[1:]).start() is not None
             story = (before, report, plan)
-            self.assertEqual((report["ok"], report["starts"], plan["ok"] and not plan["steps"]), (starts,) * 3, story)
+            is_short = any(protocol(*command) in data for command in SHORT_COMMANDS for data in before.values())
+            self.assertEqual((report["ok"], report["starts"], plan["ok"] and not plan["steps"]), (starts and not is_short,) * 3, story)
+            stopped_by_short += is_short and not starts and len(report["findings"]) == 1
             refused += not starts
             aofctl("repair", host.conf, *TARGET, "--salvage", "--yes")
             self.assertTrue(aofctl_json("check", host.conf, *TARGET)["ok"], story)
             self.assertEqual(host.start(), kept, story)
         self.assertTrue(60 < refused < 160, refused)
+        self.assertGreater(stopped_by_short, 0)
 
     def test_a_plain_check_and_a_plain_repair_agree(self):
         chance = random.Random(21)
