@@ -76,12 +76,12 @@ Marker marker_in(const Json& object) {
   Marker marker{.appendfilename = file_name_in(object.at("appendfilename")),
                 .appenddirname = file_name_in(object.at("appenddirname")),
                 .recipients = object.at("recipients").get<std::vector<std::string>>(),
-
                 .is_at_rest = object.at("at_rest").get<bool>(),
                 .shipped = instant_in(object.at("shipped"))};
   if (const Json& follows = object.at("follows"); !follows.is_null()) {
     marker.follows = {follows.at("generation").get<std::string>(), print_in(follows.at("print"))};
   }
+  if (object.contains("after")) marker.after = instant_in(object.at("after"));
   for (const auto& item : object.at("outdates").items()) {
     marker.outdates[item.key()] = instant_in(item.value());
   }
@@ -111,18 +111,18 @@ std::string write_marker(const Marker& marker) {
     outdates[folder] = reach.time_since_epoch().count();
   }
   const auto& follows = marker.follows;
-  return json_text({{"appendfilename", json_of(marker.appendfilename)},
-                    {"appenddirname", json_of(marker.appenddirname)},
-                    {"recipients", marker.recipients},
-                    {"follows", follows ? Json{{"generation", follows->generation},
-                                               {"print", print_text(follows->tip)}}
-                                        : Json()},
-                    {"outdates", outdates},
-                    {"at_rest", marker.is_at_rest},
-                    {"shipped", marker.shipped.time_since_epoch().count()},
-                    {"parts", parts}},
-                   -1) +
-         '\n';
+  Json object{{"appendfilename", json_of(marker.appendfilename)},
+              {"appenddirname", json_of(marker.appenddirname)},
+              {"recipients", marker.recipients},
+              {"follows", follows ? Json{{"generation", follows->generation},
+                                         {"print", print_text(follows->tip)}}
+                                  : Json()},
+              {"outdates", outdates},
+              {"at_rest", marker.is_at_rest},
+              {"shipped", marker.shipped.time_since_epoch().count()},
+              {"parts", parts}};
+  if (marker.after != Instant{}) object["after"] = marker.after.time_since_epoch().count();
+  return json_text(object, -1) + '\n';
 }
 
 Marker parse_marker(std::string_view text) {

@@ -42,6 +42,8 @@ struct Marker {
   std::map<std::string, Instant> outdates;
   bool is_at_rest = false;  ///< Nothing was writing, so its last second is whole.
   Instant shipped;
+  /// If it follows none: until when the store had other data, which this generation may lack.
+  Instant after;
 
   [[nodiscard]] PartKey key_of(std::size_t index) const {
     return index == 0 ? PartKey{} : parts[index].seq;

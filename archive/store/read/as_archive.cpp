@@ -53,7 +53,15 @@ class ArchiveBuilder {
       add_keys(entries.front(),
                {.break_reason = is_first ? BreakReason::separate_copy : BreakReason::not_shipped});
     }
-    if (index > 0 && !generation.marker.follows) leave_the_past(index, entries.front());
+    if (!generation.marker.follows) {
+      // The marker tells of generations that retention has dropped since.
+      if (generation.marker.after != Instant{}) {
+        leave_the_past(generation, generation.marker.after, entries.front());
+      }
+      if (index > 0) {
+        leave_the_past(generation, order_.generations[index - 1].through(), entries.front());
+      }
+    }
     // Some writes of the last second may not have been shipped.
     if (!generation.marker.is_at_rest && !order_.is_joined(index + 1)) {
       give_up_last_second(entries);
@@ -63,16 +71,14 @@ class ArchiveBuilder {
 
   /// A server that was started on a restore has stamps from before that, and does not know what
   /// followed them then. So a later archive or copy takes no second from what the store had.
-  void leave_the_past(std::size_t index, Entry& base) const {
+  static void leave_the_past(const StoredGeneration& generation, Instant earlier_end, Entry& base) {
     const ArchiveKeys keys = keys_of(base);
-    const StoredGeneration& generation = order_.generations[index];
     const Instant taken = keys.taken ? Instant{*keys.taken} : generation.marker.shipped;
-    const Instant earlier_end = order_.generations[index - 1].through();
     if (taken < earlier_end) return;
     const UnixTime from =
         keys.taken ? second_of(taken)
                    : std::min(second_of(earlier_end) + 1s, second_of(generation.through()));
-    add_keys(base, {.from = std::max(generation.from, from)});
+    add_keys(base, {.from = std::max({generation.from, keys.from.value_or(from), from})});
   }
 
   static void give_up_last_second(std::vector<Entry>& entries) {

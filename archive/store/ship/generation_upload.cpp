@@ -51,6 +51,9 @@ Marker GenerationUpload::describe(const LocalGeneration& local) const {
   }
   // Retention may have taken the generation before off the disk since.
   marker.follows = local.follows || !marked_ ? local.follows : marked_->follows;
+  if (!marker.follows) {
+    marker.after = marked_ ? marked_->after : local.after.value_or(destination_.others_end);
+  }
   marker.outdates = destination_.outdated;
   marker.is_at_rest = local.is_at_rest;
   for (std::size_t index = 0; index < local.parts.size(); ++index) {

@@ -29,6 +29,7 @@ struct LocalGeneration {
   bool is_at_rest = false;
   bool is_plain_sequel = true;  ///< It starts after no break, and the clock does not step in it.
   bool is_kept_by_tier = false;
+  std::optional<Instant> after;  ///< As in a marker, if more is known than where the others end.
 
   [[nodiscard]] Fingerprint print_of(Crc64 crc) const;
   [[nodiscard]] PartKey key_of(std::size_t index) const {

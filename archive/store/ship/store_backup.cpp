@@ -2,115 +2,21 @@
 
 #include <unistd.h>
 
-#include <aofkit/aofdir/claim.h>
-#include <aofkit/aofdir/codec/record_reader.h>
-#include <aofkit/aofdir/convert/rdb_flaws.h>
 #include <aofkit/aofdir/locate/remedy.h>
-#include <aofkit/aofdir/scan/soundness.h>
 #include <aofkit/archive/restore/restore_point.h>
 #include <aofkit/archive/store/crypto/digests.h>
 #include <aofkit/archive/store/retention/store_retention.h>
-#include <aofkit/archive/store/ship/local_generation.h>
+#include <aofkit/archive/store/ship/directory_copy.h>
 #include <aofkit/archive/store/ship/read_back.h>
 #include <aofkit/archive/store/ship/store_backup.h>
 #include <aofkit/archive/store/ship/writer_beacon.h>
 #include <aofkit/archive/timeline.h>
 #include <aofkit/archive/timeline/chronology.h>
-#include <aofkit/archive/timeline/provenance.h>
 #include <aofkit/core/quantities.h>
 #include <aofkit/manifest/archive_format.h>
-#include <aofkit/manifest/archive_keys.h>
 
 namespace aofkit {
 namespace {
-
-/// The highest stamp in each range; nothing if one goes back, or lies ahead of `now`.
-std::optional<std::vector<UnixTime>> orderly_stamps(const std::vector<PartRange>& ranges,
-                                                    UnixTime now) {
-  std::vector<UnixTime> highest;
-  UnixTime last;
-  for (const PartRange& range : ranges) {
-    if (!range.part.is_snapshot()) {
-      const auto file = range.part.open();
-      RecordReader reader{*file, {range.commands_begin, range.end}};
-      while (const Record* const record = reader.next()) {
-        if (record->kind == RecordKind::stamp &&
-            (record->time < std::exchange(last, record->time) || last > now)) {
-          return std::nullopt;
-        }
-        reader.skip_plain(range.end);
-      }
-    }
-    highest.push_back(last);
-  }
-  return highest;
-}
-
-/// The first of the seconds up to `now` that the current generation serves without a gap.
-std::optional<UnixTime> start_of_stamped_window(const View& view, UnixTime now) {
-  if (view.parts.front().is_legacy || view.parts.front().is_dump) return std::nullopt;
-  const Chronology chronology = chronology_of(view, {now, true});
-  if (!chronology.has_times || chronology.periods.back().serves.empty()) return std::nullopt;
-  const TimeRange& last = chronology.periods.back().serves.back();
-  return last.holds(now) ? std::optional{last.from} : std::nullopt;
-}
-
-LocalPart empty_part(Seq seq) {
-  return {.part = {.entry = {.seq = seq}}, .unmarked_reach = Reach{}};
-}
-
-/// The newest state of a directory that is no archive, or of one file, as a generation of its own.
-/// It is verified first. It serves the second of `now` and, where the server's stamps are in order,
-/// the earlier ones since its base. What is left out is added to `warnings`.
-LocalGeneration local_generation_of(const View& view, const std::string& source, Instant now,
-                                    const Progress& progress, std::vector<std::string>& warnings) {
-  view.require_complete();
-  const std::vector<PartRange> ranges =
-      require_sound_ranges(view.parts, view.location, TornEnd::leave_out, progress);
-  const Part& last = view.parts.back();
-  if (ranges.back().end < last.end() && !last.is_dump &&
-      usage_of(*last.files, view).in_use != Answer::yes) {
-    warnings.push_back(torn_end_left_out(last, ranges.back().end));
-  }
-  const auto start = start_of_stamped_window(view, second_of(now));
-  const auto stamps = start ? orderly_stamps(ranges, second_of(now)) : std::nullopt;
-  const UnixTime from = stamps ? *start : second_of(now);
-
-  LocalGeneration local{.salt = random_bytes(16),
-                        .names = {view.location.name, view.location.aof_dir.filename().string()},
-                        .is_at_rest = true};
-  local.folder = generation_folder(from, short_digest(local.salt));
-  if (view.base() == nullptr) local.parts.push_back(empty_part(Seq{1}));
-  for (std::size_t index = 0; index < ranges.size(); ++index) {
-    Part part = ranges[index].part;
-    part.entry = without_archive_keys(part.entry);
-    if (ranges[index].end < part.end()) part.entry.erase("endoffset");
-    part.info->size = ranges[index].end.value();
-    local.parts.push_back({.part = std::move(part), .unmarked_reach = Reach{}});
-    if (local.parts.size() > 1) {
-      local.parts.back().unmarked_reach = {stamps ? (*stamps)[index] : UnixTime{}, now};
-    }
-  }
-  if (local.parts.size() == 1) local.parts.push_back(empty_part(Seq{1}));
-  // Only the last incr vouches for any second, so that a hole in an earlier one leaves none.
-  for (LocalPart& incr : std::span{local.parts}.subspan(1)) {
-    add_keys(incr.part.entry, {.to = &incr == &local.parts.back() ? second_of(now) : UnixTime{}});
-  }
-  local.parts.back().unmarked_reach->through = now;
-  const std::vector<RdbFlaw> flaws = flaws_of(view.parts.front(), progress);
-  if (!flaws.empty()) {
-    warnings.push_back(fmt::format("a server would refuse {}; next: {}", flaws.front().text(),
-                                   Remedy{Cure::check_target, view.location, "SERVER"}));
-  }
-  const std::string server = provenance_of(view.parts).server;
-  add_keys(local.parts.front().part.entry,
-           {.from = from,
-            .break_reason = BreakReason::separate_copy,
-            .source = source,
-            .server = server.empty() ? std::nullopt : std::optional{server},
-            .loads = loading_with(flaws)});
-  return local;
-}
 
 std::string place_on_this_host(const Path& dir) {
   std::array<char, 256> host{};
@@ -230,9 +136,9 @@ StoreBackup backup_to_store(FileSystem& files, const Location& source, ObjectSto
   const std::vector<LocalGeneration> all =
       has_history
           ? all_of_archive(view, options.store_writer)
-          : std::vector{local_generation_of(
+          : std::vector{directory_copy_of(
                 view, options.source.empty() ? place_on_this_host(source.dir) : options.source, now,
-                options.progress, result.plan.warnings)};
+                store_writer.newest_marker(), options.progress, result.plan.warnings)};
   const ByteCount total = store_writer.unshipped_bytes(all);
   const std::vector<Error> damage =
       store_writer.ship(all, {.is_last = true, .progress = part_of(options.progress, 0, total)});

@@ -1,12 +1,22 @@
 #include <algorithm>
 
 #include <aofkit/archive/store/crypto/digests.h>
+#include <aofkit/archive/store/layout/generation_order.h>
 #include <aofkit/archive/store/layout/versions.h>
 #include <aofkit/archive/store/ship/store_writer.h>
 #include <aofkit/core/format.h>
 #include <aofkit/manifest/archive_keys.h>
 
 namespace aofkit {
+namespace {
+
+/// Its end counts, and not a time that it passed through while its clock was wrong.
+std::optional<Instant> end_by_names(const ListedGeneration& listed) {
+  const auto version = leading_version(versions_in(listed, listed.markers));
+  return version ? version->through() : reach_by_names(listed);
+}
+
+}  // namespace
 
 void require_keys_if_encrypted(const ObjectStore& store, const Catalog& catalog,
                                std::span<const AgeRecipient> recipients) {
@@ -67,13 +77,25 @@ bool StoreWriter::is_past_keeping(std::size_t index,
          std::ranges::all_of(later, &LocalGeneration::is_plain_sequel);
 }
 
+std::optional<Marker> StoreWriter::newest_marker() const {
+  const auto past_end = [now = options_.clock->now()](const auto& listed) {
+    const auto end = end_by_names(listed.second);
+    return end <= now ? end : std::nullopt;
+  };
+  const auto newest = std::ranges::max_element(catalog_.generations, {}, past_end);
+  if (newest == catalog_.generations.end() || !past_end(*newest)) return std::nullopt;
+  const FolderReading reading = FolderReading::of(
+      destination_.store, newest->first, catalog_.whole(destination_.store, newest->first));
+  return reading.stored ? std::optional{reading.stored->marker} : std::nullopt;
+}
+
 /// Of the listed generations that this writer has not taken up.
 void StoreWriter::note_others() {
   for (const auto& [folder, listed] : catalog_.generations) {
-    // Its end counts, and not a time that it passed through while its clock was wrong.
-    const auto version = leading_version(versions_in(listed, listed.markers));
-    const auto reach = reach_by_names(listed);
-    if ((version ? version->through() : reach) > options_.clock->now() && reach) {
+    const auto end = end_by_names(listed);
+    if (end <= options_.clock->now()) {
+      destination_.others_end = std::max(destination_.others_end, end.value_or(Instant{}));
+    } else if (const auto reach = reach_by_names(listed)) {
       destination_.outdated[folder] = *reach;
     }
   }

@@ -32,6 +32,9 @@ class StoreWriter {
   /// Refuses to write in the clear to a store that has encrypted data.
   StoreWriter(ObjectStore& store, StoreWriterOptions options);
 
+  /// Of the listed generation that ended last, and not in the future. Only before `ship`.
+  [[nodiscard]] std::optional<Marker> newest_marker() const;
+
   /// What the store has already goes on first, and then the rest from the newest back. Returns the
   /// damage that kept any of it from being shipped.
   std::vector<Error> ship(const std::vector<LocalGeneration>& all, const Round& round);

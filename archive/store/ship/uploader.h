@@ -25,6 +25,7 @@ struct Destination {
   std::vector<ListedObject> unconfirmed;    ///< What was put, until it has been read back.
   std::uint32_t turn = 0;                   ///< As in a note.
   Instant furthest;                         ///< That any generation is known to reach.
+  Instant others_end;                       ///< Of the generations that the writer does not have.
   struct Noted {
     Instant first;
     ReachNote last;
