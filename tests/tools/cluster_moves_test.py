@@ -118,6 +118,14 @@ class HeldStream(Case):
         self.release(self.source)
         self.assertEqual(restored_strings(self.archive, "--to", second), self.data | {"{b}1": "changed"})
 
+    def test_a_second_in_which_a_stream_was_behind_gets_a_warning(self):
+        self.target.proxy.flowing.clear()
+        self.cluster.send_keys(SLOT_B, self.source, self.target)
+        second = [whole_second() for _ in range(2)][-1] + 1
+        whole_second()
+        self.release(self.target)
+        self.assertIn(b"a stream was behind", aofctl("restore", self.archive, self.space.path(), "--to", second).stderr)
+
     def test_a_key_is_found_though_its_source_has_taken_a_new_base_since_it_left(self):
         self.target.proxy.flowing.clear()
         self.cluster.send_keys(SLOT_B, self.source, self.target)

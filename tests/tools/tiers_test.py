@@ -206,4 +206,6 @@ class PastMidnight(store_case.StoreCase):
             self.aofctl("backup", cluster.nodes[0].url, self.store.url, "--cluster", "--store-keep-monthly", 2, **clock_settings(f"@{day} 02:00:00"))
         kept, = self.json("inspect", self.store.url)["kept"]
         self.assertEqual(set(merged_strings(self.store.url, "--to", kept["time"]).values()), {DAYS[2]})
+        for target in ((), ("--to", self.seconds()[-1])):
+            self.assertNotIn(b"was behind", self.aofctl("restore", self.store.url, self.space.path(), *target).stderr)
         self.assertEqual({len(list(member.glob("*/1*-*"))) for member in self.store.folder.iterdir()}, {2})

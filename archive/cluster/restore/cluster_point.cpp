@@ -186,6 +186,23 @@ class ClusterPointFinder {
     return std::nullopt;
   }
 
+  /// The second from which some key at that point may be. A stream that began anew since the last
+  /// sample that had arrived, as each backup's does, has all that was written before its start.
+  [[nodiscard]] UnixTime oldest_state_in(const ClusterPoint& point) const {
+    const UnixTime first = point.seconds.first;
+    UnixTime oldest = first;
+    for (const auto& cut : point.cuts) {
+      if (!history_.shards.contains(cut.first)) return point.settlement.reach.from;
+      const ShardTimes& shard = history_.shards.at(cut.first);
+      UnixTime end;
+      for (const UnixTime each : shard.stream_ends) end = each < first ? std::max(end, each) : end;
+      const TimeSet since = without(shard.restorable, {{UnixTime{}, end}});
+      oldest =
+          std::min(oldest, end == UnixTime{} || since.empty() ? UnixTime{} : since.front().from);
+    }
+    return std::max(oldest, point.settlement.reach.from);
+  }
+
   /// Gives each shard that has no cut yet one at the end of the first second.
   [[nodiscard]] ClusterPoint completed(ClusterPoint point) const {
     const auto [first, last] = point.seconds;
@@ -215,7 +232,7 @@ class ClusterPointFinder {
       if (const auto* const at = std::get_if<AtTime>(&cut)) point.times[name] = at->time;
     }
     point.warnings.insert(point.warnings.end(), history_.warnings.begin(), history_.warnings.end());
-    if (const auto delay = first - point.settlement.reach.from;
+    if (const auto delay = first - oldest_state_in(point);
         delay > 2s && holds(history_.times->sampled(), first - delay)) {
       point.warnings.push_back(
           fmt::format("a stream was behind then, so some keys may be as they were up to {} earlier",
