@@ -15,6 +15,13 @@ namespace {
 
 constexpr int kMostNestedTars = 3;
 
+/// Also by its name, so that a damaged or empty one is not passed over.
+bool may_be_data(const Path& file) {
+  const std::string name = file.filename().string();
+  return name.ends_with(".rdb") || (is_packed(file) && contains(name, ".aof")) || is_tar(file) ||
+         parse_rdb_header(unpacked_head(file));
+}
+
 class SourceOpener {
  public:
   SourceOpener(FileSystem& files, const Path& source, SourceOptions options)
@@ -101,9 +108,7 @@ class SourceOpener {
       }
       if (info.kind == FileKind::folder) {
         find_data(path, found);
-      } else if (name.ends_with(".rdb") || name.ends_with(".tar") || name.ends_with(".tgz") ||
-                 contains(name, ".tar.") || (is_packed(path) && contains(name, ".aof")) ||
-                 parse_rdb_header(unpacked_head(path))) {
+      } else if (may_be_data(path)) {
         found.push_back(path);
       }
     }

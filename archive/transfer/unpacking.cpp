@@ -290,6 +290,13 @@ bool is_named_as_packed(std::string_view name) {
                              [&lower](const char* ending) { return lower.ends_with(ending); });
 }
 
+bool is_tar(const Path& file) {
+  const std::string name = lower_case(file.filename().string());
+  return (is_named_as_packed(name) &&
+          (contains(name, ".tar") || name.ends_with(".tgz") || name.ends_with(".tzst"))) ||
+         starts_like_tar(unpacked_head(file));
+}
+
 bool is_packed(const Path& path) {
   if (path == "-") return true;
   struct stat status {};

@@ -3,13 +3,14 @@
 import gzip
 import io
 import os
+import signal
 import subprocess
 import tarfile
 
 from support.case import Case
 from support.dataset import everything_in, fill
 from support.hosts import multi_part, put, rdb
-from support.programs import aofctl, aofctl_json, contents
+from support.programs import BIN, aofctl, aofctl_json, contents, wait_for
 
 
 def tar_of(*entries, form=tarfile.PAX_FORMAT):
@@ -91,6 +92,19 @@ class Packed(Case):
         for data in (packed[:-4], packed[:len(packed) // 2], packed.replace(b"key77", b"kex77"), zstd(commands)[:-1], tar[:1024], tar[:5000], gzip.compress(tar)[:-3], packed + b"junk"):
             self.assertRegex(self.refusal(data, 3), "cannot be decompressed|damaged tar")
 
+    def test_stopped_while_it_unpacks_it_leaves_no_copy_and_can_be_run_again(self):
+        tar = tar_of(*multi_part(rdb("a"), put(*map(str, range(100_000)))).items())
+        for stop, temp in ((signal.SIGTERM, self.temp), (signal.SIGKILL, self.space.folder())):
+            command, env = ("restore", "-", folder := self.space.path()), self.env | {"TMPDIR": str(temp)}
+            with subprocess.Popen([BIN / "aofctl", *command], stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, env=env) as process:
+                process.stdin.write(tar[:len(tar) // 2]), process.stdin.flush()
+                wait_for(lambda: list(temp.rglob("*.incr.aof")))
+                process.send_signal(stop)
+                self.assertNotEqual(process.wait(), 0)
+            self.assertFalse(folder.exists())
+            aofctl(*command, stdin=None, input=tar, env=env)
+            self.assertEqual(self.space.ask(folder, "DBSIZE"), 100_001)
+
     def test_what_a_failed_download_leaves_is_no_empty_dataset(self):
         for name in ("redis.tar.gz", "dump.rdb.gz", "dump.rdb.zst", "redis.TGZ"):
             self.assertIn("holds no data at all", self.refusal(b"", 5, name))
@@ -115,6 +129,12 @@ class Packed(Case):
         self.assertIn("more than 3 times", self.refusal(zstd(zstd(zstd(zstd(rdb("a"))))), 4))
         self.assertIn("64 steps", self.refusal(tar_of(("a/" * 70 + "dump.rdb", rdb("a"))), 4))
         self.assertIn("128 MiB", self.refusal(zstd(rdb("a"), "--long=30"), 4))
+
+    def test_a_tar_in_a_tar_is_found_by_its_content_and_a_damaged_one_by_its_name(self):
+        inner, log = zstd(tar_of(("dump.rdb", rdb("a")))), ("redis.log.1.gz", gzip.compress(b"Ready"))
+        for name in ("latest", "redis.tzst"):
+            self.assertEqual(self.keys_in(self.file(tar_of((name, inner), log))), ["a"])
+        self.assertIn("2 servers", self.refusal(tar_of(("old/dump.rdb", rdb("a")), ("new.TGZ", b"")), 2))
 
     def test_a_tar_of_two_servers_is_not_guessed_at(self):
         self.assertIn("2 servers", self.refusal(tar_of(("a/dump.rdb", rdb("a")), ("b/dump.rdb", rdb("b"))), 2))
