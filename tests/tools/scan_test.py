@@ -1,14 +1,16 @@
 """backup --scan, judged by a server that loads the copy."""
 
+import os
 import random
 import re
+import subprocess
 import threading
 
 from support.case import Case
 from support.clusters import Cluster, merged_strings, restored_strings, slot_of, strings_on
 from support.dataset import everything_in, fill
 from support.past import SEEDS, random_command, state_of, try_command
-from support.programs import Client, aofctl, aofctl_json, wait_for
+from support.programs import BIN, Client, aofctl, aofctl_json, wait_for
 
 MANAGED = [word for command in ("psync", "sync", "replconf", "config") for word in ("--rename-command", command, "")]
 
@@ -88,6 +90,23 @@ class Scan(Case):
         self.assertEqual(len(self.space.ask(backup, "KEYS", "key:*")), 1000)
         times = aofctl_json("inspect", self.scanned(server.url, "--rate", 400))["scanned"]
         self.assertGreaterEqual(times["to"] - times["from"], 2)
+
+    def test_killed_or_cut_off_halfway_it_leaves_no_copy_and_can_be_run_again(self):
+        (server := self.space.server())("DEBUG", "POPULATE", 3000)
+        parent, store = self.space.folder(), f"file://{self.space.path()}"
+        for destination in (parent / "copy", store):
+            for stop in (subprocess.Popen.kill, lambda _: server("ACL", "SETUSER", "default", "-@read")):
+                server("CONFIG", "RESETSTAT")
+                with subprocess.Popen([BIN / "aofctl", "backup", server.url, destination, "--scan", "--rate", "20"], stderr=subprocess.DEVNULL,
+                                      env=os.environ | {"TMPDIR": str(self.space.folder())}) as process:
+                    wait_for(lambda: self.calls(server, "getrange") > 3)
+                    stop(process)
+                server("ACL", "SETUSER", "default", "+@all")
+                self.assertNotEqual(process.returncode, 0)
+                self.assertNotEqual(aofctl("restore", destination, self.space.path(), code=None).returncode, 0)
+            aofctl("backup", server.url, destination, "--scan")
+            self.assertEqual(self.space.digest(self.space.restored(destination)), server.digest())
+        self.assertEqual([path.name for path in parent.iterdir()], ["copy"])
 
     def test_a_cluster_is_scanned_whole_though_slots_move(self):
         cluster = Cluster(self.space, 3, *MANAGED)
