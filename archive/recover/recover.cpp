@@ -5,9 +5,8 @@
 #include <aofkit/archive/past/databases.h>
 #include <aofkit/archive/recover/lanes.h>
 #include <aofkit/archive/recover/library_recovery.h>
-#include <aofkit/archive/recover/recover.h>
+#include <aofkit/archive/recover/live_targets.h>
 #include <aofkit/archive/recover/recover_warnings.h>
-#include <aofkit/archive/recover/saved_values.h>
 #include <aofkit/archive/restore/point_replay.h>
 #include <aofkit/core/format.h>
 #include <aofkit/core/quantities.h>
@@ -15,33 +14,8 @@
 namespace aofkit {
 namespace {
 
-/// A live key that is to be replaced or deleted.
-struct Target {
-  KeyCopy key;                          ///< With no payload; its expiry is the live one's.
-  std::optional<RdbItem> item;          ///< In the snapshot. Nothing if it is to be deleted.
-  std::optional<std::uint64_t> digest;  ///< Of the live value, as the plan saw it.
-  Seen seen;
-  bool is_written_later = true;
-};
-
 std::uint64_t id_of(Db db, std::string_view name) {
   return ValueDigest{}.add(db.value()).add(name).value();
-}
-
-/// Hands over runs of keys that are in one database, with the index of the first.
-void for_each_run(const std::vector<Target>& targets,
-                  const std::function<void(std::size_t, std::span<const KeyCopy>)>& take) {
-  for (std::size_t first = 0; first < targets.size();) {
-    std::vector<KeyCopy> keys;
-    ByteCount size = 0;
-    for (const Target& target : std::span{targets}.subspan(first)) {
-      if (target.key.db != targets[first].key.db || is_full_batch(keys.size(), size)) break;
-      keys.push_back(target.key);
-      size += target.item ? target.item->span.size() : 0;
-    }
-    take(first, keys);
-    first += keys.size();
-  }
 }
 
 class Recovery {
@@ -84,7 +58,6 @@ class Recovery {
   void note_database(Db db);
   void compare();
   void find_extra();
-  void note_target(const KeyCopy& live, std::optional<RdbItem> item);
   void find_later_writes();
   [[nodiscard]] std::vector<std::string> steps_for(const KeyCount& added, const KeyCount& replaced,
                                                    const KeyCount& deleted) const;
@@ -92,7 +65,6 @@ class Recovery {
   void write();
   void add_missing();
   void save_targets();
-  void replace_targets();
 
   const HistoryReader& source_;
   bool is_of_newest_;
@@ -111,9 +83,9 @@ class Recovery {
   std::set<Db> databases_;          // Of the keys that match.
   std::vector<bool> is_missing_;    // By place.
   std::vector<std::uint64_t> ids_;  // Of the keys that match, under their live names.
-  std::vector<Target> targets_;
   KeyCount too_late_;
   RecoverResult result_;
+  LiveTargets targets_{result_};
 };
 
 RecoverResult Recovery::run() && {
@@ -137,9 +109,7 @@ RecoverResult Recovery::run() && {
         {.advice = "for keys that were deleted, give a time before that with --to, or "
                    "the command with --before-last"});
   }
-  for_each_run(targets_, [this](std::size_t /*first*/, std::span<const KeyCopy> keys) {
-    writer_->require_allowed(keys);
-  });
+  targets_.require_allowed(*writer_);
   find_later_writes();
   if (options_.on_survey) options_.on_survey(survey);
   result_.plan.steps = steps_for(survey.missing, options_.replace ? survey.different : KeyCount{},
@@ -207,19 +177,17 @@ void Recovery::compare() {
     }
   });
   if (!is_known) connect();
+  const auto is_empty = [&](Db live) { return is_known && !used.contains(live); };
   const Fitting form = fitting();
   std::optional<Db> db;
-  bool is_empty = false;
   const auto note = [&](std::size_t /*place*/, const StoredKey& key) {
-    if (std::exchange(db, key.db) != key.db) {
-      note_database(key.db);
-      is_empty = is_known && !used.contains(place_of(key.db));
-    }
+    if (std::exchange(db, key.db) != key.db) note_database(key.db);
     if (options_.replace || options_.deletes_extra) {
       ids_.push_back(id_of(place_of(key.db), live_.prefix + key.name));
     }
-    // An empty database need not be asked, and a string fits every server.
-    const bool is_settled = is_empty && key.item.id == 0 && key.item.redis_mark == 0 &&
+    // A string fits every server, so for an empty database it need not even be converted.
+    const bool is_settled = is_empty(place_of(key.db)) && key.item.id == 0 &&
+                            key.item.redis_mark == 0 &&
                             !form.deadlines.has_run_out(key.item.expiry);
     is_missing_.push_back(is_settled);
     if (is_settled) survey.missing.add(place_of(key.db), live_.prefix + key.name);
@@ -236,17 +204,13 @@ void Recovery::compare() {
       }
       survey.different.add(live.db, live.name);
       result_.different_keys.emplace_back(live.db, live.name);
-      if (options_.replace) note_target(live, batch.items[index]);
+      if (options_.replace) targets_.add(*server_, live, batch.items[index]);
     };
-    if (!is_known || used.contains(batch.keys.front().db)) return server_->read(batch.keys, take);
+    if (!is_empty(batch.keys.front().db)) return server_->read(batch.keys, take);
     for (std::size_t index = 0; index < batch.keys.size(); ++index) {
       take(index, {batch.keys[index].db, batch.keys[index].name});
     }
   });
-}
-
-void Recovery::note_target(const KeyCopy& live, std::optional<RdbItem> item) {
-  targets_.push_back({{live.db, live.name, "", live.expiry}, item, server_->digest_of(live)});
 }
 
 void Recovery::find_extra() {
@@ -274,7 +238,7 @@ void Recovery::find_extra() {
     server_->read(keys, [&](std::size_t /*index*/, const KeyCopy& live) {
       if (live.payload.empty()) return;
       extra.add(live.db, live.name);
-      if (options_.deletes_extra) note_target(live, std::nullopt);
+      if (options_.deletes_extra) targets_.add(*server_, live, std::nullopt);
     });
   };
   const auto failure = failure_of([&] { server_->scan(chosen, take); });
@@ -288,31 +252,15 @@ void Recovery::find_extra() {
   connect();
 }
 
-/// A live value that the source's newest state lacks was written after the source ends.
 void Recovery::find_later_writes() {
   if (!is_of_newest_ && live_.prefix.empty() && !options_.into_db && !targets_.empty()) {
-    std::map<std::pair<Db, std::string_view>, Target*> by_name;
-    NameSet names;
-    for (Target& target : targets_) {
-      by_name[{target.key.db, target.key.name}] = &target;
-      names.insert(target.key.name);
-    }
-    const auto note = [&](const StoredKey& key) {
-      const auto found = by_name.find({key.db, key.name});
-      if (found == by_name.end()) return;
-      Target& target = *found->second;
-      target.is_written_later = digest_of_value(key.source(), {server_->now()}) != target.digest ||
-                                !server_->shows_expiry(target.key, key.item.expiry);
-    };
     // If the end of the source is damaged, it vouches for none of them.
-    failure_of([&] {
-      const PointData newest = data_at(source_, Newest{}, KeyFilter{std::move(names)}, copy_);
-      for_each_key(newest.snapshot, note, copy_.progress);
+    failure_of([this] {
+      targets_.compare_with_newest(data_at(source_, Newest{}, KeyFilter{targets_.names()}, copy_),
+                                   *server_, copy_.progress);
     });
   }
-  for (const Target& target : targets_) {
-    if (target.is_written_later) result_.written_later.add(target.key.db, target.key.name);
-  }
+  targets_.count_later_writes();
 }
 
 std::vector<std::string> Recovery::steps_for(const KeyCount& added, const KeyCount& replaced,
@@ -356,13 +304,12 @@ void Recovery::write() {
   save_targets();
   try {
     for (int tries = 1; !targets_.empty(); ++tries) {
-      replace_targets();
+      targets_.replace({items_, [this] { return fitting(); }, losses_}, *writer_, *saved_,
+                       too_late_);
       if (tries == kMostWriteTries) break;
       save_targets();
     }
-    for (const Target& target : targets_) {
-      result_.conflicts.add(target.key.db, target.key.name, "it keeps changing");
-    }
+    targets_.give_up();
     saved_->publish();
     add_missing();
     if (functions_) {
@@ -422,68 +369,12 @@ void Recovery::add_missing() {
   lanes.finish();
 }
 
-/// Reads the live keys anew, and keeps them durably.
+/// The saved values are durable before any is replaced.
 void Recovery::save_targets() {
-  std::vector<Target> kept;
-  for_each_run(targets_, [&](std::size_t first, std::span<const KeyCopy> keys) {
-    server_->read(keys, [&](std::size_t index, const KeyCopy& live) {
-      Target target = targets_[first + index];
-      target.seen = Seen::of(live);
-      if (live.payload.empty()) {
-        if (target.item) result_.conflicts.add(live.db, live.name, "it has just been deleted");
-        return;
-      }
-      if (!writer_->can_guard(target.seen)) {
-        return result_.conflicts.add(live.db, live.name, "a stream cannot be guarded without EVAL");
-      }
-      if (!target.is_written_later && server_->digest_of(live) != target.digest) {
-        target.is_written_later = true;
-        result_.written_later.add(live.db, live.name);
-      }
-      saved_->add(live);
-      kept.push_back(std::move(target));
-    });
-  });
-  targets_ = std::move(kept);
+  targets_.save(*server_, *writer_, *saved_);
   const bool is_first = !saved_->is_published();
   saved_->publish();
   if (is_first && saved_->is_published() && options_.on_saved) options_.on_saved(saved_->path());
-}
-
-/// Leaves those that have changed since they were saved.
-void Recovery::replace_targets() {
-  std::vector<Target> changed;
-  for_each_run(targets_, [&](std::size_t first, std::span<const KeyCopy> keys) {
-    const Fitting form = fitting();
-    std::vector<Replacements> groups;
-    std::vector<const Target*> sent;
-    for (const Target& target : std::span{targets_}.subspan(first, keys.size())) {
-      const KeyCopy& key = target.key;
-      auto wanted = target.item ? fitted({key.db, key.name, *target.item, items_}, form, losses_)
-                                : KeyCopy{key.db, key.name};
-      if (!wanted) {
-        too_late_.add(key.db, key.name);
-        saved_->drop(key.db, key.name);
-        continue;
-      }
-      groups.emplace_back().push_back({std::move(*wanted), target.seen});
-      sent.push_back(&target);
-    }
-    writer_->write(groups, [&](std::size_t index, const WriteOutcome& outcome) {
-      const Target& target = *sent[index];
-      const KeyCopy& key = target.key;
-      if (outcome.kind != WriteOutcome::Kind::written) saved_->drop(key.db, key.name);
-      switch (outcome.kind) {
-        case WriteOutcome::Kind::written:
-          return (target.item ? result_.replaced : result_.deleted).add(key.db, key.name);
-        case WriteOutcome::Kind::changed: return changed.push_back(target);
-        case WriteOutcome::Kind::too_late: return too_late_.add(key.db, key.name);
-        case WriteOutcome::Kind::failed:
-          return result_.failed.add(key.db, key.name, outcome.complaint);
-      }
-    });
-  });
-  targets_ = std::move(changed);
 }
 
 }  // namespace

@@ -11,7 +11,7 @@ from support.clusters import Cluster, archived_second, merged_strings, start_res
 from support.dataset import everything_in, fill
 from support.hosts import rdb
 from support.past import SEEDS, Stamped, lines, random_command, state_of, try_command
-from support.programs import aofctl, aofctl_json, wait_for
+from support.programs import BIN, aofctl, aofctl_json, wait_for
 
 LIBRARY = "#!lua name=mine\nredis.register_function('one', function() return 1 end)"
 
@@ -182,3 +182,21 @@ class Choices(Case):
         self.assertEqual(live("FCALL", "one", 0), 1)
         aofctl(*undo.replace("'", "").split()[1:], "--yes", "--save-to", self.space.folder())
         self.assertEqual(live("FCALL", "one", 0), 2)
+
+    def test_killed_between_two_libraries_it_can_be_run_again_or_taken_back(self):
+        libraries = [LIBRARY.replace("name=", f"name=n{number}").replace("'one'", f"'f{number}'") for number in range(300)]
+        source, live = self.space.server(), self.space.server()
+        for library in libraries:
+            source("FUNCTION", "LOAD", library)
+        for goes_on in (False, True):
+            for library in libraries:
+                live("FUNCTION", "LOAD", "REPLACE", library.replace("return 1", "return 2"))
+            command = ("recover", source.dir, "--into", live.url, "--functions", "--yes", "--replace", "--save-to", saved := self.space.folder())
+            loads = live.info("rdb_changes_since_last_save")
+            with subprocess.Popen([BIN / "aofctl", *command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+                while live.info("rdb_changes_since_last_save") == loads and process.poll() is None:
+                    pass
+                process.kill()
+            wait_for(lambda: live.info("connected_clients") == "1")
+            aofctl("recover", source.dir if goes_on else next(saved.glob("*.rdb")), *command[2:-1], self.space.folder(), code=0)
+            self.assertEqual({live("FCALL", f"f{number}", 0) for number in range(300)}, {1 if goes_on else 2})
