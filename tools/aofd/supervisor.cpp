@@ -278,6 +278,11 @@ void Supervisor::share_windows(DaemonStatus& status) {
   for (ShardStatus& shard : status.shards) {
     if (shard.own) add(shard.standing.record.name, shard.own->contents, shard.own->stores);
   }
+  std::vector<std::map<std::string, DepartedStore>> departed;
+  departed.reserve(status.stores.size());
+  for (std::size_t index = 0; index < status.stores.size(); ++index) {
+    departed.push_back(departed_stores_.at(index).get());
+  }
   for (const std::string& name : watch_->shard_names()) {
     if (listed.front().contains(name)) continue;
     const auto warn = [&](const std::string& problem) {
@@ -291,9 +296,8 @@ void Supervisor::share_windows(DaemonStatus& status) {
     if (failure) warn(failure->what());
     std::vector<StoreStatus> stores(status.stores.size());
     for (std::size_t index = 0; index < stores.size(); ++index) {
-      const DepartedStore departed = departed_stores_.at(index).get()[name];
-      warn(departed.problem);
-      stores[index].times = departed.times;
+      warn(departed[index][name].problem);
+      stores[index].times = departed[index][name].times;
     }
     add(name, contents, stores);
   }

@@ -343,28 +343,32 @@ void ShippingLoop::expire() {
       uptime() + std::clamp<Duration>(has_only_tiers ? 30 * options_.interval : *options_.keep / 10,
                                       options_.interval, std::max<Duration>(options_.interval, 1h));
   if (options_.keeps_history()) return warn("retention", "its retention waits for a drill to pass");
-  Expired expired;
+  std::optional<Expired> expired;
   if (const auto failure = failure_of([&] {
         const auto rules = options_.rules_of_cluster ? options_.rules_of_cluster(options_.access)
                                                      : TierRules{options_.tiers};
         if (rules) expired = drop_expired(*store_, {options_.keep, false, options_.clock, *rules});
-        if (!rules) next_expiry_ = {};
       })) {
     // It may have dropped some.
     if (read_back_) read_back_->suspect_all();
     return warn("retention", "its retention has failed: " + failure->cause());
   }
-  if (next_expiry_ == Duration{}) return;
+  if (!expired) {
+    next_expiry_ = {};  // The cluster's rules are not known yet.
+    return;
+  }
   generations_dropped_ = store_writer_->generations_known() -
-                         std::min(store_writer_->generations_known(), expired.generations_left);
-  for (const std::string& step : expired.plan.steps) {
+                         std::min(store_writer_->generations_known(), expired->generations_left);
+  for (const std::string& step : expired->plan.steps) {
     options_.log(LogLevel::info, "retention: " + step);
   }
-  warn("retention", expired.plan.warnings.empty() ? "" : expired.plan.warnings.front());
-  store_writer_->note_dropped(expired.folders);
-  if (read_back_) read_back_->note_dropped(expired.folders);
-  if (read_back_) read_back_->note_thinned(expired.thinned);
-  if (!expired.folders.empty()) next_reading_ = {};
+  warn("retention", expired->plan.warnings.empty() ? "" : expired->plan.warnings.front());
+  store_writer_->note_dropped(expired->folders);
+  if (read_back_) {
+    read_back_->note_dropped(expired->folders);
+    read_back_->note_thinned(expired->thinned);
+  }
+  if (!expired->folders.empty()) next_reading_ = {};
 }
 
 void ShippingLoop::warn(std::string_view topic, const std::string& text) {
