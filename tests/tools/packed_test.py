@@ -100,8 +100,7 @@ class Packed(Case):
                 process.stdin.write(tar[:len(tar) // 2]), process.stdin.flush()
                 wait_for(lambda: list(temp.rglob("*.incr.aof")))
                 process.send_signal(stop)
-                self.assertNotEqual(process.wait(), 0)
-            self.assertFalse(folder.exists())
+            self.assertEqual((process.returncode != 0, folder.exists()), (True, False))
             aofctl(*command, stdin=None, input=tar, env=env)
             self.assertEqual(self.space.ask(folder, "DBSIZE"), 100_001)
 

@@ -1,4 +1,4 @@
-"""A server that was started on a restore has stamps for seconds in which it once held other data. A store never gives that history for them."""
+"""A server that was started on a restore has stamps for seconds in which it once held other data."""
 
 import datetime
 import os
@@ -6,9 +6,9 @@ import random
 
 from support import store_case
 from support.clock import clock_settings
-from support.hosts import multi_part, rdb, string
+from support.hosts import rdb, string
 from support.programs import protocol, whole_second
-from support.stores import FolderStore, generations
+from support.stores import FolderStore, Key, generations
 
 STAMPS = ("--aof-timestamp-enabled", "yes")
 START = 1_770_000_000
@@ -44,15 +44,19 @@ class History:
             self.held[self.now] = (self.writes or [base])[-1][1]
             self.write()
 
-    def copy_to(self, folder):
-        self.copies.append((self.seq, self.base, self.writes))
+    def files(self):
         base = rdb(before=b"\xfa" + string(b"ctime") + string(b"%d" % self.base[0]) + b"\0" + string(b"k") + string(self.base[1].encode()))
         incr = b"".join(b"#TS:%d\r\n" % second + protocol("SET", "k", value) for second, value in self.writes)
-        for name, content in multi_part(base, incr).items():
-            file = folder / name.replace(".1.", f".{self.seq}.")
-            file.parent.mkdir(exist_ok=True)
-            file.write_bytes(content.replace(b".1.", b".%d." % self.seq).replace(b"seq 1", b"seq %d" % self.seq) if "manifest" in name else content)
-            os.utime(file, (modified := (self.writes or [self.base])[-1][0], modified))
+        base_name, incr_name = f"appendonly.aof.{self.seq}.base.rdb", f"appendonly.aof.{self.seq}.incr.aof"
+        manifest = f"file {base_name} seq {self.seq} type b\nfile {incr_name} seq {self.seq} type i\n"
+        return {f"appendonlydir/{name}": content for name, content in ((base_name, base), (incr_name, incr), ("appendonly.aof.manifest", manifest.encode()))}
+
+    def copy_to(self, folder, files):
+        self.copies.append((self.seq, self.base, self.writes))
+        (folder / "appendonlydir").mkdir()
+        for name, content in (files or self.files()).items():
+            (folder / name).write_bytes(content)
+            os.utime(folder / name, (modified := (self.writes or [self.base])[-1][0], modified))
         return folder
 
     def clock(self):
@@ -66,8 +70,8 @@ class Rewinding(store_case.StoreCase):
     def value_at(self, second):
         return self.space.ask(self.restored("--to", second), "GET", "k")
 
-    def back_up(self, history, *options):
-        self.aofctl("backup", history.copy_to(self.space.folder()), self.store.url, *options, **history.clock())
+    def back_up(self, history, *options, files=None):
+        self.aofctl("backup", history.copy_to(self.space.folder(), files), self.store.url, *options, **history.clock())
 
     def test_each_second_of_random_backups_is_what_the_server_held_whatever_retention_has_dropped(self):
         for seed in (*range(7), 45):
@@ -116,9 +120,37 @@ class Rewinding(store_case.StoreCase):
     def test_a_real_servers_copy_does_not_take_over_the_seconds_of_a_dropped_one(self):
         self.require_refused_once_dropped(self.rewound(lambda server: self.aofctl("backup", server.dir, self.store.url)))
 
-    def test_nor_does_a_new_archive(self):
+    def test_nor_does_a_new_archive_even_under_new_keys(self):
+        archives, key = [], Key(self.space)
+
         def ship(server):
-            self.ship(daemon := self.shipper(server))
+            archives.append(self.space.path())
+            self.ship(daemon := self.shipper(server, archive=archives[-1]))
             daemon.stop()
 
-        self.require_refused_once_dropped(self.rewound(ship))
+        self.require_refused_once_dropped(second := self.rewound(ship))
+        self.aofctl("backup", archives[-1], self.store.url, *key.writing)
+        self.assertEqual(len(generations(self.store)), 2)
+        self.aofctl("restore", self.store.url, self.space.path(), "--to", second, *key.reading, code=4)
+
+    def test_a_rewrite_that_was_under_way_is_no_rewind(self):
+        history = History()
+        history.wait(1), history.write(), history.wait(1)
+        before = history.files()
+        history.rewrite(), history.wait(2)
+        manifest = "appendonlydir/appendonly.aof.manifest"
+        self.back_up(history, files=before | {manifest: before[manifest] + b"file appendonly.aof.2.incr.aof seq 2 type i\n", "appendonlydir/appendonly.aof.2.incr.aof": b""})
+        history.wait(3), history.write(), history.wait(1)
+        self.back_up(history)
+        self.assertEqual({second: self.value_at(second) for second in self.seconds()}, history.held)
+
+    def test_a_copy_beside_a_running_aofd_has_the_seconds_before_that_began(self):
+        (server := self.space.server(None, *STAMPS))("SET", "k", "one")
+        second = whole_second()
+        server("SET", "k", "two")
+        self.ship(daemon := self.shipper(server, replica=True), server)
+        self.aofctl("backup", server.dir, self.store.url)
+        whole_second()
+        self.ship(daemon, server)
+        daemon.stop()
+        self.assertEqual(self.value_at(second), "one")

@@ -6,7 +6,7 @@
 #include <map>
 
 #include <aofkit/archive/store/layout/object_names.h>
-#include <aofkit/manifest/manifest.h>
+#include <aofkit/manifest/archive_keys.h>
 
 namespace aofkit {
 
@@ -48,6 +48,7 @@ struct Marker {
   [[nodiscard]] PartKey key_of(std::size_t index) const {
     return index == 0 ? PartKey{} : parts[index].seq;
   }
+  [[nodiscard]] ArchiveKeys base_keys() const { return keys_of({.extra = parts.front().keys}); }
   /// The last time that any part is known to reach.
   [[nodiscard]] Instant through() const;
   bool operator==(const Marker&) const = default;

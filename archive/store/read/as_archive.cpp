@@ -19,6 +19,12 @@ class ArchiveBuilder {
     if (order_.generations.empty()) return {};
     const Marker& newest = order_.generations.back().marker;
     result_.names = {newest.appendfilename, newest.appenddirname};
+    first_taken_.assign(order_.generations.size() + 1, Instant::max());
+    for (std::size_t index = order_.generations.size(); index-- > 0;) {
+      const auto taken = order_.generations[index].marker.base_keys().taken;
+      first_taken_[index] =
+          std::min(first_taken_[index + 1], taken ? Instant{*taken} : Instant::max());
+    }
     std::vector<std::vector<Entry>> all;
     for (std::size_t index = 0; index < order_.generations.size(); ++index) {
       all.push_back(entries_of(index));
@@ -54,8 +60,10 @@ class ArchiveBuilder {
                {.break_reason = is_first ? BreakReason::separate_copy : BreakReason::not_shipped});
     }
     if (!generation.marker.follows) {
-      // The marker tells of generations that retention has dropped since.
-      if (generation.marker.after != Instant{}) {
+      // This outlasts the generations before. Of an archive that has gone on, it only fills the
+      // gaps.
+      if (generation.marker.after != Instant{} &&
+          generation.marker.after < first_taken_[index + 1]) {
         leave_the_past(generation, generation.marker.after, entries.front());
       }
       if (index > 0) {
@@ -122,6 +130,7 @@ class ArchiveBuilder {
   const ObjectStore& store_;
   const GenerationOrder& order_;
   StoreAsArchive result_;
+  std::vector<Instant> first_taken_;  // Of the archives' bases from that generation on.
   Seq last_base_;
   Seq last_incr_;
 };

@@ -35,8 +35,7 @@ Duration steps_in(const StoredGeneration& generation) {
 }
 
 bool starts_afresh(const GenerationOrder& order, std::size_t index) {
-  return !order.is_joined(index) ||
-         marked_keys(order.generations[index].marker.parts.front()).break_reason;
+  return !order.is_joined(index) || order.generations[index].marker.base_keys().break_reason;
 }
 
 /// A step of the clock that has not been shipped yet must not count as age.
@@ -100,7 +99,7 @@ std::vector<GenerationFacts> facts_in(const GenerationOrder& order) {
                                                       all[index + (stands_alone ? 0 : 1)].from) +
                                     stepped,
                     .is_whole = all[index].is_whole(),
-                    .loads = !marked_keys(all[index].marker.parts.front()).is_refused_as_it_is(),
+                    .loads = !all[index].marker.base_keys().is_refused_as_it_is(),
                     .may_be_only_copy = !stands_alone && starts_afresh(order, index + 1)};
     stepped += steps_in(all[index]);
   }

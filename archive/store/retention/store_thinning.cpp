@@ -28,6 +28,7 @@ Marker with_thinned_keys(Marker marker, const Thinning& thinning, std::optional<
     marker.parts[index].keys = std::move(entries[index].extra);
   }
   marker.is_at_rest = true;
+  marker.after = {};  // Its keys now say which seconds it serves.
   return marker;
 }
 

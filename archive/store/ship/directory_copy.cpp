@@ -56,11 +56,13 @@ std::optional<Stamps> orderly_stamps(const std::vector<PartRange>& ranges, UnixT
 std::optional<Instant> after_for(const Marker& previous, const Stamps& stamps, UnixTime from,
                                  UnixTime now) {
   const MarkedPart& last = previous.parts.back();
-  const auto reason = keys_of({.extra = previous.parts.front().keys}).break_reason;
+  const auto reason = previous.base_keys().break_reason;
   // A copy of one file has such an incr too.
   const bool is_snapshot = last.seq == Seq{1} && last.tip.at == Offset{};
-  const bool had_no_times = stamps.at_previous_end && last.reach.stamp == UnixTime{};
-  if (reason != BreakReason::separate_copy || is_snapshot || had_no_times) return std::nullopt;
+  // A rewrite may have taken the stamp away since.
+  const bool lacks_stamp =
+      stamps.at_previous_end && std::min(*stamps.at_previous_end, last.reach.stamp) == UnixTime{};
+  if (reason != BreakReason::separate_copy || is_snapshot || lacks_stamp) return std::nullopt;
   if (stamps.at_previous_end == last.reach.stamp) return previous.after;
   if (from >= second_of(last.reach.through)) return std::nullopt;
   // The server was rewound, at some time before its next write.

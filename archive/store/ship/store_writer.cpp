@@ -84,13 +84,28 @@ std::optional<Marker> StoreWriter::newest_marker() const {
   };
   const auto newest = std::ranges::max_element(catalog_.generations, {}, past_end);
   if (newest == catalog_.generations.end() || !past_end(*newest)) return std::nullopt;
-  const FolderReading reading = FolderReading::of(
-      destination_.store, newest->first, catalog_.whole(destination_.store, newest->first));
+  return marker_in(newest->first);
+}
+
+std::optional<Marker> StoreWriter::marker_in(const std::string& folder) const {
+  const FolderReading reading =
+      FolderReading::of(destination_.store, folder, catalog_.whole(destination_.store, folder));
   return reading.stored ? std::optional{reading.stored->marker} : std::nullopt;
 }
 
+/// If the store has this very generation under other keys, only what came before that one counts.
+void StoreWriter::note_other_keys(const LocalGeneration& oldest) {
+  const ArchiveKeys keys = keys_of(oldest.parts.front().part.entry);
+  if (!keys.taken || !uploads_.contains(oldest.folder) || upload_of(oldest).is_marked()) return;
+  for (const auto& [folder, listed] : catalog_.generations) {
+    if (listed.from != keys.from || end_by_names(listed) < Instant{*keys.taken}) continue;
+    const auto marker = marker_in(folder);
+    if (marker && marker->base_keys().taken == keys.taken) destination_.others_end = marker->after;
+  }
+}
+
 /// Of the listed generations that this writer has not taken up.
-void StoreWriter::note_others() {
+void StoreWriter::note_others(const std::vector<LocalGeneration>& all) {
   for (const auto& [folder, listed] : catalog_.generations) {
     const auto end = end_by_names(listed);
     if (end <= options_.clock->now()) {
@@ -99,6 +114,7 @@ void StoreWriter::note_others() {
       destination_.outdated[folder] = *reach;
     }
   }
+  if (!all.empty()) note_other_keys(all.front());
   // Their pieces are of no further use.
   catalog_.generations.clear();
   is_listing_fresh_ = false;
@@ -122,7 +138,7 @@ std::vector<Error> StoreWriter::ship(const std::vector<LocalGeneration>& all, co
     }
     marked += is_marked ? 1 : 0;
   }
-  note_others();
+  note_others(all);
 
   std::vector<Error> damage;
   for (const LocalGeneration* const local : order) {

@@ -69,7 +69,9 @@ class StoreWriter {
   GenerationUpload& upload_of(const LocalGeneration& local);
   [[nodiscard]] bool is_past_keeping(std::size_t index,
                                      const std::vector<LocalGeneration>& all) const;
-  void note_others();
+  [[nodiscard]] std::optional<Marker> marker_in(const std::string& folder) const;
+  void note_other_keys(const LocalGeneration& oldest);
+  void note_others(const std::vector<LocalGeneration>& all);
 
   StoreWriterOptions options_;
   Catalog catalog_;
