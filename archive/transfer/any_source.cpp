@@ -18,8 +18,9 @@ constexpr int kMostNestedTars = 3;
 /// Also by its name, so that a damaged or empty one is not passed over.
 bool may_be_data(const Path& file) {
   const std::string name = file.filename().string();
-  return name.ends_with(".rdb") || (is_packed(file) && contains(name, ".aof")) || is_tar(file) ||
-         parse_rdb_header(unpacked_head(file));
+  if (name.ends_with(".rdb") || (contains(name, ".aof") && is_packed(file))) return true;
+  const std::string head = unpacked_head(file);
+  return is_tar(name, head) || parse_rdb_header(head);
 }
 
 class SourceOpener {

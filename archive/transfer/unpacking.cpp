@@ -290,11 +290,11 @@ bool is_named_as_packed(std::string_view name) {
                              [&lower](const char* ending) { return lower.ends_with(ending); });
 }
 
-bool is_tar(const Path& file) {
-  const std::string name = lower_case(file.filename().string());
+bool is_tar(std::string_view name, std::string_view head) {
+  const std::string lower = lower_case(name);
   return (is_named_as_packed(name) &&
-          (contains(name, ".tar") || name.ends_with(".tgz") || name.ends_with(".tzst"))) ||
-         starts_like_tar(unpacked_head(file));
+          (contains(lower, ".tar") || lower.ends_with(".tgz") || lower.ends_with(".tzst"))) ||
+         starts_like_tar(head);
 }
 
 bool is_packed(const Path& path) {

@@ -14,8 +14,8 @@ bool is_packed(const Path& path);
 /// Also in a form that cannot be unpacked here.
 bool is_named_as_packed(std::string_view name);
 
-/// By its content or by its name, compressed or not.
-bool is_tar(const Path& file);
+/// By its name or by its `unpacked_head`.
+bool is_tar(std::string_view name, std::string_view head);
 
 /// The first bytes of a file, once it is decompressed. Empty if they cannot be had.
 std::string unpacked_head(const Path& path);

@@ -47,9 +47,7 @@ bool StoredGeneration::is_whole() const {
          std::ranges::none_of(covers, [](const Cover& cover) { return cover.hole.has_value(); });
 }
 
-bool StoredGeneration::is_thinned() const {
-  return keys_of({.extra = marker.parts.front().keys}).is_thinned;
-}
+bool StoredGeneration::is_thinned() const { return marker.base_keys().is_thinned; }
 
 void StoredGeneration::make_brief() {
   for (Cover& cover : covers) {

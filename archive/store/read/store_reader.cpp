@@ -25,7 +25,7 @@ bool is_damage_in_store(const Error& error) {
 }
 
 std::string source_of(const StoredGeneration& generation) {
-  return keys_of({.extra = generation.marker.parts.front().keys}).source.value_or("");
+  return generation.marker.base_keys().source.value_or("");
 }
 
 }  // namespace

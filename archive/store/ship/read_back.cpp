@@ -102,7 +102,7 @@ void judge_end(const ObjectStore& store, const GenerationOrder& order,
 
 std::string other_source_in(const GenerationOrder& order, const ShippedEnd& end) {
   const auto source_of = [](const StoredGeneration& generation) {
-    return keys_of({.extra = generation.marker.parts.front().keys}).source.value_or("");
+    return generation.marker.base_keys().source.value_or("");
   };
   const auto own = std::ranges::find(order.generations, end.folder, &StoredGeneration::folder);
   if (own == order.generations.end()) return {};
